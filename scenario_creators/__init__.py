@@ -1,0 +1,3 @@
+"""Pyomo models for mpi-sppy: one for each scenario, or one for each bundle."""
+
+__all__: list[str] = []

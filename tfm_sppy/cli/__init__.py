@@ -1,0 +1,3 @@
+"""The `tfm-sppy` command: parse, call, print."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+from tfm_sppy.cli.main import main
+
+main()

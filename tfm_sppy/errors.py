@@ -1,0 +1,9 @@
+"""The faults that callers may want to tell apart."""
+
+
+class InputError(ValueError):
+    """A file, option or plan is wrong. The message names the place and the cause."""
+
+
+class SolverError(RuntimeError):
+    """A solve failed or bounds crossed, so nothing it would report can be trusted."""

@@ -1,0 +1,3 @@
+"""Reading and writing instances, results, schedules and forecast tables."""
+
+__all__: list[str] = []

@@ -1,0 +1,148 @@
+"""Instances, forecasts and results as JSON files."""
+
+import json
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.explain import explain
+from tfm_sppy.files.text import read_text, write_text
+from tfm_sppy.problem.forecast import Forecast
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.limits import MAX_NESTED_UPDATES
+from tfm_sppy.problem.record import Record
+from tfm_sppy.problem.result import Result
+
+FORMAT_VERSION = 1
+
+AnyPath = str | PathLike[str]
+Parsed = TypeVar("Parsed")
+
+
+def read_instance(path: AnyPath) -> Instance:
+    """Read an instance, or raise `InputError` with the place and the cause of the fault."""
+    return _validate(path, _load_format(path, "tfm-instance"), TypeAdapter(Instance))
+
+
+def read_result(path: AnyPath) -> Result:
+    """Read a result or a checkpoint."""
+    return _validate(path, _load_format(path, "tfm-result"), TypeAdapter(Result))
+
+
+def read_forecast(path: AnyPath) -> Forecast:
+    """Read a file that holds what an instance has under `forecast`."""
+    return _validate(path, _load(path), TypeAdapter[Forecast](Forecast))
+
+
+def write_instance(instance: Instance, path: AnyPath) -> None:
+    """Write an instance, replacing any earlier file in one step."""
+    document = _plain(instance)
+    document["flights"] = [_plain(flight, defaults=False) for flight in instance.flights]
+    if not instance.spent_cost:
+        del document["spent_cost"]
+    write_text(Path(path), _layout(document) + "\n")
+
+
+def write_result(result: Result, path: AnyPath) -> None:
+    """Write a result, replacing any earlier file in one step."""
+    document = _plain(result)
+    document["plans"] = [_plain(plan, defaults=False) for plan in result.plans]
+    # These two are null, not absent, when no lower bound is proved.
+    bounds = {"lower_bound": result.lower_bound, "gap": result.gap}
+    ordered = {key: (document | bounds).get(key, ...) for key in Result.model_fields}
+    write_text(Path(path), _layout({k: v for k, v in ordered.items() if v is not ...}) + "\n")
+
+
+def _plain(record: Record, defaults: bool = True) -> dict[str, Any]:
+    return record.model_dump(mode="json", exclude_none=True, exclude_defaults=not defaults)
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """JSON with one flight, period or improvement on each line."""
+    if not _holds_objects(value):
+        return json.dumps(value, allow_nan=False)
+    inner = indent + " "
+    if isinstance(value, dict):
+        lines = (f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+
+
+def _holds_objects(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and isinstance(value[0], dict)
+    return isinstance(value, dict) and any(
+        isinstance(item, dict) or _holds_objects(item) for item in value.values()
+    )
+
+
+def _load(path: AnyPath) -> Any:
+    text = read_text(Path(path))
+    try:
+        return json.loads(text, parse_float=_number, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the file ends too soon" if cut_short else error.msg.removesuffix(" at")
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path}: {place}: not valid JSON: {cause}") from None
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _number(text: str) -> float:
+    """JSON has one kind of number, so 3.0 is as whole as 3."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} is given twice in one object")
+        found[key] = value
+    return found
+
+
+def _load_format(path: AnyPath, name: str) -> Any:
+    document = _load(path)
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != name:
+        has = f"its format is {found!r}" if isinstance(found, str) else "it names no format"
+        raise InputError(f"{path}: not a {name} file: {has}")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: version: should be {FORMAT_VERSION}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade tfm-sppy"
+        )
+    return document
+
+
+def _validate(path: AnyPath, document: Any, adapter: TypeAdapter[Parsed]) -> Parsed:
+    try:
+        return adapter.validate_python(document)
+    except ValidationError as error:
+        if error.errors()[0]["type"] == "recursion_loop":
+            raise _too_deep(path) from None
+        known_keys = sorted(set(_keys(adapter.json_schema())))
+        raise InputError(f"{path}: {explain(error, document, known_keys)}") from None
+
+
+def _keys(schema: dict[str, Any]) -> Iterator[str]:
+    for definition in (schema, *schema.get("$defs", {}).values()):
+        yield from definition.get("properties", ())
+
+
+def _too_deep(path: AnyPath) -> InputError:
+    return InputError(
+        f"{path}: nested too deeply; the limit is {MAX_NESTED_UPDATES} nested updates"
+    )

@@ -1,0 +1,72 @@
+"""Turn a failed validation into one sentence that names the place and the cause."""
+
+import difflib
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+_WANTED = {
+    "tuple_type": "a list",
+    "model_type": "an object",
+    "model_attributes_type": "an object",
+    "int_type": "a whole number",
+    "float_type": "a number",
+}
+
+
+def explain(error: ValidationError, document: Any, known_keys: Collection[str]) -> str:
+    """Describe the first fault in `document`, suggesting one of `known_keys` for a strange key."""
+    faults = error.errors(include_url=False)
+    # A misspelt key is also a missing one, and the spelling is the more useful news.
+    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    steps = fault["loc"][:-1] if fault["type"] in ("extra_forbidden", "missing") else fault["loc"]
+    place, cause = _place(steps, document), _cause(fault, known_keys)
+    return f"{place}: {cause}" if place else cause
+
+
+def _place(steps: Sequence[int | str], document: Any) -> str:
+    place, flight = "", ""
+    for step in steps:
+        if isinstance(step, int) and isinstance(document, list):
+            place += f"[{step}]"
+        elif isinstance(document, dict) and step in document:
+            place += f".{step}"
+        else:
+            continue  # The name of a forecast's kind, which is no key in the file.
+        document = document[step]  # type: ignore[index]
+        if isinstance(document, dict) and isinstance(document.get("id"), str):
+            flight = f" (flight {_shown(document['id'])})"
+    return place.removeprefix(".") + flight
+
+
+def _cause(fault: ErrorDetails, known_keys: Collection[str]) -> str:
+    kind = fault["type"]
+    if kind == "extra_forbidden":
+        key = str(fault["loc"][-1])
+        others = [known for known in known_keys if known != key]
+        nearest = difflib.get_close_matches(key.lower(), others, n=1, cutoff=0.5)
+        if key in known_keys:
+            return f"the key {key!r} does not belong here"
+        return f"unknown key {_shown(key)}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+    if kind == "missing":
+        return f"the key {fault['loc'][-1]!r} is missing"
+    if kind == "union_tag_not_found":
+        return "the key 'kind' is missing"
+    if kind == "union_tag_invalid":
+        context = fault["ctx"]
+        return f"unknown kind {_shown(context['tag'])}; the kinds are {context['expected_tags']}"
+    if kind == "value_error":
+        return str(fault["ctx"]["error"])
+    if kind == "greater_than_equal" and fault["ctx"]["ge"] == 0:
+        return f"should not be negative, but is {_shown(fault['input'])}"
+    if fault["input"] != fault["input"]:
+        return "should be a finite number, but is NaN"
+    wanted = f"should be {_WANTED[kind]}" if kind in _WANTED else fault["msg"].split(" ", 1)[-1]
+    return f"{wanted}, but is {_shown(fault['input'])}"
+
+
+def _shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

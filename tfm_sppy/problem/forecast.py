@@ -1,0 +1,189 @@
+"""Forecasts of the sector's capacity, and the tree of updates to them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, Field, model_validator
+
+from tfm_sppy.problem.limits import MAX_BRANCH_ENDS, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
+from tfm_sppy.problem.record import Amount, Count, Period, Record, at_most
+
+PROBABILITY_TOLERANCE = 0.001
+_ROUNDING = 1e-12
+
+Weighted = TypeVar("Weighted", "Member", "Branch")
+
+
+def _rescaled(probabilities: tuple[float, ...]) -> tuple[float, ...]:
+    total = sum(probabilities)
+    if abs(total - 1) > PROBABILITY_TOLERANCE + _ROUNDING:
+        raise ValueError(f"the probabilities add up to {total:.6g}, not 1")
+    # Leaving rounding alone lets a file be written and read back unchanged.
+    total = math.fsum(probabilities)
+    return probabilities if abs(total - 1) < _ROUNDING else tuple(p / total for p in probabilities)
+
+
+def _reweighted(items: tuple[Weighted, ...]) -> tuple[Weighted, ...]:
+    shares = _rescaled(tuple(item.probability for item in items))
+    return tuple(
+        item if share == item.probability else item.model_copy(update={"probability": share})
+        for item, share in zip(items, shares, strict=True)
+    )
+
+
+Distribution = Annotated[tuple[Amount, ...], AfterValidator(_rescaled)]
+_PERIOD_LIMIT = at_most(MAX_PERIODS, "periods")
+
+
+class MarkovPeriod(Record):
+    """A period's capacity in each state of the weather."""
+
+    capacity: tuple[Count, ...]
+
+
+class IndependentPeriod(Record):
+    """A period's possible capacities and their chances."""
+
+    capacity: tuple[Count, ...]
+    probability: Distribution
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.capacity) != len(self.probability):
+            raise ValueError(
+                f"it has {len(self.capacity)} capacities but {len(self.probability)} probabilities"
+            )
+        return self
+
+
+class Independent(Record):
+    """The thesis's weather: each period is drawn on its own."""
+
+    kind: Literal["independent"] = "independent"
+    first_period: Period
+    periods: Annotated[tuple[IndependentPeriod, ...], _PERIOD_LIMIT]
+
+    @property
+    def covered(self) -> range:
+        return range(self.first_period, self.first_period + len(self.periods))
+
+
+class Markov(Record):
+    """Weather that persists: `transition[i][j]` is the chance of state j after state i."""
+
+    kind: Literal["markov"] = "markov"
+    first_period: Period
+    periods: Annotated[tuple[MarkovPeriod, ...], _PERIOD_LIMIT]
+    initial: Distribution
+    transition: tuple[Distribution, ...]
+
+    @model_validator(mode="after")
+    def _check_states(self) -> Self:
+        sizes = {"transition": len(self.transition)}
+        sizes |= {f"transition[{i}]": len(row) for i, row in enumerate(self.transition)}
+        sizes |= {f"periods[{i}].capacity": len(p.capacity) for i, p in enumerate(self.periods)}
+        for place, size in sizes.items():
+            if size != len(self.initial):
+                raise ValueError(f"{place} has {size} states but initial has {len(self.initial)}")
+        return self
+
+    @property
+    def covered(self) -> range:
+        return range(self.first_period, self.first_period + len(self.periods))
+
+
+class Member(Record):
+    """One explicit scenario: a capacity for each period."""
+
+    probability: Amount
+    capacity: Annotated[tuple[Count, ...], _PERIOD_LIMIT]
+
+
+class Ensemble(Record):
+    """Weather given as explicit scenarios."""
+
+    kind: Literal["ensemble"] = "ensemble"
+    first_period: Period
+    members: Annotated[
+        tuple[Member, ...], at_most(MAX_MEMBERS, "ensemble members"), AfterValidator(_reweighted)
+    ]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        for i, member in enumerate(self.members):
+            if len(member.capacity) != len(self.covered):
+                raise ValueError(
+                    f"members[{i}] has {len(member.capacity)} periods "
+                    f"but members[0] has {len(self.covered)}"
+                )
+        return self
+
+    @property
+    def covered(self) -> range:
+        return range(self.first_period, self.first_period + len(self.members[0].capacity))
+
+
+class Branch(Record):
+    """One forecast that an update may bring."""
+
+    probability: Amount
+    forecast: Forecast
+
+
+class Update(Record):
+    """At the start of `period` the planner learns which branch's forecast holds."""
+
+    kind: Literal["update"] = "update"
+    period: Annotated[Period, Field(ge=1)]
+    branches: Annotated[
+        tuple[Branch, ...], at_most(MAX_BRANCH_ENDS, "branch ends"), AfterValidator(_reweighted)
+    ]
+
+    @model_validator(mode="after")
+    def _check_tree(self) -> Self:
+        ends = list(branch_ends(self))
+        if len(ends) > MAX_BRANCH_ENDS:
+            raise ValueError(f"{len(ends):,} is past the limit of {MAX_BRANCH_ENDS} branch ends")
+        if any(len(end.branch) > MAX_NESTED_UPDATES for end in ends):
+            raise ValueError(f"it is past the limit of {MAX_NESTED_UPDATES} nested updates")
+        for i, branch in enumerate(self.branches):
+            if isinstance(branch.forecast, Update) and branch.forecast.period <= self.period:
+                raise ValueError(
+                    f"the update in branches[{i}] is in period {branch.forecast.period}, "
+                    f"which is not later than period {self.period}"
+                )
+        return self
+
+
+Weather = Independent | Markov | Ensemble
+"""A forecast that is not updated."""
+
+Forecast = Annotated[Independent | Markov | Ensemble | Update, Field(discriminator="kind")]
+
+
+class BranchEnd(NamedTuple):
+    """One end of the tree of updates. A two-stage forecast has one, with an empty branch."""
+
+    branch: tuple[int, ...]
+    updates: tuple[int, ...]
+    """The period of each update on the way here."""
+    probability: float
+    weather: Weather
+
+
+def branch_ends(forecast: Forecast) -> Iterator[BranchEnd]:
+    """The ends of the tree, in the order of their branches."""
+    if not isinstance(forecast, Update):
+        yield BranchEnd((), (), 1.0, forecast)
+        return
+    for i, branch in enumerate(forecast.branches):
+        for end in branch_ends(branch.forecast):
+            yield BranchEnd(
+                (i, *end.branch),
+                (forecast.period, *end.updates),
+                branch.probability * end.probability,
+                end.weather,
+            )

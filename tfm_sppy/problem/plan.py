@@ -1,0 +1,105 @@
+"""Plans: a decision for every flight at every end of the tree of updates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+from pydantic import StrictBool, model_validator
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.problem.flight import Decision, Flight, Trip
+from tfm_sppy.problem.forecast import branch_ends
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.record import Count, Period, Record
+
+BranchPath = tuple[int, ...]
+Decisions = Mapping[BranchPath, Sequence[Decision]]
+"""Plans as the methods hold them: for each branch end, decisions in the order of the flights."""
+
+
+class FlightPlan(Record):
+    """One flight's departure and arrival periods, or its cancellation."""
+
+    id: str
+    departure: Period | None = None
+    arrival: Period | None = None
+    cancelled: StrictBool = False
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> Self:
+        if not self.cancelled and (self.departure is None or self.arrival is None):
+            raise ValueError("it needs a departure and an arrival, or to be cancelled")
+        return self
+
+    @property
+    def decision(self) -> Decision:
+        if self.cancelled or self.departure is None or self.arrival is None:
+            return None
+        return Trip(self.departure, self.arrival)
+
+
+class Plan(Record):
+    """What every flight does if the updates lead down `branch`."""
+
+    branch: tuple[Count, ...]
+    flights: tuple[FlightPlan, ...]
+
+
+def as_plans(flights: Sequence[Flight], decisions: Decisions) -> tuple[Plan, ...]:
+    def entry(flight: Flight, decision: Decision) -> FlightPlan:
+        if decision is None:
+            return FlightPlan(id=flight.id, cancelled=True)
+        return FlightPlan(id=flight.id, departure=decision.departure, arrival=decision.arrival)
+
+    return tuple(
+        Plan(branch=branch, flights=tuple(map(entry, flights, decided)))
+        for branch, decided in sorted(decisions.items())
+    )
+
+
+def as_decisions(instance: Instance, plans: Sequence[Plan]) -> Decisions:
+    """Check that the plans are legal here. One plan with an empty branch serves every branch."""
+    decisions = {plan.branch: _decide_each_flight(instance.flights, plan) for plan in plans}
+    branches = [end.branch for end in branch_ends(instance.forecast)]
+    if [plan.branch for plan in plans] == [()]:
+        return dict.fromkeys(branches, decisions[()])
+    if sorted(plan.branch for plan in plans) != branches:
+        raise InputError(
+            f"the plans are for branches {[list(plan.branch) for plan in plans]}, "
+            f"but the forecast has {[list(branch) for branch in branches]}"
+        )
+    _check_no_foresight(instance, decisions)
+    return decisions
+
+
+def _decide_each_flight(flights: Sequence[Flight], plan: Plan) -> list[Decision]:
+    known = {flight.id for flight in flights}
+    by_id: dict[str, Decision] = {}
+    for entry in plan.flights:
+        if entry.id not in known:
+            raise InputError(f"the plan is for another instance: it has flight {entry.id!r}")
+        if entry.id in by_id:
+            raise InputError(f"the plan decides flight {entry.id!r} twice")
+        by_id[entry.id] = entry.decision
+    for flight in flights:
+        if flight.id not in by_id:
+            raise InputError(f"the plan is for another instance: it lacks flight {flight.id!r}")
+        if not flight.allows(trip := by_id[flight.id]):
+            action = (
+                f"leave in period {trip[0]} and arrive in {trip[1]}" if trip else "be cancelled"
+            )
+            raise InputError(f"the plan does not fit: flight {flight.id!r} may not {action}")
+    return [by_id[flight.id] for flight in flights]
+
+
+def _check_no_foresight(instance: Instance, decisions: Decisions) -> None:
+    first_seen: dict[BranchPath, list[Decision]] = {}
+    for end in branch_ends(instance.forecast):
+        for depth, period in enumerate(end.updates):
+            gone = [d if d and d.departure < period else None for d in decisions[end.branch]]
+            expected = first_seen.setdefault(end.branch[:depth], gone)
+            for flight, one, other in zip(instance.flights, gone, expected, strict=True):
+                if one != other:
+                    raise InputError(
+                        f"flight {flight.id!r} leaves before the update in period {period}, "
+                        "but its plan differs between the branches"
+                    )

@@ -1,0 +1,29 @@
+"""What all of the problem's types share."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from tfm_sppy.problem.limits import MAX_COST, MAX_WHOLE_NUMBER
+
+Period = Annotated[int, Field(strict=True, ge=-MAX_WHOLE_NUMBER, le=MAX_WHOLE_NUMBER)]
+Count = Annotated[int, Field(strict=True, ge=0, le=MAX_WHOLE_NUMBER)]
+Amount = Annotated[float, Field(strict=True, ge=0, allow_inf_nan=False)]
+Cost = Annotated[float, Field(strict=True, ge=0, le=MAX_COST, allow_inf_nan=False)]
+
+
+class Record(BaseModel):
+    """An immutable value that is checked when it is made and refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+def at_most(limit: int, what: str) -> BeforeValidator:
+    """Refuse an overlong list by the limit's name, before any item is looked at."""
+
+    def check(items: Any) -> Any:
+        if isinstance(items, list | tuple) and len(items) > limit:
+            raise ValueError(f"{len(items):,} is past the limit of {limit:,} {what}")
+        return items
+
+    return BeforeValidator(check)
