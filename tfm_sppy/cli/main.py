@@ -7,6 +7,8 @@ import sys
 
 import typer
 
+from tfm_sppy.cli.import_ import import_schedule
+from tfm_sppy.cli.revise import revise
 from tfm_sppy.cli.terminal import note
 from tfm_sppy.errors import InputError
 
@@ -17,6 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("import")(import_schedule)
+app.command()(revise)
 
 
 @app.callback()

@@ -1,0 +1,78 @@
+"""`tfm-sppy import`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.errors import InputError
+
+if TYPE_CHECKING:
+    from tfm_sppy.files.importing import Prepared
+
+
+def _text(metavar: str, purpose: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=purpose, show_default=False)
+
+
+def import_schedule(
+    schedule: Annotated[
+        Path, Argument(help="A US on-time download or a flights table: CSV, xlsx, zip or gzip.")
+    ],
+    forecast: Annotated[Path, _text("FILE", "A table of hourly rates, or a forecast as JSON.")],
+    out: Annotated[Path, _text("INSTANCE", "The instance file to write.")],
+    airport: Annotated[str | None, _text("CODE", "Needed if the file has several.")] = None,
+    date: Annotated[
+        str | None, _text("YYYY-MM-DD", "The day of arrival. Needed if the file has several.")
+    ] = None,
+    from_time: Annotated[
+        str | None, _text("HH:MM", "Take arrivals from this time on.", "--from")
+    ] = None,
+    to_time: Annotated[
+        str | None, _text("HH:MM", "Take arrivals before this time.", "--to")
+    ] = None,
+    now: Annotated[
+        str | None, _text("TIME", "When period 1 begins. Default: before the first departure.")
+    ] = None,
+    carriers: Annotated[str, _text("DL,AA", "Take only these carriers.")] = "",
+    policy: Annotated[Path | None, _text("FILE", "Costs, bounds and exemptions, as TOML.")] = None,
+    period_minutes: Annotated[int, Option(metavar="N", help="The length of a period.")] = 15,
+    timezone: Annotated[
+        str | None, _text("ZONE", "The sector's clock, like Europe/Paris. Default: the airport's.")
+    ] = None,
+    date_order: Annotated[
+        str | None, _text("mdy|dmy", "How to read 01/02/2024, if nothing in the file shows it.")
+    ] = None,
+) -> None:
+    """Make an instance from a schedule and a forecast."""
+    from tfm_sppy.files import importing
+
+    order: Any = date_order  # It is checked with the other options.
+    made = importing.import_schedule(
+        schedule,
+        forecast,
+        airport=airport,
+        date=date,
+        from_time=from_time,
+        to_time=to_time,
+        now=now,
+        carriers=carriers,
+        policy=policy,
+        period_minutes=period_minutes,
+        timezone=timezone,
+        date_order=order,
+    )
+    deliver(made, out, inputs=(schedule, forecast, policy))
+
+
+def deliver(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:
+    """Write the instance and say how it was made."""
+    from tfm_sppy.files.documents import write_instance
+
+    if out.resolve() in (path.resolve() for path in inputs if path):
+        raise InputError(f"{out}: --out would overwrite an input")
+    write_instance(made.instance, out)
+    for warning in made.warnings:
+        note(f"warning: {warning}")
+    say("\n".join((*made.notes, f"Wrote {out}.")))

@@ -1,0 +1,62 @@
+"""`tfm-sppy revise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tfm_sppy.cli.import_ import deliver
+from tfm_sppy.errors import InputError
+
+
+def revise(
+    instance: Annotated[Path, Argument(help="The instance that was solved.")],
+    result: Annotated[Path, Argument(help="Its result.json, or the folder that holds it.")],
+    out: Annotated[Path, Option(metavar="INSTANCE", help="The instance file to write.")],
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="The time now, with its date if need be.")
+    ] = None,
+    period: Annotated[
+        int | None, Option(metavar="N", help="The period that begins now, in place of --now.")
+    ] = None,
+    forecast: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A new table of rates, or JSON in which period 1 is now."),
+    ] = None,
+    branch: Annotated[
+        str, Option(metavar="0,1", help="How each forecast update so far came out.")
+    ] = "",
+    holding: Annotated[
+        str, Option(metavar="ID,ID", help="Flights that are holding outside the sector now.")
+    ] = "",
+) -> None:
+    """Make the instance to solve now, after following a plan until a later time."""
+    from tfm_sppy.files import revising
+    from tfm_sppy.files.documents import read_instance, read_result
+    from tfm_sppy.problem.plan import as_decisions
+
+    try:
+        indexes = [int(index) for index in _items(branch.strip("[]"))]
+    except ValueError:
+        raise InputError(f"--branch: {branch!r} is not a list of numbers like 0,1") from None
+    if result.is_dir():
+        result /= "result.json"
+    earlier, solved = read_instance(instance), read_result(result)
+    try:
+        as_decisions(earlier, solved.plans)
+    except InputError as error:
+        raise InputError(f"{result}: {error}") from None
+    made = revising.revise(
+        earlier,
+        solved,
+        now=now,
+        period=period,
+        forecast=forecast,
+        branch=indexes,
+        holding=_items(holding),
+    )
+    deliver(made, out, inputs=(instance, result, forecast))
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]

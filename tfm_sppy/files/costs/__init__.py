@@ -1,0 +1,3 @@
+"""From a scheduled flight to its bounds and costs: the defaults, and the policy file."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Forecasts from tables of hourly rates."""
+
+__all__: list[str] = []

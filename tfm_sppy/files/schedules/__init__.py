@@ -1,0 +1,3 @@
+"""Scheduled flights from US on-time downloads and from plain flights tables."""
+
+__all__: list[str] = []

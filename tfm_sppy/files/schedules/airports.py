@@ -1,0 +1,53 @@
+"""Airport codes, time zones and distances."""
+
+import math
+import re
+from functools import cache
+from importlib.resources import files
+from zoneinfo import ZoneInfo
+
+import airportsdata
+
+_EARTH_RADIUS_MILES = 3959
+# They are in older on-time files, but no longer in airportsdata.
+_CLOSED_AIRPORT_ZONES = {"ISN": "America/Chicago", "PFN": "America/Chicago"}
+# A sequence id is the airport's id with two more digits.
+_NUMERIC_ID = re.compile(r"(1\d{4})(?:\d\d)?(?:[.,]0+)?")
+
+
+def airport_code(text: str) -> str:
+    """The IATA code for a code of any kind or a US DOT id. An unknown one stands for itself."""
+    code = text.strip().upper()
+    if match := _NUMERIC_ID.fullmatch(code):
+        return _codes_by_id().get(match[1], match[1])
+    if len(code) == 4:
+        return next((iata for iata, a in _airports().items() if a["icao"] == code), code)
+    return code
+
+
+def airport_zone(code: str | None) -> ZoneInfo | None:
+    airport = _airports().get(code or "")
+    name = _CLOSED_AIRPORT_ZONES.get(code or "") or (airport["tz"] if airport else None)
+    return ZoneInfo(name) if name else None
+
+
+def miles_between(origin: str | None, destination: str | None) -> float | None:
+    """The great-circle distance, if both airports are known."""
+    one, other = _airports().get(origin or ""), _airports().get(destination or "")
+    if not (one and other):
+        return None
+    a, b, apart = map(math.radians, (one["lat"], other["lat"], one["lon"] - other["lon"]))
+    cosine = math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(apart)
+    return round(_EARTH_RADIUS_MILES * math.acos(min(cosine, 1)))
+
+
+@cache
+def _airports() -> dict[str, airportsdata.Airport]:
+    return airportsdata.load("IATA")
+
+
+@cache
+def _codes_by_id() -> dict[str, str]:
+    lines = files(__package__).joinpath("airport_ids.txt").read_text("utf-8").splitlines()
+    pairs = (pair for line in lines if not line.startswith("#") for pair in line.split())
+    return dict(pair.split("=") for pair in pairs)

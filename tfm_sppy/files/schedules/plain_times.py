@@ -1,0 +1,91 @@
+"""The times in a plain table: with dates, with a date column, or with no date at all."""
+
+from datetime import date, datetime, tzinfo
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from tfm_sppy.files.account import Account
+from tfm_sppy.files.schedules.day_order import settle_order
+from tfm_sppy.files.schedules.local_times import LONGEST_FLIGHT
+from tfm_sppy.files.schedules.request import Request
+from tfm_sppy.files.tables.clocks import DAY, show_clock, written_as_hhmm
+from tfm_sppy.files.tables.dates import parse_date
+from tfm_sppy.files.tables.moments import Moment, parse_moment
+from tfm_sppy.files.tables.table import Row, Table
+from tfm_sppy.files.timeline import ONE_DAY
+
+# Outputs show clock times only if the instance has a start, and a start needs some date.
+_STAND_IN_DAY = date(2000, 1, 1)
+_SUSPICIOUS_LULL_MINUTES = 16 * 60
+
+
+class Entry(NamedTuple):
+    """A row's times, before they are placed in a time zone."""
+
+    row: Row
+    departure: Moment
+    arrival: Moment
+
+    @property
+    def day(self) -> date:
+        return self.departure.day or self.arrival.day or _STAND_IN_DAY
+
+    def instants(self, zone: tzinfo) -> tuple[datetime, datetime]:
+        """A time without a date is the nearest one that keeps the departure first."""
+        if self.departure.day:
+            departure = self.departure.instant(self.day, zone)
+            later = [at for at in _around(self.arrival, self.day, zone) if at >= departure]
+            arrival = min(later, default=departure - ONE_DAY)
+        else:
+            arrival = self.arrival.instant(self.day, zone)
+            departure = max(at for at in _around(self.departure, self.day, zone) if at <= arrival)
+        both_dated = self.departure.day and self.arrival.day
+        if arrival < departure or (arrival - departure > LONGEST_FLIGHT and not both_dated):
+            raise self.row.fault("the arrival is before the departure")
+        return departure, arrival
+
+
+def read_entries(table: Table, rows: list[Row], request: Request, account: Account) -> list[Entry]:
+    times = {row.text(key) for row in rows for key in ("departure", "arrival")}
+    order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
+    moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
+    entries = []
+    for row in rows:
+        departure, arrival = row.require("departure", moment), row.require("arrival", moment)
+        day = departure.day or row.read("date", partial(parse_date, order=order))
+        entries.append(Entry(row, departure._replace(day=day), arrival))
+    undated = [entry for entry in entries if not (entry.departure.day or entry.arrival.day)]
+    if not undated:
+        return entries
+    if len(undated) < len(entries):
+        raise undated[0].row.fault("it has no date, though other rows do")
+    if not request.minutes:
+        _check_not_one_night(table, entries)
+    if not request.day:
+        account.notes.append(f"The table has no dates, so {_STAND_IN_DAY} stands in; see --date.")
+    return [entry._replace(arrival=_on_the_date(entry.arrival, request)) for entry in entries]
+
+
+def _on_the_date(arrival: Moment, request: Request) -> Moment:
+    """The small hours are on the next day if the window runs into them."""
+    day, minutes = request.day or _STAND_IN_DAY, arrival.minutes % DAY
+    if request.minutes and minutes + DAY < request.minutes[1]:
+        day += ONE_DAY
+    return Moment(day, minutes, arrival.offset)
+
+
+def _check_not_one_night(table: Table, entries: list[Entry]) -> None:
+    for early, late in pairwise(sorted(entry.arrival.minutes % DAY for entry in entries)):
+        if late - early > _SUSPICIOUS_LULL_MINUTES:
+            morning, evening = show_clock(early), show_clock(late)
+            raise table.fault(
+                f"the arrival at {morning} could be before or after the one at {evening}; add a "
+                f"date column, or give --from 00:00 for one day or --from {evening} --to "
+                f"{show_clock(early + 1)} for one night"
+            )
+
+
+def _around(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
+    days = (day + shift * ONE_DAY for shift in range(-3, 4))
+    return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]

@@ -1,0 +1,3 @@
+"""Tables as people save them: any encoding, separator or packing, or a workbook."""
+
+__all__: list[str] = []

@@ -1,0 +1,72 @@
+"""Dates, and which of day and month comes first."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import Literal
+
+DateOrder = Literal["mdy", "dmy"]
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?"
+_YEAR = r"(?P<y>\d{4}|\d\d)"
+_TIME = r"(?:(?:T|,? )(?P<time>.+))?"
+_FORMS = [
+    re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
+    for form in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:\.0)?",
+        rf"(?P<d>\d\d?)\.(?P<m>\d\d?)\.{_YEAR}",
+        rf"(?P<d>\d\d?)[- ]?{_NAMED_MONTH}[- ]?{_YEAR}",
+        rf"{_NAMED_MONTH} (?P<d>\d\d?),? {_YEAR}",
+        rf"(?P<m>\d\d?)(?P<either>[-/])(?P<d>\d\d?)[-/]{_YEAR}",
+    )
+]
+_YEARS = range(1901, 2200)
+
+
+@lru_cache(maxsize=4096)
+def readings(text: str) -> dict[DateOrder, date]:
+    """The date that the text begins with, under each order that makes it one."""
+    found: dict[DateOrder, date] = {}
+    if match := _match(text):
+        year, day = int(match["y"]), int(match["d"])
+        month = int(match["m"]) if match["m"].isdigit() else _MONTHS.index(match["m"].lower()) + 1
+        if len(match["y"]) == 2:
+            year += 1900 if year >= 70 else 2000
+        for order in _ORDERS if year in _YEARS else ():
+            swap = order == "dmy" and "either" in match.groupdict()
+            with suppress(ValueError):
+                found[order] = date(year, day, month) if swap else date(year, month, day)
+    return found
+
+
+def time_after_date(text: str) -> str | None:
+    """What follows the date, or None if the text does not begin with one."""
+    match = _match(text)
+    return match["time"] or "" if match else None
+
+
+def parse_date(text: str, order: DateOrder | None = None) -> date:
+    dates = {day for its_order, day in readings(text).items() if order in (None, its_order)}
+    if len(dates) > 1:
+        raise ValueError(f"could be {min(dates)} or {max(dates)}; write dates in that form")
+    if not dates:
+        raise ValueError("is not a date like 2024-06-30")
+    return dates.pop()
+
+
+def evident_order(texts: Collection[str], wanted: date | None = None) -> DateOrder | None:
+    """The only order that fits all the dates, or else the only one that holds the `wanted` day."""
+    dated = [found for found in map(readings, texts) if found]
+    orders = [order for order in _ORDERS if all(order in found for found in dated)]
+    if len(orders) > 1:
+        orders = [order for order in orders if any(found[order] == wanted for found in dated)]
+    return orders[0] if len(orders) == 1 else None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
