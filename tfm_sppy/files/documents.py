@@ -41,9 +41,10 @@ def read_forecast(path: AnyPath) -> Forecast:
 def write_instance(instance: Instance, path: AnyPath) -> None:
     """Write an instance, replacing any earlier file in one step."""
     document = _plain(instance)
-    document["flights"] = [_plain(flight, defaults=False) for flight in instance.flights]
-    if not instance.spent_cost:
-        del document["spent_cost"]
+    for part in (document, *document["flights"]):
+        for optional in ("spent_cost", "departure_minute", "arrival_minute"):
+            if part.get(optional) == 0:
+                del part[optional]
     write_text(Path(path), _layout(document) + "\n")
 
 

@@ -1,0 +1,47 @@
+from .errors import InputError, SolverError
+from .files.documents import read_instance, read_result, write_instance, write_result
+from .methods.evaluation import Evaluation, evaluate
+from .methods.options import Options
+from .methods.registry import solve
+from .problem.flight import Flight
+from .problem.forecast import (
+    Branch,
+    Ensemble,
+    Independent,
+    IndependentPeriod,
+    Markov,
+    MarkovPeriod,
+    Member,
+    Update,
+)
+from .problem.instance import Instance
+from .problem.plan import FlightPlan, Plan
+from .problem.result import Improvement, Result, Status
+
+__all__ = [
+    "Branch",
+    "Ensemble",
+    "Evaluation",
+    "Flight",
+    "FlightPlan",
+    "Improvement",
+    "Independent",
+    "IndependentPeriod",
+    "InputError",
+    "Instance",
+    "Markov",
+    "MarkovPeriod",
+    "Member",
+    "Options",
+    "Plan",
+    "Result",
+    "SolverError",
+    "Status",
+    "Update",
+    "evaluate",
+    "read_instance",
+    "read_result",
+    "solve",
+    "write_instance",
+    "write_result",
+]

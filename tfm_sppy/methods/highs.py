@@ -1,0 +1,67 @@
+"""What every use of HiGHS shares: its options, the unit of cost, and rows built from arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.errors import SolverError
+from tfm_sppy.methods.program import Program
+
+HIGHS_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    # HiGHS fixes its thread count at first use, and ranks must not fight over the cores.
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    # These masters are nearly whole at the root, where the heuristics would take most of the time.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+
+
+def cost_unit(program: Program) -> float:
+    """A power of two that brings typical costs near 100, whether they are in cents or millions."""
+    costs = np.concatenate([program.costs, program.groups.network.cost])
+    if not costs.any():
+        return 1.0
+    # HiGHS takes coefficients past 1e15 for infinite, and struggles well before.
+    unit = max(np.median(costs[costs > 0]) / 100, costs.max() / 1e9)
+    return float(2 ** np.round(np.log2(unit)))
+
+
+class Rows:
+    """Constraints gathered for one call into HiGHS."""
+
+    def __init__(self) -> None:
+        self._limits: list[tuple[ArrayLike, ArrayLike]] = []
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._count = 0
+
+    def add(self, lower: Floats, upper: Floats, *terms: tuple[Ints, Ints, ArrayLike]) -> None:
+        """Add a block of rows. A term gives rows in the block, columns and coefficients."""
+        for rows, columns, values in terms:
+            self._entries.append((rows + self._count, columns, np.full(len(rows), values, float)))
+        self._limits.append((lower, upper))
+        self._count += len(lower)
+
+    def add_one(self, columns: Ints, values: Floats, lower: float) -> None:
+        self._entries.append((np.full(len(columns), self._count), columns, values))
+        self._limits.append(([lower], [np.inf]))
+        self._count += 1
+
+    def send(self, highs: Any) -> None:
+        if not self._count:
+            return
+        lower, upper = map(np.concatenate, zip(*self._limits, strict=True))
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        order = np.argsort(rows, kind="stable")
+        order = order[values[order] != 0]
+        starts = np.searchsorted(rows[order], np.arange(self._count))
+        entries = len(order), starts, columns[order], values[order]
+        if highs.addRows(self._count, lower, upper, *entries).name == "kError":
+            raise SolverError("HiGHS refused a constraint: the costs span too wide a range")

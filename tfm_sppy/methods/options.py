@@ -1,0 +1,48 @@
+"""What a user can ask of a method. Each method reads the options that concern it."""
+
+import os
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tfm_sppy.problem.record import Record
+from tfm_sppy.problem.result import Result
+
+Spoke = Literal["lagrangian", "rolling", "lshaped"]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Options(Record):
+    """Options for `solve`, named as on the command line."""
+
+    gap: Annotated[float, Field(ge=0, le=1)] = 0.001
+    """Stop when (upper - lower) / upper is at most this."""
+    time_limit: Annotated[float, Field(ge=0)] | None = None
+    max_iterations: Annotated[int, Field(ge=0)] | None = None
+    stages: Literal[2] | None = None
+    """2 ignores the forecast's updates and plans once."""
+    start_from: Result | None = None
+    """An earlier result, whose plan is the one to beat."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """For the kernels. By default, all of this process's cores; under MPI, one."""
+
+    pd: Annotated[int, Field(ge=1)] = 11
+    """The rolling horizon's window of scheduled arrivals, in periods."""
+    fupd: Annotated[int, Field(ge=0)] = 2
+    """The further periods in which the window's flights may enter."""
+
+    spokes: Annotated[tuple[Spoke, ...], Field(min_length=1)] | None = None
+    """By default `lagrangian` and `rolling`, and `lshaped` when there is a fourth rank."""
+    bundles: Annotated[int, Field(ge=1)] | Literal["none"] | None = None
+    """Bundles at each branch end; `none` gives one model for each scenario."""
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or available_cores()
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,154 @@
+"""The thesis's rolling horizon (sections 3.2 and 4.2), for any number of stages."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.methods.cutting import best_plan
+from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.ledger import Progress
+from tfm_sppy.methods.options import Options
+from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.program import Choice, Program, useful_choices
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.recourse.groups import Group, Groups
+
+NAME = "rolling"
+
+_REACH = 24
+"""Fixed flights that arrive further than this many periods from a window are left out of it."""
+_MOST_SCENARIOS = 2**18
+_SAMPLE_SIZE = 4096
+"""Stands in for a window's weather when that has more than the most scenarios."""
+
+
+class Window(NamedTuple):
+    """One iteration: the flights that it decides, and the last period in which they may enter."""
+
+    iteration: int
+    flights: list[int]
+    horizon: int
+    pd: int
+
+
+def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    run = begin(NAME, instance, options, progress)
+    run.open(NAME)
+    complete = follow(run, options.max_iterations)
+    return run.ledger.result(Status.HEURISTIC if complete else None)
+
+
+def follow(run: Run, max_windows: int | None = None) -> bool:
+    """Roll, and record the plan. Says whether every flight was taken."""
+    options = run.options
+    schedule = list(windows(run.program.flights, options.pd, options.fupd))
+    plan, solved = None, 0
+    for _, rolled in islice(roll(run.pricer, schedule, gap=0, seed=options.seed), max_windows):
+        plan, solved = rolled, solved + 1
+    run.ledger.iterations += solved
+    if plan is not None:
+        run.close(NAME, plan)
+    return solved == len(schedule)
+
+
+def windows(flights: Sequence[Flight], pd: int, fupd: int) -> Iterator[Window]:
+    """Iteration i takes the flights that leave in period i or later and arrive by PD + i - 1.
+
+    Flights that this never takes, being airborne or long-haul, are taken once: when they leave, or
+    first. It ends when every flight has been taken. Iterations that take none are passed over.
+    """
+    last = np.array([max(flight.departure, 1) for flight in flights])
+    first = np.array([max(f.arrival - pd + 1, 1) if fits(f, pd) else 0 for f in flights])
+    first = np.where(first, first, last)
+    iteration = 1
+    while len(flights) and iteration <= first.max():
+        iteration = max(iteration, int(first[last >= iteration].min()))
+        taken = np.flatnonzero((first <= iteration) & (iteration <= last))
+        yield Window(iteration, taken.tolist(), pd + iteration - 1 + fupd, pd)
+        iteration += 1
+
+
+def fits(flight: Flight, pd: int) -> bool:
+    return not flight.airborne and flight.enroute < pd
+
+
+def roll(
+    pricer: Pricer,
+    schedule: Sequence[Window],
+    gap: float,
+    seed: int,
+    settled: tuple[Sequence[int], Decisions] | None = None,
+) -> Iterator[tuple[Window, Decisions]]:
+    """Solve each window, and yield the plan so far. Flights not yet taken fly as scheduled.
+
+    `settled` names flights that keep their decisions in a given plan and compete from the start.
+    """
+    program = pricer.program
+    kept, plan = settled or ((), program.as_scheduled())
+    decided, rng = set(kept), np.random.default_rng(seed)
+    keep = frozenset(kept)
+    for whole_window in schedule:
+        window = whole_window._replace(flights=[i for i in whole_window.flights if i not in keep])
+        if not window.flights:
+            continue
+        others = sorted(decided.difference(window.flights))
+        smaller = _window_program(program, window, others, plan, rng)
+        found = _solve_window(smaller, pricer.deadline, gap)
+        if found is None:
+            return
+        latest = {branch: dict(zip(window.flights, found[branch], strict=True)) for branch in found}
+        plan = {b: [latest[b].get(i, earlier) for i, earlier in enumerate(plan[b])] for b in latest}
+        decided.update(window.flights)
+        yield window, plan
+
+
+def _solve_window(program: Program, deadline: Deadline, gap: float) -> Decisions | None:
+    return None if deadline.passed else best_plan(Pricer(program, deadline), gap).decisions
+
+
+def _window_program(
+    program: Program, window: Window, others: list[int], plan: Decisions, rng: np.random.Generator
+) -> Program:
+    """Model (16): the window's flights, competing with those already decided as in (17)."""
+    flights = [program.flights[i] for i in window.flights]
+    choices = [c for i, f in enumerate(flights) for c in _choices(i, f, window, program)]
+    groups = [choice.group for choice in choices if choice.group]
+    arrivals = [flight.arrival for flight in flights] + [group.arrival for group in groups]
+    near = range(min(arrivals) - _REACH, max(arrivals) + _REACH + 1)
+    fixed = {
+        end.branch: [
+            Group.of(program.flights[i], trip.arrival)
+            for i in others
+            if (trip := plan[end.branch][i]) and trip.arrival in near
+        ]
+        for end in program.ends
+    }
+    groups += [group for branch in fixed.values() for group in branch]
+    periods = range(
+        min((group.arrival for group in groups), default=0),
+        max((group.arrival + len(group.hold_costs) + 1 for group in groups), default=0),
+    )
+    ends = []
+    for end in program.ends:
+        start = periods.start - program.periods.start
+        weather = end.weather.window(start, start + len(periods))
+        if weather.scenario_count > _MOST_SCENARIOS:
+            weather = weather.sampled(_SAMPLE_SIZE, rng)
+        ends.append(end._replace(weather=weather))
+    return Program(flights, ends, choices, Groups(groups, periods), fixed)
+
+
+def _choices(index: int, flight: Flight, window: Window, program: Program) -> list[Choice]:
+    if not fits(flight, window.pd):
+        return useful_choices(index, flight, flight.trips(), program.ends)
+    trips = (trip for trip in flight.trips() if trip.arrival <= window.horizon)
+    return [
+        choice._replace(group=choice.group and choice.group.entering_by(window.horizon))
+        for choice in useful_choices(index, flight, trips, program.ends)
+    ]

@@ -1,0 +1,79 @@
+"""How every method begins: the program, a clock, a ledger, and a first plan."""
+
+from dataclasses import dataclass
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.highs import cost_unit
+from tfm_sppy.methods.ledger import Finding, Ledger, Progress
+from tfm_sppy.methods.options import Options
+from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.program import Program, program_of
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import Decisions, as_decisions
+from tfm_sppy.recourse.expectation import load_kernels
+
+_GRACE_SECONDS = 2.0
+"""Pricing the first and the last plan may each pass the time limit by this."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solve in progress."""
+
+    options: Options
+    program: Program
+    deadline: Deadline
+    pricer: Pricer
+    ledger: Ledger
+    first_plan: Decisions
+
+    def open(self, source: str) -> None:
+        """Record the first plan, so that however the run ends there is one to report."""
+        # The schedule is soon beaten, so it is not worth a fine walk. An earlier result is.
+        accuracy = self.options.gap / 2 if self.options.start_from else 1.0
+        pricer = self._with_grace()
+        price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
+        self.ledger.record(source, Finding(upper=price.upper, decisions=self.first_plan))
+
+    def close(self, source: str, plan: Decisions) -> None:
+        """Record a method's last plan, even if the time limit has just passed."""
+        cutoff = self.ledger.upper.upper
+        self.ledger.record(source, price_plan(self._with_grace(), plan, self.options.gap, cutoff))
+
+    def _with_grace(self) -> Pricer:
+        grace = Deadline(max(self.deadline.remaining, _GRACE_SECONDS))
+        return Pricer(self.program, grace, self.pricer.threads)
+
+
+def begin(method: str, instance: Instance, options: Options, progress: Progress | None) -> Run:
+    """Set up a run. The clock starts once the kernels are loaded."""
+    load_kernels()
+    deadline = Deadline(options.time_limit)
+    program = program_of(instance, ignore_updates=options.stages == 2)
+    first_plan = _earlier_plan(instance, options) or program.as_scheduled()
+    ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program))
+    pricer = Pricer(program, deadline, options.thread_count)
+    return Run(options, program, deadline, pricer, ledger, first_plan)
+
+
+def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Finding:
+    price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
+    return (
+        Finding(upper=price.upper, decisions=decisions) if pricer.reportable(price) else Finding()
+    )
+
+
+def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:
+    if options.start_from is None:
+        return None
+    plans = options.start_from.plans
+    try:
+        decisions = as_decisions(instance, plans)
+    except InputError as error:
+        raise InputError(f"--start-from: {error}") from None
+    if options.stages != 2:
+        return decisions
+    if plans[0].branch:
+        raise InputError("--start-from: that plan uses the forecast's updates, unlike --stages 2")
+    return {(): next(iter(decisions.values()))}

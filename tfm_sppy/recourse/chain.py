@@ -1,0 +1,178 @@
+"""Every kind of weather in one form: a chain of layers, one for each period.
+
+A layer's edges lead from the states before the period to the states after it, each with a chance
+and a capacity. A scenario is a path from the single first state. Independent weather has one state
+in a layer, Markov weather one for each weather state, and an ensemble one for each member.
+Mixtures, samples and bundles are chains too, so one kernel serves them all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.problem.forecast import Ensemble, Independent, Markov, Weather
+
+
+class Layer(NamedTuple):
+    """One period's edges, sorted by source. The chances out of a source sum to 1."""
+
+    source: Ints
+    target: Ints
+    capacity: Ints
+    probability: Floats
+
+    @property
+    def width(self) -> int:
+        """The number of states after the period."""
+        return int(self.target.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The law of the capacities over consecutive periods."""
+
+    layers: tuple[Layer, ...]
+
+    @cached_property
+    def marginals(self) -> list[Floats]:
+        """The chance of each state before each period, and after the last."""
+        marginals = [np.ones(1)]
+        for layer in self.layers:
+            chances = marginals[-1][layer.source] * layer.probability
+            marginals.append(np.bincount(layer.target, chances).astype(float))
+        return marginals
+
+    @cached_property
+    def mean_capacity(self) -> Floats:
+        return np.array(
+            [
+                (before[layer.source] * layer.probability) @ layer.capacity
+                for before, layer in zip(self.marginals, self.layers, strict=False)
+            ]
+        )
+
+    @cached_property
+    def scenario_count(self) -> int:
+        paths = np.ones(1, dtype=object)  # Python's integers: the count may pass 2^1024.
+        for layer in self.layers:
+            reaching = np.zeros(layer.width, dtype=object)
+            np.add.at(reaching, layer.target, paths[layer.source])
+            paths = reaching
+        return int(paths.sum())
+
+    def scenarios(self) -> tuple[Floats, Ints]:
+        """Every scenario's probability, and its row of capacities."""
+        state, probability = np.zeros(1, dtype=np.int64), np.ones(1)
+        steps = []
+        for layer in self.layers:
+            first = np.searchsorted(layer.source, state)
+            ways = np.searchsorted(layer.source, state, side="right") - first
+            parent = np.repeat(np.arange(len(state)), ways)
+            edge = np.arange(len(parent)) + (first + ways - np.cumsum(ways))[parent]
+            state, probability = layer.target[edge], probability[parent] * layer.probability[edge]
+            steps.append((parent, layer.capacity[edge]))
+        capacities = np.empty((len(state), len(self.layers)), dtype=np.int64)
+        ancestor = np.arange(len(state))
+        for period, (parent, capacity) in reversed(list(enumerate(steps))):
+            capacities[:, period], ancestor = capacity[ancestor], parent[ancestor]
+        return probability, capacities
+
+    def sample(self, size: int, rng: np.random.Generator) -> Ints:
+        """Rows of capacities, drawn independently."""
+        state = np.zeros(size, dtype=np.int64)
+        capacities = np.empty((size, len(self.layers)), dtype=np.int64)
+        for period, layer in enumerate(self.layers):
+            passed = np.concatenate([[0], np.cumsum(layer.probability)])
+            first = np.searchsorted(layer.source, np.arange(layer.source[-1] + 2))
+            edge = np.searchsorted(passed, passed[first[state]] + rng.random(size), "right") - 1
+            edge = np.minimum(edge, first[state + 1] - 1)
+            capacities[:, period], state = layer.capacity[edge], layer.target[edge]
+        return capacities
+
+    def sampled(self, size: int, rng: np.random.Generator) -> "Chain":
+        """An ensemble of equally likely draws."""
+        return of_scenarios(np.full(size, 1 / size), self.sample(size, rng))
+
+    def window(self, start: int, stop: int) -> "Chain":
+        """The law of layers `start` to `stop` alone."""
+        if start == 0 or start >= stop:
+            return Chain(self.layers[start:stop])
+        opening = self.layers[start]
+        pairs = np.stack([opening.target, opening.capacity])
+        (target, capacity), merged = np.unique(pairs, axis=1, return_inverse=True)
+        chance = np.bincount(merged, self.marginals[start][opening.source] * opening.probability)
+        first = Layer(np.zeros_like(target), target, capacity, chance.astype(float))
+        return trimmed([first, *self.layers[start + 1 : stop]])
+
+
+def trimmed(layers: Sequence[Layer]) -> Chain:
+    """The chain without impossible edges and unreachable states, its states numbered afresh."""
+    reached = np.zeros(1, dtype=np.int64)
+    kept = []
+    for layer in layers:
+        live = (layer.probability > 0) & np.isin(layer.source, reached)
+        source = np.searchsorted(reached, layer.source[live])
+        reached, target = np.unique(layer.target[live], return_inverse=True)
+        kept.append(Layer(source, target, layer.capacity[live], layer.probability[live]))
+    return Chain(tuple(kept))
+
+
+def of_scenarios(probabilities: Floats, capacities: Ints) -> Chain:
+    """The chain whose paths are these rows."""
+    possible = probabilities > 0
+    columns = np.ascontiguousarray(capacities[possible].T, dtype=np.int64)
+    member = np.arange(int(possible.sum()))
+    certain = np.ones(len(member))
+    layers = [Layer(member, member, column, certain) for column in columns]
+    if layers:
+        layers[0] = Layer(np.zeros_like(member), member, columns[0], probabilities[possible])
+    return Chain(tuple(layers))
+
+
+def of_weather(weather: Weather, periods: range) -> Chain:
+    """The chain of a forecast over periods that it covers."""
+    if not periods:
+        return Chain(())
+    start, stop = periods.start - weather.first_period, periods.stop - weather.first_period
+    if isinstance(weather, Ensemble):
+        return of_scenarios(
+            np.array([member.probability for member in weather.members]),
+            np.array([member.capacity[start:stop] for member in weather.members]),
+        )
+    if isinstance(weather, Independent):
+        return trimmed(
+            [_independent(p.capacity, p.probability) for p in weather.periods[start:stop]]
+        )
+    return trimmed(_markov_layers(weather)[:stop]).window(start, stop)
+
+
+def mixture(chains: Sequence[Chain], shares: Sequence[float]) -> Chain:
+    """The weather that follows each chain with its share of the probability."""
+    layers = []
+    for period, parts in enumerate(zip(*(chain.layers for chain in chains), strict=True)):
+        shifted, before, after = [], 0, 0
+        for chain, share, part in zip(chains, shares, parts, strict=True):
+            chance = part.probability * (1 if period else share)
+            shifted.append((part.source + before, part.target + after, part.capacity, chance))
+            before += len(chain.marginals[period]) if period else 0
+            after += part.width
+        layers.append(Layer(*map(np.concatenate, zip(*shifted, strict=True))))
+    return trimmed(layers)
+
+
+def _independent(capacity: Sequence[int], probability: Sequence[float]) -> Layer:
+    only_state = np.zeros(len(capacity), dtype=np.int64)
+    return Layer(only_state, only_state, np.array(capacity), np.array(probability))
+
+
+def _markov_layers(weather: Markov) -> list[Layer]:
+    layers = []
+    for i, period in enumerate(weather.periods):
+        law = np.array(weather.transition if i else [weather.initial])
+        source, target = np.nonzero(law)
+        layers.append(Layer(source, target, np.array(period.capacity)[target], law[source, target]))
+    return layers
