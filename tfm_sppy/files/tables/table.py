@@ -16,7 +16,8 @@ Vocabulary = Mapping[str, Sequence[str]]
 Value = TypeVar("Value")
 
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "\\n"))
-_FOOTER = re.compile(r"#|(grand )?totals?\s*$|(totals?|source|notes?):", re.IGNORECASE)
+_FOOTER = re.compile(r"# |(grand )?totals?\s*$|(totals?|source|notes?):", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _UNDECODED = re.compile("[\udc80-\udcff\ufffd]")
 
 
@@ -43,7 +44,7 @@ class Table:
     decimal_mark: str | None
     columns: dict[str, int] = field(default_factory=dict)
     remarks: list[int] = field(default_factory=list)
-    """The lines that were passed over as footers, totals or repeated headers."""
+    """The lines that were passed over as footers, units, totals or repeated headers."""
 
     def name_columns(self, vocabulary: Vocabulary) -> None:
         names = [plain_name(label) for label in self.labels]
@@ -80,10 +81,12 @@ class Table:
         return InputError(f"{self.path}: {cause}")
 
     def _is_remark(self, cells: list[str]) -> bool:
-        if cells[0][:1].isdigit():
-            return False
-        alone = not any(map(str.strip, cells[1:]))
-        return alone or cells == self.labels or bool(_FOOTER.match(cells[0]))
+        """Every row of data has a digit somewhere, and is more than a lone sentence."""
+        if len(cells) > 1 and cells[0][:1].isdigit() and cells[1]:
+            return False  # Nearly every row of a large file ends its test here.
+        sentence = " " in cells[0].strip() and not any(map(str.strip, cells[1:]))
+        wordy = not any(map(_DIGIT.search, cells))
+        return sentence or wordy or cells == self.labels or bool(_FOOTER.match(cells[0]))
 
 
 @dataclass(frozen=True, slots=True)
