@@ -8,6 +8,7 @@ import sys
 import typer
 
 from tfm_sppy.cli.import_ import import_schedule
+from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
 from tfm_sppy.cli.terminal import note
 from tfm_sppy.errors import InputError
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("import")(import_schedule)
+app.command()(report)
 app.command()(revise)
 
 

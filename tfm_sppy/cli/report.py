@@ -1,0 +1,83 @@
+"""`tfm-sppy report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.folder import ResultFolder
+
+_GAPS_PAGE = Path("gaps.html")
+
+
+def report(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Folders that solve wrote.")],
+    instance: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The instance that was solved, if DIR has no copy of it."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="PAGE",
+            help=f"The page to write. Default: DIR/report.html, or {_GAPS_PAGE} for several.",
+        ),
+    ] = None,
+) -> None:
+    """Write a run's report and plan table again, or compare several runs' gaps."""
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: should name a page, like {_GAPS_PAGE}")
+    if len(folders) == 1:
+        _rewrite(ResultFolder(folders[0]), instance, out)
+    elif instance:
+        raise InputError("--instance: it is for one folder; comparing several needs no instance")
+    else:
+        _compare_gaps([ResultFolder(folder) for folder in folders], out or _GAPS_PAGE)
+
+
+def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None) -> None:
+    from tfm_sppy.files.documents import read_instance, read_result
+
+    result_file = _result_file(folder)
+    if instance_file is None and not folder.instance.exists():
+        raise InputError(
+            f"{folder.path}: it has no {folder.instance.name}; name the instance with --instance"
+        )
+    instance, result = read_instance(instance_file or folder.instance), read_result(result_file)
+
+    from tfm_sppy.methods.evaluation import evaluate
+    from tfm_sppy.report import write_plan_table, write_report
+
+    try:
+        evaluation = evaluate(instance, result)
+    except InputError as error:
+        raise InputError(f"{result_file}: {error}") from None
+    page = out or folder.report
+    write_plan_table(instance, result, evaluation, folder.plan_table)
+    write_report(instance, result, evaluation, page)
+    say(f"Wrote {page} and {folder.plan_table}")
+
+
+def _compare_gaps(folders: list[ResultFolder], page: Path) -> None:
+    from tfm_sppy.files.documents import read_result
+    from tfm_sppy.report import gaps_page, words
+
+    results = {str(folder.path): read_result(_result_file(folder)) for folder in folders}
+    gaps_page.write_gaps_page(results, page)
+    say(words.columns(gaps_page.gap_table(results), gaps_page.TEXT_COLUMNS))
+    say(f"\nWrote {page}")
+
+
+def _result_file(folder: ResultFolder) -> Path:
+    try:
+        if folder.result.exists():
+            return folder.result
+        if folder.checkpoint.exists():
+            note(f"warning: {folder.path} has no {folder.result.name}; using its checkpoint")
+            return folder.checkpoint
+        cause = f"it has no {folder.result.name}" if folder.path.is_dir() else "no such folder"
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    raise InputError(f"{folder.path}: {cause}; give a folder that solve wrote")

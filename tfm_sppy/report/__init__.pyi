@@ -1,0 +1,19 @@
+from .figures.actions import plot_cost_by_action
+from .figures.bounds import plot_bounds
+from .figures.carriers import plot_delay_by_carrier
+from .figures.demand import plot_demand
+from .figures.distribution import plot_cost_distribution
+from .figures.gaps import plot_gaps
+from .page import write_report
+from .plan_table import write_plan_table
+
+__all__ = [
+    "plot_bounds",
+    "plot_cost_by_action",
+    "plot_cost_distribution",
+    "plot_delay_by_carrier",
+    "plot_demand",
+    "plot_gaps",
+    "write_plan_table",
+    "write_report",
+]

@@ -1,0 +1,28 @@
+"""A result's plans, each with its chance of being the one that is flown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tfm_sppy.problem.flight import Decision
+from tfm_sppy.problem.forecast import BranchEnd, branch_ends
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import BranchPath, as_decisions
+from tfm_sppy.problem.result import Result
+
+
+class BranchPlan(NamedTuple):
+    """One plan, in the order of the instance's flights."""
+
+    branch: BranchPath
+    probability: float
+    decisions: Sequence[Decision]
+    ends: Sequence[BranchEnd]
+    """Where it is flown: at its own end, or at all of them if it ignores the updates."""
+
+
+def branch_plans(instance: Instance, result: Result) -> list[BranchPlan]:
+    decisions = as_decisions(instance, result.plans)
+    ends = list(branch_ends(instance.forecast))
+    if not result.plans[0].branch:
+        return [BranchPlan((), 1.0, decisions[ends[0].branch], ends)]
+    return [BranchPlan(end.branch, end.probability, decisions[end.branch], [end]) for end in ends]

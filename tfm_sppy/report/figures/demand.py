@@ -1,0 +1,74 @@
+"""Scheduled and planned demand against the capacity forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
+from tfm_sppy.report.demand import demand_under
+from tfm_sppy.report.figures import canvas
+from tfm_sppy.report.figures.time_axis import mark_time
+
+
+def plot_demand(instance: Instance, result: Result, branch: Sequence[int] = ()) -> Figure:
+    """Arrivals and capacity in each period, averaged over the plans under `branch`."""
+    plans = branch_plans(instance, result)
+    chosen = [plan for plan in plans if plan.branch[: len(branch)] == tuple(branch)]
+    if not chosen:
+        known = [list(plan.branch) for plan in plans]
+        raise InputError(f"branch: the result has no plan for {list(branch)}, only for {known}")
+    return draw_demand(instance, chosen)
+
+
+def draw_demand(instance: Instance, plans: Sequence[BranchPlan], height: float = 3.2) -> Figure:
+    figure, axes = canvas.new_chart(canvas.WIDE, height, left=0.65, right=0.3)
+    if not instance.flights:
+        canvas.say_empty(axes, "There are no flights.")
+        return figure
+    demand = demand_under(instance, plans)
+    edges = np.arange(instance.periods.start, instance.periods.stop + 1)
+    # One outline for all of the bars draws far sooner than a rectangle for each.
+    bar_edges = np.stack([edges[:-1] + 0.14, edges[1:] - 0.14], axis=1).ravel()
+    bar_heights = np.stack([demand.planned, np.zeros(len(demand.planned))], axis=1).ravel()[:-1]
+    planned = axes.stairs(bar_heights, bar_edges, fill=True, color=canvas.SKY, linewidth=0)
+    band = axes.stairs(
+        demand.highest_capacity,
+        edges,
+        baseline=demand.lowest_capacity,
+        fill=True,
+        facecolor=(canvas.ORANGE, 0.22),
+        linewidth=0,
+        zorder=0.9,
+    )
+    # The bars hide the band's lower edge, which is where trouble starts.
+    axes.stairs(demand.lowest_capacity, edges, baseline=None, color=canvas.ORANGE, linewidth=1)
+    expected = axes.stairs(
+        demand.expected_capacity, edges, baseline=None, color=canvas.RED, linewidth=1.6
+    )
+    (scheduled,) = axes.plot(
+        edges[:-1] + 0.5,
+        np.where(demand.scheduled + demand.planned > 0, demand.scheduled, np.nan),
+        "o",
+        color=canvas.INK,
+        markersize=float(np.clip(300 / len(edges), 1.5, 4.5)),
+        clip_on=False,
+    )
+    peak = max(demand.scheduled.max(), demand.planned.max())
+    # A capacity that stands for "unlimited" would flatten the demand.
+    axes.set_ylim(0, 1.08 * max(peak, min(demand.highest_capacity.max(), 3 * peak)))
+    canvas.number_axis(axes.yaxis, whole=True)
+    canvas.label_axes(axes, mark_time(axes, instance), f"Flights in {instance.period_minutes} min")
+    canvas.add_legend(
+        axes,
+        [
+            (scheduled, "Scheduled arrivals"),
+            (planned, "Planned arrivals"),
+            (expected, "Expected capacity"),
+            (band, "Lowest to highest capacity"),
+        ],
+    )
+    return figure

@@ -1,0 +1,39 @@
+"""Several runs side by side: a table of their gaps, and a page with that table and a plot."""
+
+from collections.abc import Mapping
+
+from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.problem.result import Result
+from tfm_sppy.report import words
+from tfm_sppy.report.rendering import quiet_matplotlib, write_page
+
+TEXT_COLUMNS = 3
+_HEADINGS = ("Run", "Method", "Status", "Expected cost", "Lower bound", "Gap", "Seconds")
+
+
+def gap_table(results: Mapping[str, Result]) -> list[tuple[str, ...]]:
+    """The headings, then a row for each run."""
+    return [_HEADINGS, *(_row(name, result) for name, result in results.items())]
+
+
+def write_gaps_page(results: Mapping[str, Result], path: AnyPath) -> None:
+    with quiet_matplotlib():
+        from tfm_sppy.report.figures import canvas, gaps
+
+        figure = canvas.as_svg(gaps.plot_gaps(results))
+    write_page(
+        "gaps.html", path, table=gap_table(results), text_columns=TEXT_COLUMNS, figure=figure
+    )
+
+
+def _row(name: str, result: Result) -> tuple[str, ...]:
+    confidence = f", {words.chance(result.confidence)} confidence" if result.confidence else ""
+    return (
+        name,
+        result.method + (", two stages" if result.stages else ""),
+        result.status.replace("_", " ") + confidence,
+        f"{result.upper_bound:,.2f}",
+        "none" if result.lower_bound is None else f"{result.lower_bound:,.2f}",
+        words.gap(result.gap),
+        f"{result.seconds:,.2f}",
+    )

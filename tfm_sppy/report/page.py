@@ -1,0 +1,88 @@
+"""`report.html`: one file that needs no network and runs no script."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+
+from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.methods.evaluation import Evaluation
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+from tfm_sppy.report import verdict, words
+from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
+from tfm_sppy.report.rendering import quiet_matplotlib, write_page
+from tfm_sppy.report.sections import sections_of
+from tfm_sppy.report.spread import TAIL, Spread, spread_of
+from tfm_sppy.report.tally import average
+
+MOST_BRANCH_FIGURES = 4
+"""Only the likeliest branches are drawn. All have their totals and their flights."""
+
+
+def write_report(instance: Instance, result: Result, evaluation: Evaluation, path: AnyPath) -> None:
+    """Write the page for a result, given `evaluate(instance, result)`."""
+    plans = branch_plans(instance, result)
+    with ThreadPoolExecutor(1) as pool:
+        # The kernel releases the GIL, so it prices the scenarios while matplotlib loads.
+        spread = pool.submit(spread_of, instance, result)
+        with quiet_matplotlib():
+            figures = _figures(instance, result, evaluation, plans, spread.result)
+    sections = sections_of(instance, plans, evaluation)
+    write_page(
+        "report.html",
+        path,
+        instance=instance,
+        result=result,
+        span=_span(instance),
+        headline=verdict.headline(result),
+        caveats=list(verdict.caveats(instance, result, evaluation)),
+        totals=average([s.totals for s in sections], [plan.probability for plan in plans]),
+        sections=sections,
+        spread=spread.result(),
+        tail=TAIL,
+        figures=figures,
+        time=cache(partial(_time, instance, instance.periods.start + len(instance.periods) // 2)),
+    )
+
+
+def _figures(
+    instance: Instance,
+    result: Result,
+    evaluation: Evaluation,
+    plans: Sequence[BranchPlan],
+    spread: Callable[[], Spread],
+) -> dict[str, str]:
+    """SVG by the figure's name, or the branch's. Importing here keeps matplotlib's start quiet."""
+    from tfm_sppy.report.figures import actions, bounds, canvas, carriers, demand, distribution
+
+    figures = {
+        "demand": demand.draw_demand(instance, plans),
+        "actions": actions.plot_cost_by_action(evaluation),
+        "carriers": carriers.draw_carriers(instance, plans),
+        "bounds": bounds.plot_bounds(result),
+    }
+    for plan in sorted(plans, key=lambda plan: -plan.probability)[:MOST_BRANCH_FIGURES]:
+        if plan.branch:
+            figures[words.branch_name(plan.branch)] = demand.draw_demand(instance, [plan], 2.6)
+    drawn = {name: canvas.as_svg(figure) for name, figure in figures.items()}
+    return drawn | {"distribution": canvas.as_svg(distribution.draw_spread(spread()))}
+
+
+def _span(instance: Instance) -> str:
+    """When the flights are scheduled to reach the sector."""
+    arrivals = [(flight.arrival, flight.arrival_minute) for flight in instance.flights]
+    if not arrivals:
+        return ""
+    first, last = instance.clock(*min(arrivals)), instance.clock(*max(arrivals))
+    if first is None or last is None:
+        return f"in periods {min(arrivals)[0]} to {max(arrivals)[0]}"
+    first_day = "" if first.date() == last.date() else f" on {first.day} {first:%B}"
+    return f"from {first:%H:%M}{first_day} to {last:%H:%M %Z} on {last.day} {last:%B %Y}"
+
+
+def _time(instance: Instance, main_period: int, period: int, minute: int = 0) -> str:
+    """A clock time, with its date if that is not `main_period`'s; or else the period."""
+    clock, main = instance.clock(period, minute), instance.clock(main_period)
+    if clock is None or main is None:
+        return str(period)
+    return f"{clock:%H:%M}" if clock.date() == main.date() else f"{clock.day} {clock:%b %H:%M}"

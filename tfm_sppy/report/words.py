@@ -1,0 +1,69 @@
+"""Numbers and names as a reader would write them."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
+
+from tfm_sppy.problem.plan import BranchPath
+
+_SOLVER_TOLERANCE = 1e-7
+
+
+def amount(value: float) -> str:
+    """Whole numbers, unless the value is so small that they would hide it."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def chance(share: float) -> str:
+    """A percentage that never rounds a small risk to none, or a large one to certainty."""
+    if 1e-9 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1 - 1e-9:
+        return ">99.9%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def gap(share: float | None) -> str:
+    """A percentage in two digits, rounded up so that it claims no more than was proved."""
+    if share is None:
+        return "unknown"
+    if share <= _SOLVER_TOLERANCE:
+        return "0%"
+    percent = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{100 * share:.9g}")
+    return f"{percent:f}%"
+
+
+def some(count: float) -> str:
+    """An expected number of flights."""
+    if count < 1e-9:
+        return "none"
+    return "under 0.01" if count < 0.01 else amount(round(count, 2 if count < 1 else 1))
+
+
+def counted(count: float, noun: str) -> str:
+    number = amount(round(count, 1))
+    return f"{number} {noun}" if number == "1" else f"{number} {noun}s"
+
+
+def branch_name(branch: BranchPath) -> str:
+    """As in result.json, and as `revise --branch` takes it."""
+    return str(list(branch)) if branch else ""
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which neither HTML nor SVG can hold."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """A table for the terminal: text on the left, then numbers aligned on the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < text_columns else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )
