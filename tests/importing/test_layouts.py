@@ -66,6 +66,11 @@ def test_missing_columns_are_named(refusal):
     )
 
 
+def test_times_that_may_be_the_actual_ones_are_not_taken_for_the_schedule(refusal):
+    table = "Date,Flight,Origin,Dest,Departure time,Arrival time\n2023-01-13,7,ORD,ATL,905,1210"
+    assert refusal(table).endswith("needs the columns flight, departure and arrival")
+
+
 def test_an_unclear_date_is_not_guessed(refusal):
     assert refusal(dated("1/2/2024")) == (
         "schedule.csv: the date '1/2/2024' could be 2024-01-02 or 2024-02-01; "

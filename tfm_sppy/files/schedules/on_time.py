@@ -69,6 +69,8 @@ def _check_columns(table: Table) -> None:
     origin_known = "origin" in table.columns or titled_airport(table, "origin")
     if not origin_known and not table.columns.keys() >= {"arrival", "duration"}:
         lacking.append("Origin (ORIGIN)")
+    if len(times) == len(_TIME_COLUMNS):
+        lacking[-1] += "; a table of your own needs the columns flight, departure and arrival"
     if lacking:
         raise table.fault(
             "it lacks columns that place a flight's scheduled arrival; "
