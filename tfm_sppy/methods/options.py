@@ -9,6 +9,10 @@ from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
 
 Spoke = Literal["lagrangian", "rolling", "lshaped"]
+StepRuleName = Literal["auto", "harmonic", "geometric", "polyak", "divided"]
+Tie = Literal["mean", "first"]
+StepSize = Annotated[float, Field(gt=0, le=1e15)]
+Divisor = Annotated[float, Field(ge=1, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
@@ -31,6 +35,16 @@ class Options(Record):
     """The rolling horizon's window of scheduled arrivals, in periods."""
     fupd: Annotated[int, Field(ge=0)] = 2
     """The further periods in which the window's flights may enter."""
+
+    step_rule: StepRuleName = "auto"
+    """For the subgradient method. After `auto` come the thesis's (34), (35), (36) and (37)-(38)."""
+    tie: Tie | None = None
+    """What scenarios are drawn towards: by default the mean under `auto`, else the first one."""
+    alpha: StepSize | None = None
+    kappa: Divisor | None = None
+    beta: StepSize | None = None
+    nu: Divisor | None = None
+    rho: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     spokes: Annotated[tuple[Spoke, ...], Field(min_length=1)] | None = None
     """By default `lagrangian` and `rolling`, and `lshaped` when there is a fourth rank."""

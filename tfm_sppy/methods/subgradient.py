@@ -1,0 +1,109 @@
+"""The thesis's subgradient method (sections 3.3 and 4.3), for any number of stages."""
+
+import math
+import os
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import count, islice
+from pathlib import Path
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.methods import rolling
+from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.ledger import Finding, Progress, closes
+from tfm_sppy.methods.options import Options
+from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.step_rules import Standing, Stride, step_rule
+from tfm_sppy.methods.subgradient_relaxation import Relaxation, bytes_needed, load_kernel
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+
+NAME = "subgradient"
+DEFAULT_ITERATIONS = 6000
+MAX_SCENARIOS = 2**21
+"""Listing more takes gigabytes, and seconds that no time limit can cut short."""
+
+_NEWSWORTHY = 0.02
+"""A bound is recorded at once when it closes this share of the gap, which keeps history short."""
+_NEAR_AGREEMENT = 1e-9
+
+
+def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    step_rule(options)  # A wrong parameter is refused before any work.
+    load_kernel()
+    run = begin(NAME, instance, options, progress)
+    _check_fits(run.program)
+    run.open(rolling.NAME)
+    rolling.follow(run)
+    run.ledger.iterations = 0  # The windows do not count as this method's iterations.
+    _raise_lower_bound(run)
+    return run.ledger.result()
+
+
+def ascend(
+    program: Program, options: Options, upper: float, deadline: Deadline
+) -> Generator[Finding, None, None]:
+    """Each iteration's own lower bound, until the deadline or until the scenarios agree.
+
+    `upper` is some plan's cost, at which the steps aim. An agreed plan comes with the last bound.
+    """
+    if deadline.passed:
+        return
+    rule, stride = step_rule(options), Stride(0.0, 0.0)
+    tie = options.tie or ("mean" if options.step_rule == "auto" else "first")
+    relaxation = Relaxation(program, tie, deadline.halt)
+    with ThreadPoolExecutor(options.thread_count) as pool:
+        for iteration in count():
+            lower = relaxation.advance(stride, pool if options.thread_count > 1 else None)
+            if not math.isfinite(lower):
+                return
+            disagreement = relaxation.disagreement
+            agreed = relaxation.agreed_plan() if disagreement < _NEAR_AGREEMENT else None
+            yield Finding(lower=lower, decisions=agreed)
+            if agreed is not None:
+                return
+            stride = rule(Standing(iteration, lower, upper, max(disagreement, _NEAR_AGREEMENT)))
+
+
+def _raise_lower_bound(run: Run) -> None:
+    ledger, options = run.ledger, run.options
+    limit = DEFAULT_ITERATIONS if options.max_iterations is None else options.max_iterations
+    best, upper, agreed = -math.inf, ledger.upper.upper, None
+    with closing(ascend(run.program, options, upper, run.deadline)) as findings:
+        for finding in islice(findings, limit):
+            ledger.iterations += 1
+            best, agreed = max(best, finding.lower), finding.decisions
+            if closes(best, upper, options.gap):
+                break
+            if upper - best < (1 - _NEWSWORTHY) * (upper - ledger.lower.lower):
+                ledger.record(NAME, Finding(lower=best))
+    ledger.record(NAME, Finding(lower=best))
+    if agreed is not None and not ledger.gap_reached:
+        run.close(NAME, agreed)
+
+
+def _check_fits(program: Program) -> None:
+    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    instead = "use --method lshaped, which does not list the scenarios"
+    if scenarios > MAX_SCENARIOS:
+        raise InputError(
+            "the subgradient method keeps multipliers for each scenario, and more than "
+            f"{MAX_SCENARIOS:,} scenarios would not fit in memory; {instead}"
+        )
+    needed, allowed = bytes_needed(program), _memory() // 2
+    if needed > allowed:
+        raise InputError(
+            f"the subgradient method would not fit in memory: {scenarios:,} scenarios need "
+            f"{needed / 1e9:,.1f} GB, and it takes at most {allowed / 1e9:,.1f} GB here; {instead}"
+        )
+
+
+def _memory() -> int:
+    """The machine's bytes of memory, or the container's if that has fewer."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical

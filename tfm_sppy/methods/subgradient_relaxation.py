@@ -1,0 +1,141 @@
+"""The Lagrangian relaxation (22)-(30) and (79)-(91): every scenario makes its own plan.
+
+Scenarios that share a column of the program should take it alike. Instead each pays a multiplier
+for taking it, and while a column's multipliers add up to zero, the total cost is a lower bound.
+"""
+
+import math
+from concurrent.futures import Executor
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.methods.options import Tie
+from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.step_rules import Stride
+from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.recourse.groups import Groups
+from tfm_sppy.recourse.offers import Assignment, empty_assignment, offers_of
+from tfm_sppy.recourse.sweep import Block, Step, new_block, sweep
+
+# Blocks do not follow the number of threads, so that the bounds do not either.
+_BLOCKS = 128
+_SMALLEST_BLOCK = 256
+
+
+class _Part(NamedTuple):
+    end: int
+    leads: bool
+    """Whether it begins with its end's first scenario."""
+    block: Block
+    state: Assignment
+
+
+class Relaxation:
+    """The multipliers, which start at zero, and the scenarios' latest plans."""
+
+    def __init__(self, program: Program, tie: Tie, halt: Ints) -> None:
+        self._program, self._tie, self._halt = program, tie, halt
+        self._offers = offers_of(program.groups.network, program.flight_of, program.group_of)
+        self._cancels = program.group_of < 0
+        self._parts = self._deal()
+        self._columns = program.columns[[part.end for part in self._parts]]
+        self._weight = self._by_column(
+            [np.full(len(program.choices), part.block.weight.sum()) for part in self._parts]
+        )
+        _, self._first_use = np.unique(program.columns, return_index=True)
+        self._votes = self._centre = np.zeros(len(self._weight))
+
+    def advance(self, stride: Stride, pool: Executor | None = None) -> float:
+        """Step along the latest subgradient, solve every scenario, and return the lower bound."""
+        program = self._program
+        size = np.where(self._cancels, stride.cancellations, stride.trips)
+        counterweights, nothing = self._counterweights(), np.zeros(len(size))
+
+        def solve(part: _Part) -> float:
+            centre = self._centre[program.columns[part.end]]
+            counterweight = counterweights[part.end] if part.leads else nothing
+            step = Step(centre, counterweight, size, stride.momentum, stride.lookahead)
+            return sweep(self._offers, program.costs, part.block, step, part.state, self._halt)
+
+        total = math.fsum((pool.map if pool else map)(solve, self._parts))
+        self._votes = self._by_column([part.block.votes for part in self._parts])
+        self._centre = self._mean() if self._tie == "mean" else self._first()
+        # Rounding leaves the sums a little off zero. No plan can gain more from that than this.
+        return total - float(self.multiplier_sums.clip(min=0).sum())
+
+    @property
+    def multiplier_sums(self) -> Floats:
+        return self._by_column([part.block.multiplier_sum for part in self._parts])
+
+    @property
+    def disagreement(self) -> float:
+        """The subgradient's squared length: the weighted squared distance from the centre."""
+        takers, others = self._votes, (self._weight - self._votes).clip(min=0)
+        return float(takers @ (1 - self._centre) ** 2 + others @ self._centre**2)
+
+    def agreed_plan(self) -> Decisions | None:
+        """The plan that every scenario follows, if there is one. It is then optimal."""
+        plans = self._first()[self._program.columns]
+        if any(not plans[part.end][part.block.chosen].all() for part in self._parts):
+            return None
+        one_choice_each = (plans.sum(axis=1) == len(self._program.flights)).all()
+        return self._program.decisions(plans) if one_choice_each else None
+
+    def _mean(self) -> Floats:
+        return self._votes / self._weight.clip(min=np.finfo(float).tiny)
+
+    def _first(self) -> Floats:
+        """Whether the first scenario to share each column takes it."""
+        taken = np.zeros(self._program.columns.shape)
+        for part in self._parts:
+            if part.leads:
+                taken[part.end, part.block.chosen[0]] = 1
+        return taken.ravel()[self._first_use]
+
+    def _counterweights(self) -> Floats:
+        """Tied to the first scenario, that one is paid all that the others pay, as in (30)."""
+        table = np.zeros(self._program.columns.shape)
+        if self._tie == "first":
+            table.flat[self._first_use] = self._weight * self._centre - self._votes
+        return table
+
+    def _by_column(self, by_part: list[Floats]) -> Floats:
+        return np.bincount(self._columns.ravel(), np.concatenate(by_part)).astype(float)
+
+    def _deal(self) -> list[_Part]:
+        program, parts = self._program, []
+        scenarios = sum(end.weather.scenario_count for end in program.ends)
+        size = max(scenarios // _BLOCKS, _SMALLEST_BLOCK)
+        shape = len(program.flights), len(program.choices)
+        for e, end in enumerate(program.ends):
+            chances, capacities = end.weather.scenarios()
+            probability = end.probability * chances
+            weight = probability if self._tie == "mean" else np.ones(len(probability))
+            for start in range(0, len(probability), size):
+                rows = slice(start, start + size)
+                block = new_block(probability[rows], weight[rows], capacities[rows], *shape)
+                state = empty_assignment(self._offers, program.costs)
+                parts.append(_Part(e, start == 0, block, state))
+        return parts
+
+
+def bytes_needed(program: Program) -> int:
+    """About how much memory a relaxation takes, with what is needed to build it."""
+    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    row = 2 * len(program.choices) + len(program.flights) + 3 * len(program.periods) + 2
+    routes = int(np.append(np.diff(program.groups.network.first_arc), 1)[program.group_of].sum())
+    blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.ends)
+    return 8 * (scenarios * row + routes * (12 + 2 * blocks))
+
+
+@cache
+def load_kernel() -> None:
+    """Compile the kernel or read it from the cache, so that no time limit pays for that."""
+    none, no_costs = np.zeros(0, np.int64), np.zeros(0)
+    offers = offers_of(Groups([], range(0)).network, none, none)
+    block = new_block(no_costs, no_costs, none.reshape(0, 0), 0, 0)
+    step = Step(no_costs, no_costs, no_costs, 0.0, 0.0)
+    sweep(offers, no_costs, block, step, empty_assignment(offers, no_costs), np.zeros(1, np.int64))
