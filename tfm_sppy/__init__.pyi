@@ -1,5 +1,6 @@
 from .errors import InputError, SolverError
 from .files.documents import read_instance, read_result, write_instance, write_result
+from .methods.comparison import Comparison, compare
 from .methods.evaluation import Evaluation, evaluate
 from .methods.options import Options
 from .methods.registry import solve
@@ -14,12 +15,14 @@ from .problem.forecast import (
     Member,
     Update,
 )
+from .problem.generation import generate
 from .problem.instance import Instance
 from .problem.plan import FlightPlan, Plan
 from .problem.result import Improvement, Result, Status
 
 __all__ = [
     "Branch",
+    "Comparison",
     "Ensemble",
     "Evaluation",
     "Flight",
@@ -38,7 +41,9 @@ __all__ = [
     "SolverError",
     "Status",
     "Update",
+    "compare",
     "evaluate",
+    "generate",
     "read_instance",
     "read_result",
     "solve",

@@ -7,6 +7,8 @@ import sys
 
 import typer
 
+from tfm_sppy.cli.compare import compare
+from tfm_sppy.cli.generate import generate
 from tfm_sppy.cli.import_ import import_schedule
 from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
@@ -21,6 +23,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("import")(import_schedule)
+app.command()(generate)
+app.command()(compare)
 app.command()(report)
 app.command()(revise)
 

@@ -1,0 +1,37 @@
+"""`tfm-sppy compare`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tfm_sppy.cli.terminal import note, say
+
+
+def compare(
+    instance: Annotated[Path, Argument(help="The instance to plan for.")],
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    gap: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="The stochastic plan's gap. Default: 0.001, or 0.05 for a forecast too large "
+            "to enumerate.",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Shared among all of the steps.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
+) -> None:
+    """Price the stochastic plan beside the schedule, Ration-by-Schedule and the mean forecast."""
+    from tfm_sppy.files.documents import read_instance
+
+    problem = read_instance(instance)
+
+    from tfm_sppy.methods import comparison
+    from tfm_sppy.report.comparison import comparison_numbers, comparison_text
+
+    found = comparison.compare(problem, gap=gap, time_limit=time_limit, seed=seed, progress=note)
+    say(json.dumps(comparison_numbers(found), indent=1) if as_json else comparison_text(found))
