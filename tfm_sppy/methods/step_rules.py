@@ -7,6 +7,9 @@ from typing import NamedTuple
 from tfm_sppy.errors import InputError
 from tfm_sppy.methods.options import Options, StepRuleName
 
+# The first row of the thesis's Table 24, and the ratio that shrinks steps as fast.
+DEFAULT_STEP, DEFAULT_DIVISOR, DEFAULT_RATIO = 0.06, 1.001, 0.999
+
 
 class Standing(NamedTuple):
     """What is known after an iteration."""
@@ -42,10 +45,10 @@ _PARAMETERS: dict[StepRuleName, tuple[str, ...]] = {
 
 
 def step_rule(options: Options) -> StepRule:
-    """The rule that the options name. Alpha and kappa default to the first row of Table 24."""
+    """The rule that the options name."""
     _refuse_unused_parameters(options)
-    alpha, kappa, rho = options.alpha or 0.06, options.kappa or 1.001, options.rho or 0.999
-    beta, nu = options.beta or alpha, options.nu or kappa
+    alpha, kappa = options.alpha or DEFAULT_STEP, options.kappa or DEFAULT_DIVISOR
+    beta, nu, rho = options.beta or alpha, options.nu or kappa, options.rho or DEFAULT_RATIO
 
     def harmonic(now: Standing) -> Stride:
         """Rule (34)."""

@@ -1,0 +1,1 @@
+"""Examples, benchmarks and experiments. Run them from the repository: they are not installed."""

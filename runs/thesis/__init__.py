@@ -1,0 +1,1 @@
+"""The tables and figures of the thesis's chapters 3 and 4, rebuilt on generated data."""

@@ -1,0 +1,42 @@
+"""`python -m runs.thesis [--quick] --out DIR`."""
+
+import sys
+from argparse import ArgumentParser
+from dataclasses import replace
+from pathlib import Path
+
+from runs.thesis.document import build
+from runs.thesis.setting import FULL, QUICK
+from tfm_sppy import InputError
+from tfm_sppy.cli.terminal import note, say
+
+
+def main() -> None:
+    parser = ArgumentParser(
+        prog="python -m runs.thesis",
+        description="Rebuild the thesis's tables and figures. Run it again to resume.",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--quick", action="store_true", help="fewer data sets and iterations")
+    parser.add_argument(
+        "--solves",
+        type=int,
+        metavar="N",
+        help=f"the most scenario solves in one subgradient run (default {FULL.solves:,})",
+    )
+    arguments = parser.parse_args()
+    setting = QUICK if arguments.quick else FULL
+    if arguments.solves is not None:
+        setting = replace(setting, solves=arguments.solves)
+    try:
+        say(f"Wrote {build(setting, arguments.out)}.")
+    except (InputError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except KeyboardInterrupt:
+        note("Interrupted. The same command goes on from here.")
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()
