@@ -1,5 +1,7 @@
 from .errors import InputError, SolverError
 from .files.documents import read_instance, read_result, write_instance, write_result
+from .files.importing import Prepared, import_schedule
+from .files.revising import revise
 from .methods.comparison import Comparison, compare
 from .methods.evaluation import Evaluation, evaluate
 from .methods.options import Options
@@ -37,6 +39,7 @@ __all__ = [
     "Member",
     "Options",
     "Plan",
+    "Prepared",
     "Result",
     "SolverError",
     "Status",
@@ -44,8 +47,10 @@ __all__ = [
     "compare",
     "evaluate",
     "generate",
+    "import_schedule",
     "read_instance",
     "read_result",
+    "revise",
     "solve",
     "write_instance",
     "write_result",

@@ -3,17 +3,24 @@
 Each command imports what it needs when it runs, so that `--help` answers at once.
 """
 
+import contextlib
+import io
+import logging
+import os
 import sys
 
 import typer
 
 from tfm_sppy.cli.compare import compare
+from tfm_sppy.cli.evaluate import evaluate
 from tfm_sppy.cli.generate import generate
 from tfm_sppy.cli.import_ import import_schedule
 from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
+from tfm_sppy.cli.solve import solve
 from tfm_sppy.cli.terminal import note
-from tfm_sppy.errors import InputError
+from tfm_sppy.errors import InputError, SolverError
+from tfm_sppy.methods.launch import launched
 
 app = typer.Typer(
     help="Plan air traffic under uncertain weather, and prove how good the plan is.",
@@ -22,6 +29,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(solve)
+app.command()(evaluate)
 app.command("import")(import_schedule)
 app.command()(generate)
 app.command()(compare)
@@ -29,14 +38,37 @@ app.command()(report)
 app.command()(revise)
 
 
-@app.callback()
-def _group() -> None:
-    pass
-
-
 def main() -> None:
+    # Our arrays are too small to gain from BLAS threads, which would spin on the other ranks' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _show_log()
+    leader = launched().rank == 0
+    if not leader and sys.argv[1:2] != ["solve"]:
+        return
     try:
+        if not leader and not _parses():
+            return
         app()
     except InputError as error:
-        note(f"error: {error}")
+        if leader:
+            note(f"error: {error}")
         sys.exit(2)
+    except (SolverError, MemoryError) as error:
+        note(f"error: {str(error) or 'out of memory'}")
+        sys.exit(1)
+
+
+def _parses() -> bool:
+    """Under mpiexec, rank 0 alone answers a usage error or `--help`."""
+    group = typer.main.get_command(app)
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(Exception):
+        group.commands["solve"].make_context("solve", sys.argv[2:])  # type: ignore[attr-defined]
+        return True
+    return False
+
+
+def _show_log() -> None:
+    log = logging.getLogger("tfm_sppy")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False

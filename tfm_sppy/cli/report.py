@@ -77,7 +77,10 @@ def _result_file(folder: ResultFolder) -> Path:
         if folder.checkpoint.exists():
             note(f"warning: {folder.path} has no {folder.result.name}; using its checkpoint")
             return folder.checkpoint
-        cause = f"it has no {folder.result.name}" if folder.path.is_dir() else "no such folder"
+        if folder.path.is_dir():
+            cause = f"it has no {folder.result.name}"
+        else:
+            cause = "it is a file" if folder.path.exists() else "no such folder"
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
     raise InputError(f"{folder.path}: {cause}; give a folder that solve wrote")

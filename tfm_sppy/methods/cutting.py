@@ -70,17 +70,19 @@ class CuttingPlanes:
             if _SHORTFALL * price.slack <= gap * abs(price.lower):
                 return
             if plans and price.nodes > _SLOW_WALK and (point := self.master.dive()):
-                yield self._offer(point, self._examine(point)[0])
+                yield self._offer(point, self.examine(point)[0])
             if not self._refine(gap):
                 return
 
-    def cut_at(self, taken: Floats) -> tuple[Price, list[EndCut]]:
-        """A plan's price, exact if that can be had, with cuts for the whole and short intervals."""
-        arrivals = self._arrivals(taken)
+    def examine(self, point: Point) -> tuple[Price, list[EndCut]]:
+        """Price a plan, exactly if that can be had, and add the cuts that the point violates."""
+        arrivals = self._arrivals(point.taken)
         price = self.pricer.estimate(arrivals, 0 if self.pricer.enumerable else self._tolerance)
-        return price, _cuts(price) + self._interval_cuts(arrivals.counts)
+        cuts = self._violated(_cuts(price) + self._interval_cuts(arrivals.counts), point)
+        self.master.add(cuts)
+        return price, cuts
 
-    def violated(self, cuts: list[EndCut], point: Point) -> list[EndCut]:
+    def _violated(self, cuts: list[EndCut], point: Point) -> list[EndCut]:
         counts = self.program.counts(point.taken)
         margin = OPTIMAL_GAP / 100 * abs(point.objective) + 2e-7 * self.master.unit
         return [
@@ -109,12 +111,12 @@ class CuttingPlanes:
                 return
             if not self._centre or price.lower < self._centre[1].lower:
                 self._centre = taken, price
-            cuts = self.violated(_cuts(price), point)
+            cuts = self._violated(_cuts(price), point)
             if not cuts and not halfway:
                 return
             halfway = bool(cuts)
             if self._intervals_help:
-                short = self.violated(self._interval_cuts(arrivals.counts), point)
+                short = self._violated(self._interval_cuts(arrivals.counts), point)
                 self._intervals_help = bool(short)
                 cuts += short
             self.master.add(cuts)
@@ -134,8 +136,8 @@ class CuttingPlanes:
                 yield Finding(lower=self.lower)
             learnt = False
             for point in points:
-                price, cut_off = self._examine(point)
-                learnt |= cut_off
+                price, cut_off = self.examine(point)
+                learnt |= bool(cut_off)
                 if price.lower < estimate and not self.deadline.passed:
                     best, estimate = point, price.lower
                     yield self._offer(point, price)
@@ -144,13 +146,6 @@ class CuttingPlanes:
             attempt = attempt if learnt else _DIVES
         if best and not closes(self.lower, self.upper, gap):
             yield self._offer(best, self.pricer.price(self._arrivals(best.taken), gap / 2))
-
-    def _examine(self, point: Point) -> tuple[Price, bool]:
-        """Price a plan, add the cuts that it violates, and say whether there were any."""
-        price, cuts = self.cut_at(point.taken)
-        cuts = self.violated(cuts, point)
-        self.master.add(cuts)
-        return price, bool(cuts)
 
     def _offer(self, point: Point, price: Price) -> Finding:
         if price.upper >= self.upper or not self.pricer.reportable(price):

@@ -1,23 +1,28 @@
-"""When to stop: at the time limit, or when another thread says so."""
+"""When to stop: at the time limit, on an interrupt, or when another thread says so."""
 
 import math
 import threading
 import time
+import weakref
 
 import numpy as np
+
+INTERRUPT = threading.Event()
+"""Set when the user or a scheduler asks this process to stop. It ends every deadline."""
+
+_WATCH_SECONDS = 0.1
 
 
 class Deadline:
     """A clock that starts now. Kernels watch `halt`; Python asks `passed`."""
 
-    def __init__(self, limit: float | None = None) -> None:
+    def __init__(self, limit: float | None = None, grace: float = 0.0) -> None:
+        """Neither the limit nor an interrupt ends it within the first `grace` seconds."""
         self._start = time.perf_counter()
-        self._limit = math.inf if limit is None else limit
+        self._limit = math.inf if limit is None else max(limit, grace)
+        self._grace = grace
         self.halt = np.zeros(1, np.int64)
-        if self._limit < threading.TIMEOUT_MAX:
-            timer = threading.Timer(self._limit, self.halt.fill, [1])
-            timer.daemon = True
-            timer.start()
+        threading.Thread(target=_watch, args=[weakref.ref(self)], daemon=True).start()
 
     @property
     def elapsed(self) -> float:
@@ -25,7 +30,8 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.halt[0] else max(self._limit - self.elapsed, 0.0)
+        limit = self._grace if INTERRUPT.is_set() else self._limit
+        return 0.0 if self.halt[0] else max(limit - self.elapsed, 0.0)
 
     @property
     def passed(self) -> bool:
@@ -33,8 +39,17 @@ class Deadline:
 
     @property
     def out_of_time(self) -> bool:
-        """Whether the time limit has passed, as opposed to `expire` being called."""
+        """Whether it is the time limit that has passed."""
         return self.elapsed >= self._limit
 
     def expire(self) -> None:
         self.halt[0] = 1
+
+
+def _watch(reference: "weakref.ref[Deadline]") -> None:
+    """Raise the flag for kernels, which cannot read a clock. Ends when the deadline is let go."""
+    while (deadline := reference()) and not deadline.passed:
+        del deadline
+        time.sleep(_WATCH_SECONDS)
+    if deadline:
+        deadline.expire()

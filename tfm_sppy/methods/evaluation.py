@@ -7,8 +7,8 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.options import available_cores
-from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.options import available_cores, check_options
+from tfm_sppy.methods.pricing import EXACT, Pricer
 from tfm_sppy.methods.program import Program, ends_of, groups_of
 from tfm_sppy.methods.sampling import CONFIDENCE, estimate_cost, on_sample
 from tfm_sppy.problem.instance import Instance
@@ -43,6 +43,10 @@ class Evaluation:
     risks: dict[BranchPath, dict[str, Risk]]
     """For each branch end that can come true, by flight id."""
 
+    @property
+    def exact(self) -> bool:
+        return self.upper_limit - self.lower_limit <= EXACT * self.upper_limit
+
 
 def evaluate(
     instance: Instance,
@@ -56,6 +60,7 @@ def evaluate(
 
     `gap`, `time_limit` and `seed` matter only when the forecast is too large to enumerate.
     """
+    check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     pricer, decisions = _prepare(instance, plans, time_limit)
     arrivals = pricer.arrivals(decisions)
     price = pricer.price(arrivals, gap, amounts=True)

@@ -2,19 +2,16 @@
 
 from typing import Any
 
+import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import SolverError
+from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.program import Program
 
-HIGHS_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    # HiGHS fixes its thread count at first use, and ranks must not fight over the cores.
-    "threads": 1,
-    "mip_rel_gap": 0.0,
-    # These masters are nearly whole at the root, where the heuristics would take most of the time.
+LEAN_SEARCH: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -22,6 +19,37 @@ HIGHS_OPTIONS: dict[str, Any] = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
 }
+"""For models that are nearly whole at the root, where these would take most of the time."""
+
+_STATUS = highspy.HighsModelStatus
+
+
+def new_highs(options: dict[str, Any] | None = None) -> Any:
+    highs = highspy.Highs()
+    # HiGHS fixes its thread count at first use, and ranks must not fight over the cores.
+    for name, value in ({"output_flag": False, "threads": 1} | (options or {})).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def run_until(highs: Any, deadline: Deadline, what: str) -> Any:
+    """Solve, and return the status, optimal or infeasible; or None if the deadline came first."""
+    for attempt in range(3):
+        if deadline.passed:
+            return None
+        # HiGHS counts its time limit over all runs of one model.
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
+        highs.run()
+        status = highs.getModelStatus()
+        if status in (_STATUS.kOptimal, _STATUS.kInfeasible):
+            return status
+        if status in (_STATUS.kTimeLimit, _STATUS.kInterrupt):
+            return None
+        # The last basis may be to blame; or other code in this process has set the thread count.
+        highs.clearSolver()
+        highs.setOptionValue("threads", 0)
+        highs.setOptionValue("presolve", "off" if attempt else "choose")
+    raise SolverError(f"HiGHS failed on {what}: {highs.modelStatusToString(status)}")
 
 
 def cost_unit(program: Program) -> float:

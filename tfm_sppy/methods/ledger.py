@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from tfm_sppy.errors import SolverError
-from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.deadline import INTERRUPT, Deadline
 from tfm_sppy.methods.options import Options
 from tfm_sppy.methods.program import with_impossible_branches
 from tfm_sppy.problem.instance import Instance
@@ -57,6 +57,10 @@ class Ledger:
         self._plans: tuple[Plan, ...] = ()
         self._earlier_work = Recourse.nodes_visited
         self.iterations = 0
+
+    @property
+    def work(self) -> int:
+        return Recourse.nodes_visited - self._earlier_work
 
     @property
     def gap_reached(self) -> bool:
@@ -121,7 +125,7 @@ class Ledger:
             stages=self._options.stages,
             seconds=round(self._deadline.elapsed, 4),
             iterations=self.iterations,
-            work=(Recourse.nodes_visited - self._earlier_work,),
+            work=(self.work,),
             plans=self._plans,
             history=tuple(self._history),
         )
@@ -131,6 +135,8 @@ class Ledger:
             return Status.OPTIMAL
         if self.gap_reached:
             return Status.GAP_REACHED
+        if INTERRUPT.is_set():
+            return Status.INTERRUPTED
         return Status.TIME_LIMIT if self._deadline.out_of_time else Status.ITERATION_LIMIT
 
     def _refuted(self, source: str, finding: Finding) -> bool:

@@ -12,9 +12,8 @@ import highspy
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.errors import SolverError
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import HIGHS_OPTIONS, Rows, cost_unit
+from tfm_sppy.methods.highs import LEAN_SEARCH, Rows, cost_unit, new_highs, run_until
 from tfm_sppy.methods.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
@@ -43,9 +42,7 @@ class Master:
         self._count, self._theta, self._flow = np.split(by_end, np.cumsum(sizes[:2]), axis=1)
         self.cuts: list[tuple[int, Cut]] = []
         self._idle = np.zeros(0, np.int64)
-        self._highs = highspy.Highs()
-        for name, value in HIGHS_OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = new_highs()
         self._build(self._choice_count + len(own))
         self._first_cut_row = self._highs.getNumRow()
         self.set_costs(program.costs)
@@ -85,6 +82,18 @@ class Master:
         self._idle = np.where(binding, 0, self._idle + 1)
         return self._point(self._highs.getObjectiveValue(), solution.col_value)
 
+    def marginal_costs(self) -> Floats:
+        """For each end, what the relaxation says each choice adds at the sector, less its flight's
+        least total cost. Zero if time has run out."""
+        program = self._program
+        if not self._run(self._highs):
+            return np.zeros(program.columns.shape)
+        duals = np.array(self._highs.getSolution().row_dual[: self._first_cut_row])
+        by_end = duals.reshape(len(program.ends), -1) / program.probabilities[:, None] * self.unit
+        # An end's first rows are its flights', then its groups'.
+        at_sector = by_end[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
+        return at_sector - by_end[:, program.flight_of]
+
     def dive(self) -> Point | None:
         """A good plan soon: take the most nearly whole choice, solve again, and so on."""
         fixed: list[int] = []
@@ -103,7 +112,7 @@ class Master:
         return point
 
     def branch(self, cutoff: float, absolute_gap: float) -> tuple[float, list[Point]]:
-        """Solve in whole numbers. Returns a bound, and the plans found under `cutoff`, best first."""
+        """Solve in whole numbers, for a bound and the plans found under `cutoff`, best first."""
         root = self.relax()
         if root is None:
             return -np.inf, []
@@ -119,10 +128,8 @@ class Master:
         upper[np.flatnonzero(reduced > room)] = 0
         lower[np.flatnonzero(-reduced > room)] = 1
         model.col_lower_, model.col_upper_ = lower, upper
-        search = highspy.Highs()
         options = {"mip_abs_gap": absolute_gap / self.unit, "mip_improving_solution_save": True}
-        for name, value in (HIGHS_OPTIONS | options).items():
-            search.setOptionValue(name, value)
+        search = new_highs(LEAN_SEARCH | options | {"mip_rel_gap": 0.0})
         search.passModel(model)
         search.cbMipInterrupt.subscribe(lambda event: event.interrupt(self._deadline.passed))
         self._run(search, may_be_infeasible=True)
@@ -136,21 +143,7 @@ class Master:
         return min(bound, cutoff), [p for p in reversed(points) if p.objective < cutoff]
 
     def _run(self, highs: Any, may_be_infeasible: bool = False) -> bool:
-        expected = [highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty]
-        expected += [highspy.HighsModelStatus.kInfeasible] if may_be_infeasible else []
-        for _ in ("from the last basis", "from scratch"):
-            if self._deadline.passed:
-                return False
-            # HiGHS counts its time limit over all runs of one model.
-            highs.setOptionValue("time_limit", highs.getRunTime() + self._deadline.remaining)
-            highs.run()
-            status = highs.getModelStatus()
-            if status in expected or status in _STOPPED:
-                return status in expected
-            highs.clearSolver()
-        raise SolverError(
-            f"HiGHS failed on the master problem: {highs.modelStatusToString(status)}"
-        )
+        return run_until(highs, self._deadline, "the master problem") is not None
 
     def _point(self, objective: float, values: Sequence[float], whole: bool = False) -> Point:
         solution = np.array(values)

@@ -1,10 +1,11 @@
 """What a user can ask of a method. Each method reads the options that concern it."""
 
 import os
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
+from tfm_sppy.errors import InputError
 from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
 
@@ -54,6 +55,18 @@ class Options(Record):
     @property
     def thread_count(self) -> int:
         return self.threads or available_cores()
+
+
+def check_options(options: dict[str, Any]) -> Options:
+    try:
+        return Options(**options)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        flag = "--" + str(fault["loc"][0]).replace("_", "-")
+        if fault["type"] == "extra_forbidden":
+            raise InputError(f"{fault['loc'][0]} is not an option of solve") from None
+        wanted = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        raise InputError(f"{flag}: {wanted}, but is {fault['input']!r}") from None
 
 
 def available_cores() -> int:

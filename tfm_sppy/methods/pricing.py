@@ -117,5 +117,5 @@ class Pricer:
         return price
 
     def reportable(self, price: Price) -> bool:
-        """Whether its upper limit may stand as an upper bound: the true cost, if that can be had."""
+        """Whether its upper limit may be reported: the true cost, wherever that can be had."""
         return price.exact or not self.enumerable

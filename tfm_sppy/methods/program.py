@@ -5,7 +5,7 @@ There is one form for any number of stages. Two stages are a tree of updates wit
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
@@ -133,6 +133,17 @@ def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
         for choice in useful_choices(i, flight, flight.trips(), ends)
     ]
     return Program(instance.flights, ends, choices, groups_of(instance))
+
+
+def with_every_choice(program: Program) -> Program:
+    """The program with the thesis's full set of variables, useful or not."""
+    choices = [
+        Choice(i, trip, flight.cost(trip), trip and Group.of(flight, trip.arrival))
+        for i, flight in enumerate(program.flights)
+        for trip in [*flight.trips(), None]
+        if flight.allows(trip)
+    ]
+    return replace(program, choices=choices)
 
 
 def groups_of(instance: Instance) -> Groups:

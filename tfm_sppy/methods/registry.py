@@ -4,14 +4,15 @@ from collections.abc import Callable
 from importlib.metadata import entry_points
 from typing import Any
 
-from pydantic import ValidationError
-
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.options import Options
+from tfm_sppy.methods.launch import Job
+from tfm_sppy.methods.options import Options, check_options
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
 ENTRY_POINT_GROUP = "tfm_sppy.methods"
+JOB_GROUP = "tfm_sppy.jobs"
+"""Names the methods that run on every rank of an MPI job."""
 
 Method = Callable[[Instance, Options, Callable[[Result], None] | None], Result]
 
@@ -41,13 +42,7 @@ def find_method(name: str) -> Method:
     return method
 
 
-def check_options(options: dict[str, Any]) -> Options:
-    try:
-        return Options(**options)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        flag = "--" + str(fault["loc"][0]).replace("_", "-")
-        if fault["type"] == "extra_forbidden":
-            raise InputError(f"{fault['loc'][0]} is not an option of solve") from None
-        wanted = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
-        raise InputError(f"{flag}: {wanted}, but is {fault['input']!r}") from None
+def find_job(method: str) -> Job | None:
+    """The MPI job that a method's ranks form, or None if it runs in one process."""
+    jobs = entry_points(group=JOB_GROUP)
+    return jobs[method].load()() if method in jobs.names else None

@@ -35,6 +35,8 @@ class Run:
         pricer = self._with_grace()
         price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
         self.ledger.record(source, Finding(upper=price.upper, decisions=self.first_plan))
+        if price.upper == 0:
+            self.ledger.record(source, Finding(lower=0.0))
 
     def close(self, source: str, plan: Decisions) -> None:
         """Record a method's last plan, even if the time limit has just passed."""
@@ -42,7 +44,7 @@ class Run:
         self.ledger.record(source, price_plan(self._with_grace(), plan, self.options.gap, cutoff))
 
     def _with_grace(self) -> Pricer:
-        grace = Deadline(max(self.deadline.remaining, _GRACE_SECONDS))
+        grace = Deadline(self.deadline.remaining, grace=_GRACE_SECONDS)
         return Pricer(self.program, grace, self.pricer.threads)
 
 

@@ -30,6 +30,13 @@ class Layer(NamedTuple):
         """The number of states after the period."""
         return int(self.target.max()) + 1
 
+    def leaving(self, states: Ints) -> tuple[Ints, Ints]:
+        """Every edge out of these states, with the position in `states` that it leaves."""
+        first = np.searchsorted(self.source, states)
+        ways = np.searchsorted(self.source, states, side="right") - first
+        parent = np.repeat(np.arange(len(states)), ways)
+        return parent, np.arange(len(parent)) + (first + ways - np.cumsum(ways))[parent]
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -69,10 +76,7 @@ class Chain:
         state, probability = np.zeros(1, dtype=np.int64), np.ones(1)
         steps = []
         for layer in self.layers:
-            first = np.searchsorted(layer.source, state)
-            ways = np.searchsorted(layer.source, state, side="right") - first
-            parent = np.repeat(np.arange(len(state)), ways)
-            edge = np.arange(len(parent)) + (first + ways - np.cumsum(ways))[parent]
+            parent, edge = layer.leaving(state)
             state, probability = layer.target[edge], probability[parent] * layer.probability[edge]
             steps.append((parent, layer.capacity[edge]))
         capacities = np.empty((len(state), len(self.layers)), dtype=np.int64)

@@ -1,11 +1,12 @@
 """How kernels are compiled: once, into a cache that is writable wherever we are installed."""
 
 import contextlib
+import fcntl
 import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -56,6 +57,20 @@ def _cache_folder() -> Path:
             if folder.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
                 return folder
     return Path(tempfile.mkdtemp(prefix=name))
+
+
+@contextlib.contextmanager
+def one_at_a_time() -> Iterator[None]:
+    """While the cache is cold, let one process fill it and the others that started with it wait."""
+    filled = _cache_folder() / "filled"
+    if filled.exists():
+        yield
+        return
+    with (_cache_folder() / "lock").open("w") as lock:
+        with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+        filled.touch()
 
 
 class _Announcer(event.Listener):

@@ -10,6 +10,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.chain import Chain
+from tfm_sppy.recourse.compiled import one_at_a_time
 from tfm_sppy.recourse.flow import LOG_FULL, cost_each_scenario, empty_flow
 from tfm_sppy.recourse.groups import Groups
 from tfm_sppy.recourse.walk import Task, Totals, empty_path, flatten, walk
@@ -165,5 +166,6 @@ class Recourse:
 def load_kernels() -> None:
     """Compile the kernels or read them from the cache, so that no time limit pays for that."""
     nothing = Recourse(Groups([], range(0)), Chain(()))
-    nothing.expect(np.zeros(0))
-    nothing.scenario_costs(np.zeros(0), np.zeros((0, 0), np.int64))
+    with one_at_a_time():
+        nothing.expect(np.zeros(0))
+        nothing.scenario_costs(np.zeros(0), np.zeros((0, 0), np.int64))

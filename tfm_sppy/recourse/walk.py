@@ -168,7 +168,7 @@ def _believe(edges: Edges, path: Path, layer: int, state: int, chance: float) ->
 
 @subroutine
 def _next_capacity(edges: Edges, path: Path, slot: int, first_try: bool) -> float:
-    """Move the path to the slot's next lower capacity. Returns its chance, or -1 if none is left."""
+    """Move the path to the slot's next lower capacity, and return its chance; -1 if none."""
     first = edges.first_state[slot]
     capacity = -1
     for i in range(first, first + path.live_count[slot]):

@@ -1,0 +1,108 @@
+"""Solve a Pyomo model in HiGHS.
+
+Pyomo's own interfaces take over the process's output while they solve, cannot be stopped, and cost
+more than the solve itself on a small model. So Pyomo only compiles the matrices.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+from tfm_sppy.errors import SolverError
+from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.highs import new_highs, run_until
+
+
+class Outcome(NamedTuple):
+    """A proved bound, and whether the model's variables now hold a solution."""
+
+    bound: float = -math.inf
+    solved: bool = False
+
+
+def solve_model(
+    model: Any,
+    deadline: Deadline,
+    unit: float,
+    options: dict[str, Any],
+    implied: Iterable[Any] = (),
+    watch: Callable[[Outcome], None] | None = None,
+) -> Outcome:
+    """Minimise until `options` or the deadline say stop, telling `watch` of each step.
+
+    `implied` are integer variables that are whole at any vertex once the others are. HiGHS is many
+    times faster when it does not branch on them.
+    """
+    if deadline.passed:
+        return Outcome()
+    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    relaxed = {id(variable) for variable in implied}
+    branched = np.array([v.is_integer() and id(v) not in relaxed for v in form.columns], bool)
+    highs = new_highs(options)
+    highs.passModel(_as_lp(form, unit, branched))
+
+    def load(values: Iterable[float]) -> None:
+        for variable, value in zip(form.columns, values, strict=True):
+            variable.set_value(round(value) if variable.is_integer() else value, True)
+
+    def on_poll(event: Any) -> None:
+        if watch:
+            watch(Outcome(event.data_out.mip_dual_bound * unit))
+        event.interrupt(deadline.passed)
+
+    highs.cbMipInterrupt.subscribe(on_poll)
+    if watch:
+
+        def on_solution(event: Any) -> None:
+            load(event.data_out.mip_solution)
+            watch(Outcome(solved=True))
+
+        highs.cbMipImprovingSolution.subscribe(on_solution)
+    finished = _run(highs, deadline, model.name)
+    if branched.any():
+        bound = highs.getInfo().mip_dual_bound if highs.getInfo().valid else -math.inf
+    else:
+        bound = highs.getObjectiveValue() if finished else -math.inf
+    if finished and relaxed:
+        _fix(highs, np.flatnonzero(branched))
+        finished = _run(highs, deadline, model.name)
+    if finished:
+        load(highs.getSolution().col_value)
+    return Outcome(bound * unit, finished)
+
+
+def _run(highs: Any, deadline: Deadline, name: str) -> bool:
+    status = run_until(highs, deadline, f"model {name}")
+    if status == highspy.HighsModelStatus.kInfeasible:
+        raise SolverError(
+            f"HiGHS failed on model {name}: it cannot be infeasible, but is said to be"
+        )
+    return status is not None
+
+
+def _fix(highs: Any, columns: np.ndarray) -> None:
+    """Leave a linear program, in which the branched variables keep their values."""
+    values = np.array(highs.getSolution().col_value)[columns].round()
+    highs.changeColsBounds(len(columns), columns, values, values)
+    highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
+
+
+def _as_lp(form: Any, unit: float, integer: np.ndarray) -> Any:
+    lp = highspy.HighsLp()
+    matrix = form.A.tocsc()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    lp.col_cost_, lp.offset_ = form.c.toarray()[0] / unit, float(form.c_offset[0]) / unit
+    bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
+    lp.col_lower_, lp.col_upper_ = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()
+    sense = np.array([row.bound_type for row in form.rows])
+    lp.row_lower_ = np.where(sense <= 0, form.rhs, -np.inf)
+    lp.row_upper_ = np.where(sense >= 0, form.rhs, np.inf)
+    kinds = highspy.HighsVarType
+    lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in integer]
+    return lp

@@ -1,0 +1,37 @@
+"""What every model shares: the departure and cancellation variables, and constraint (11)."""
+
+from itertools import groupby
+from typing import Any
+
+import pyomo.environ as pyo
+
+from tfm_sppy.methods.program import Program
+
+
+def first_stage(program: Program, name: str) -> tuple[Any, list[Any]]:
+    """A model in which each flight is sent or cancelled, and its variable for each choice.
+
+    Flights are indexed by position. Every rank so builds the same variables in the same order.
+    """
+    model = pyo.ConcreteModel(name)
+    choices = program.choices
+    # (12): x[m, s, t] is 1 if flight m leaves in period s and reaches the sector in period t.
+    model.x = pyo.Var([(c.flight, *c.decision) for c in choices if c.decision], within=pyo.Binary)
+    # (13): y[m] is 1 if flight m is cancelled.
+    model.y = pyo.Var([c.flight for c in choices if not c.decision], within=pyo.Binary)
+    taken = [model.x[c.flight, *c.decision] if c.decision else model.y[c.flight] for c in choices]
+
+    # (11): each flight is sent or cancelled exactly once.
+    model.sent_or_cancelled = pyo.ConstraintList()
+    for _, own in groupby(range(len(choices)), key=lambda c: choices[c].flight):
+        variables = [taken[c] for c in own]
+        model.sent_or_cancelled.add(sum(variables) == 1)
+        # mpi-sppy reads these values even if a time limit comes before the first solve.
+        for variable in variables:
+            variable.set_value(int(variable is variables[0]))
+
+    # The first line of (8): ground delay g, speed change c and cancellation can.
+    model.planned_cost = pyo.Expression(
+        expr=sum(choice.cost * v for choice, v in zip(choices, taken, strict=True))
+    )
+    return model, taken

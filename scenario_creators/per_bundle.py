@@ -1,0 +1,89 @@
+"""One Pyomo model for each bundle of scenarios.
+
+In place of every scenario's holding and diverting, a bundle has θ[t], the expected such cost of the
+flights that arrive in slot t. Cuts from the recourse kernel and a flow at mean capacities bound θ
+from below. With any set of cuts the model is a relaxation, so a bound on it is always valid.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from scenario_creators.first_stage import first_stage
+from scenario_creators.tree import NodeTree
+from tfm_sppy.methods.highs import cost_unit
+from tfm_sppy.methods.program import End, Program
+from tfm_sppy.recourse.bundles import deal
+from tfm_sppy.recourse.expectation import Cut
+
+
+class Bundles:
+    """A program's scenarios, dealt into bundles within each branch end."""
+
+    def __init__(self, program: Program, counts: Iterable[int]) -> None:
+        dealt = [deal(end.weather, count) for end, count in zip(program.ends, counts, strict=True)]
+        self.tree = NodeTree(program, [[bundle.share for bundle in own] for own in dealt])
+        self.weathers = [bundle.weather for own in dealt for bundle in own]
+        self._unit = cost_unit(program)
+
+    def program(self, name: str) -> Program:
+        """The two-stage program of one bundle on its own."""
+        weather = self.weathers[self.tree.number(name)]
+        return replace(self.tree.program, ends=[End((), (), 1.0, weather)])
+
+    def joint_program(self) -> Program:
+        """The whole program, with the bundles as its ends."""
+        program = self.tree.program
+        parts = zip(self.tree.end_of, self.tree.probabilities, self.weathers, strict=True)
+        ends = [program.ends[e]._replace(probability=p, weather=weather) for e, p, weather in parts]
+        return replace(program, ends=ends)
+
+    def create(self, name: str) -> Any:
+        """The scenario creator. The model starts without cuts; `add_cuts` brings them."""
+        program = self.program(name)
+        model, taken = first_stage(program, name)
+        self._count_arrivals(model, program, taken)
+        # θ is in units that keep HiGHS's tolerances meaningful.
+        model.theta = pyo.Var(range(len(program.periods)), within=pyo.NonNegativeReals)
+        self._bound_by_mean_flow(model, program)
+        model.cuts = pyo.ConstraintList()
+        model.cost = pyo.Objective(expr=model.planned_cost + self._unit * sum(model.theta.values()))
+        return self.tree.attach(model, taken)
+
+    def add_cuts(self, model: Any, cuts: Iterable[Cut]) -> None:
+        for cut in cuts:
+            prices = enumerate((cut.prices / self._unit).tolist(), cut.groups.start)
+            model.cuts.add(
+                sum(model.theta[t] for t in cut.slots)
+                >= sum(price * model.count[g] for g, price in prices if price)
+                - cut.rent / self._unit
+            )
+
+    @staticmethod
+    def _count_arrivals(model: Any, program: Program, taken: list[Any]) -> None:
+        members = defaultdict(list)
+        for group, variable in zip(program.group_of.tolist(), taken, strict=True):
+            members[group].append(variable)
+        groups = range(len(program.groups))
+        model.count = pyo.Var(groups, within=pyo.NonNegativeIntegers)
+        model.counted = pyo.Constraint(groups, rule=lambda _, g: model.count[g] == sum(members[g]))
+
+    def _bound_by_mean_flow(self, model: Any, program: Program) -> None:
+        network, capacity = program.groups.network, program.ends[0].weather.mean_capacity.tolist()
+        model.flow = pyo.Var(range(len(network.slot)), within=pyo.NonNegativeReals)
+        leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
+        for arc, flow in model.flow.items():
+            leaving[network.group[arc]].append(flow)
+            entering[network.slot[arc]].append(flow)
+            arrival = program.groups.slot[network.group[arc]]
+            paid[arrival].append(float(network.cost[arc] / self._unit) * flow)
+        model.mean_flow = pyo.ConstraintList()
+        for group, count in model.count.items():
+            model.mean_flow.add(sum(leaving[group]) == count)
+        for slot, theta in model.theta.items():
+            model.mean_flow.add(theta >= sum(paid[slot]))
+            if entering[slot]:
+                model.mean_flow.add(sum(entering[slot]) <= capacity[slot])

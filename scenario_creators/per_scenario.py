@@ -1,0 +1,122 @@
+"""The thesis's model (8)-(15), one Pyomo model for each scenario.
+
+With forecast updates the same model serves (39)-(51): only the nodes that tie x and y across
+scenarios change. The functions in `__all__` are what `mpisppy.generic_cylinders` asks of a module.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from scenario_creators.first_stage import first_stage
+from scenario_creators.stock import describe_tree
+from scenario_creators.tree import NodeTree
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import read_instance
+from tfm_sppy.methods.memory import check_scenarios_fit
+from tfm_sppy.methods.program import Program, program_of, with_every_choice
+
+__all__ = [
+    "inparser_adder",
+    "kw_creator",
+    "scenario_creator",
+    "scenario_denouement",
+    "scenario_names_creator",
+]
+
+_BYTES_PER_MODEL = 100_000
+_BYTES_PER_VARIABLE = 3_000
+_MOST_MODELS = 2**16 - 1
+
+
+def scenario_model(program: Program, name: str, capacity: Sequence[int]) -> tuple[Any, list[Any]]:
+    """One scenario's model, given its capacity in each period, and its variable for each choice."""
+    model, taken = first_stage(program, name)
+    flights = program.flights
+    arrivals = [(m, t) for m, flight in enumerate(flights) for t in flight.arrivals]
+    entries = {(m, t): range(t, t + len(flights[m].hold_costs) + 1) for m, t in arrivals}
+
+    # (14): p[m, t, u] is 1 if flight m reaches the sector in period t and enters it in period u.
+    model.p = pyo.Var([(m, t, u) for m, t in arrivals for u in entries[m, t]], within=pyo.Binary)
+    # (15): q[m, t] is 1 if flight m reaches the sector in period t and diverts.
+    model.q = pyo.Var(arrivals, within=pyo.Binary)
+
+    arriving, entering = defaultdict(list), defaultdict(list)
+    for (m, _, t), x in model.x.items():
+        arriving[m, t].append(x)
+    for (_, _, u), p in model.p.items():
+        entering[u].append(p)
+
+    # (9): no more flights enter in period u than its capacity C allows.
+    model.capacity = pyo.Constraint(
+        sorted(entering), rule=lambda _, u: sum(entering[u]) <= capacity[u - program.periods.start]
+    )
+    # (10): a flight that reaches the sector enters it or diverts.
+    model.enter_or_divert = pyo.Constraint(
+        arrivals,
+        rule=lambda _, m, t: (
+            model.q[m, t] + sum(model.p[m, t, u] for u in entries[m, t]) == sum(arriving[m, t])
+        ),
+    )
+    # (8): the first stage, diversion d and holding a. mpi-sppy takes the expectation.
+    model.cost = pyo.Objective(
+        expr=model.planned_cost
+        + sum(flights[m].divert_cost * q for (m, _), q in model.q.items())
+        + sum(flights[m].hold_costs[u - t - 1] * p for (m, t, u), p in model.p.items() if u > t)
+    )
+    return model, taken
+
+
+class Scenarios:
+    """Every scenario of a program, listed."""
+
+    def __init__(self, program: Program, asked_for: str, copies: int = 1) -> None:
+        """`asked_for` names the option to blame if `copies` of each model would not fit."""
+        program = with_every_choice(program)
+        variables = len(program.choices) + sum(
+            len(flight.arrivals) * (2 + len(flight.hold_costs)) for flight in program.flights
+        )
+        bytes_each = copies * (_BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables)
+        check_scenarios_fit(program, asked_for, bytes_each, _MOST_MODELS)
+        listed = [end.weather.scenarios() for end in program.ends]
+        self.tree = NodeTree(program, [probabilities for probabilities, _ in listed])
+        self._capacities = [capacities for _, capacities in listed]
+
+    def create(self, name: str) -> Any:
+        end, position = self.tree.locate(name)
+        capacity = self._capacities[end][position].tolist()
+        return self.tree.attach(*scenario_model(self.tree.program, name, capacity))
+
+
+def scenario_creator(scenario_name: str, scenarios: Scenarios) -> Any:
+    return scenarios.create(scenario_name)
+
+
+def scenario_names_creator(num_scens: int, start: int | None = None) -> list[str]:
+    return [f"scenario{i}" for i in range(start or 0, (start or 0) + num_scens)]
+
+
+def inparser_adder(cfg: Any) -> None:
+    cfg.add_to_config("instance", description="A tfm-instance file", domain=str, default=None)
+    cfg.num_scens_optional()
+    cfg.multistage()
+
+
+def kw_creator(cfg: Any) -> dict[str, Scenarios]:
+    """Read `--instance`, and fill in the scenario count and the branching factors from it."""
+    try:
+        if cfg.get("instance") is None:
+            raise InputError("--instance is needed")
+        scenarios = Scenarios(program_of(read_instance(cfg.instance)), "generic_cylinders")
+        describe_tree(scenarios.tree, cfg)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    return {"scenarios": scenarios}
+
+
+def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
+    """mpi-sppy requires this hook. There is nothing to report by scenario."""

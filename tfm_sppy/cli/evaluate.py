@@ -1,0 +1,39 @@
+"""`tfm-sppy evaluate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tfm_sppy.cli.terminal import say
+from tfm_sppy.errors import InputError
+
+
+def evaluate(
+    instance: Annotated[Path, Argument(help="The flights, with the forecast to price under.")],
+    result: Annotated[Path, Argument(help="A result, whose plans are priced.")],
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    gap: Annotated[
+        float, Option(metavar="SHARE", help="The accuracy, if the forecast is too large to list.")
+    ] = 0.01,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Settle for less accuracy after this.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
+) -> None:
+    """Work out a plan's expected cost, under its own forecast or another."""
+    from tfm_sppy.files.documents import read_instance, read_result
+    from tfm_sppy.problem.plan import as_decisions
+
+    problem, plans = read_instance(instance), read_result(result).plans
+    try:
+        as_decisions(problem, plans)
+    except InputError as error:
+        raise InputError(f"{result} does not go with {instance}: {error}") from None
+
+    from tfm_sppy.methods import evaluation
+    from tfm_sppy.report.summary import evaluation_numbers, evaluation_text
+
+    found = evaluation.evaluate(problem, plans, gap=gap, time_limit=time_limit, seed=seed)
+    say(json.dumps(evaluation_numbers(found), indent=1) if as_json else evaluation_text(found))

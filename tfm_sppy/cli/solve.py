@@ -1,0 +1,82 @@
+"""`tfm-sppy solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+from tfm_sppy.cli.ranks import relaunch
+from tfm_sppy.cli.watchdog import catch_signals
+from tfm_sppy.errors import InputError
+
+
+def solve(
+    context: Context,
+    instance: Annotated[Path, Argument(help="The instance to solve.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the result, plan and report.")],
+    method: Annotated[
+        str, Option(metavar="NAME", help="wheel, lshaped, rolling, subgradient or ef.")
+    ] = "wheel",
+    gap: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stop at this relative gap. Default: 0.001; for ef, 0."),
+    ] = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this.")] = None,
+    max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many.")] = None,
+    stages: Annotated[int | None, Option(metavar="2", help="Ignore forecast updates.")] = None,
+    start_from: Annotated[
+        Path | None, Option(metavar="RESULT", help="Continue from a result's or checkpoint's plan.")
+    ] = None,
+    ranks: Annotated[
+        int | None, Option(metavar="N", min=1, help="Start mpiexec with this many ranks.")
+    ] = None,
+    spokes: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help="The wheel's spokes. Default: lagrangian,rolling; with four ranks, also lshaped.",
+        ),
+    ] = None,
+    bundles: Annotated[
+        str | None,
+        Option(metavar="N|none", help="The wheel's bundles; none is a model for each scenario."),
+    ] = None,
+    pd: Annotated[
+        int | None, Option(metavar="PERIODS", help="The rolling horizon's window. Default: 11.")
+    ] = None,
+    fupd: Annotated[
+        int | None, Option(metavar="PERIODS", help="The window's buffer. Default: 2.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="For any samples of the weather.")] = None,
+    threads: Annotated[
+        int | None,
+        Option(metavar="N", help="For the kernels. Default: every core; under mpiexec, one."),
+    ] = None,
+    report: Annotated[bool, Option(help="Write report.html, which takes about a second.")] = True,
+) -> None:
+    """Find the plan of least expected cost, and bound how far it can be from the best."""
+    if ranks:
+        relaunch(ranks)
+    signals = catch_signals()
+
+    from tfm_sppy.cli.solving import solve_into
+
+    own = ("instance", "out", "method", "ranks", "report")
+    options: dict[str, Any] = {
+        name: value
+        for name, value in context.params.items()
+        if value is not None and name not in own
+    }
+    if spokes is not None:
+        options["spokes"] = [name.strip().lower() for name in spokes.split(",")]
+    if bundles is not None:
+        options["bundles"] = _bundle_count(bundles)
+    solve_into(out, instance, method, options, report, signals)
+
+
+def _bundle_count(text: str) -> int | str:
+    if text.lower() == "none":
+        return "none"
+    if not text.isdecimal() or not int(text):
+        raise InputError(f"--bundles: should be a number from 1 up, or none, but is {text!r}")
+    return int(text)

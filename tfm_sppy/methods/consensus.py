@@ -1,0 +1,79 @@
+"""From subproblems that disagree to plans, and to weights that make them agree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.methods.cutting import CuttingPlanes
+from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.program import Program
+from tfm_sppy.problem.plan import Decisions
+
+_MOST_PLANS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Each scenario's or bundle's own solution, as a row of 0 or 1 for each choice."""
+
+    program: Program
+    end_of: Ints
+    probabilities: Floats
+    taken: Floats
+
+    @cached_property
+    def mean(self) -> Floats:
+        """For each end and choice, the mean over the subproblems that must decide it alike."""
+        columns = self.program.columns
+        return node_mean(columns[self.end_of], self.probabilities, self.taken)[columns]
+
+    def agreed(self) -> list[int]:
+        """The flights on which all subproblems agree wherever they must."""
+        disputed = (np.minimum(self.mean, 1 - self.mean) > 1e-9).any(axis=0)
+        flights = np.arange(len(self.program.flights))
+        return np.setdiff1d(flights, self.program.flight_of[disputed]).tolist()
+
+    def plans(self) -> list[Decisions]:
+        """The majority's plan, then the likeliest subproblems' own, each made legal."""
+        plans = [self._nearest_plan(self.mean)]
+        for row in np.argsort(-self.probabilities, kind="stable")[:_MOST_PLANS]:
+            wishes = self.mean.copy()
+            own = self.program.columns == self.program.columns[self.end_of[row]]
+            wishes += 2 * own * self.taken[row]
+            plans.append(self._nearest_plan(wishes))
+        return plans
+
+    def _nearest_plan(self, wishes: Floats) -> Decisions:
+        """End by end, give each flight its most wished-for choice that earlier ends leave open."""
+        program = self.program
+        first = np.searchsorted(program.flight_of, np.arange(len(program.flights)))
+        settled = np.full(program.columns.max(initial=-1) + 1, np.nan)
+        taken = np.zeros(wishes.shape)
+        for end in np.argsort(-wishes.sum(axis=1) - program.probabilities, kind="stable"):
+            earlier = settled[program.columns[end]]
+            score = np.where(np.isnan(earlier), wishes[end], np.where(earlier > 0, 9, -9))
+            taken[end, np.lexsort((-score, program.flight_of))[first]] = 1
+            settled[program.columns[end]] = taken[end]
+        return program.decisions(taken)
+
+
+def node_mean(columns: Ints, probabilities: Floats, values: Floats) -> Floats:
+    """Each variable's mean over the rows that share it."""
+    shares = np.broadcast_to(probabilities[:, None], columns.shape).ravel()
+    flat = columns.ravel()
+    return np.bincount(flat, shares * values.ravel()) / np.bincount(flat, shares)
+
+
+def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
+    """Weights, for each end and choice, whose Lagrangian bound is the linear relaxation's.
+
+    They give each end, in place of its own marginal costs, their mean over the ends that share the
+    choice. So they sum to zero at every node, and the bound is valid however the solve went.
+    """
+    program, planes = pricer.program, CuttingPlanes(pricer)
+    for _ in planes.relax(gap):
+        pass
+    marginal = planes.master.marginal_costs()
+    return node_mean(program.columns, program.probabilities, marginal)[program.columns] - marginal

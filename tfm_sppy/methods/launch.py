@@ -1,0 +1,49 @@
+"""Whether mpiexec or srun started this process, known without starting MPI."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+_RANK_AND_SIZE = (
+    ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and srun's pmi2
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+
+
+class Launch(NamedTuple):
+    """This process's place in the job."""
+
+    rank: int = 0
+    size: int = 1
+
+
+class Job:
+    """What the command line needs of the processes that run a method. Here there is one."""
+
+    @contextlib.contextmanager
+    def sharing_bad_input(self) -> Iterator[None]:
+        """If any process meets an `InputError` inside, all of them raise it."""
+        yield
+
+    def meet(self) -> None:
+        """Wait for the other processes."""
+
+    def abort(self, exit_code: int) -> NoReturn:
+        """End every process now, from any thread."""
+        os._exit(exit_code)
+
+
+def launched() -> Launch:
+    for rank, size in _RANK_AND_SIZE:
+        if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
+            return Launch(int(os.environ[rank]), int(os.environ[size]))
+    return Launch()
+
+
+def leave_job() -> None:
+    """Forget the launcher, so that MPI, if it is started, does not wait for the other ranks."""
+    for name in list(os.environ):
+        if name.startswith(("PMI_", "PMIX_", "OMPI_", "MPI_LOCAL", "SLURM_STEP_")):
+            del os.environ[name]

@@ -1,0 +1,77 @@
+"""The rolling spoke's work, in steps short enough for it to keep listening to the hub."""
+
+from collections.abc import Iterator
+
+from tfm_sppy.methods.consensus import Iterate
+from tfm_sppy.methods.ledger import Finding
+from tfm_sppy.methods.options import Options
+from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.rolling import roll, windows
+from tfm_sppy.methods.sampling import sampled_bounds
+from tfm_sppy.problem.plan import Decisions
+
+_ROUGH = 0.05
+"""The accuracy to which the thesis's plan is priced, where an exact price cannot be had."""
+
+
+class Planner:
+    """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
+
+    def __init__(self, pricer: Pricer, options: Options, may_sample: bool) -> None:
+        self._pricer, self._options, self._may_sample = pricer, options, may_sample
+        self._windows = list(windows(pricer.program.flights, options.pd, options.fupd))
+        self._jobs = [self._roll(None, _ROUGH)]
+        self._best = Finding()
+        self._seen: set[int] = set()
+
+    def consider(self, iterate: Iterate) -> None:
+        """Pricing is quick and often ends the run, so it goes ahead of any rolling."""
+        plans, agreed = iterate.plans(), iterate.agreed()
+        self._jobs.insert(0, self._offer(plans, self._options.gap / 2))
+        kept = [[decided[i] for i in agreed] for decided in plans[0].values()]
+        disputed = len(agreed) < len(self._pricer.program.flights)
+        if disputed and self._is_new((tuple(agreed), *map(tuple, kept))):
+            self._jobs.append(self._roll((agreed, plans[0]), self._options.gap / 2))
+
+    def step(self) -> Finding | None:
+        """The outcome of the next step, or None when nothing is left to do."""
+        while self._jobs:
+            if (finding := next(self._jobs[0], None)) is not None:
+                return finding
+            del self._jobs[0]
+        return None
+
+    def _roll(
+        self, settled: tuple[list[int], Decisions] | None, accuracy: float
+    ) -> Iterator[Finding]:
+        plans = []
+        options = self._options
+        for _, plan in roll(self._pricer, self._windows, options.gap / 4, options.seed, settled):
+            plans = [plan]
+            yield Finding()
+        yield from self._offer(plans, accuracy)
+
+    def _offer(self, plans: list[Decisions], accuracy: float) -> Iterator[Finding]:
+        pricer = self._pricer
+        fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
+        if not pricer.enumerable:
+            # A fine walk is slow, so only the plan that looks best gets one.
+            fresh = sorted(fresh, key=self._rough_cost)[:1]
+        for plan in fresh:
+            price = pricer.price(pricer.arrivals(plan), accuracy, self._best.upper)
+            if price.upper < self._best.upper and pricer.reportable(price):
+                self._best = Finding(upper=price.upper, decisions=plan)
+                yield self._best
+                apart = price.slack > self._options.gap * price.upper and not pricer.enumerable
+                if apart and self._may_sample and accuracy != _ROUGH:
+                    self._may_sample = False
+                    yield from sampled_bounds(pricer, plan, self._options.gap, self._options.seed)
+
+    def _rough_cost(self, plan: Decisions) -> float:
+        pricer = self._pricer
+        return pricer.estimate(pricer.arrivals(plan), pricer.coarse_tolerance / 64).lower
+
+    def _is_new(self, key: object) -> bool:
+        count = len(self._seen)
+        self._seen.add(hash(key))
+        return len(self._seen) > count

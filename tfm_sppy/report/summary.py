@@ -1,0 +1,66 @@
+"""Results and evaluations in a few lines of text."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.report import words
+
+if TYPE_CHECKING:
+    from tfm_sppy.methods.evaluation import Evaluation
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.2f}" if value >= 10 or not value else f"{value:.4g}"
+
+
+def percent(gap: float | None) -> str:
+    return "-" if gap is None else words.gap(gap)
+
+
+def bound_sources(result: Result) -> tuple[str | None, str | None]:
+    """The cylinders that found the best lower and the best upper bound."""
+    lowers = [entry for entry in result.history if entry.lower_bound is not None]
+    uppers = [entry for entry in result.history if entry.upper_bound is not None]
+    lower = max(lowers, key=lambda entry: entry.lower_bound or 0, default=None)
+    upper = min(uppers, key=lambda entry: entry.upper_bound or 0, default=None)
+    return lower.source if lower else None, upper.source if upper else None
+
+
+def summary(result: Result, evaluation: Evaluation) -> str:
+    lower, upper = (f"({source})" if source else "" for source in bound_sources(result))
+    rows = [
+        ("upper bound", figure(result.upper_bound), upper),
+        ("lower bound", figure(result.lower_bound), lower),
+        ("gap", percent(result.gap), ""),
+    ]
+    lines = [f"{result.method}: {result.status} after {result.seconds:.2f} s", words.columns(rows)]
+    if result.confidence:
+        lines.append(f"These bounds come from samples, with {result.confidence:.0%} confidence.")
+    if result.status == Status.ITERATION_LIMIT and result.method != "lshaped":
+        lines.append("The gap is still open; --method lshaped may close it.")
+    return "\n".join([*lines, "", _by_action(evaluation)])
+
+
+def evaluation_text(evaluation: Evaluation) -> str:
+    line = f"expected cost {figure(evaluation.expected_cost)}"
+    if not evaluation.exact:
+        how = f"{evaluation.confidence:.0%} confidence" if evaluation.confidence else "proved"
+        line += f" ({figure(evaluation.lower_limit)} to {figure(evaluation.upper_limit)}, {how})"
+    return f"{line}\n\n{_by_action(evaluation)}"
+
+
+def evaluation_numbers(evaluation: Evaluation) -> dict[str, Any]:
+    names = ("expected_cost", "lower_limit", "upper_limit", "confidence", "cost_by_action")
+    return {name: value for name in names if (value := getattr(evaluation, name)) is not None}
+
+
+def _by_action(evaluation: Evaluation) -> str:
+    rows = [
+        (name.replace("_", " "), figure(cost)) for name, cost in evaluation.cost_by_action.items()
+    ]
+    heading = "expected cost by action" + ("" if evaluation.exact else " (estimated)")
+    return f"{heading}\n{words.columns(rows)}"
