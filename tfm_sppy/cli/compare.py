@@ -13,15 +13,14 @@ def compare(
     instance: Annotated[Path, Argument(help="The instance to plan for.")],
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     gap: Annotated[
+        float, Option(metavar="SHARE", help="Stop the stochastic solve at this gap.")
+    ] = 0.001,
+    time_limit: Annotated[
         float | None,
         Option(
-            metavar="SHARE",
-            help="The stochastic plan's gap. Default: 0.001, or 0.05 for a forecast too large "
-            "to enumerate.",
+            metavar="SECONDS",
+            help="For all steps together. Default: none, or 60 if the forecast must be sampled.",
         ),
-    ] = None,
-    time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="Shared among all of the steps.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
 ) -> None:

@@ -1,34 +1,38 @@
 """The stochastic plan beside today's practice, all priced on the same forecast."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from tfm_sppy.methods import baselines, lshaped
-from tfm_sppy.methods.evaluation import Evaluation, evaluate
-from tfm_sppy.methods.pricing import ENUMERABLE, EXACT
-from tfm_sppy.methods.program import ends_of
-from tfm_sppy.methods.registry import check_options
-from tfm_sppy.methods.sampling import CONFIDENCE
+from tfm_sppy.methods.deadline import Deadline
+from tfm_sppy.methods.options import available_cores
+from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.program import Program, program_of
+from tfm_sppy.methods.options import check_options
+from tfm_sppy.methods.sampling import CONFIDENCE, estimate_cost
 from tfm_sppy.methods.wait_and_see import wait_and_see
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import Plan, as_decisions
 from tfm_sppy.problem.result import relative_gap
 
-GAP = 0.001
-SAMPLED_GAP = 0.05
-"""For forecasts too large to enumerate, where halving the gap takes four times the samples."""
+SAMPLED_TIME_LIMIT = 60.0
+"""The default for forecasts too large to enumerate, on which the gap may never close."""
 
 _SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
 """Of the time limit: for the stochastic solve, and for each of the six other steps."""
+_SAMPLE_ACCURACY = 0.01
+_RISK = (1 - CONFIDENCE) / 2
 
 
 class Priced(NamedTuple):
     """An expected cost, and how far the truth may be from it."""
 
     cost: float
-    margin: float = 0.0
-    sampled: bool = False
-    """If so, the margin holds with the comparison's `confidence`; if not, it is proved."""
+    margin: float | None = None
+    """Given when the cost comes from a sample. It holds with the comparison's `confidence`."""
 
 
 @dataclass(frozen=True)
@@ -59,16 +63,17 @@ class Comparison:
 def compare(
     instance: Instance,
     *,
-    gap: float | None = None,
+    gap: float = 0.001,
     time_limit: float | None = None,
     seed: int = 0,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Comparison:
     """Solve the instance, and price the plan and its rivals. `progress` hears each step's name."""
-    if gap is None:
-        enumerable = all(end.weather.scenario_count <= ENUMERABLE for end in ends_of(instance))
-        gap = GAP if enumerable else SAMPLED_GAP
     options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    program = program_of(instance)
+    if time_limit is None and not Pricer(program, Deadline()).enumerable:
+        time_limit = SAMPLED_TIME_LIMIT
+        progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
     solve_limit, step_limit = (time_limit and time_limit * s for s in (_SOLVE_SHARE, _STEP_SHARE))
 
     progress("Solving for the stochastic plan")
@@ -80,33 +85,36 @@ def compare(
         baselines.ration_by_schedule(instance),
         baselines.mean_forecast_plan(instance, step_limit),
     )
-    own, scheduled, rationed, mean = (
-        evaluate(instance, plan, gap=gap / 5, time_limit=step_limit, seed=seed) for plan in plans
-    )
+    prices = [_price(instance, program, plan, step_limit, seed) for plan in plans]
     # A solve that stopped short may trail a rival, whose plan is then the best one known.
-    best = min(own, scheduled, rationed, mean, key=lambda evaluation: evaluation.expected_cost)
+    best = min(prices, key=lambda priced: priced.cost)
     progress("Solving with perfect information")
     estimate, sampled = wait_and_see(instance, step_limit, seed)
     # Only rounding or a sample's error can put foresight above a plan.
-    foresight = Priced(
-        min(estimate.mean, best.expected_cost), estimate.margin((1 - CONFIDENCE) / 2), sampled
-    )
+    foresight = Priced(min(estimate.mean, best.cost), estimate.margin(_RISK) if sampled else None)
 
-    upper = result.upper_bound if best is own else best.upper_limit
-    lower = max(result.lower_bound or 0.0, 0.0 if sampled else foresight.cost)
-    statistical = sampled or any(e.confidence for e in (result, own, scheduled, rationed, mean))
+    upper = best.cost + (best.margin or 0)
+    lower = max(result.lower_bound or 0, foresight.cost - (foresight.margin or 0))
+    statistical = result.confidence or any(p.margin is not None for p in (*prices, foresight))
     return Comparison(
-        stochastic=_priced(best),
-        as_scheduled=_priced(scheduled),
-        ration_by_schedule=_priced(rationed),
-        mean_forecast=_priced(mean),
+        stochastic=best,
+        as_scheduled=prices[1],
+        ration_by_schedule=prices[2],
+        mean_forecast=prices[3],
         wait_and_see=foresight,
         gap=relative_gap(min(lower, upper), upper),
         confidence=CONFIDENCE if statistical else None,
     )
 
 
-def _priced(evaluation: Evaluation) -> Priced:
-    cost = evaluation.expected_cost
-    margin = max(cost - evaluation.lower_limit, evaluation.upper_limit - cost)
-    return Priced(cost, margin if margin > EXACT * cost else 0.0, bool(evaluation.confidence))
+def _price(
+    instance: Instance, program: Program, plans: Sequence[Plan], limit: float | None, seed: int
+) -> Priced:
+    """Exactly, or else on a sample. One seed gives all plans the same weather, for a fair race."""
+    pricer = Pricer(program, Deadline(limit), available_cores())
+    arrivals = pricer.arrivals(as_decisions(instance, plans))
+    if pricer.enumerable and (price := pricer.price(arrivals, 0)).exact:
+        return Priced(price.upper)
+    rng = np.random.default_rng(seed)
+    estimate = estimate_cost(pricer, arrivals, _SAMPLE_ACCURACY, _RISK, rng)
+    return Priced(estimate.mean, estimate.margin(_RISK))

@@ -13,11 +13,11 @@ _TITLES = {
 
 
 def comparison_numbers(comparison: Comparison) -> dict[str, float]:
-    """What `compare --json` prints. A cost that is not exact has a margin."""
+    """What `compare --json` prints. A cost from a sample has a margin."""
     costs = _costs(comparison)
     numbers = {key: priced.cost for key, priced in costs.items()}
     numbers |= {"vss": comparison.vss, "evpi": comparison.evpi, "gap": comparison.gap}
-    numbers |= {f"{key}_margin": p.margin for key, p in costs.items() if p.margin or p.sampled}
+    numbers |= {f"{key}_margin": p.margin for key, p in costs.items() if p.margin is not None}
     if comparison.confidence:
         numbers["confidence"] = comparison.confidence
     return numbers
@@ -46,9 +46,7 @@ def _costs(comparison: Comparison) -> dict[str, Priced]:
 
 
 def _margin(priced: Priced) -> str:
-    if priced.sampled:
-        return f"+/- {priced.margin:,.2f} (sampled)"
-    return f"+/- {priced.margin:,.2f} (proved)" if priced.margin else ""
+    return "" if priced.margin is None else f"+/- {priced.margin:,.2f} (sampled)"
 
 
 def _saving(rival: float, own: float) -> str:
