@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from tests.support import DATA
+from tests.support import DATA, run
 from tfm_sppy import (
     Flight,
     Independent,
@@ -16,6 +16,7 @@ from tfm_sppy import (
     Status,
     evaluate,
     read_instance,
+    read_result,
     solve,
 )
 from tfm_sppy.methods import subgradient
@@ -128,6 +129,18 @@ def test_the_third_step_of_each_rule(options, size):
 def test_a_parameter_that_the_rule_ignores_is_refused():
     with pytest.raises(InputError, match=r"--alpha.*--step-rule geometric or divided"):
         solve(load("small-markov"), "subgradient", alpha=0.1)
+
+
+def test_the_command_passes_the_step_options(tmp_path):
+    steps = {"step_rule": "divided", "tie": "mean", "alpha": 90, "kappa": 1.1, "beta": 7, "nu": 1.2}
+    options = {"method": "subgradient", "max_iterations": 20, **steps}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+
+    ended = run("solve", DATA / "small-markov.json", "--out", tmp_path, "--no-report", *flags)
+
+    assert ended.returncode == 0, ended.stderr
+    expected = solve(load("small-markov"), **options).lower_bound
+    assert read_result(tmp_path / "result.json").lower_bound == expected
 
 
 def test_the_bounds_do_not_depend_on_the_threads():

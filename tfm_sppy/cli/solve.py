@@ -47,6 +47,28 @@ def solve(
     fupd: Annotated[
         int | None, Option(metavar="PERIODS", help="The window's buffer. Default: 2.")
     ] = None,
+    step_rule: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The subgradient's: auto (default), harmonic, geometric, polyak or divided.",
+        ),
+    ] = None,
+    tie: Annotated[
+        str | None,
+        Option(metavar="mean|first", help="What it ties scenarios to. Default: mean under auto."),
+    ] = None,
+    alpha: Annotated[
+        float | None, Option(metavar="X", help="First step, geometric or divided. Default: 0.06.")
+    ] = None,
+    kappa: Annotated[
+        float | None, Option(metavar="X", help="What divides each step. Default: 1.001.")
+    ] = None,
+    beta: Annotated[float | None, Option(metavar="X", help="--alpha for cancellations.")] = None,
+    nu: Annotated[float | None, Option(metavar="X", help="--kappa for cancellations.")] = None,
+    rho: Annotated[
+        float | None, Option(metavar="X", help="Step ratio, geometric or polyak. Default: 0.999.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="For any samples of the weather.")] = None,
     threads: Annotated[
         int | None,
