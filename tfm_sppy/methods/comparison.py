@@ -8,7 +8,7 @@ import numpy as np
 
 from tfm_sppy.methods import baselines, lshaped
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.options import available_cores
+from tfm_sppy.methods.options import available_cores, check_options
 from tfm_sppy.methods.pricing import Pricer
 from tfm_sppy.methods.program import Program, program_of
 from tfm_sppy.methods.options import check_options

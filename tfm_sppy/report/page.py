@@ -28,6 +28,7 @@ def write_report(instance: Instance, result: Result, evaluation: Evaluation, pat
         with quiet_matplotlib():
             figures = _figures(instance, result, evaluation, plans, spread.result)
     sections = sections_of(instance, plans, evaluation)
+    middle_period = instance.periods.start + len(instance.periods) // 2
     write_page(
         "report.html",
         path,
@@ -41,7 +42,7 @@ def write_report(instance: Instance, result: Result, evaluation: Evaluation, pat
         spread=spread.result(),
         tail=TAIL,
         figures=figures,
-        time=cache(partial(_time, instance, instance.periods.start + len(instance.periods) // 2)),
+        time=cache(partial(_time, instance, middle_period)),
     )
 
 
@@ -82,7 +83,10 @@ def _span(instance: Instance) -> str:
 
 def _time(instance: Instance, main_period: int, period: int, minute: int = 0) -> str:
     """A clock time, with its date if that is not `main_period`'s; or else the period."""
-    clock, main = instance.clock(period, minute), instance.clock(main_period)
+    try:
+        clock, main = instance.clock(period, minute), instance.clock(main_period)
+    except OverflowError:  # Flights are within the calendar, but an update need not be.
+        return f"period {period}"
     if clock is None or main is None:
         return str(period)
     return f"{clock:%H:%M}" if clock.date() == main.date() else f"{clock.day} {clock:%b %H:%M}"

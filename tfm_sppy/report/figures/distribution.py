@@ -24,7 +24,10 @@ def draw_spread(spread: Spread) -> Figure:
     figure, axes = canvas.new_chart(canvas.HALF, 2.9, left=0.7, right=0.3)
     least, most = spread.costs[0], max(spread.quantile(_SHOWN), spread.mean)
     if np.isclose(least, most):
-        canvas.say_empty(axes, f"The cost is {words.amount(least)}, whatever the weather.")
+        most = spread.costs[-1]
+    if np.isclose(least, most):
+        when = "throughout the sample" if spread.sampled else "whatever the weather"
+        canvas.say_empty(axes, f"The cost is {words.amount(least)}, {when}.")
         return figure
     edges = np.linspace(least, most, _BINS + 1)
     shown = np.minimum(spread.costs, most)
