@@ -11,7 +11,6 @@ from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.options import available_cores, check_options
 from tfm_sppy.methods.pricing import Pricer
 from tfm_sppy.methods.program import Program, program_of
-from tfm_sppy.methods.options import check_options
 from tfm_sppy.methods.sampling import CONFIDENCE, estimate_cost
 from tfm_sppy.methods.wait_and_see import wait_and_see
 from tfm_sppy.problem.instance import Instance
