@@ -19,7 +19,7 @@ from tfm_sppy import (
     read_result,
     solve,
 )
-from tfm_sppy.methods import subgradient
+from tfm_sppy.methods import memory, subgradient
 from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.program import program_of
 from tfm_sppy.methods.step_rules import Standing, Stride, step_rule
@@ -228,7 +228,7 @@ def test_too_many_scenarios_are_refused():
 
 
 def test_too_little_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(subgradient, "_memory", lambda: 10**6)
+    monkeypatch.setattr(memory, "usable_bytes", lambda: 10**6)
 
     with pytest.raises(InputError, match=r"memory.*lshaped"):
         solve(load("a22"), "subgradient")

@@ -1,22 +1,20 @@
 """The thesis's subgradient method (sections 3.3 and 4.3), for any number of stages."""
 
 import math
-import os
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import count, islice
-from pathlib import Path
 
-from tfm_sppy.errors import InputError
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.ledger import Finding, Progress, closes
+from tfm_sppy.methods.memory import check_scenarios_fit
 from tfm_sppy.methods.options import Options
 from tfm_sppy.methods.program import Program
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.step_rules import Standing, Stride, step_rule
-from tfm_sppy.methods.subgradient_relaxation import Relaxation, bytes_needed, load_kernel
+from tfm_sppy.methods.subgradient_relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
@@ -34,7 +32,8 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     step_rule(options)  # A wrong parameter is refused before any work.
     load_kernel()
     run = begin(NAME, instance, options, progress)
-    _check_fits(run.program)
+    size = bytes_per_scenario(run.program)
+    check_scenarios_fit(run.program, f"--method {NAME}", size, MAX_SCENARIOS)
     run.open(rolling.NAME)
     rolling.follow(run)
     run.ledger.iterations = 0  # The windows do not count as this method's iterations.
@@ -82,28 +81,3 @@ def _raise_lower_bound(run: Run) -> None:
     ledger.record(NAME, Finding(lower=best))
     if agreed is not None and not ledger.gap_reached:
         run.close(NAME, agreed)
-
-
-def _check_fits(program: Program) -> None:
-    scenarios = sum(end.weather.scenario_count for end in program.ends)
-    instead = "use --method lshaped, which does not list the scenarios"
-    if scenarios > MAX_SCENARIOS:
-        raise InputError(
-            "the subgradient method keeps multipliers for each scenario, and more than "
-            f"{MAX_SCENARIOS:,} scenarios would not fit in memory; {instead}"
-        )
-    needed, allowed = bytes_needed(program), _memory() // 2
-    if needed > allowed:
-        raise InputError(
-            f"the subgradient method would not fit in memory: {scenarios:,} scenarios need "
-            f"{needed / 1e9:,.1f} GB, and it takes at most {allowed / 1e9:,.1f} GB here; {instead}"
-        )
-
-
-def _memory() -> int:
-    """The machine's bytes of memory, or the container's if that has fewer."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical

@@ -85,7 +85,8 @@ class Relaxation:
         return self._program.decisions(plans) if one_choice_each else None
 
     def _mean(self) -> Floats:
-        return self._votes / self._weight.clip(min=np.finfo(float).tiny)
+        mean: Floats = self._votes / self._weight.clip(min=np.finfo(float).tiny)
+        return mean
 
     def _first(self) -> Floats:
         """Whether the first scenario to share each column takes it."""
@@ -122,13 +123,13 @@ class Relaxation:
         return parts
 
 
-def bytes_needed(program: Program) -> int:
-    """About how much memory a relaxation takes, with what is needed to build it."""
+def bytes_per_scenario(program: Program) -> int:
+    """About how much memory a relaxation takes to build and keep, shared among the scenarios."""
     scenarios = sum(end.weather.scenario_count for end in program.ends)
     row = 2 * len(program.choices) + len(program.flights) + 3 * len(program.periods) + 2
     routes = int(np.append(np.diff(program.groups.network.first_arc), 1)[program.group_of].sum())
     blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.ends)
-    return 8 * (scenarios * row + routes * (12 + 2 * blocks))
+    return 8 * (row + routes * (12 + 2 * blocks) // scenarios)
 
 
 @cache
