@@ -8,7 +8,14 @@ import contextlib
 import io
 from unittest import mock
 
+from pyomo.common import dependencies
+
 __all__: list[str] = []
+
+# Pyomo follows any import of scipy with scipy.stats, which would double each rank's start-up.
+# scipy loads its parts on demand anyway.
+with contextlib.suppress(AttributeError, KeyError):
+    vars(dependencies.scipy)["_indicator_flag"]._callback = None
 
 with contextlib.redirect_stdout(io.StringIO()):
     import mpisppy

@@ -68,7 +68,7 @@ class HedgingHub(PHHub):
         """Likewise."""
 
     def supply_weights(self) -> bool:
-        """Bundles start from the linear relaxation's weights, which single steps take long to find."""
+        """Bundles start from the linear relaxation's weights, which steps are slow to find."""
         setting = self.setting
         if self.current_iteration() != 1 or not setting.bundles:
             return False
@@ -78,6 +78,8 @@ class HedgingHub(PHHub):
             pricer = Pricer(setting.bundles.joint_program(), run.deadline, run.pricer.threads)
             weights = relaxation_weights(pricer, run.options.gap / 4)
         self.opt.set_weights(self.cylinder_comm.bcast(weights))
+        # These weights are nearly right, so for now the proximal term should only break ties.
+        self._apply_rho(setting.unit / 10)
         return True
 
     def _await_spokes(self, iteration: float) -> None:
@@ -114,7 +116,7 @@ class HedgingHub(PHHub):
             self._post.send(Report(NAME, finding))
 
     def _set_rho(self) -> None:
-        """Take the step that would close the gap, were the bound linear in the weights."""
+        """Take half the step that would close the gap, were the bound linear in the weights."""
         opt, ledger = self.opt, self.setting.run.ledger
         opt.Compute_Xbar()
         disagreement = self.cylinder_comm.allreduce(
@@ -130,12 +132,9 @@ class HedgingHub(PHHub):
             # Agreement freezes the weights. A weaker pull lets the subproblems part again.
             self._rho = self.setting.unit if math.isnan(self._rho) else self._rho / 2
         else:
-            self._rho = float(np.fmin(self._rho, RHO * gap / disagreement))
-        self._rho = max(self._rho, 1e-6 * self.setting.unit)
-        for model in opt.local_scenarios.values():
-            model._mpisppy_model.rho.store_values(self._rho)
+            self._rho = float(np.fmin(self._rho, gap / disagreement / 2))
+        self._apply_rho(max(self._rho, 1e-6 * self.setting.unit))
 
-
-import os
-
-RHO = float(os.environ.get("RHO", 1))
+    def _apply_rho(self, rho: float) -> None:
+        for model in self.opt.local_scenarios.values():
+            model._mpisppy_model.rho.store_values(rho)

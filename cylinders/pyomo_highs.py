@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from tfm_sppy.errors import SolverError
 from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.highs import new_highs, run_until
 
@@ -39,7 +38,7 @@ def solve_model(
     """
     if deadline.passed:
         return Outcome()
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     relaxed = {id(variable) for variable in implied}
     branched = np.array([v.is_integer() and id(v) not in relaxed for v in form.columns], bool)
     highs = new_highs(options)
@@ -62,26 +61,17 @@ def solve_model(
             watch(Outcome(solved=True))
 
         highs.cbMipImprovingSolution.subscribe(on_solution)
-    finished = _run(highs, deadline, model.name)
+    finished = bool(run_until(highs, deadline, f"model {model.name}"))
     if branched.any():
         bound = highs.getInfo().mip_dual_bound if highs.getInfo().valid else -math.inf
     else:
         bound = highs.getObjectiveValue() if finished else -math.inf
     if finished and relaxed:
         _fix(highs, np.flatnonzero(branched))
-        finished = _run(highs, deadline, model.name)
+        finished = bool(run_until(highs, deadline, f"model {model.name}"))
     if finished:
         load(highs.getSolution().col_value)
     return Outcome(bound * unit, finished)
-
-
-def _run(highs: Any, deadline: Deadline, name: str) -> bool:
-    status = run_until(highs, deadline, f"model {name}")
-    if status == highspy.HighsModelStatus.kInfeasible:
-        raise SolverError(
-            f"HiGHS failed on model {name}: it cannot be infeasible, but is said to be"
-        )
-    return status is not None
 
 
 def _fix(highs: Any, columns: np.ndarray) -> None:

@@ -102,7 +102,7 @@ class KernelCuts(Extension):
         assert setting.bundles
         taken = self.opt.by_choice(model, model._mpisppy_data.nonant_indices)
         theta = np.array([variable.value for variable in model.theta.values()]) * setting.unit
-        point = Point(results.bound, taken[None], theta[None])
+        point = Point(results.bound, taken[None], theta[None], {})
         price, cuts = setting.planes(model.name).examine(point)
         setting.bundles.add_cuts(model, (cut for _, cut in cuts))
         shortfall = price.expectations[0].lower - theta.sum()

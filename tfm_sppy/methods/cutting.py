@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.branching import Tree
 from tfm_sppy.methods.ledger import OPTIMAL_GAP, Finding, closes
-from tfm_sppy.methods.master import Master, Point
+from tfm_sppy.methods.master import Limits, Master, Point
 from tfm_sppy.methods.pricing import REFINEMENT, Arrivals, Price, Pricer
 from tfm_sppy.recourse.expectation import Cut
 
@@ -19,7 +20,11 @@ EndCut = tuple[int, Cut]
 
 _INTERVALS = (1, 2, 4)
 _IDLE_SOLVES = 30
-_DIVES = 3
+import os
+
+_DIVE_GROWTH = float(os.environ.get("DG", 1.5))
+ROUNDS = int(os.environ.get("RN", 1))
+IDLE = int(os.environ.get("IDLE", 200))
 _SHORTFALL = 0.05
 """About how far a walk's lower limit is under the truth, as a share of the walk's slack."""
 _SLOW_WALK = 30_000
@@ -122,30 +127,50 @@ class CuttingPlanes:
             self.master.add(cuts)
 
     def _find_plans(self, gap: float) -> Iterator[Finding]:
-        """Dive, then branch, until the best plan seems within the gap; then prove its cost."""
+        """Branch until the best plan seems within the gap; then prove its cost."""
         # Where costs are not exact, half of the gap is left for the distance between their limits.
         target = gap if self.pricer.enumerable else gap / 2
-        best, estimate, attempt = None, self.upper, 0
-        while not closes(self.lower, estimate, target) and not self.deadline.passed:
-            diving = (attempt := attempt + 1) <= _DIVES
-            if diving:
-                points = list(filter(None, [self.master.dive()]))
-            else:
-                bound, points = self.master.branch(estimate, target / 4 * estimate)
-                self.lower = max(self.lower, bound)
-                yield Finding(lower=self.lower)
-            learnt = False
-            for point in points:
-                price, cut_off = self.examine(point)
-                learnt |= bool(cut_off)
-                if price.lower < estimate and not self.deadline.passed:
-                    best, estimate = point, price.lower
-                    yield self._offer(point, price)
-            if not learnt and not diving:
+        best, estimate = None, self.upper
+        tree, visited, next_dive = Tree(self.master, self.lower), 0, 0
+        while (node := tree.lowest()) and not closes(tree.lower, estimate, target):
+            point = self._cut_node(node.limits)
+            plan = point
+            if self.deadline.passed:
                 break
-            attempt = attempt if learnt else _DIVES
+            if point is None or closes(point.objective, estimate, target):
+                plan = None
+                tree.close_lowest(point.objective if point else math.inf)
+            elif point.fractions and visited >= next_dive:
+                plan, next_dive = self.master.dive(node.limits), visited * _DIVE_GROWTH + 1
+            if plan and not plan.fractions:
+                price, cuts = self.examine(plan)
+                if self.deadline.passed:
+                    break
+                if price.lower < estimate:
+                    best, estimate = plan, price.lower
+                    yield self._offer(plan, price)
+                if plan is point and not cuts:
+                    tree.close_lowest(plan.objective)
+            elif point and point.fractions and not closes(point.objective, estimate, target):
+                tree.split_lowest(point)
+            if (visited := visited + 1) % 20 == 0:
+                self.master.drop_idle_cuts(IDLE)
+            self.lower = max(self.lower, tree.lower)
+            yield Finding(lower=self.lower)
         if best and not closes(self.lower, self.upper, gap):
             yield self._offer(best, self.pricer.price(self._arrivals(best.taken), gap / 2))
+
+    def _cut_node(self, limits: Limits) -> Point | None:
+        point = self.master.relax(limits)
+        for _ in range(ROUNDS):
+            if not (point and point.fractions and limits):
+                break
+            price = self.pricer.estimate(self._arrivals(point.taken), self._tolerance)
+            if not (cuts := self._violated(_cuts(price), point)):
+                break
+            self.master.add(cuts)
+            point = self.master.relax(limits)
+        return point
 
     def _offer(self, point: Point, price: Price) -> Finding:
         if price.upper >= self.upper or not self.pricer.reportable(price):

@@ -32,8 +32,11 @@ def new_highs(options: dict[str, Any] | None = None) -> Any:
     return highs
 
 
-def run_until(highs: Any, deadline: Deadline, what: str) -> Any:
-    """Solve, and return the status, optimal or infeasible; or None if the deadline came first."""
+def run_until(highs: Any, deadline: Deadline, what: str, may_fail: bool = False) -> bool | None:
+    """Solve. Returns True if optimal, None if the deadline came first, and False if infeasible.
+
+    Every flight can fly as scheduled, so infeasibility is a fault unless the model `may_fail`.
+    """
     for attempt in range(3):
         if deadline.passed:
             return None
@@ -41,8 +44,8 @@ def run_until(highs: Any, deadline: Deadline, what: str) -> Any:
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
         highs.run()
         status = highs.getModelStatus()
-        if status in (_STATUS.kOptimal, _STATUS.kInfeasible):
-            return status
+        if status == _STATUS.kOptimal or (may_fail and status == _STATUS.kInfeasible):
+            return bool(status == _STATUS.kOptimal)
         if status in (_STATUS.kTimeLimit, _STATUS.kInterrupt):
             return None
         # The last basis may be to blame; or other code in this process has set the thread count.

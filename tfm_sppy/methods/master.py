@@ -1,24 +1,27 @@
 """The L-shaped master problem, in HiGHS.
 
-Besides the choices, each end has a count for each group, the expected cost θ of the flights that
-arrive in each period, and a copy of the flow. The expected flow obeys the mean capacities, so the
+Besides the choices, each end counts the flights of each group and of each period, and has the
+expected cost θ of each period's arrivals and a copy of the flow.
+ The expected flow obeys the mean capacities, so the
 copy bounds θ from below before there is any cut, and exactly where the weather is certain.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import LEAN_SEARCH, Rows, cost_unit, new_highs, run_until
+from tfm_sppy.methods.highs import Rows, cost_unit, new_highs, run_until
 from tfm_sppy.methods.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
 _WHOLE = 1e-6
-_STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+
+Limits = dict[int, tuple[float, float]]
+"""Narrower bounds for some of the master's columns."""
 
 
 class Point(NamedTuple):
@@ -27,6 +30,8 @@ class Point(NamedTuple):
     objective: float
     taken: Floats
     theta: Floats
+    fractions: dict[int, float]
+    """The columns to branch on, with their values. A plan has none."""
 
 
 class Master:
@@ -36,10 +41,16 @@ class Master:
         self._program, self._deadline = program, deadline
         self.unit = cost_unit(program)
         self._choice_count = int(program.columns.max(initial=-1)) + 1
-        sizes = len(program.groups), len(program.periods), len(program.groups.network.slot)
+        slots = len(program.periods)
+        sizes = slots, len(program.groups), slots, len(program.groups.network.slot)
         own = self._choice_count + np.arange(len(program.ends) * sum(sizes))
-        by_end = own.reshape(len(program.ends), -1)
-        self._count, self._theta, self._flow = np.split(by_end, np.cumsum(sizes[:2]), axis=1)
+        by_end = np.split(own.reshape(len(program.ends), -1), np.cumsum(sizes[:-1]), axis=1)
+        self._total, self._count, self._theta, self._flow = by_end
+        # A count of one flight's choices says nothing that the totals and the choices do not.
+        flown = program.group_of[program.group_of >= 0]
+        shared = np.bincount(flown, minlength=len(program.groups)) > 1
+        self._tallies = np.concatenate([self._total, self._count[:, shared]], axis=None)
+        self._limits: Limits = {}
         self.cuts: list[tuple[int, Cut]] = []
         self._idle = np.zeros(0, np.int64)
         self._highs = new_highs()
@@ -73,86 +84,61 @@ class Master:
         self.cuts = [cut for cut, gone in zip(self.cuts, idle, strict=True) if not gone]
         self._idle = self._idle[~idle]
 
-    def relax(self) -> Point | None:
-        """Solve the linear relaxation. None means that time ran out."""
-        if not self._run(self._highs):
+    def bound(self, limits: Limits) -> float | None:
+        """The linear relaxation's value: infinite if there is no solution, None if time ran out."""
+        for column in self._limits.keys() | limits.keys():
+            if self._limits.get(column) != limits.get(column):
+                low, high = limits.get(column, (0, math.inf))
+                most = 1 if column < self._choice_count else math.inf
+                self._highs.changeColBounds(column, low, min(high, most))
+        self._limits = limits
+        solved = run_until(self._highs, self._deadline, "the master problem", bool(limits))
+        if solved is None:
+            return None
+        return float(self._highs.getObjectiveValue()) * self.unit if solved else math.inf
+
+    def relax(self, limits: Limits | None = None) -> Point | None:
+        """The linear relaxation's solution, or None if there is none or time ran out."""
+        objective = self.bound(limits or {})
+        if objective is None or objective == math.inf:
             return None
         solution = self._highs.getSolution()
         binding = np.array(solution.row_dual[self._first_cut_row :]) != 0
         self._idle = np.where(binding, 0, self._idle + 1)
-        return self._point(self._highs.getObjectiveValue(), solution.col_value)
+        values = np.array(solution.col_value)
+        split = np.abs(values - values.round()) > _WHOLE
+        choices = np.flatnonzero(split[: self._choice_count])
+        taken = values[self._program.columns].clip(0, 1)
+        if not len(choices):
+            return Point(objective, taken.round(), values[self._theta] * self.unit, {})
+        tallies = self._tallies[split[self._tallies]]
+        fractions = {int(c): float(values[c]) for c in (tallies if len(tallies) else choices)}
+        return Point(objective, taken, values[self._theta] * self.unit, fractions)
+
+    def dive(self, limits: Limits | None = None) -> Point | None:
+        """A good plan soon: round the most nearly whole count, solve again, and so on."""
+        limits = limits or {}
+        point = self.relax(limits)
+        while point and point.fractions:
+            column, value = min(point.fractions.items(), key=lambda f: abs(f[1] - round(f[1])))
+            low, high = limits.get(column, (0, math.inf))
+            sides = [(low, math.floor(value)), (math.ceil(value), high)]
+            for side in sides if value % 1 < 0.5 else sides[::-1]:
+                if point := self.relax(limits | {column: side}):
+                    limits = limits | {column: side}
+                    break
+        return point
 
     def marginal_costs(self) -> Floats:
-        """For each end, what the relaxation says each choice adds at the sector, less its flight's
-        least total cost. Zero if time has run out."""
+        """What each choice adds at each end, by the relaxation's duals; zero if time ran out."""
         program = self._program
-        if not self._run(self._highs):
+        if self.bound({}) is None:
             return np.zeros(program.columns.shape)
         duals = np.array(self._highs.getSolution().row_dual[: self._first_cut_row])
         by_end = duals.reshape(len(program.ends), -1) / program.probabilities[:, None] * self.unit
         # An end's first rows are its flights', then its groups'.
         at_sector = by_end[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
         return at_sector - by_end[:, program.flight_of]
-
-    def dive(self) -> Point | None:
-        """A good plan soon: take the most nearly whole choice, solve again, and so on."""
-        fixed: list[int] = []
-        point = None
-        while not point and self._run(self._highs):
-            values = self._highs.getSolution().col_value
-            taken = np.array(values[: self._choice_count])
-            taken[taken > 1 - _WHOLE] = 0
-            if taken.max(initial=0) < _WHOLE:
-                point = self._point(self._highs.getObjectiveValue(), values, whole=True)
-            else:
-                fixed.append(int(taken.argmax()))
-                self._highs.changeColBounds(fixed[-1], 1, 1)
-        for column in fixed:
-            self._highs.changeColBounds(column, 0, 1)
-        return point
-
-    def branch(self, cutoff: float, absolute_gap: float) -> tuple[float, list[Point]]:
-        """Solve in whole numbers, for a bound and the plans found under `cutoff`, best first."""
-        root = self.relax()
-        if root is None:
-            return -np.inf, []
-        model = self._highs.getLp()
-        whole = np.zeros(model.num_col_, bool)
-        whole[: self._choice_count] = whole[self._count] = True
-        kinds = highspy.HighsVarType
-        model.integrality_ = [kinds.kInteger if w else kinds.kContinuous for w in whole]
-        # No plan under the cutoff takes a choice whose reduced cost alone would pass it.
-        reduced = np.array(self._highs.getSolution().col_dual[: self._choice_count]) * self.unit
-        lower, upper = np.array(model.col_lower_), np.array(model.col_upper_)
-        room = cutoff - root.objective + _WHOLE * self.unit
-        upper[np.flatnonzero(reduced > room)] = 0
-        lower[np.flatnonzero(-reduced > room)] = 1
-        model.col_lower_, model.col_upper_ = lower, upper
-        options = {"mip_abs_gap": absolute_gap / self.unit, "mip_improving_solution_save": True}
-        search = new_highs(LEAN_SEARCH | options | {"mip_rel_gap": 0.0})
-        search.passModel(model)
-        search.cbMipInterrupt.subscribe(lambda event: event.interrupt(self._deadline.passed))
-        self._run(search, may_be_infeasible=True)
-        if search.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return cutoff, []
-        found = [(s.objective, s.col_value) for s in search.getSavedMipSolutions()]
-        if search.getSolution().value_valid:
-            found.append((search.getObjectiveValue(), search.getSolution().col_value))
-        points = [self._point(*solution, whole=True) for solution in dict(found).items()]
-        bound = search.getInfo().mip_dual_bound * self.unit if points else root.objective
-        return min(bound, cutoff), [p for p in reversed(points) if p.objective < cutoff]
-
-    def _run(self, highs: Any, may_be_infeasible: bool = False) -> bool:
-        return run_until(highs, self._deadline, "the master problem") is not None
-
-    def _point(self, objective: float, values: Sequence[float], whole: bool = False) -> Point:
-        solution = np.array(values)
-        taken = solution[self._program.columns].clip(0, 1)
-        return Point(
-            objective * self.unit,
-            taken.round() if whole else taken,
-            solution[self._theta] * self.unit,
-        )
 
     def _build(self, column_count: int) -> None:
         program, network = self._program, self._program.groups.network
@@ -175,4 +161,6 @@ class Master:
             rows.add(mean - np.inf, mean, (network.slot[enters], flow[enters], 1))
             paid = (program.groups.slot[network.group], flow, network.cost / -self.unit)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
+            arriving = (program.groups.slot, count, -1)
+            rows.add(0 * mean, 0 * mean, (slots, self._total[e], 1), arriving)
         rows.send(self._highs)

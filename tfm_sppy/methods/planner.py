@@ -19,19 +19,14 @@ class Planner:
 
     def __init__(self, pricer: Pricer, options: Options, may_sample: bool) -> None:
         self._pricer, self._options, self._may_sample = pricer, options, may_sample
-        self._windows = list(windows(pricer.program.flights, options.pd, options.fupd))
-        self._jobs = [self._roll(None, _ROUGH)]
+        self._jobs = [self._roll(options.pd, None, _ROUGH)]
         self._best = Finding()
         self._seen: set[int] = set()
 
     def consider(self, iterate: Iterate) -> None:
         """Pricing is quick and often ends the run, so it goes ahead of any rolling."""
-        plans, agreed = iterate.plans(), iterate.agreed()
-        self._jobs.insert(0, self._offer(plans, self._options.gap / 2))
-        kept = [[decided[i] for i in agreed] for decided in plans[0].values()]
-        disputed = len(agreed) < len(self._pricer.program.flights)
-        if disputed and self._is_new((tuple(agreed), *map(tuple, kept))):
-            self._jobs.append(self._roll((agreed, plans[0]), self._options.gap / 2))
+        self._jobs.insert(0, self._offer(iterate.plans(), self._options.gap / 2))
+        self._jobs.append(self._settle_disputes(iterate))
 
     def step(self) -> Finding | None:
         """The outcome of the next step, or None when nothing is left to do."""
@@ -41,12 +36,24 @@ class Planner:
             del self._jobs[0]
         return None
 
+    def _settle_disputes(self, iterate: Iterate) -> Iterator[Finding]:
+        """Keep the flights on which the iterate and the best plan agree, and roll over the rest."""
+        plan = iterate.plans()[0]
+        best = self._best.decisions or plan
+        kept = [i for i in iterate.agreed() if all(plan[b][i] == best[b][i] for b in plan)]
+        flights = len(self._pricer.program.flights)
+        decisions = (tuple(decided[i] for i in kept) for decided in plan.values())
+        if len(kept) < flights and self._is_new((tuple(kept), *decisions)):
+            # With fewer flights to decide, a window can be longer for the same work.
+            pd = self._options.pd * flights // (flights - len(kept))
+            yield from self._roll(pd, (kept, plan), self._options.gap / 2)
+
     def _roll(
-        self, settled: tuple[list[int], Decisions] | None, accuracy: float
+        self, pd: int, settled: tuple[list[int], Decisions] | None, accuracy: float
     ) -> Iterator[Finding]:
-        plans = []
-        options = self._options
-        for _, plan in roll(self._pricer, self._windows, options.gap / 4, options.seed, settled):
+        options, plans = self._options, []
+        schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
+        for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):
             plans = [plan]
             yield Finding()
         yield from self._offer(plans, accuracy)
