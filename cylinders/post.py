@@ -2,7 +2,7 @@
 
 mpi-sppy's windows carry bare numbers, and the hub reads them only between iterations. A plan must
 travel with its cost, and be saved as soon as it is found, so each rank also has a thread that
-listens for messages. Its polling keeps MPI's one-sided calls moving while a rank is in a long solve.
+listens for messages. Its polling keeps MPI's one-sided calls moving during a long solve.
 """
 
 import threading

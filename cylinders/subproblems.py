@@ -91,8 +91,7 @@ class KernelCuts(Extension):
         assert setting.bundles
         planes = setting.planes(model.name)
         planes.set_costs(self._costs(model))
-        for _ in planes.relax(setting.run.options.gap / 4):
-            pass
+        planes.relax(setting.run.options.gap / 4)
         model.cuts.clear()
         setting.bundles.add_cuts(model, (cut for _, cut in planes.master.cuts))
 

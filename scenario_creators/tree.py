@@ -57,7 +57,7 @@ class NodeTree:
         return end, self.number(name) - self._first[end]
 
     def nonant_order(self, end: int) -> Ints:
-        """The choices, in the order in which mpi-sppy lists this end's nonanticipative variables."""
+        """The choices, in the order of this end's nonanticipative variables in mpi-sppy."""
         return np.argsort(self._stages[end], kind="stable")
 
     def attach(self, model: Any, taken: Sequence[Any]) -> Any:

@@ -39,7 +39,7 @@ app.command()(revise)
 
 
 def main() -> None:
-    # Our arrays are too small to gain from BLAS threads, which would spin on the other ranks' cores.
+    # Our arrays are too small to gain from BLAS threads, which would spin on other ranks' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _show_log()
     leader = launched().rank == 0

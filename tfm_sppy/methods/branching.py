@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.methods.master import Limits, Master, Point
+from tfm_sppy.methods.master import Limits, Master, Point, sides
 
 _MOST_PROBES = 30
 """At one node, of variables that have not been tried before."""
@@ -46,6 +46,11 @@ class Tree:
         """Its plans are accounted for, and cost at least `bound`."""
         self._closed = min(self._closed, max(bound, heapq.heappop(self._open).bound))
 
+    def raise_lowest(self, bound: float) -> None:
+        """Its relaxation has been solved again, with more cuts."""
+        node = self._open[0]
+        heapq.heapreplace(self._open, node._replace(bound=max(bound, node.bound)))
+
     def split_lowest(self, point: Point) -> None:
         """Branch on the variable that should lift both sides most. Does nothing if time runs out."""
         node = self._open[0]
@@ -62,9 +67,8 @@ class Tree:
     def _probe(self, node: Node, point: Point, column: int) -> list[Node]:
         """Solve both sides of a branch, and note what each gains for each unit that it moves."""
         value = point.fractions[column]
-        low, high = node.limits.get(column, (0, math.inf))
         children = []
-        for side in ((low, math.floor(value)), (math.ceil(value), high)):
+        for side in sides(node.limits, column, value):
             limits = node.limits | {column: side}
             if (bound := self._master.bound(limits)) is None:
                 return []

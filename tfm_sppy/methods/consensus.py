@@ -37,26 +37,13 @@ class Iterate:
 
     def plans(self) -> list[Decisions]:
         """The majority's plan, then the likeliest subproblems' own, each made legal."""
-        plans = [self._nearest_plan(self.mean)]
+        plans = [self.program.rounded(self.mean)]
         for row in np.argsort(-self.probabilities, kind="stable")[:_MOST_PLANS]:
             wishes = self.mean.copy()
             own = self.program.columns == self.program.columns[self.end_of[row]]
             wishes += 2 * own * self.taken[row]
-            plans.append(self._nearest_plan(wishes))
-        return plans
-
-    def _nearest_plan(self, wishes: Floats) -> Decisions:
-        """End by end, give each flight its most wished-for choice that earlier ends leave open."""
-        program = self.program
-        first = np.searchsorted(program.flight_of, np.arange(len(program.flights)))
-        settled = np.full(program.columns.max(initial=-1) + 1, np.nan)
-        taken = np.zeros(wishes.shape)
-        for end in np.argsort(-wishes.sum(axis=1) - program.probabilities, kind="stable"):
-            earlier = settled[program.columns[end]]
-            score = np.where(np.isnan(earlier), wishes[end], np.where(earlier > 0, 9, -9))
-            taken[end, np.lexsort((-score, program.flight_of))[first]] = 1
-            settled[program.columns[end]] = taken[end]
-        return program.decisions(taken)
+            plans.append(self.program.rounded(wishes))
+        return [self.program.decisions(taken) for taken in plans]
 
 
 def node_mean(columns: Ints, probabilities: Floats, values: Floats) -> Floats:
@@ -73,7 +60,6 @@ def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
     choice. So they sum to zero at every node, and the bound is valid however the solve went.
     """
     program, planes = pricer.program, CuttingPlanes(pricer)
-    for _ in planes.relax(gap):
-        pass
+    planes.relax(gap)
     marginal = planes.master.marginal_costs()
     return node_mean(program.columns, program.probabilities, marginal)[program.columns] - marginal

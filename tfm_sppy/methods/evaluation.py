@@ -18,7 +18,8 @@ from tfm_sppy.recourse.expectation import load_kernels
 from tfm_sppy.recourse.groups import Group, Groups
 
 _SAMPLE_SIZE = 10_000
-_MOST_LISTED = 2**16
+_MOST_LISTED = 2**20
+"""Scenarios times periods, for a distribution of costs."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def cost_distribution(
     """Scenarios' probabilities and total costs, and whether they are a sample."""
     pricer, decisions = _prepare(instance, plans, None)
     program, rng = pricer.program, np.random.default_rng(seed)
-    sampled = sum(end.weather.scenario_count for end in program.ends) > _MOST_LISTED
+    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    sampled = scenarios > _SAMPLE_SIZE and scenarios * len(program.periods) > _MOST_LISTED
     counts = pricer.arrivals(decisions).counts
     probabilities, costs = [], []
     for e, end in enumerate(program.ends):

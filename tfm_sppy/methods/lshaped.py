@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from tfm_sppy.methods.cutting import CuttingPlanes
 from tfm_sppy.methods.ledger import Finding, Progress
 from tfm_sppy.methods.options import Options
 from tfm_sppy.methods.pricing import Pricer
 from tfm_sppy.methods.run import begin
 from tfm_sppy.methods.sampling import sampled_bounds
+from tfm_sppy.methods.search import Search
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
@@ -23,9 +23,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 def findings(pricer: Pricer, options: Options) -> Iterator[Finding]:
     """Ever better bounds. The caller stops when it has enough."""
-    best = None
-    for finding in CuttingPlanes(pricer).search(options.gap):
-        best = finding.decisions or best
-        yield finding
+    search = Search(pricer, options.gap)
+    yield from search
     if not pricer.enumerable:
-        yield from sampled_bounds(pricer, best, options.gap, options.seed)
+        yield from sampled_bounds(pricer, search.best.decisions, options.gap, options.seed)

@@ -18,7 +18,10 @@ from tfm_sppy.methods.highs import Rows, cost_unit, new_highs, run_until
 from tfm_sppy.methods.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
-_WHOLE = 1e-6
+_WHOLE = 1e-5
+_NEARLY_WHOLE = 0.15
+_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1}
+"""Devex pricing: steepest-edge weights would be worked out afresh after every cut."""
 
 Limits = dict[int, tuple[float, float]]
 """Narrower bounds for some of the master's columns."""
@@ -32,6 +35,12 @@ class Point(NamedTuple):
     theta: Floats
     fractions: dict[int, float]
     """The columns to branch on, with their values. A plan has none."""
+
+
+def sides(limits: Limits, column: int, value: float) -> list[tuple[float, float]]:
+    """A column's bounds below and above a fractional value."""
+    low, high = limits.get(column, (0, math.inf))
+    return [(low, math.floor(value)), (math.ceil(value), high)]
 
 
 class Master:
@@ -53,7 +62,7 @@ class Master:
         self._limits: Limits = {}
         self.cuts: list[tuple[int, Cut]] = []
         self._idle = np.zeros(0, np.int64)
-        self._highs = new_highs()
+        self._highs = new_highs(_SIMPLEX)
         self._build(self._choice_count + len(own))
         self._first_cut_row = self._highs.getNumRow()
         self.set_costs(program.costs)
@@ -97,37 +106,60 @@ class Master:
             return None
         return float(self._highs.getObjectiveValue()) * self.unit if solved else math.inf
 
-    def relax(self, limits: Limits | None = None) -> Point | None:
+    def relax(self, limits: Limits) -> Point | None:
         """The linear relaxation's solution, or None if there is none or time ran out."""
-        objective = self.bound(limits or {})
+        objective = self.bound(limits)
         if objective is None or objective == math.inf:
             return None
         solution = self._highs.getSolution()
         binding = np.array(solution.row_dual[self._first_cut_row :]) != 0
         self._idle = np.where(binding, 0, self._idle + 1)
-        values = np.array(solution.col_value)
+        values = np.array(solution.col_value).clip(0)
+        # HiGHS may overstep a bound by its tolerance, and branching there would get nowhere.
+        values[: self._choice_count] = values[: self._choice_count].clip(0, 1)
+        for column, (low, high) in limits.items():
+            values[column] = min(max(values[column], low), high)
         split = np.abs(values - values.round()) > _WHOLE
         choices = np.flatnonzero(split[: self._choice_count])
-        taken = values[self._program.columns].clip(0, 1)
+        taken = values[self._program.columns]
         if not len(choices):
             return Point(objective, taken.round(), values[self._theta] * self.unit, {})
         tallies = self._tallies[split[self._tallies]]
         fractions = {int(c): float(values[c]) for c in (tallies if len(tallies) else choices)}
         return Point(objective, taken, values[self._theta] * self.unit, fractions)
 
-    def dive(self, limits: Limits | None = None) -> Point | None:
-        """A good plan soon: round the most nearly whole count, solve again, and so on."""
-        limits = limits or {}
+    def dive(self, limits: Limits) -> Point | None:
+        """A good plan soon: round the counts that are nearly whole, solve again, and so on."""
         point = self.relax(limits)
         while point and point.fractions:
-            column, value = min(point.fractions.items(), key=lambda f: abs(f[1] - round(f[1])))
-            low, high = limits.get(column, (0, math.inf))
-            sides = [(low, math.floor(value)), (math.ceil(value), high)]
-            for side in sides if value % 1 < 0.5 else sides[::-1]:
-                if point := self.relax(limits | {column: side}):
-                    limits = limits | {column: side}
+            nearest = sorted(point.fractions.items(), key=lambda f: abs(f[1] - round(f[1])))
+            column, value = nearest[0]
+            near, far = sides(limits, column, value)[:: 1 if value % 1 < 0.5 else -1]
+            many = {
+                c: sides(limits, c, v)[v % 1 > 0.5]
+                for c, v in nearest
+                if abs(v - round(v)) < _NEARLY_WHOLE
+            }
+            for rounding in filter(None, (many, {column: near}, {column: far})):
+                if point := self.relax(limits | rounding):
+                    limits = limits | rounding
                     break
         return point
+
+    def dive_near(self, taken: Floats) -> Point | None:
+        """A plan whose counts are this point's, rounded. The cuts are best where they were made."""
+        program, counts = self._program, self._program.counts(taken)
+        values = np.zeros(self._highs.getNumCol())
+        values[self._count] = counts
+        np.add.at(values, self._total[:, program.groups.slot], counts)
+        for snap in (_NEARLY_WHOLE, _WHOLE):
+            box = {
+                column: (float(math.floor(values[column] + snap)), math.ceil(values[column] - snap))
+                for column in self._tallies.tolist()
+            }
+            if plan := self.dive(box):
+                return plan
+        return None
 
     def marginal_costs(self) -> Floats:
         """What each choice adds at each end, by the relaxation's duals; zero if time ran out."""

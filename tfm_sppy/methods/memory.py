@@ -17,7 +17,8 @@ def check_scenarios_fit(program: Program, asked_for: str, bytes_each: float, mos
     if scenarios > most:
         cause = f"the limit is {most:,}"
     elif scenarios * bytes_each > allowed:
-        cause = f"they need about {scenarios * bytes_each / 1e9:,.1f} GB, of {allowed / 1e9:,.1f} usable"
+        needed = scenarios * bytes_each
+        cause = f"they need about {needed / 1e9:,.1f} GB, and {allowed / 1e9:,.1f} GB is usable"
     else:
         return
     count = f"{scenarios:,}" if scenarios < 10**9 else f"{Decimal(scenarios):.1e}"

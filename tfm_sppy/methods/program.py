@@ -108,6 +108,18 @@ class Program:
     def decisions(self, taken: Floats) -> Decisions:
         return {end.branch: self.decided(row) for end, row in zip(self.ends, taken, strict=True)}
 
+    def rounded(self, wishes: Floats) -> Floats:
+        """A legal plan: end by end, each flight's most wished-for choice that is still open."""
+        first = np.searchsorted(self.flight_of, np.arange(len(self.flights)))
+        settled = np.full(self.columns.max(initial=-1) + 1, np.nan)
+        taken = np.zeros(wishes.shape)
+        for end in np.argsort(-wishes.sum(axis=1) - self.probabilities, kind="stable"):
+            earlier = settled[self.columns[end]]
+            score = np.where(np.isnan(earlier), wishes[end], np.where(earlier > 0, np.inf, -np.inf))
+            taken[end, np.lexsort((-score, self.flight_of))[first]] = 1
+            settled[self.columns[end]] = taken[end]
+        return taken
+
     def as_scheduled(self) -> Decisions:
         return {end.branch: [flight.scheduled for flight in self.flights] for end in self.ends}
 

@@ -31,7 +31,7 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_LEAN))
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_LEAN))
 
 
 # Without reference counts on arrays, calls between kernels cost nothing and compile much sooner.

@@ -27,6 +27,9 @@ class Flow(NamedTuple):
     amount: Floats
     price: Floats
     spare: Floats
+    first_used: Ints
+    used: Ints
+    """Like the network's `inbound`, but only the arcs of groups that have flights."""
     log_index: Ints
     log_value: Floats
     distance: Floats
@@ -41,6 +44,8 @@ def empty_flow(network: Network, log_size: int) -> Flow:
     return Flow(
         state,
         *np.split(state, [arcs, arcs + slots]),
+        first_used=np.zeros(slots, np.int64),
+        used=np.zeros(arcs, np.int64),
         log_index=np.empty(log_size, np.int64),
         log_value=np.empty(log_size),
         distance=np.full(slots, np.inf),
@@ -48,6 +53,18 @@ def empty_flow(network: Network, log_size: int) -> Flow:
         arc_left=np.zeros(slots, np.int64),
         arc_taken=np.zeros(slots, np.int64),
     )
+
+
+@subroutine
+def list_used_arcs(network: Network, flow: Flow, counts: Floats) -> None:
+    """When every flight has its own costs, most groups are empty and need not be searched."""
+    total = 0
+    for slot in range(len(flow.first_used) - 1):
+        for i in range(network.first_inbound[slot], network.first_inbound[slot + 1]):
+            if counts[network.group[network.inbound[i]]] > TINY:
+                flow.used[total] = network.inbound[i]
+                total += 1
+        flow.first_used[slot + 1] = total
 
 
 @subroutine
@@ -76,8 +93,8 @@ def arrive(network: Network, flow: Flow, counts: Floats, slot: int, top: int) ->
         if counts[group] > TINY:
             top = _add(flow, network.first_arc[group], counts[group], top)
     load = 0.0
-    for i in range(network.first_inbound[slot], network.first_inbound[slot + 1]):
-        load += flow.amount[network.inbound[i]]
+    for i in range(flow.first_used[slot], flow.first_used[slot + 1]):
+        load += flow.amount[flow.used[i]]
     return _add(flow, len(flow.amount) + len(flow.price) + slot, -load, top)
 
 
@@ -126,8 +143,8 @@ def _cheapest_way_out(network: Network, flow: Flow, slot: int) -> tuple[float, i
     at = slot
     while at >= 0:
         flow.settled[at] = 1
-        for i in range(network.first_inbound[at], network.first_inbound[at + 1]):
-            left = network.inbound[i]
+        for i in range(flow.first_used[at], flow.first_used[at + 1]):
+            left = flow.used[i]
             if flow.amount[left] <= TINY:
                 continue
             group = network.group[left]
@@ -155,6 +172,7 @@ def cost_each_scenario(
     network: Network, flow: Flow, counts: Floats, capacities: Ints, costs: Floats
 ) -> int:
     """Fill `costs` with the cost of each row of capacities."""
+    list_used_arcs(network, flow, counts)
     for scenario in range(len(capacities)):
         flow.state[:] = 0.0
         for slot in range(capacities.shape[1]):

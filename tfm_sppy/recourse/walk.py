@@ -15,7 +15,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.chain import Chain
 from tfm_sppy.recourse.compiled import kernel, subroutine
-from tfm_sppy.recourse.flow import LOG_FULL, TINY, Flow, arrive, limit, undo
+from tfm_sppy.recourse.flow import LOG_FULL, TINY, Flow, arrive, limit, list_used_arcs, undo
 from tfm_sppy.recourse.groups import Network
 
 SHARING_DEPTH = 7
@@ -104,6 +104,7 @@ def walk(
 
     Summed over threads, `fresh[thread, state]` is the chance that a spell starts in that state.
     """
+    list_used_arcs(network, flow, counts)
     nodes = 0
     for start in range(task.first_start, task.stop_start):
         _forget(edges, path, start)
