@@ -1,0 +1,31 @@
+# Each target sets up what it needs in .venv, from Python 3.11 or later and pip.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark lock
+
+demo: .venv/ready
+	$(BIN)/mpiexec -n 3 $(BIN)/tfm-sppy solve runs/examples/sixty_flights.json --out out/demo
+
+test: .venv/ready
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/ready
+	$(BIN)/python -m runs.benchmark
+
+# Pin the newest versions that pyproject.toml allows.
+lock:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip freeze --exclude-editable > .ci/constraints.txt
+
+.venv/ready: pyproject.toml .ci/constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,141 @@
+"""The benchmark's tables. Each section yields its header, then its rows as they are measured."""
+
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from runs.benchmark.contenders import GAPS, Trial, ours, stock
+from runs.benchmark.processes import TFM_SPPY, measure
+from tfm_sppy import generate, write_instance
+
+DATA = Path(__file__).parents[2] / "tests" / "data"
+LSHAPED = ("--method", "lshaped")
+FIGURES = ["1%", "0.1%", "0.01%", "Last gap", "Process, s", "MB"]
+
+Rows = Iterator[list[str]]
+
+
+class Setting(NamedTuple):
+    """The time caps in seconds, and the user's own instances."""
+
+    cap: float
+    peer_cap: float
+    instances: Sequence[Path]
+
+
+def peers(setting: Setting) -> Rows:
+    """Every method on 22 flights, where the peers can run, and on 60."""
+    yield ["Instance", "Method", *FIGURES, "Faster than `ef`", "Its memory"]
+    for name in ("a22", "a60"):
+        path = DATA / f"{name}.json"
+        reference = ours(path, setting.peer_cap, "--method", "ef")
+        contenders: dict[str, Callable[[Path], Trial]] = {
+            "stock mpi-sppy, 3 ranks": lambda p: stock(p, setting.peer_cap / 2),
+            "`lshaped`": lambda p: ours(p, setting.cap, *LSHAPED),
+            "`wheel`, 1 process": lambda p: ours(p, setting.cap),
+            "`wheel`, 3 ranks": lambda p: ours(p, setting.cap, ranks=3),
+            "`wheel`, 4 ranks": lambda p: ours(p, setting.cap, ranks=4),
+            "`rolling`": lambda p: ours(p, setting.cap, "--method", "rolling"),
+            "`subgradient`": lambda p: ours(p, setting.cap / 4, "--method", "subgradient"),
+        }
+        yield [f"`{name}`", "`ef` (HiGHS)", *_figures(reference), "", ""]
+        for label, run in contenders.items():
+            trial = run(path)
+            yield ["", label, *_figures(trial), *_ratios(trial, reference)]
+
+
+def growth(setting: Setting) -> Rows:
+    """`lshaped` as a generated instance grows in one way at a time."""
+    base: dict[str, Any] = {"flights": 60, "periods": 16, "storm_periods": 12, "seed": 1}
+    changes: dict[str, dict[str, Any]] = {
+        "60 flights, 16 periods, 12 of them uncertain, holds up to 2": {},
+        "10 times the flights": {"flights": 600},
+        "10 times the horizon, at the same traffic": {"flights": 600, "periods": 160},
+        "holds up to 6": {"longest_hold": 6},
+        "16 uncertain periods": {"storm_periods": 16},
+        "300 flights, all with different costs": {"flights": 300, "distinct_costs": True},
+    }
+    yield ["Instance", *FIGURES, "Nodes walked"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "instance.json"
+        for label, change in changes.items():
+            write_instance(generate(**base | change), path)
+            trial = ours(path, 2 * setting.cap, *LSHAPED)
+            yield [label, *_figures(trial), _work(trial)]
+
+
+def ranks(setting: Setting) -> Rows:
+    """The three cylinders on `a60` in 16 bundles. Work is counted, since cores may be too few."""
+    yield ["Ranks", *FIGURES, "Nodes walked by each rank: hub, Lagrangian, rolling"]
+    flags = ("--bundles", "16", "--spokes", "lagrangian,rolling")
+    for count in (3, 5, 9):
+        trial = ours(DATA / "a60.json", 2 * setting.cap, *flags, ranks=count, gap=GAPS[1])
+        yield [str(count), *_figures(trial), _work(trial)]
+
+
+def yours(setting: Setting) -> Rows:
+    """The instances named on the command line."""
+    yield ["Instance", "Method", *FIGURES]
+    for path in setting.instances:
+        yield [f"`{path.stem}`", "`lshaped`", *_figures(ours(path, setting.cap, *LSHAPED))]
+        for count in (3, 4):
+            trial = ours(path, setting.cap, ranks=count)
+            yield ["", f"`wheel`, {count} ranks", *_figures(trial)]
+
+
+def overheads(setting: Setting) -> Rows:
+    """Start-up, and one scenario of `a22` in the subgradient method."""
+    from runs.benchmark.one_scenario import compiled_seconds, pyomo_seconds
+
+    yield ["What", "Time"]
+    helps = [measure([TFM_SPPY, "--help"], setting.cap).seconds for _ in range(5)]
+    yield ["`tfm-sppy --help`, median of 5", f"{statistics.median(helps):.2f} s"]
+    tiny = [TFM_SPPY, "solve", str(DATA / "b22.json"), "--out", "out", *LSHAPED]
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm, paged = (
+            measure([*tiny, report], setting.cap, {"NUMBA_CACHE_DIR": cache}).seconds
+            for report in ("--no-report", "--no-report", "--report")
+        )
+    yield ["Starting, loading the kernels and solving a trivial instance", f"{warm:.1f} s"]
+    yield ["The first compile adds", f"{cold - warm:.1f} s"]
+    yield ["`report.html` adds", f"{paged - warm:.1f} s"]
+    compiled, pyomo = compiled_seconds(DATA / "a22.json"), pyomo_seconds(DATA / "a22.json")
+    yield ["One scenario through Pyomo and HiGHS", f"{pyomo * 1e3:.1f} ms"]
+    yield [
+        "One scenario, compiled",
+        f"{compiled * 1e6:.1f} µs, {pyomo / compiled:,.0f} times faster",
+    ]
+
+
+def _figures(trial: Trial) -> list[str]:
+    if trial.usage.exit_code == 2:
+        return ["", "", "", "would not fit", "", ""]
+    times = [f"{s:.3g}" if (s := trial.seconds_to(gap)) is not None else "" for gap in GAPS]
+    last = (
+        f"{100 * max(trial.last_gap, 0):.4f}".rstrip("0").rstrip(".") + "%"
+        if trial.gaps
+        else "none"
+    )
+    if trial.result and trial.result.confidence:
+        last += " (sampled)"
+    return [*times, last, f"{trial.usage.seconds:.1f}", f"{trial.usage.megabytes:,.0f}"]
+
+
+def _ratios(trial: Trial, reference: Trial) -> list[str]:
+    """To 0.01%, on the solvers' clocks and for whole processes. A capped peer gives a floor."""
+    own = trial.seconds_to(GAPS[-1])
+    if own is None or reference.result is None:
+        return ["", ""]
+    least = "" if reference.seconds_to(GAPS[-1]) else "over "
+    solving, whole = reference.result.seconds / own, reference.usage.seconds / trial.usage.seconds
+    memory = trial.usage.megabytes / reference.usage.megabytes
+    return [f"{least}{solving:,.0f} ({whole:,.0f})", f"{memory:.0%}"]
+
+
+def _work(trial: Trial) -> str:
+    return "; ".join(f"{nodes:,}" for nodes in trial.result.work) if trial.result else ""
+
+
+SECTIONS = {section.__name__: section for section in (peers, growth, ranks, yours, overheads)}

@@ -1,0 +1,47 @@
+"""The two promises: stored files keep opening, and public names stay."""
+
+import json
+
+import jsonschema
+import pytest
+
+import tfm_sppy
+import tfm_sppy.report
+from runs.schemas import FOLDER, schemas
+from tests.support import DATA
+
+# Never change these two files: they stand for what users have stored.
+VERSION_1 = DATA / "version1"
+
+
+def test_version_1_files_open_whole(tmp_path):
+    instance = tfm_sppy.read_instance(VERSION_1 / "instance.json")
+    result = tfm_sppy.read_result(VERSION_1 / "result.json")
+    tfm_sppy.write_instance(instance, tmp_path / "instance.json")
+    tfm_sppy.write_result(result, tmp_path / "result.json")
+
+    for name in ("instance.json", "result.json"):
+        stored, rewritten = (json.loads((f / name).read_text()) for f in (VERSION_1, tmp_path))
+        assert rewritten == stored
+    assert tfm_sppy.evaluate(instance, result).expected_cost == pytest.approx(26296.48, abs=0.01)
+
+
+def test_the_published_schemas_are_current():
+    assert {path.name: json.loads(path.read_text()) for path in FOLDER.iterdir()} == schemas()
+
+
+@pytest.mark.parametrize("path", [*VERSION_1.iterdir(), *DATA.glob("small-*.json")], ids=str)
+def test_the_schemas_accept_good_files_and_refuse_a_strange_key(path):
+    document = json.loads(path.read_text())
+    schema = schemas()[f"{document['format']}-1.json"]
+    jsonschema.validate(document, schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(document | {"flihgts": []}, schema)
+
+
+@pytest.mark.parametrize("package", [tfm_sppy, tfm_sppy.report])
+def test_every_public_name_loads_and_is_in_the_manual(package):
+    manual = (FOLDER.parent / "api.md").read_text()
+    for name in package.__all__:
+        assert getattr(package, name).__doc__
+        assert f"`{name}" in manual
