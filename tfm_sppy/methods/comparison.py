@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfm_sppy.errors import SolverError
 from tfm_sppy.methods import baselines, lshaped
 from tfm_sppy.methods.deadline import Deadline
 from tfm_sppy.methods.options import available_cores, check_options
@@ -23,6 +24,7 @@ SAMPLED_TIME_LIMIT = 60.0
 _SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
 """Of the time limit: for the stochastic solve, and for each of the six other steps."""
 _SAMPLE_ACCURACY = 0.01
+_ROUNDING = 1e-6
 _RISK = (1 - CONFIDENCE) / 2
 
 
@@ -89,7 +91,12 @@ def compare(
     best = min(prices, key=lambda priced: priced.cost)
     progress("Solving with perfect information")
     estimate, sampled = wait_and_see(instance, step_limit, seed)
-    # Only rounding or a sample's error can put foresight above a plan.
+    proved = max(
+        0 if result.confidence else result.lower_bound or 0, 0 if sampled else estimate.mean
+    )
+    if best.margin is None and proved > best.cost * (1 + _ROUNDING) + _ROUNDING:
+        raise SolverError(f"the bounds cross: {proved:.10g} is above a plan's {best.cost:.10g}")
+    # What is left above a plan's cost is rounding, or a sample's error.
     foresight = Priced(min(estimate.mean, best.cost), estimate.margin(_RISK) if sampled else None)
 
     upper = best.cost + (best.margin or 0)
