@@ -4,6 +4,13 @@ from random import Random
 from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Flight, Trip
+from tfm_sppy.problem.thesis_costs import (
+    DIVERT_COST,
+    NARROW_GROUND,
+    NARROW_HOLD,
+    WIDE_GROUND,
+    WIDE_HOLD,
+)
 
 
 class Aircraft(NamedTuple):
@@ -18,20 +25,19 @@ class Aircraft(NamedTuple):
 
 
 NARROW_BODY = Aircraft(
-    ground_costs=(208, 2013, 4154, 6933, 10352, 14409),
-    hold_costs=(394, 2396, 4846, 7977, 11790, 16284),
+    ground_costs=NARROW_GROUND,
+    hold_costs=NARROW_HOLD,
     seats=150,
     crew_cost=2000,
     speed_cost=240,
 )
 WIDE_BODY = Aircraft(
-    ground_costs=(463, 4569, 8906, 14276, 20680, 28116),
-    hold_costs=(895, 5304, 10424, 16811, 24466, 33388),
+    ground_costs=WIDE_GROUND,
+    hold_costs=WIDE_HOLD,
     seats=260,
     crew_cost=4500,
     speed_cost=500,
 )
-DIVERT_COST = 40_000
 ENROUTE = range(3, 9)
 """Periods from departure to the sector: up to two hours."""
 

@@ -1,12 +1,13 @@
 """The figures that hold unless a policy says otherwise. docs/import.md gives their sources."""
 
 from tfm_sppy.files.costs.terms import AircraftClass, Terms
-
-# The thesis's Tables 4 and 5. It has no regional class.
-_NARROW_GROUND = (208, 2013, 4154, 6933, 10352, 14409)
-_NARROW_HOLD = (394, 2396, 4846, 7977, 11790, 16284)
-_WIDE_GROUND = (463, 4569, 8906, 14276, 20680, 28116)
-_WIDE_HOLD = (895, 5304, 10424, 16811, 24466, 33388)
+from tfm_sppy.problem.thesis_costs import (
+    DIVERT_COST,
+    NARROW_GROUND,
+    NARROW_HOLD,
+    WIDE_GROUND,
+    WIDE_HOLD,
+)
 
 # EUROCONTROL's Standard Inputs, in 2022 euros.
 CANCEL_COST_BY_SEATS = ((50, 6790), (120, 16640), (180, 25720), (250, 85570))
@@ -27,7 +28,7 @@ def _class_terms(ground: tuple[int, ...], hold: tuple[int, ...], seats: int, fue
         max_hold_minutes=30,
         ground_costs=ground,
         hold_costs=hold,
-        divert_cost=40_000,
+        divert_cost=DIVERT_COST,
         cancellable=True,
         seats=seats,
         fuel_cost_per_hour=fuel,
@@ -35,10 +36,11 @@ def _class_terms(ground: tuple[int, ...], hold: tuple[int, ...], seats: int, fue
     )
 
 
+# The thesis has no regional class.
 CLASS_TERMS: dict[AircraftClass, Terms] = {
-    "regional": _class_terms(_NARROW_GROUND, _NARROW_HOLD, seats=50, fuel=1200),
-    "narrow": _class_terms(_NARROW_GROUND, _NARROW_HOLD, seats=120, fuel=2400),
-    "wide": _class_terms(_WIDE_GROUND, _WIDE_HOLD, seats=250, fuel=5000),
+    "regional": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=50, fuel=1200),
+    "narrow": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=120, fuel=2400),
+    "wide": _class_terms(WIDE_GROUND, WIDE_HOLD, seats=250, fuel=5000),
 }
 
 REGIONAL_CARRIERS = frozenset(
