@@ -1,6 +1,7 @@
 """The MPI job as a whole: how its ranks wait for one another, and how they all end."""
 
 import contextlib
+import os
 import sys
 import time
 import traceback
@@ -17,28 +18,20 @@ POLL_SECONDS = 0.004
 _SAVING_SECONDS = 0.5
 """Time for rank 0 to save its latest plan, and for mpiexec to pass the message on."""
 
+_ABORT_SECONDS = 5.0
+
 
 class MpiJob(Job):
     """Every rank that mpiexec started."""
 
-    @contextlib.contextmanager
-    def sharing_bad_input(self) -> Iterator[None]:
-        fault = None
-        with abort_all_on_error(MPI.COMM_WORLD):
-            try:
-                yield
-            except InputError as error:
-                fault = str(error)
-        self.meet()
-        if fault := next(filter(None, MPI.COMM_WORLD.allgather(fault)), None):
-            raise InputError(fault)
+    def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
+        return sharing_bad_input(MPI.COMM_WORLD)
 
     def meet(self) -> None:
         meet(MPI.COMM_WORLD)
 
     def abort(self, exit_code: int) -> NoReturn:
-        time.sleep(_SAVING_SECONDS)
-        MPI.COMM_WORLD.Abort(exit_code)
+        _abort(MPI.COMM_WORLD, exit_code)
 
 
 def meet(comm: Any) -> None:
@@ -49,21 +42,46 @@ def meet(comm: Any) -> None:
 
 
 @contextlib.contextmanager
+def sharing_bad_input(comm: Any) -> Iterator[None]:
+    """Raise on every rank an `InputError` that any of them meets: nodes may differ."""
+    fault = None
+    with abort_all_on_error(comm):
+        try:
+            yield
+        except InputError as error:
+            fault = str(error)
+    meet(comm)
+    if fault := next(filter(None, comm.allgather(fault)), None):
+        raise InputError(fault)
+
+
+@contextlib.contextmanager
 def abort_all_on_error(comm: Any) -> Iterator[None]:
     """End every rank if this one raises, since the others would wait for it for ever."""
     try:
         yield
     except BaseException as error:
-        # Bad input stops every rank alike, before any of them waits for another.
-        if comm.size == 1 or isinstance(error, InputError):
+        if comm.size == 1:
             raise
-        if isinstance(error, SolverError):
-            print(f"error on rank {comm.rank}: {error}", file=sys.stderr)
-        else:
-            traceback.print_exc()
-        sys.stderr.flush()
-        time.sleep(_SAVING_SECONDS)
-        comm.Abort(1)
+        try:
+            if isinstance(error, InputError | SolverError | MemoryError):
+                print(
+                    f"error on rank {comm.rank}: {str(error) or 'out of memory'}", file=sys.stderr
+                )
+            else:
+                traceback.print_exc()
+        finally:
+            _abort(comm, 1)
+
+
+def _abort(comm: Any, exit_code: int) -> NoReturn:
+    time.sleep(_SAVING_SECONDS)
+    # We have said why the job ends. MPI's own notice would make even a time limit look a crash.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    comm.Abort(exit_code)
+    # MPICH only asks mpiexec to end the job, and returns. Leaving first would change the exit code.
+    time.sleep(_ABORT_SECONDS)
+    os._exit(exit_code)
 
 
 def check_launch(comm: Any) -> None:

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders import hub
-from cylinders.job import abort_all_on_error, check_launch, meet
+from cylinders.job import abort_all_on_error, check_launch, meet, sharing_bad_input
 from cylinders.lagrangian_spoke import LagrangianSpoke
 from cylinders.layout import lay_out
 from cylinders.lshaped_spoke import LShapedSpoke
@@ -33,9 +33,10 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     layout = lay_out(comm.size, options)
     if comm.size > 1 and options.threads is None:
         options = options.model_copy(update={"threads": 1})
-    with abort_all_on_error(comm):
+    with sharing_bad_input(comm):
         run = begin("wheel", instance, options, progress)
         setting = Setting(run, layout)
+    with abort_all_on_error(comm):
         if comm.rank == 0:
             run.open(hub.NAME)
         meet(comm)
@@ -43,7 +44,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
             _spin(setting, comm)
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)
-        if result:
+        if result and work:
             result = result.model_copy(update={"work": tuple(work)})
         shared: Result = comm.bcast(result)
     return shared

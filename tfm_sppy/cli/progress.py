@@ -8,11 +8,17 @@ from tfm_sppy.report.summary import bound_sources, figure, percent
 _ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {}"
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit, but a solve goes on when nobody reads its progress."""
+        self.quiet = True
+
+
 class ProgressTable:
     """Prints a row when the bounds have moved. On a terminal, a spinner shows that work goes on."""
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        self._console = _Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._spinner = self._console.status("solving")
         self._shown: tuple[float | None, float] | None = None
 

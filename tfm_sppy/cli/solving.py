@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,9 @@ def solve_into(
     try:
         if rank == 0:
             keeper.finish(result)
+    except InputError as error:
+        # The folder could be written at the start, so the fault is the disk's and not the user's.
+        sys.exit(f"error: {error}")
     finally:
         job.meet()
     sys.exit(_exit_code(result))
@@ -77,10 +81,11 @@ class _Keeper:
         self._table = ProgressTable()
         self._latest: Result | None = None
         self._saved: Result | None = None
+        self._started = time.monotonic()
         self._watchdog = Watchdog(signals, INTERRUPT, self._save_checkpoint, self._abandon)
 
     def take(self, result: Result) -> None:
-        self._latest = result
+        self._latest, self._started = result, time.monotonic() - result.seconds
         if self._options.time_limit is not None:
             self._watchdog.expect_end_within(max(self._options.time_limit - result.seconds, 0))
 
@@ -114,11 +119,11 @@ class _Keeper:
         if result is None or result is self._saved:
             return
         self._saved = result
-        try:
-            write_result(result, self._folder.checkpoint)
-        except InputError as error:
-            note(f"warning: {error}")
         with contextlib.suppress(OSError):  # A closed terminal is no reason to lose a plan.
+            try:
+                write_result(result, self._folder.checkpoint)
+            except InputError as error:
+                note(f"warning: {error}")
             self._table.show(result)
 
     def _abandon(self) -> None:
@@ -126,14 +131,14 @@ class _Keeper:
         if self._latest is None:
             return
         status = Status.INTERRUPTED if INTERRUPT.is_set() else Status.TIME_LIMIT
-        seconds = max(
-            self._latest.seconds, 0 if INTERRUPT.is_set() else self._options.time_limit or 0
-        )
+        seconds = round(time.monotonic() - self._started, 4)
         result = self._latest.model_copy(update={"status": status, "seconds": seconds})
         self._table.close()
         code = 1
         try:
             self.finish(result)
             code = _exit_code(result)
+        except Exception as error:
+            note(f"error: {error}")
         finally:
             self._job.abort(code)

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
+from tfm_sppy.files.json_objects import ObjectReader
 from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
@@ -84,7 +85,7 @@ def _holds_objects(value: Any) -> bool:
 def _load(path: AnyPath) -> Any:
     text = read_text(Path(path))
     try:
-        return json.loads(text, parse_float=_number, object_pairs_hook=_without_repeats)
+        return json.loads(text, parse_float=_number, object_pairs_hook=ObjectReader())
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file ends too soon" if cut_short else error.msg.removesuffix(" at")
@@ -92,6 +93,8 @@ def _load(path: AnyPath) -> Any:
         raise InputError(f"{path}: {place}: not valid JSON: {cause}") from None
     except RecursionError:
         raise _too_deep(path) from None
+    except MemoryError:
+        raise InputError(f"{path}: it holds more values than fit in memory") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -100,15 +103,6 @@ def _number(text: str) -> float:
     """JSON has one kind of number, so 3.0 is as whole as 3."""
     number = float(text)
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise ValueError(f"the key {key!r} is given twice in one object")
-        found[key] = value
-    return found
 
 
 def _load_format(path: AnyPath, name: str) -> Any:

@@ -35,7 +35,7 @@ def _place(steps: Sequence[int | str], document: Any) -> str:
             place += f".{step}"
         else:
             continue  # The name of a forecast's kind, which is no key in the file.
-        document = document[step]  # type: ignore[index]
+        document = document[step]
         if isinstance(document, dict) and isinstance(document.get("id"), str):
             flight = f" (flight {_shown(document['id'])})"
     return place.removeprefix(".") + flight

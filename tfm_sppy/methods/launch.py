@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 _RANK_AND_SIZE = (
@@ -22,10 +21,9 @@ class Launch(NamedTuple):
 class Job:
     """What the command line needs of the processes that run a method. Here there is one."""
 
-    @contextlib.contextmanager
-    def sharing_bad_input(self) -> Iterator[None]:
+    def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
         """If any process meets an `InputError` inside, all of them raise it."""
-        yield
+        return contextlib.nullcontext()
 
     def meet(self) -> None:
         """Wait for the other processes."""

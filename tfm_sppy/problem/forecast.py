@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, FailFast, Field, model_validator
 
 from tfm_sppy.problem.limits import MAX_BRANCH_ENDS, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
 from tfm_sppy.problem.record import Amount, Count, Period, Record, at_most
@@ -34,20 +34,22 @@ def _reweighted(items: tuple[Weighted, ...]) -> tuple[Weighted, ...]:
     )
 
 
-Distribution = Annotated[tuple[Amount, ...], AfterValidator(_rescaled)]
+# Lists stop at their first fault: a record of millions of faults would not fit in memory.
+Distribution = Annotated[tuple[Amount, ...], FailFast(), AfterValidator(_rescaled)]
+Capacities = Annotated[tuple[Count, ...], FailFast()]
 _PERIOD_LIMIT = at_most(MAX_PERIODS, "periods")
 
 
 class MarkovPeriod(Record):
     """A period's capacity in each state of the weather."""
 
-    capacity: tuple[Count, ...]
+    capacity: Capacities
 
 
 class IndependentPeriod(Record):
     """A period's possible capacities and their chances."""
 
-    capacity: tuple[Count, ...]
+    capacity: Capacities
     probability: Distribution
 
     @model_validator(mode="after")
@@ -64,7 +66,7 @@ class Independent(Record):
 
     kind: Literal["independent"] = "independent"
     first_period: Period
-    periods: Annotated[tuple[IndependentPeriod, ...], _PERIOD_LIMIT]
+    periods: Annotated[tuple[IndependentPeriod, ...], FailFast(), _PERIOD_LIMIT]
 
     @property
     def covered(self) -> range:
@@ -76,9 +78,9 @@ class Markov(Record):
 
     kind: Literal["markov"] = "markov"
     first_period: Period
-    periods: Annotated[tuple[MarkovPeriod, ...], _PERIOD_LIMIT]
+    periods: Annotated[tuple[MarkovPeriod, ...], FailFast(), _PERIOD_LIMIT]
     initial: Distribution
-    transition: tuple[Distribution, ...]
+    transition: Annotated[tuple[Distribution, ...], FailFast()]
 
     @model_validator(mode="after")
     def _check_states(self) -> Self:
@@ -99,7 +101,7 @@ class Member(Record):
     """One explicit scenario: a capacity for each period."""
 
     probability: Amount
-    capacity: Annotated[tuple[Count, ...], _PERIOD_LIMIT]
+    capacity: Annotated[Capacities, _PERIOD_LIMIT]
 
 
 class Ensemble(Record):
@@ -108,7 +110,10 @@ class Ensemble(Record):
     kind: Literal["ensemble"] = "ensemble"
     first_period: Period
     members: Annotated[
-        tuple[Member, ...], at_most(MAX_MEMBERS, "ensemble members"), AfterValidator(_reweighted)
+        tuple[Member, ...],
+        FailFast(),
+        at_most(MAX_MEMBERS, "ensemble members"),
+        AfterValidator(_reweighted),
     ]
 
     @model_validator(mode="after")

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import FailFast, Field, field_validator, model_validator
 
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast, branch_ends
@@ -24,7 +24,7 @@ class Instance(Record):
     timezone: str | None = None
     # What decisions made before period 1 have cost. It is part of no bound.
     spent_cost: Amount = 0.0
-    flights: Annotated[tuple[Flight, ...], at_most(MAX_FLIGHTS, "flights")]
+    flights: Annotated[tuple[Flight, ...], FailFast(), at_most(MAX_FLIGHTS, "flights")]
     forecast: Forecast
 
     @field_validator("start", mode="before")

@@ -50,7 +50,7 @@ class Result(Record):
     seconds: Amount
     iterations: Count | None = None
     # Scenario-tree nodes that the recourse kernel visited, for each rank.
-    work: tuple[Count, ...] = ()
+    work: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
     plans: tuple[Plan, ...]
     history: tuple[Improvement, ...] = ()
 

@@ -1,0 +1,139 @@
+"""Start `tfm-sppy solve` as real processes, with a fault if asked, and watch what becomes of it."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+
+import tfm_sppy
+from tests.support import COMMAND, DATA, MPIEXEC
+
+HANG_SECONDS = 30
+"""Far more than any step here takes, even on a busy machine."""
+
+ENDLESS = (
+    DATA / "small-ensemble.json",
+    *("--bundles=none", "--gap=0", "--max-iterations=1000000", "--no-report"),
+)
+"""A wheel that soon has both bounds and never ends: single scenarios leave a duality gap."""
+
+_DRIVER = """
+import os, time
+RANK = int(os.environ.get("PMI_RANK", 0))
+{patch}
+from tfm_sppy.cli.main import main
+main()
+"""
+
+
+class Job:
+    """One command, run from an empty folder. `patch` is Python that each rank runs first."""
+
+    def __init__(self, folder, instance, *options, ranks=None, patch=None, env=None, out=None):
+        self.instance, self.out, self._folder = instance, out or folder / "out", folder
+        self.working_folder = folder.resolve() / "working"
+        self.working_folder.mkdir(parents=True)
+        line = [COMMAND]
+        if patch:
+            line = [sys.executable, "-c", _DRIVER.format(patch=textwrap.dedent(patch))]
+        if ranks:
+            line = [MPIEXEC, "-n", ranks, *line]
+        with (folder / "stdout").open("w") as stdout, (folder / "stderr").open("w") as stderr:
+            self.process = subprocess.Popen(
+                list(map(str, [*line, "solve", instance, "--out", self.out, *options])),
+                cwd=self.working_folder,
+                env=os.environ | (env or {}),
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+            )
+
+    @property
+    def stdout(self):
+        return (self._folder / "stdout").read_text()
+
+    @property
+    def stderr(self):
+        return (self._folder / "stderr").read_text()
+
+    def result(self, name="result.json"):
+        return tfm_sppy.read_result(self.out / name)
+
+    def checked_result(self, name="result.json"):
+        """The result, once its plan is seen to be legal and to cost what it says."""
+        result = self.result(name)
+        priced = tfm_sppy.evaluate(tfm_sppy.read_instance(self.instance), result)
+        assert priced.expected_cost == pytest.approx(result.upper_bound, rel=1e-6)
+        return result
+
+    def await_checkpoint(self, wanted=lambda result: True):
+        def saved():
+            assert self.process.poll() is None, f"the run has ended:\n{self.stderr}"
+            path = self.out / "checkpoint.json"
+            return path.exists() and wanted(self.result(path.name))
+
+        self._await(saved, "no checkpoint")
+        return self.result("checkpoint.json")
+
+    def signal_rank(self, rank, number):
+        mark = f"PMI_RANK={rank}".encode()
+        (pid,) = (
+            pid
+            for pid in self._processes()
+            if mark in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+        )
+        os.kill(pid, number)
+
+    def finish(self):
+        """The exit code, once every process of the job has gone."""
+        self._await(lambda: self.process.poll() is not None, "the run hangs")
+        self._await(lambda: not self._processes(), "a process is left behind")
+        return self.process.returncode
+
+    def succeed(self):
+        assert self.finish() == 0, self.stdout + self.stderr
+        return self
+
+    def refusal(self):
+        """The one line with which bad input was refused."""
+        assert self.finish() == 2, self.stdout + self.stderr
+        assert not self.stdout
+        (message,) = self.stderr.splitlines()
+        return message
+
+    def kill(self):
+        for pid in self._processes():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        self.process.kill()
+        self.process.wait()
+
+    def _await(self, condition, fault):
+        end = time.monotonic() + HANG_SECONDS
+        while not condition():
+            assert time.monotonic() < end, f"{fault}:\n{self.stdout}{self.stderr}"
+            time.sleep(0.05)
+
+    def _processes(self):
+        """Ranks leave mpiexec's process group, so they are known by the folder they work in."""
+        found = []
+        for process in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(OSError):
+                if (process / "cwd").readlink() == self.working_folder:
+                    found.append(int(process.name))
+        return found
+
+
+def has_both_bounds(result):
+    return result.lower_bound is not None and "rolling" in sources(result, "upper_bound")
+
+
+def sources(result, bound):
+    """The cylinders that reported a `lower_bound` or an `upper_bound`."""
+    return {step.source for step in result.history if getattr(step, bound) is not None}
