@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.highs import cost_unit
+from tfm_sppy.methods.highs import cost_ceilings, cost_unit
 from tfm_sppy.methods.program import End, Program
 from tfm_sppy.recourse.bundles import deal
 from tfm_sppy.recourse.expectation import Cut
@@ -75,11 +75,12 @@ class Bundles:
         network, capacity = program.groups.network, program.ends[0].weather.mean_capacity.tolist()
         model.flow = pyo.Var(range(len(network.slot)), within=pyo.NonNegativeReals)
         leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
+        costs = (network.cost.clip(0, cost_ceilings(program)[0]) / self._unit).tolist()
         for arc, flow in model.flow.items():
             leaving[network.group[arc]].append(flow)
             entering[network.slot[arc]].append(flow)
             arrival = program.groups.slot[network.group[arc]]
-            paid[arrival].append(float(network.cost[arc] / self._unit) * flow)
+            paid[arrival].append(costs[arc] * flow)
         model.mean_flow = pyo.ConstraintList()
         for group, count in model.count.items():
             model.mean_flow.add(sum(leaving[group]) == count)

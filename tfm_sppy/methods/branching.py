@@ -52,7 +52,7 @@ class Tree:
         heapq.heapreplace(self._open, node._replace(bound=max(bound, node.bound)))
 
     def split_lowest(self, point: Point) -> None:
-        """Branch on the variable that should lift both sides most. Does nothing if time runs out."""
+        """Branch on the variable that should lift both sides most, unless time runs out."""
         node = self._open[0]
         untried = [column for column in point.fractions if column not in self._gains]
         probes = {column: self._probe(node, point, column) for column in untried[:_MOST_PROBES]}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.highs import cost_ceilings
 from tfm_sppy.methods.ledger import OPTIMAL_GAP
 from tfm_sppy.methods.master import Limits, Master, Point
 from tfm_sppy.methods.pricing import REFINEMENT, Arrivals, Price, Pricer
@@ -43,6 +44,7 @@ class CuttingPlanes:
         self.tolerance = pricer.coarse_tolerance
         self.centre: Centre | None = None
         self._costs = self.program.costs
+        self._ceilings = cost_ceilings(self.program)
         self._intervals_help = True
 
     def set_costs(self, costs: Floats) -> None:
@@ -109,7 +111,7 @@ class CuttingPlanes:
             return False
         self.tolerance /= REFINEMENT
         self.centre = Centre(taken, self.estimate(taken))
-        self.master.add(_cuts(self.centre.price))
+        self.master.add(self._under_ceilings(_cuts(self.centre.price)))
         return True
 
     def relax_node(self, limits: Limits) -> Point | None:
@@ -137,12 +139,23 @@ class CuttingPlanes:
 
     def _violated(self, cuts: list[EndCut], point: Point) -> list[EndCut]:
         counts = self.program.counts(point.taken)
-        # HiGHS would take a cut for satisfied within its tolerance, and we would add it for ever.
+        # HiGHS takes a cut for satisfied within its tolerance, so adding it again gets nowhere.
         margin = OPTIMAL_GAP / 100 * abs(point.objective) + 2e-7 * self.master.unit
         return [
             (end, cut)
-            for end, cut in cuts
+            for end, cut in self._under_ceilings(cuts)
             if cut.at(counts[end]) - margin > point.theta[end, cut.slots].sum()
+            and not self.master.has(end, cut)
+        ]
+
+    def _under_ceilings(self, cuts: list[EndCut]) -> list[EndCut]:
+        """No cost is negative, so a cut still holds when it is scaled down."""
+        if not self.program.good_cost:
+            return cuts
+        shares = (min(self._ceilings[end] / cut.prices.max(), 1) for end, cut in cuts)
+        return [
+            (end, cut._replace(prices=share * cut.prices, rent=share * cut.rent))
+            for (end, cut), share in zip(cuts, shares, strict=True)
         ]
 
     def _interval_cuts(self, taken: Floats) -> list[EndCut]:

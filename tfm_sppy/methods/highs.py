@@ -57,12 +57,19 @@ def run_until(highs: Any, deadline: Deadline, what: str, may_fail: bool = False)
 
 def cost_unit(program: Program) -> float:
     """A power of two that brings typical costs near 100, whether they are in cents or millions."""
-    costs = np.concatenate([program.costs, program.groups.network.cost])
-    if not costs.any():
-        return 1.0
-    # HiGHS takes coefficients past 1e15 for infinite, and struggles well before.
-    unit = max(np.median(costs[costs > 0]) / 100, costs.max() / 1e9)
+    if program.good_cost:
+        unit = program.good_cost / 1000
+    else:
+        unit = float(np.median(program.positive_costs)) / 100 if len(program.positive_costs) else 1
     return float(2 ** np.round(np.log2(unit)))
+
+
+def cost_ceilings(program: Program) -> Floats:
+    """For each end, the largest cost that HiGHS is shown.
+
+    Lowering a cost leaves a relaxation, and at the ceiling it still rules a plan out.
+    """
+    return 100 * (program.good_cost or np.inf) / program.probabilities
 
 
 class Rows:

@@ -1,24 +1,26 @@
 """The L-shaped master problem, in HiGHS.
 
 Besides the choices, each end counts the flights of each group and of each period, and has the
-expected cost θ of each period's arrivals and a copy of the flow.
- The expected flow obeys the mean capacities, so the
-copy bounds θ from below before there is any cut, and exactly where the weather is certain.
+expected cost θ of each period's arrivals and a copy of the flow. The expected flow obeys the mean
+capacities, so the copy bounds θ from below before there is any cut, and exactly where the weather
+is certain.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import Rows, cost_unit, new_highs, run_until
+from tfm_sppy.methods.highs import Rows, cost_ceilings, cost_unit, new_highs, run_until
 from tfm_sppy.methods.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
-_WHOLE = 1e-5
+_WHOLE = 1e-8
+"""Even a millionth of a flight matters, where it avoids a very dear diversion."""
 _NEARLY_WHOLE = 0.15
 _SIMPLEX = {"simplex_dual_edge_weight_strategy": 1}
 """Devex pricing: steepest-edge weights would be worked out afresh after every cut."""
@@ -43,6 +45,10 @@ def sides(limits: Limits, column: int, value: float) -> list[tuple[float, float]
     return [(low, math.floor(value)), (math.ceil(value), high)]
 
 
+def _identity(end: int, cut: Cut) -> int:
+    return hash((end, cut.slots, cut.rent, cut.prices.tobytes()))
+
+
 class Master:
     """A relaxation of the program that cuts make ever tighter."""
 
@@ -61,6 +67,7 @@ class Master:
         self._tallies = np.concatenate([self._total, self._count[:, shared]], axis=None)
         self._limits: Limits = {}
         self.cuts: list[tuple[int, Cut]] = []
+        self._held: set[int] = set()
         self._idle = np.zeros(0, np.int64)
         self._highs = new_highs(_SIMPLEX)
         self._build(self._choice_count + len(own))
@@ -69,7 +76,8 @@ class Master:
 
     def set_costs(self, costs: Floats) -> None:
         """Give the choices other costs, as progressive hedging does."""
-        weighted = np.outer(self._program.probabilities, costs / self.unit)
+        shown = np.minimum(costs, cost_ceilings(self._program)[:, None])
+        weighted = self._program.probabilities[:, None] * shown / self.unit
         merged = np.bincount(self._program.columns.ravel(), weighted.ravel())
         self._highs.changeColsCost(len(merged), np.arange(len(merged)), merged)
 
@@ -83,7 +91,11 @@ class Master:
             rows.add_one(columns, values, -cut.rent / self.unit)
         rows.send(self._highs)
         self.cuts += cuts
+        self._held.update(starmap(_identity, cuts))
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), np.int64)])
+
+    def has(self, end: int, cut: Cut) -> bool:
+        return _identity(end, cut) in self._held
 
     def drop_idle_cuts(self, solves: int) -> None:
         """Remove the cuts that have been slack in this many relaxations running."""
@@ -91,6 +103,7 @@ class Master:
         rows = self._first_cut_row + np.flatnonzero(idle)
         self._highs.deleteRows(len(rows), rows)
         self.cuts = [cut for cut, gone in zip(self.cuts, idle, strict=True) if not gone]
+        self._held = set(starmap(_identity, self.cuts))
         self._idle = self._idle[~idle]
 
     def bound(self, limits: Limits) -> float | None:
@@ -181,7 +194,7 @@ class Master:
         flown, enters = program.group_of >= 0, network.slot < len(program.periods)
         groups: Ints = np.arange(len(program.groups))
         slots: Ints = np.arange(len(program.periods))
-        rows = Rows()
+        rows, ceilings = Rows(), cost_ceilings(program)
         for e, end in enumerate(program.ends):
             taken, count, flow = program.columns[e], self._count[e], self._flow[e]
             once = np.ones(len(program.flights))
@@ -191,7 +204,8 @@ class Master:
             rows.add(0 * fixed, 0 * fixed, (groups, count, -1), (network.group, flow, 1))
             mean = end.weather.mean_capacity
             rows.add(mean - np.inf, mean, (network.slot[enters], flow[enters], 1))
-            paid = (program.groups.slot[network.group], flow, network.cost / -self.unit)
+            cost = np.minimum(network.cost, ceilings[e])
+            paid = (program.groups.slot[network.group], flow, cost / -self.unit)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
             arriving = (program.groups.slot, count, -1)
             rows.add(0 * mean, 0 * mean, (slots, self._total[e], 1), arriving)

@@ -58,6 +58,8 @@ class Program:
     groups: Groups
     fixed: Mapping[BranchPath, Sequence[Group]] = field(default_factory=dict)
     """Other flights, already decided, that compete for the slots."""
+    good_cost: float | None = None
+    """About what a good plan costs, where the costs alone say too little about that."""
 
     @property
     def periods(self) -> range:
@@ -76,6 +78,12 @@ class Program:
     @cached_property
     def costs(self) -> Floats:
         return np.array([choice.cost for choice in self.choices], float)
+
+    @cached_property
+    def positive_costs(self) -> Floats:
+        """Of the choices, and of holding and diverting."""
+        costs = np.concatenate([self.costs, self.groups.network.cost])
+        return costs[costs > 0]
 
     @cached_property
     def columns(self) -> Ints:

@@ -141,7 +141,7 @@ def _window_program(
         if weather.scenario_count > _MOST_SCENARIOS:
             weather = weather.sampled(_SAMPLE_SIZE, rng)
         ends.append(end._replace(weather=weather))
-    return Program(flights, ends, choices, Groups(groups, periods), fixed)
+    return Program(flights, ends, choices, Groups(groups, periods), fixed, program.good_cost)
 
 
 def _choices(index: int, flight: Flight, window: Window, program: Program) -> list[Choice]:

@@ -9,6 +9,7 @@ from tfm_sppy.methods.ledger import Finding, Ledger, Progress
 from tfm_sppy.methods.options import Options
 from tfm_sppy.methods.pricing import Pricer
 from tfm_sppy.methods.program import Program, program_of
+from tfm_sppy.methods.scale import fitted
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.expectation import load_kernels
@@ -52,7 +53,7 @@ def begin(method: str, instance: Instance, options: Options, progress: Progress 
     """Set up a run. The clock starts once the kernels are loaded."""
     load_kernels()
     deadline = Deadline(options.time_limit)
-    program = program_of(instance, ignore_updates=options.stages == 2)
+    program = fitted(program_of(instance, ignore_updates=options.stages == 2), deadline)
     first_plan = _earlier_plan(instance, options) or program.as_scheduled()
     ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program))
     pricer = Pricer(program, deadline, options.thread_count)

@@ -24,7 +24,7 @@ _IDLE_SOLVES = 150
 class Search:
     """Yields a finding for each iteration, until the gap closes or no finer walk can help."""
 
-    def __init__(self, pricer: Pricer, gap: float) -> None:
+    def __init__(self, pricer: Pricer, gap: float, stopgaps: bool = True) -> None:
         self._pricer, self._deadline = pricer, pricer.deadline
         self._planes = CuttingPlanes(pricer)
         self._gap = max(gap, OPTIMAL_GAP)
@@ -33,7 +33,7 @@ class Search:
         self.lower = -math.inf
         self.best = Finding()
         self._favourite: tuple[float, Floats | None] = (math.inf, None)
-        self._stopgap_due = self._deadline.elapsed + _FIRST_STOPGAP
+        self._stopgap_due = self._deadline.elapsed + _FIRST_STOPGAP if stopgaps else math.inf
 
     def __iter__(self) -> Iterator[Finding]:
         planes = self._planes
