@@ -51,7 +51,7 @@ class Ledger:
         self._method, self._instance, self._options = method, instance, options
         self._deadline, self._progress = deadline, progress
         self._rounding = _CROSSING * cost_unit
-        self.lower = self.upper = Finding()
+        self.lower = self.upper = self._proved_lower = self._proved_upper = Finding()
         self._own: dict[str, tuple[float, float]] = {}
         self._history: list[Improvement] = []
         self._plans: tuple[Plan, ...] = ()
@@ -76,8 +76,12 @@ class Ledger:
     def record(self, source: str, finding: Finding) -> None:
         if math.isnan(finding.lower) or math.isnan(finding.upper):
             raise SolverError(f"{source} reported a bound that is not a number")
-        if self._refuted(source, finding):
-            return
+        if not finding.confidence:
+            self._note_proof(source, finding)
+        elif self._cross(
+            max(finding.lower, self.lower.lower), min(finding.upper, self.upper.upper)
+        ):
+            return  # Chance may put a statistical bound on the wrong side.
         own_lower, own_upper = self._own.get(source, (-math.inf, math.inf))
         # No cost is negative, so any bound at all proves zero.
         lower = max(finding.lower, 0.0) if finding.lower > -math.inf else finding.lower
@@ -92,9 +96,7 @@ class Ledger:
         if lower > self.lower.lower:
             self.lower = finding._replace(lower=lower)
         if finding.upper < self.upper.upper:
-            assert finding.decisions is not None
-            decisions = with_impossible_branches(self._instance, finding.decisions)
-            self.upper, self._plans = finding, as_plans(self._instance.flights, decisions)
+            self._adopt(finding)
         when = round(self._deadline.elapsed, 4)
         entry = Improvement(seconds=when, source=source, confidence=finding.confidence, **news)
         self._history.append(entry)
@@ -139,15 +141,25 @@ class Ledger:
             return Status.INTERRUPTED
         return Status.TIME_LIMIT if self._deadline.out_of_time else Status.ITERATION_LIMIT
 
-    def _refuted(self, source: str, finding: Finding) -> bool:
-        """Chance may put a statistical bound on the wrong side. Proved ones must never cross."""
-        lower = max(finding, self.lower, key=lambda f: f.lower)
-        upper = min(finding, self.upper, key=lambda f: f.upper)
-        if lower.lower <= upper.upper * (1 + _CROSSING) + self._rounding:
-            return False
-        if lower.confidence or upper.confidence:
-            return True
-        raise SolverError(
-            f"the bounds cross after a report from {source}: "
-            f"lower {lower.lower:.10g} is above upper {upper.upper:.10g}"
-        )
+    def _adopt(self, finding: Finding) -> None:
+        assert finding.decisions is not None
+        decisions = with_impossible_branches(self._instance, finding.decisions)
+        self.upper, self._plans = finding, as_plans(self._instance.flights, decisions)
+
+    def _note_proof(self, source: str, finding: Finding) -> None:
+        """Proved bounds must never cross, and they overrule the statistical ones that they do."""
+        self._proved_lower = max(self._proved_lower, finding, key=lambda f: f.lower)
+        self._proved_upper = min(self._proved_upper, finding, key=lambda f: f.upper)
+        lower, upper = self._proved_lower.lower, self._proved_upper.upper
+        if self._cross(lower, upper):
+            raise SolverError(
+                f"the bounds cross after a report from {source}: "
+                f"lower {lower:.10g} is above upper {upper:.10g}"
+            )
+        if self._cross(lower, self.upper.upper) or self._cross(self.lower.lower, upper):
+            self.lower = self._proved_lower._replace(lower=max(lower, 0.0))
+            self._adopt(self._proved_upper)
+            self._own.clear()
+
+    def _cross(self, lower: float, upper: float) -> bool:
+        return lower > upper * (1 + _CROSSING) + self._rounding
