@@ -64,7 +64,7 @@ def evaluate(
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     pricer, decisions = _prepare(instance, plans, time_limit)
     arrivals = pricer.arrivals(decisions)
-    price = pricer.price(arrivals, gap, amounts=True)
+    price = _walker(pricer).price(arrivals, gap, amounts=True)
     cost, lower, upper, confidence = price.upper, price.lower, price.upper, None
     if price.slack > gap * price.upper and not price.exact:
         rng, risk = np.random.default_rng(seed), (1 - CONFIDENCE) / 2
@@ -113,6 +113,12 @@ def _prepare(
     load_kernels()
     program = Program(instance.flights, ends_of(instance), (), groups_of(instance))
     return Pricer(program, Deadline(time_limit), available_cores()), decisions
+
+
+def _walker(pricer: Pricer) -> Pricer:
+    """Walks to the end where it can. Otherwise it leaves half of the time for sampling."""
+    limit = None if pricer.enumerable else pricer.deadline.remaining / 2
+    return Pricer(pricer.program, Deadline(limit), pricer.threads)
 
 
 def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:
