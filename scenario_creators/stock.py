@@ -18,8 +18,8 @@ def describe_tree(tree: NodeTree, cfg: Any) -> None:
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{flag} is {given}, but {cfg.instance} needs {value or 'none'}")
         cfg[option] = value
-    if cfg.get("solver_name") is None and cfg.get("EF_solver_name") is None:
-        cfg.solver_name = _HIGHS
+    cfg.solver_name = cfg.get("solver_name") or _HIGHS
+    cfg.EF_solver_name = cfg.get("EF_solver_name") or cfg.solver_name
     # Exact for binaries, and HiGHS has no quadratic integer solver.
     cfg.linearize_binary_proximal_terms = True
 
