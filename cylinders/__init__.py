@@ -6,6 +6,7 @@ imported after this one, so this is where both are stopped.
 
 import contextlib
 import io
+import warnings
 from unittest import mock
 
 from pyomo.common import dependencies
@@ -16,6 +17,9 @@ __all__: list[str] = []
 # scipy loads its parts on demand anyway.
 with contextlib.suppress(AttributeError, KeyError):
     vars(dependencies.scipy)["_indicator_flag"]._callback = None
+
+# mpi4py would warn of a foreign mpiexec on every rank. `check_launch` says it once, with the cure.
+warnings.filterwarnings("ignore", "suspicious MPI execution environment")
 
 with contextlib.redirect_stdout(io.StringIO()):
     import mpisppy

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mpi4py import MPI
+
 from cylinders.layout import Layout, bundle_counts
 from scenario_creators.per_bundle import Bundles
 from scenario_creators.per_scenario import Scenarios
@@ -34,7 +36,12 @@ class Setting:
 
     def create(self, name: str) -> Any:
         """The scenario creator."""
-        return self._creator.create(name)
+        if not self.run.deadline.passed:
+            return self._creator.create(name)
+        if MPI.COMM_WORLD.size == 1:
+            raise TimeoutError
+        # Other ranks would wait for this one, so it goes on with models that are quick to build.
+        return self.tree.bare_model(name)
 
     def planes(self, name: str) -> CuttingPlanes:
         """A bundle's cuts. In one process, the hub and the Lagrangian spoke pool theirs."""

@@ -1,5 +1,6 @@
 """The `wheel` method: a progressive-hedging hub with its spokes, on mpi-sppy's `WheelSpinner`."""
 
+import contextlib
 from typing import Any
 
 from mpi4py import MPI
@@ -52,7 +53,8 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 def _spin(setting: Setting, comm: Any) -> None:
     if comm.size == 1:
-        take_turns(_describe(setting, Post(setting.run)))
+        with contextlib.suppress(TimeoutError):
+            take_turns(_describe(setting, Post(setting.run)))
         return
     post = RankPost(setting.run, comm)
     needed = comm.rank < setting.layout.ranks

@@ -46,6 +46,8 @@ def updates(depth, width, period=1):
 FAULTS = {
     "the file ends too soon": instance()[:-20],
     "line 1, column 1: not valid JSON": "",
+    "Expecting value, at '// Monday'": "// Monday\n" + instance(),
+    "version: should be 1, but is '1'": instance(version="1"),
     "it names no format": "[]",
     "its format is 'tfm-result'": RESULT.read_text(),
     "format version 2 is newer": instance(version=2),

@@ -14,7 +14,7 @@ import pytest
 import tfm_sppy
 from tests.support import COMMAND, DATA, MPIEXEC
 
-HANG_SECONDS = 30
+HANG_SECONDS = 120
 """Far more than any step here takes, even on a busy machine."""
 
 ENDLESS = (

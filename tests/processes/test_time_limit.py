@@ -2,6 +2,8 @@
 
 import pytest
 
+import tfm_sppy
+from cylinders.setting import Setting
 from tests.support import DATA
 
 DEAF_SOLVER = """
@@ -40,6 +42,20 @@ def test_while_building_models(start, option, ranks):
     job = start(DATA / "a27.json", option, "--time-limit", 1, "--no-report", ranks=ranks)
     assert_stopped(job)
     job.checked_result()
+
+
+def test_building_stops_without_the_command_s_watchdog(monkeypatch):
+    create, built = Setting.create, []
+
+    def create_and_run_out_of_time(setting, name):
+        built.append(create(setting, name))
+        setting.run.deadline.expire()
+        return built[-1]
+
+    monkeypatch.setattr(Setting, "create", create_and_run_out_of_time)
+    result = tfm_sppy.solve(tfm_sppy.read_instance(DATA / "small-ensemble.json"), bundles="none")
+    assert len(built) == 1
+    assert result.plans[0].flights
 
 
 @pytest.mark.parametrize("ranks", [None, 3])

@@ -25,8 +25,8 @@ LagrangianSpoke.lagrangian = lambda self: 1e12
 """
 LATE_SPOKES = """
 from cylinders.spoke import TurnTaking
-main = TurnTaking.main
-TurnTaking.main = lambda self: (time.sleep(1.5), main(self))
+work = TurnTaking.main
+TurnTaking.main = lambda self: (time.sleep(1.5), work(self))
 """
 SPOKE_THAT_MAKES_NO_MPI_CALL = """
 from cylinders.lshaped_spoke import LShapedSpoke
@@ -78,7 +78,7 @@ def test_trap_3_the_hub_waits_for_late_spokes(start):
 
 def test_trap_3_the_default_is_more_than_one_iteration():
     instance = tfm_sppy.read_instance(DATA / "small-ensemble.json")
-    assert tfm_sppy.solve(instance, bundles="none", gap=0).iterations > 1
+    assert tfm_sppy.solve(instance, bundles="none", gap=0.5).iterations > 1
 
 
 @pytest.mark.parametrize("ranks", [None, 4])
@@ -108,7 +108,7 @@ def test_trap_6_copies_from_another_mpi_are_refused_once(start):
 
     first, second = copy(0), copy(1)
     assert "3 copies were started, but they are not connected" in first.refusal()
-    assert second.finish() == 2
+    assert second.finish() == 0
     assert not second.stdout + second.stderr
 
 

@@ -50,9 +50,10 @@ def main() -> None:
             return
         app()
     except InputError as error:
+        # Some launchers end the job at the first failing exit, which must not precede the message.
         if leader:
             note(f"error: {error}")
-        sys.exit(2)
+            sys.exit(2)
     except (SolverError, MemoryError) as error:
         note(f"error: {str(error) or 'out of memory'}")
         sys.exit(1)

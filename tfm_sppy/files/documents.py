@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.explain import explain
+from tfm_sppy.files.explain import explain, shown
 from tfm_sppy.files.json_objects import ObjectReader
 from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.problem.forecast import Forecast
@@ -88,7 +88,9 @@ def _load(path: AnyPath) -> Any:
         return json.loads(text, parse_float=_number, object_pairs_hook=ObjectReader())
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "the file ends too soon" if cut_short else error.msg.removesuffix(" at")
+        found = text[error.pos : error.pos + 20].partition("\n")[0]
+        cause = f"{error.msg.removesuffix(' at')}, at {found!r}"
+        cause = "the file ends too soon" if cut_short else cause
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{path}: {place}: not valid JSON: {cause}") from None
     except RecursionError:
@@ -109,14 +111,14 @@ def _load_format(path: AnyPath, name: str) -> Any:
     document = _load(path)
     found = document.get("format") if isinstance(document, dict) else None
     if found != name:
-        has = f"its format is {found!r}" if isinstance(found, str) else "it names no format"
+        has = f"its format is {shown(found)}" if isinstance(found, str) else "it names no format"
         raise InputError(f"{path}: not a {name} file: {has}")
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: version: should be {FORMAT_VERSION}")
+        raise InputError(f"{path}: version: should be {FORMAT_VERSION}, but is {shown(version)}")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: format version {version} is newer than this release reads "
+            f"{path}: format version {shown(version)} is newer than this release reads "
             f"({FORMAT_VERSION}); upgrade tfm-sppy"
         )
     return document

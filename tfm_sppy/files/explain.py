@@ -37,7 +37,7 @@ def _place(steps: Sequence[int | str], document: Any) -> str:
             continue  # The name of a forecast's kind, which is no key in the file.
         document = document[step]
         if isinstance(document, dict) and isinstance(document.get("id"), str):
-            flight = f" (flight {_shown(document['id'])})"
+            flight = f" (flight {shown(document['id'])})"
     return place.removeprefix(".") + flight
 
 
@@ -46,27 +46,28 @@ def _cause(fault: ErrorDetails, known_keys: Collection[str]) -> str:
     if kind == "extra_forbidden":
         key = str(fault["loc"][-1])
         others = [known for known in known_keys if known != key]
-        nearest = difflib.get_close_matches(key.lower(), others, n=1, cutoff=0.5)
+        nearest = difflib.get_close_matches(key.lower(), others, n=1, cutoff=0.6)
         if key in known_keys:
             return f"the key {key!r} does not belong here"
-        return f"unknown key {_shown(key)}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+        return f"unknown key {shown(key)}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
     if kind == "missing":
         return f"the key {fault['loc'][-1]!r} is missing"
     if kind == "union_tag_not_found":
         return "the key 'kind' is missing"
     if kind == "union_tag_invalid":
         context = fault["ctx"]
-        return f"unknown kind {_shown(context['tag'])}; the kinds are {context['expected_tags']}"
+        return f"unknown kind {shown(context['tag'])}; the kinds are {context['expected_tags']}"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
     if kind == "greater_than_equal" and fault["ctx"]["ge"] == 0:
-        return f"should not be negative, but is {_shown(fault['input'])}"
+        return f"should not be negative, but is {shown(fault['input'])}"
     if fault["input"] != fault["input"]:
         return "should be a finite number, but is NaN"
     wanted = f"should be {_WANTED[kind]}" if kind in _WANTED else fault["msg"].split(" ", 1)[-1]
-    return f"{wanted}, but is {_shown(fault['input'])}"
+    return f"{wanted}, but is {shown(fault['input'])}"
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
+    """A value from a file, short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -35,7 +35,9 @@ class Instance(Record):
         try:
             return datetime.fromisoformat(start)
         except (TypeError, ValueError):
-            raise ValueError(f"{start!r} is not a time like 2008-04-04T14:00:00-04:00") from None
+            raise ValueError(
+                f"{start!r:.60} is not a time like 2008-04-04T14:00:00-04:00"
+            ) from None
 
     @field_validator("timezone")
     @classmethod
@@ -43,7 +45,7 @@ class Instance(Record):
         try:
             return name and ZoneInfo(name).key
         except (KeyError, OSError, ValueError):
-            raise ValueError(f"{name!r} is not a time zone like America/New_York") from None
+            raise ValueError(f"{name!r:.60} is not a time zone like America/New_York") from None
 
     @model_validator(mode="after")
     def _check_unique_ids(self) -> Self:
