@@ -7,10 +7,11 @@ import pytest
 
 from tests import brute_force
 from tests.small_instances import flight, independent, random_instance
-from tfm_sppy import Instance, evaluate, solve
+from tfm_sppy import Instance, Options, evaluate, solve
 from tfm_sppy.methods import cutting, pricing, sampling
+from tfm_sppy.methods.consensus import Iterate
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.ledger import Finding
+from tfm_sppy.methods.planner import Planner
 from tfm_sppy.methods.pricing import Pricer
 from tfm_sppy.methods.program import program_of
 from tfm_sppy.problem.plan import as_plans
@@ -109,6 +110,15 @@ def test_long_spells_fall_back_on_sampling(short_walks, method):
     assert result.gap < 0.02
 
 
+def test_the_rolling_spoke_samples_a_plan_that_it_found_before_the_hub_did(short_walks):
+    program = program_of(queue(60))
+    planner = Planner(Pricer(program, Deadline()), Options(gap=0.01), may_sample=True)
+    assert not any(finding.confidence for finding in iter(planner.step, None))
+    only_plan = np.ones((1, len(program.choices)))
+    planner.consider(Iterate(program, np.zeros(1, int), np.ones(1), only_plan))
+    assert any(finding.confidence for finding in iter(planner.step, None))
+
+
 def test_evaluate_falls_back_on_sampling(short_walks):
     instance = queue(60)
     evaluation = evaluate(instance, schedule(instance))
@@ -132,7 +142,7 @@ def test_evaluate_leaves_time_for_sampling(monkeypatch):
 def covers(instance, seed):
     """Whether every round's bounds hold, for the optimum and for the plan's true cost."""
     pricer = Pricer(program_of(instance), Deadline())
-    findings: list[Finding] = list(sampling.sampled_bounds(pricer, None, 0.01, seed))
+    findings = list(sampling.sampled_bounds(pricer, None, 0.01, seed))
     assert findings
     best = brute_force.optimum(instance)
     return all(

@@ -60,7 +60,9 @@ class Planner:
 
     def _offer(self, plans: list[Decisions], accuracy: float) -> Iterator[Finding]:
         pricer = self._pricer
-        fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
+        # A plan that has only been priced roughly deserves a second look.
+        rough = accuracy == _ROUGH and not pricer.enumerable
+        fresh = [plan for plan in plans if self._is_new((rough, *map(tuple, plan.values())))]
         if not pricer.enumerable:
             # A fine walk is slow, so only the plan that looks best gets one.
             fresh = sorted(fresh, key=self._rough_cost)[:1]
@@ -69,10 +71,10 @@ class Planner:
             if price.upper < self._best.upper and pricer.reportable(price):
                 self._best = Finding(upper=price.upper, decisions=plan)
                 yield self._best
-                apart = price.slack > self._options.gap * price.upper and not pricer.enumerable
-                if apart and self._may_sample and accuracy != _ROUGH:
-                    self._may_sample = False
-                    yield from sampled_bounds(pricer, plan, self._options.gap, self._options.seed)
+            apart = price.slack > self._options.gap * price.upper and not pricer.enumerable
+            if apart and self._may_sample and not rough and price.lower < self._best.upper:
+                self._may_sample = False
+                yield from sampled_bounds(pricer, plan, self._options.gap, self._options.seed)
 
     def _rough_cost(self, plan: Decisions) -> float:
         pricer = self._pricer
