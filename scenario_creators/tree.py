@@ -15,14 +15,14 @@ from mpisppy.scenario_tree import ScenarioNode
 from pyomo.environ import Objective
 
 from scenario_creators.first_stage import first_stage
-from tfm_sppy.arrays import Ints
+from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.program import Program
 
 
 class NodeTree:
     """Numbers scenarios or bundles in leaf order, and hangs each model on its nodes."""
 
-    def __init__(self, program: Program, probabilities: Sequence[Sequence[float]]) -> None:
+    def __init__(self, program: Program, probabilities: Sequence[Sequence[float] | Floats]) -> None:
         """`probabilities[e]` are those of end e's scenarios or bundles, given that end."""
         self.program = program
         sizes = [len(shares) for shares in probabilities]

@@ -32,8 +32,8 @@ class Iterate:
     def agreed(self) -> list[int]:
         """The flights on which all subproblems agree wherever they must."""
         disputed = (np.minimum(self.mean, 1 - self.mean) > 1e-9).any(axis=0)
-        flights = np.arange(len(self.program.flights))
-        return np.setdiff1d(flights, self.program.flight_of[disputed]).tolist()
+        unsettled = set(self.program.flight_of[disputed].tolist())
+        return [i for i in range(len(self.program.flights)) if i not in unsettled]
 
     def plans(self) -> list[Decisions]:
         """The majority's plan, then the likeliest subproblems' own, each made legal."""

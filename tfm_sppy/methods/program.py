@@ -111,7 +111,7 @@ class Program:
 
     def decided(self, taken: Floats) -> list[Decision]:
         """Each flight's decision, given one end's 0 or 1 for each choice."""
-        return [self.choices[c].decision for c in np.flatnonzero(taken > 0.5)]
+        return [self.choices[c].decision for c in np.flatnonzero(taken > 0.5).tolist()]
 
     def decisions(self, taken: Floats) -> Decisions:
         return {end.branch: self.decided(row) for end, row in zip(self.ends, taken, strict=True)}

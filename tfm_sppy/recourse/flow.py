@@ -5,7 +5,7 @@ and the slot prices prove it. Each group uses only arcs of least cost plus price
 slots have a price. Every change is logged, so that a walk over scenarios can step back.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ TINY = 1e-10
 """Fewer flights than this are none."""
 
 LOG_FULL = -1
+LOG_EMPTY = cast(int, np.int64(0))
+"""For a literal 0, numba would compile each subroutine a second time."""
 
 
 class Flow(NamedTuple):
@@ -43,7 +45,9 @@ def empty_flow(network: Network, log_size: int) -> Flow:
     state = np.zeros(arcs + 2 * slots)
     return Flow(
         state,
-        *np.split(state, [arcs, arcs + slots]),
+        amount=state[:arcs],
+        price=state[arcs : arcs + slots],
+        spare=state[arcs + slots :],
         first_used=np.zeros(slots, np.int64),
         used=np.zeros(arcs, np.int64),
         log_index=np.empty(log_size, np.int64),
@@ -177,7 +181,7 @@ def cost_each_scenario(
         flow.state[:] = 0.0
         for slot in range(capacities.shape[1]):
             # Nothing is undone here, so each period may overwrite the log.
-            top = arrive(network, flow, counts, slot, np.int64(0))
+            top = arrive(network, flow, counts, slot, LOG_EMPTY)
             if top != LOG_FULL:
                 top = limit(network, flow, slot, float(capacities[scenario, slot]), top)
             if top == LOG_FULL:

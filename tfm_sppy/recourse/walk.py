@@ -15,7 +15,16 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.chain import Chain
 from tfm_sppy.recourse.compiled import kernel, subroutine
-from tfm_sppy.recourse.flow import LOG_FULL, TINY, Flow, arrive, limit, list_used_arcs, undo
+from tfm_sppy.recourse.flow import (
+    LOG_EMPTY,
+    LOG_FULL,
+    TINY,
+    Flow,
+    arrive,
+    limit,
+    list_used_arcs,
+    undo,
+)
 from tfm_sppy.recourse.groups import Network
 
 SHARING_DEPTH = 7
@@ -111,7 +120,7 @@ def walk(
         for state in range(edges.first_state[start], edges.first_state[start + 1]):
             for thread in range(len(fresh)):
                 _believe(edges, path, start, state, fresh[thread, state])
-        slot, top, subtrees, entering = start, np.int64(0), 0, True
+        slot, top, subtrees, entering = start, LOG_EMPTY, 0, True
         while slot >= start:
             if entering:
                 path.log_mark[slot] = top
