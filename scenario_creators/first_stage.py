@@ -1,5 +1,6 @@
 """What every model shares: the departure and cancellation variables, and constraint (11)."""
 
+import math
 from itertools import groupby
 from typing import Any
 
@@ -8,10 +9,11 @@ import pyomo.environ as pyo
 from tfm_sppy.methods.program import Program
 
 
-def first_stage(program: Program, name: str) -> tuple[Any, list[Any]]:
+def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple[Any, list[Any]]:
     """A model in which each flight is sent or cancelled, and its variable for each choice.
 
     Flights are indexed by position. Every rank so builds the same variables in the same order.
+    See `cost_ceiling` for why a cost may be lowered.
     """
     model = pyo.ConcreteModel(name)
     choices = program.choices
@@ -32,6 +34,6 @@ def first_stage(program: Program, name: str) -> tuple[Any, list[Any]]:
 
     # The first line of (8): ground delay g, speed change c and cancellation can.
     model.planned_cost = pyo.Expression(
-        expr=sum(choice.cost * v for choice, v in zip(choices, taken, strict=True))
+        expr=sum(min(choice.cost, ceiling) * v for choice, v in zip(choices, taken, strict=True))
     )
     return model, taken

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.highs import cost_ceilings, cost_unit
+from tfm_sppy.methods.highs import cost_ceiling, cost_unit
 from tfm_sppy.methods.program import End, Program
 from tfm_sppy.recourse.bundles import deal
 from tfm_sppy.recourse.expectation import Cut
@@ -44,7 +44,7 @@ class Bundles:
     def create(self, name: str) -> Any:
         """The scenario creator. The model starts without cuts; `add_cuts` brings them."""
         program = self.program(name)
-        model, taken = first_stage(program, name)
+        model, taken = first_stage(program, name, cost_ceiling(program))
         self._count_arrivals(model, program, taken)
         # θ is in units that keep HiGHS's tolerances meaningful.
         model.theta = pyo.Var(range(len(program.periods)), within=pyo.NonNegativeReals)
@@ -75,7 +75,7 @@ class Bundles:
         network, capacity = program.groups.network, program.ends[0].weather.mean_capacity.tolist()
         model.flow = pyo.Var(range(len(network.slot)), within=pyo.NonNegativeReals)
         leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
-        costs = (network.cost.clip(0, cost_ceilings(program)[0]) / self._unit).tolist()
+        costs = (network.cost.clip(0, cost_ceiling(program)) / self._unit).tolist()
         for arc, flow in model.flow.items():
             leaving[network.group[arc]].append(flow)
             entering[network.slot[arc]].append(flow)

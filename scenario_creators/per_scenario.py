@@ -4,6 +4,7 @@ With forecast updates the same model serves (39)-(51): only the nodes that tie x
 scenarios change. The functions in `__all__` are what `mpisppy.generic_cylinders` asks of a module.
 """
 
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from scenario_creators.stock import describe_tree
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
+from tfm_sppy.methods.highs import cost_ceiling
 from tfm_sppy.methods.memory import check_scenarios_fit
 from tfm_sppy.methods.program import Program, program_of, with_every_choice
 
@@ -32,9 +34,11 @@ _BYTES_PER_VARIABLE = 3_000
 _MOST_MODELS = 2**16 - 1
 
 
-def scenario_model(program: Program, name: str, capacity: Sequence[int]) -> tuple[Any, list[Any]]:
+def scenario_model(
+    program: Program, name: str, capacity: Sequence[int], ceiling: float = math.inf
+) -> tuple[Any, list[Any]]:
     """One scenario's model, given its capacity in each period, and its variable for each choice."""
-    model, taken = first_stage(program, name)
+    model, taken = first_stage(program, name, ceiling)
     flights = program.flights
     arrivals = [(m, t) for m, flight in enumerate(flights) for t in flight.arrivals]
     entries = {(m, t): range(t, t + len(flights[m].hold_costs) + 1) for m, t in arrivals}
@@ -62,10 +66,12 @@ def scenario_model(program: Program, name: str, capacity: Sequence[int]) -> tupl
         ),
     )
     # (8): the first stage, diversion d and holding a. mpi-sppy takes the expectation.
+    d = [min(flight.divert_cost, ceiling) for flight in flights]
+    a = [[min(cost, ceiling) for cost in (0, *flight.hold_costs)] for flight in flights]
     model.cost = pyo.Objective(
         expr=model.planned_cost
-        + sum(flights[m].divert_cost * q for (m, _), q in model.q.items())
-        + sum(flights[m].hold_costs[u - t - 1] * p for (m, t, u), p in model.p.items() if u > t)
+        + sum(d[m] * q for (m, _), q in model.q.items())
+        + sum(a[m][u - t] * p for (m, t, u), p in model.p.items() if u > t)
     )
     return model, taken
 
@@ -88,7 +94,9 @@ class Scenarios:
     def create(self, name: str) -> Any:
         end, position = self.tree.locate(name)
         capacity = self._capacities[end][position].tolist()
-        return self.tree.attach(*scenario_model(self.tree.program, name, capacity))
+        program, probability = self.tree.program, self.tree.probabilities[self.tree.number(name)]
+        ceiling = cost_ceiling(program, float(probability))
+        return self.tree.attach(*scenario_model(program, name, capacity, ceiling))
 
 
 def scenario_creator(scenario_name: str, scenarios: Scenarios) -> Any:

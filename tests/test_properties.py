@@ -41,6 +41,10 @@ CORNERS = {
     "zero cost": ([flight(name, **FREE) for name in "ABC"], SHOWERS),
     "avoidable cost": ([flight(name, ground_costs=[0]) for name in "AB"], independent(2, 1, 1)),
     "update after all have left": (THREE, update(9, (0.5, SHOWERS), (0.5, SHOWERS))),
+    "dearest diversion": (
+        [flight(name, divert_cost=1e15, hold_costs=[0.01], cancel_cost=0.07) for name in "ABC"],
+        independent(2, {3: 0.7, 1: 0.3}, {2: 0.9, 1: 0.1}),
+    ),
     "very rare storm": (THREE, independent(2, *[{3: 1 - 1e-9, 0: 1e-9}] * 3)),
     "very rare branch": (THREE, update(1, (1e-9, SHOWERS), (1 - 1e-9, independent(2, 2, 1, 0)))),
 }

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.highs import cost_ceilings
 from tfm_sppy.methods.ledger import OPTIMAL_GAP
 from tfm_sppy.methods.master import Limits, Master, Point
 from tfm_sppy.methods.pricing import REFINEMENT, Arrivals, Price, Pricer
@@ -44,7 +43,6 @@ class CuttingPlanes:
         self.tolerance = pricer.coarse_tolerance
         self.centre: Centre | None = None
         self._costs = self.program.costs
-        self._ceilings = cost_ceilings(self.program)
         self._intervals_help = True
 
     def set_costs(self, costs: Floats) -> None:
@@ -152,7 +150,7 @@ class CuttingPlanes:
         """No cost is negative, so a cut still holds when it is scaled down."""
         if not self.program.good_cost:
             return cuts
-        shares = (min(self._ceilings[end] / cut.prices.max(), 1) for end, cut in cuts)
+        shares = (min(self.master.ceilings[end] / cut.prices.max(), 1) for end, cut in cuts)
         return [
             (end, cut._replace(prices=share * cut.prices, rent=share * cut.rent))
             for (end, cut), share in zip(cuts, shares, strict=True)

@@ -64,12 +64,12 @@ def cost_unit(program: Program) -> float:
     return float(2 ** np.round(np.log2(unit)))
 
 
-def cost_ceilings(program: Program) -> Floats:
-    """For each end, the largest cost that HiGHS is shown.
+def cost_ceiling(program: Program, probability: float = 1.0) -> float:
+    """The largest cost that HiGHS is shown, for a branch or scenario with this probability.
 
     Lowering a cost leaves a relaxation, and at the ceiling it still rules a plan out.
     """
-    return 100 * (program.good_cost or np.inf) / program.probabilities
+    return 100 * program.good_cost / probability if program.good_cost and probability else np.inf
 
 
 class Rows:

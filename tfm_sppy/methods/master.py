@@ -15,7 +15,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import Rows, cost_ceilings, cost_unit, new_highs, run_until
+from tfm_sppy.methods.highs import Rows, cost_ceiling, cost_unit, new_highs, run_until
 from tfm_sppy.methods.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
@@ -55,6 +55,7 @@ class Master:
     def __init__(self, program: Program, deadline: Deadline) -> None:
         self._program, self._deadline = program, deadline
         self.unit = cost_unit(program)
+        self.ceilings = np.array([cost_ceiling(program, end.probability) for end in program.ends])
         self._choice_count = int(program.columns.max(initial=-1)) + 1
         slots = len(program.periods)
         sizes = slots, len(program.groups), slots, len(program.groups.network.slot)
@@ -76,7 +77,7 @@ class Master:
 
     def set_costs(self, costs: Floats) -> None:
         """Give the choices other costs, as progressive hedging does."""
-        shown = np.minimum(costs, cost_ceilings(self._program)[:, None])
+        shown = np.minimum(costs, self.ceilings[:, None])
         weighted = self._program.probabilities[:, None] * shown / self.unit
         merged = np.bincount(self._program.columns.ravel(), weighted.ravel())
         self._highs.changeColsCost(len(merged), np.arange(len(merged)), merged)
@@ -183,7 +184,7 @@ class Master:
         by_end = duals.reshape(len(program.ends), -1) / program.probabilities[:, None] * self.unit
         # An end's first rows are its flights', then its groups'.
         at_sector = by_end[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
-        return at_sector - by_end[:, program.flight_of]
+        return np.asarray(at_sector - by_end[:, program.flight_of])
 
     def _build(self, column_count: int) -> None:
         program, network = self._program, self._program.groups.network
@@ -194,7 +195,7 @@ class Master:
         flown, enters = program.group_of >= 0, network.slot < len(program.periods)
         groups: Ints = np.arange(len(program.groups))
         slots: Ints = np.arange(len(program.periods))
-        rows, ceilings = Rows(), cost_ceilings(program)
+        rows = Rows()
         for e, end in enumerate(program.ends):
             taken, count, flow = program.columns[e], self._count[e], self._flow[e]
             once = np.ones(len(program.flights))
@@ -204,7 +205,7 @@ class Master:
             rows.add(0 * fixed, 0 * fixed, (groups, count, -1), (network.group, flow, 1))
             mean = end.weather.mean_capacity
             rows.add(mean - np.inf, mean, (network.slot[enters], flow[enters], 1))
-            cost = np.minimum(network.cost, ceilings[e])
+            cost = np.minimum(network.cost, self.ceilings[e])
             paid = (program.groups.slot[network.group], flow, cost / -self.unit)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
             arriving = (program.groups.slot, count, -1)
