@@ -112,7 +112,7 @@ def test_long_spells_fall_back_on_sampling(short_walks, method):
 
 def test_the_rolling_spoke_samples_a_plan_that_it_found_before_the_hub_did(short_walks):
     program = program_of(queue(60))
-    planner = Planner(Pricer(program, Deadline()), Options(gap=0.01), may_sample=True)
+    planner = Planner(Pricer(program, Deadline()), Options(gap=0.01, pd=2), may_sample=True)
     assert not any(finding.confidence for finding in iter(planner.step, None))
     only_plan = np.ones((1, len(program.choices)))
     planner.consider(Iterate(program, np.zeros(1, int), np.ones(1), only_plan))
