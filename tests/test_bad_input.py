@@ -171,6 +171,12 @@ def test_a_strange_name_stays_text(refusal, saved, name):
     assert repr(name) in message
 
 
+def test_the_limit_on_periods_is_for_each_branch(saved):
+    branch = {"probability": 0.5, "forecast": WEATHER | {"periods": [PERIOD] * 2_000}}
+    path = saved(instance(forecast={"kind": "update", "period": 1, "branches": [branch] * 2}))
+    assert len(tfm_sppy.read_instance(path).forecast.branches) == 2
+
+
 def test_a_long_run_s_result_can_be_read_again(tmp_path):
     result = tfm_sppy.read_result(RESULT).model_copy(update={"work": (10**12,)})
     tfm_sppy.write_result(result, tmp_path / "result.json")
@@ -199,8 +205,9 @@ def test_one_message_under_mpiexec(saved, tmp_path, text, option, cause):
     [
         ('"flights": [', FLIGHT, "]", "limit of 20,000 flights"),
         ('"forecast": {"members": [', MEMBER, "]}", "limit of 100,000 ensemble members"),
+        ('"forecast": {"periods": [', PERIOD, "]}", "limit of 2,000 periods"),
     ],
-    ids=["flights", "members"],
+    ids=["flights", "members", "periods"],
 )
 def test_a_huge_file_is_refused_within_a_memory_cap(saved, opening, item, closing, cause):
     item = json.dumps(item)

@@ -16,6 +16,11 @@ FAILING_SPOKE = """
 from cylinders.lagrangian_spoke import LagrangianSpoke
 LagrangianSpoke.take_turn = lambda self: 1 / 0
 """
+BROKEN_INSTALL = """
+import sys
+if RANK == 2:
+    sys.modules["pyomo"] = None
+"""
 SPOKE_ALONE_REFUSES = """
 import cylinders.wheel
 from tfm_sppy.errors import InputError
@@ -59,6 +64,12 @@ def test_trap_1_an_exception_ends_every_rank(start, earlier, ranks, patch):
     assert job.stderr.count("ZeroDivisionError") == 1
     assert job.checked_result("checkpoint.json").status == "interrupted"
     assert_untouched(earlier)
+
+
+def test_a_rank_that_fails_before_mpi_starts_ends_the_others(start):
+    job = start(DATA / "a22.json", ranks=3, patch=BROKEN_INSTALL)
+    assert job.finish() != 0
+    assert job.stderr.count("ModuleNotFoundError") == 1
 
 
 @pytest.mark.parametrize("rank", [0, 2])

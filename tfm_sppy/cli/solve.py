@@ -8,6 +8,7 @@ from typer import Argument, Context, Option
 from tfm_sppy.cli.ranks import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
+from tfm_sppy.methods.launch import starting_up
 
 
 def solve(
@@ -79,9 +80,9 @@ def solve(
     """Find the plan of least expected cost, and bound how far it can be from the best."""
     if ranks:
         relaunch(ranks)
-    signals = catch_signals()
-
-    from tfm_sppy.cli.solving import solve_into
+    with starting_up():
+        signals = catch_signals()
+        from tfm_sppy.cli.solving import solve_into
 
     own = ("instance", "out", "method", "ranks", "report")
     options: dict[str, Any] = {

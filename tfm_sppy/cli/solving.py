@@ -13,7 +13,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance, read_result, write_instance, write_result
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.methods.deadline import INTERRUPT
-from tfm_sppy.methods.launch import Job, launched, leave_job
+from tfm_sppy.methods.launch import Job, launched, leave_job, starting_up
 from tfm_sppy.methods.options import Options, check_options
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.problem.instance import Instance
@@ -29,7 +29,8 @@ def solve_into(
     out: Path, path: Path, method: str, given: dict[str, Any], report: bool, signals: int
 ) -> None:
     rank = launched().rank
-    job = find_job(method) if launched().size > 1 else None
+    with starting_up():
+        job = find_job(method) if launched().size > 1 else None
     if job is None:
         if rank:
             return

@@ -2,14 +2,20 @@
 
 from typing import Any
 
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_MEMBERS
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_MEMBERS, MAX_PERIODS
+
+_LIMITS = {
+    "flights": (MAX_FLIGHTS, "flights"),
+    "members": (MAX_MEMBERS, "ensemble members"),
+    "periods": (MAX_PERIODS, "periods"),
+}
 
 
 class ObjectReader:
-    """An `object_pairs_hook` that refuses a repeated key, and too many flights or members."""
+    """An `object_pairs_hook` that refuses a repeated key, and a list past its limit."""
 
     def __init__(self) -> None:
-        self._flights = self._members = 0
+        self._counts = dict.fromkeys(_LIMITS, 0)
 
     def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -17,17 +23,24 @@ class ObjectReader:
             if key in found:
                 raise ValueError(f"the key {key!r} is given twice in one object")
             found[key] = value
-        self._count(found)
+        if home := _home_of(found):
+            self._count(home)
+        elif "members" in found or "periods" in found:
+            # A forecast has ended, and the limits are for each.
+            self._counts.update(members=0, periods=0)
         return found
 
-    def _count(self, found: dict[str, Any]) -> None:
-        if "divert_cost" in found:
-            self._flights += 1
-        elif "capacity" in found and isinstance(found.get("probability"), int | float):
-            self._members += 1
-        elif "members" in found:
-            self._members = 0  # An ensemble has ended, and the limit is for each.
-        if self._flights > MAX_FLIGHTS:
-            raise ValueError(f"flights: past the limit of {MAX_FLIGHTS:,} flights")
-        if self._members > MAX_MEMBERS:
-            raise ValueError(f"members: past the limit of {MAX_MEMBERS:,} ensemble members")
+    def _count(self, home: str) -> None:
+        self._counts[home] += 1
+        limit, what = _LIMITS[home]
+        if self._counts[home] > limit:
+            raise ValueError(f"{home}: past the limit of {limit:,} {what}")
+
+
+def _home_of(item: dict[str, Any]) -> str | None:
+    """The list that an object belongs in. The parser does not say, so its keys must."""
+    if "divert_cost" in item:
+        return "flights"
+    if "capacity" in item:
+        return "periods" if isinstance(item.get("probability", []), list) else "members"
+    return None

@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+import signal
+import traceback
+from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 _RANK_AND_SIZE = (
@@ -38,6 +41,18 @@ def launched() -> Launch:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
             return Launch(int(os.environ[rank]), int(os.environ[size]))
     return Launch()
+
+
+@contextlib.contextmanager
+def starting_up() -> Iterator[None]:
+    """Until MPI has started, a rank that fails must die by a signal, or the others wait for it."""
+    try:
+        yield
+    except Exception:
+        if launched().size > 1:
+            traceback.print_exc()
+            signal.raise_signal(signal.SIGKILL)
+        raise
 
 
 def leave_job() -> None:
