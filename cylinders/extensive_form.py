@@ -9,10 +9,10 @@ from mpisppy.utils.sputils import create_EF
 from cylinders.pyomo_highs import Outcome, solve_model
 from scenario_creators.per_scenario import Scenarios
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.highs import cost_unit
-from tfm_sppy.methods.ledger import OPTIMAL_GAP, Finding, Progress
-from tfm_sppy.methods.options import Options
-from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.core.highs import cost_unit
+from tfm_sppy.methods.core.ledger import OPTIMAL_GAP, Finding, Progress
+from tfm_sppy.methods.core.options import Options
+from tfm_sppy.methods.core.run import Run, begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from mpi4py import MPI
 
 from tfm_sppy.errors import InputError, SolverError
-from tfm_sppy.methods.launch import Job, launched
+from tfm_sppy.methods.core.launch import Job, launched
 
 POLL_SECONDS = 0.004
 

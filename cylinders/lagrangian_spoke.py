@@ -4,7 +4,7 @@ from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 
 from cylinders.spoke import TurnTaking
 from cylinders.subproblems import Subproblems
-from tfm_sppy.methods.ledger import Finding
+from tfm_sppy.methods.core.ledger import Finding
 
 
 class LagrangianSpoke(TurnTaking, LagrangianOuterBound):

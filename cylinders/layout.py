@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.options import Options, Spoke
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.options import Options, Spoke
+from tfm_sppy.methods.core.program import Program
 
 MAX_BUNDLES = 1024
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cylinders.job import POLL_SECONDS, abort_all_on_error
-from tfm_sppy.methods.deadline import INTERRUPT
-from tfm_sppy.methods.ledger import Finding
-from tfm_sppy.methods.run import Run
+from tfm_sppy.methods.core.deadline import INTERRUPT
+from tfm_sppy.methods.core.ledger import Finding
+from tfm_sppy.methods.core.run import Run
 
 
 class Report(NamedTuple):

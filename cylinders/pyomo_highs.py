@@ -12,8 +12,8 @@ import highspy
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import new_highs, run_until
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.highs import new_highs, run_until
 
 
 class Outcome(NamedTuple):

@@ -8,8 +8,8 @@ from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
 from cylinders.post import Post
 from cylinders.spoke import FirstStageOnly, TurnTaking
 from tfm_sppy.methods import rolling
-from tfm_sppy.methods.consensus import Iterate
-from tfm_sppy.methods.planner import Planner
+from tfm_sppy.methods.hedging.consensus import Iterate
+from tfm_sppy.methods.hedging.planner import Planner
 
 
 class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):

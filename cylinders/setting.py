@@ -7,10 +7,10 @@ from mpi4py import MPI
 from cylinders.layout import Layout, bundle_counts
 from scenario_creators.per_bundle import Bundles
 from scenario_creators.per_scenario import Scenarios
-from tfm_sppy.methods.cutting import CuttingPlanes
-from tfm_sppy.methods.highs import cost_unit
-from tfm_sppy.methods.pricing import Pricer
-from tfm_sppy.methods.run import Run
+from tfm_sppy.methods.core.highs import cost_unit
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.run import Run
+from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 
 DEFAULT_ITERATIONS = 200
 

@@ -9,7 +9,7 @@ from mpisppy.spbase import SPBase
 from cylinders.job import POLL_SECONDS
 from cylinders.post import Idle, Post, Report
 from cylinders.setting import Setting
-from tfm_sppy.methods.ledger import Finding
+from tfm_sppy.methods.core.ledger import Finding
 
 
 class TurnTaking:

@@ -10,8 +10,8 @@ from mpisppy.opt.ph import PH
 from cylinders.pyomo_highs import Outcome, solve_model
 from cylinders.setting import Setting
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.highs import LEAN_SEARCH
-from tfm_sppy.methods.master import Point
+from tfm_sppy.methods.core.highs import LEAN_SEARCH
+from tfm_sppy.methods.lshaped.master import Point
 
 _MOST_RESOLVES = 10
 

@@ -17,9 +17,9 @@ from scenario_creators.stock import describe_tree
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
-from tfm_sppy.methods.highs import cost_ceiling
-from tfm_sppy.methods.memory import check_scenarios_fit
-from tfm_sppy.methods.program import Program, program_of, with_every_choice
+from tfm_sppy.methods.core.highs import cost_ceiling
+from tfm_sppy.methods.core.memory import check_scenarios_fit
+from tfm_sppy.methods.core.program import Program, program_of, with_every_choice
 
 __all__ = [
     "inparser_adder",

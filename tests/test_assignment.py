@@ -6,8 +6,8 @@ from scipy.optimize import linear_sum_assignment
 
 from tests.support import DATA
 from tfm_sppy import Ensemble, Flight, Instance, Member, read_instance
-from tfm_sppy.methods.foresight import foresight_costs
-from tfm_sppy.methods.program import program_of
+from tfm_sppy.methods.comparison.foresight import foresight_costs
+from tfm_sppy.methods.core.program import program_of
 
 
 def plain_foresight(instance, capacity):

@@ -6,8 +6,8 @@ import pytest
 import tfm_sppy
 from tests.support import DATA, SHARED, needs_shared, run
 from tfm_sppy import Instance
-from tfm_sppy.methods import baselines
-from tfm_sppy.methods.wait_and_see import wait_and_see
+from tfm_sppy.methods.comparison import baselines
+from tfm_sppy.methods.comparison.wait_and_see import wait_and_see
 from tfm_sppy.report.comparison import comparison_numbers, comparison_text
 
 RIVALS = ("as_scheduled", "ration_by_schedule", "mean_forecast")

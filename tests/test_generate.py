@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import run
 from tfm_sppy import InputError, generate, read_instance, solve
-from tfm_sppy.methods.program import ends_of
+from tfm_sppy.methods.core.program import ends_of
 
 
 def test_the_command_writes_what_the_function_returns(tmp_path):

@@ -19,11 +19,12 @@ from tfm_sppy import (
     read_result,
     solve,
 )
-from tfm_sppy.methods import memory, subgradient
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.program import program_of
-from tfm_sppy.methods.step_rules import Standing, Stride, step_rule
-from tfm_sppy.methods.subgradient_relaxation import Relaxation
+from tfm_sppy.methods.core import memory
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.methods.subgradient import method as subgradient
+from tfm_sppy.methods.subgradient.relaxation import Relaxation
+from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 
 LP_BOUNDS = {
     "a22": 5585.5842,

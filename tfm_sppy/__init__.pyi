@@ -2,9 +2,9 @@ from .errors import InputError, SolverError
 from .files.documents import read_instance, read_result, write_instance, write_result
 from .files.importing import Prepared, import_schedule
 from .files.revising import revise
-from .methods.comparison import Comparison, compare
+from .methods.comparison.rivals import Comparison, compare
+from .methods.core.options import Options
 from .methods.evaluation import Evaluation, evaluate
-from .methods.options import Options
 from .methods.registry import solve
 from .problem.flight import Flight
 from .problem.forecast import (

@@ -8,9 +8,9 @@ import numpy as np
 from runs.thesis.data import Case, instance_of
 from runs.thesis.markdown import numbered
 from tfm_sppy import Independent, Instance, evaluate
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.pricing import Pricer
-from tfm_sppy.methods.program import program_of
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.program import program_of
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.plan import Decisions, as_plans

@@ -6,7 +6,7 @@ from runs.thesis.data import Case, instance_of
 from runs.thesis.lab import Ascent, Lab
 from runs.thesis.markdown import STAGES, below, numbered
 from runs.thesis.sizes import scenario_count
-from tfm_sppy.methods.step_rules import DEFAULT_DIVISOR
+from tfm_sppy.methods.subgradient.step_rules import DEFAULT_DIVISOR
 
 
 def subgradient_tables(lab: Lab, first_number: int, stages: int) -> Iterator[str]:

@@ -8,12 +8,13 @@ import pytest
 from tests import brute_force
 from tests.small_instances import flight, independent, random_instance
 from tfm_sppy import Instance, Options, evaluate, solve
-from tfm_sppy.methods import cutting, pricing, sampling
-from tfm_sppy.methods.consensus import Iterate
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.planner import Planner
-from tfm_sppy.methods.pricing import Pricer
-from tfm_sppy.methods.program import program_of
+from tfm_sppy.methods.core import pricing
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.methods.hedging.consensus import Iterate
+from tfm_sppy.methods.hedging.planner import Planner
+from tfm_sppy.methods.lshaped import cutting, sampling
 from tfm_sppy.problem.plan import as_plans
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}

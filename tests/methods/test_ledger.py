@@ -4,8 +4,8 @@ import pytest
 
 from tests.small_instances import flight, independent
 from tfm_sppy import Instance, Options, SolverError
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.ledger import Finding, Ledger
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.ledger import Finding, Ledger
 
 INSTANCE = Instance(flights=[flight("A")], forecast=independent(2, 1))
 PLAN = {(): [INSTANCE.flights[0].scheduled]}

@@ -12,7 +12,7 @@ from tests import brute_force
 from tests.small_instances import flight, independent, update
 from tests.support import DATA
 from tfm_sppy import InputError, Instance, read_instance, solve, write_instance
-from tfm_sppy.methods.program import program_of, with_every_choice
+from tfm_sppy.methods.core.program import program_of, with_every_choice
 
 # Table 8 prints 178,294 for the first. Its other figures and Table 26 all imply 178,284.
 TABLE_8 = {

@@ -17,7 +17,7 @@ from cylinders.lagrangian_spoke import LagrangianSpoke
 from cylinders.pyomo_highs import Outcome
 from tests.processes.jobs import HANG_SECONDS, sources
 from tests.support import DATA
-from tfm_sppy.methods.highs import new_highs
+from tfm_sppy.methods.core.highs import new_highs
 
 INFLATED_BOUND = """
 from cylinders.lagrangian_spoke import LagrangianSpoke
@@ -38,7 +38,7 @@ LShapedSpoke.take_turn = work
 LIST_VARIABLES = """
 import sys, tfm_sppy
 from scenario_creators.per_scenario import Scenarios
-from tfm_sppy.methods.program import program_of
+from tfm_sppy.methods.core.program import program_of
 model = Scenarios(program_of(tfm_sppy.read_instance(sys.argv[1])), "").create("scenario0")
 print("order", [v.name for node in model._mpisppy_node_list for v in node.nonant_vardata_list])
 """

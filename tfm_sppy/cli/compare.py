@@ -29,7 +29,7 @@ def compare(
 
     problem = read_instance(instance)
 
-    from tfm_sppy.methods import comparison
+    from tfm_sppy.methods.comparison import rivals as comparison
     from tfm_sppy.report.comparison import comparison_numbers, comparison_text
 
     found = comparison.compare(problem, gap=gap, time_limit=time_limit, seed=seed, progress=note)

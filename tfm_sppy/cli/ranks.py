@@ -5,7 +5,7 @@ import shutil
 import sys
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.launch import launched
+from tfm_sppy.methods.core.launch import launched
 
 
 def relaunch(ranks: int) -> None:

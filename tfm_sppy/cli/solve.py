@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 from tfm_sppy.cli.ranks import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.launch import starting_up
+from tfm_sppy.methods.core.launch import starting_up
 
 
 def solve(

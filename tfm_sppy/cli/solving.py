@@ -12,9 +12,9 @@ from tfm_sppy.cli.watchdog import Watchdog
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance, read_result, write_instance, write_result
 from tfm_sppy.files.folder import ResultFolder
-from tfm_sppy.methods.deadline import INTERRUPT
-from tfm_sppy.methods.launch import Job, launched, leave_job, starting_up
-from tfm_sppy.methods.options import Options, check_options
+from tfm_sppy.methods.core.deadline import INTERRUPT
+from tfm_sppy.methods.core.launch import Job, launched, leave_job, starting_up
+from tfm_sppy.methods.core.options import Options, check_options
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status

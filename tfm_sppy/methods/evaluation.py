@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.options import available_cores, check_options
-from tfm_sppy.methods.pricing import EXACT, Pricer
-from tfm_sppy.methods.program import Program, ends_of, groups_of
-from tfm_sppy.methods.sampling import CONFIDENCE, estimate_cost, on_sample
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.options import available_cores, check_options
+from tfm_sppy.methods.core.pricing import EXACT, Pricer
+from tfm_sppy.methods.core.program import Program, ends_of, groups_of
+from tfm_sppy.methods.lshaped.sampling import CONFIDENCE, estimate_cost, on_sample
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result

@@ -5,8 +5,8 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.launch import Job
-from tfm_sppy.methods.options import Options, check_options
+from tfm_sppy.methods.core.launch import Job
+from tfm_sppy.methods.core.options import Options, check_options
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 

@@ -1,6 +1,6 @@
 """A comparison of plans, for people and for programs."""
 
-from tfm_sppy.methods.comparison import Comparison, Priced
+from tfm_sppy.methods.comparison.rivals import Comparison, Priced
 from tfm_sppy.report import words
 
 _TITLES = {

@@ -6,11 +6,11 @@ the large ones matter depends on what a good plan costs, so that is found first,
 
 from dataclasses import replace
 
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import cost_unit
-from tfm_sppy.methods.pricing import Pricer
-from tfm_sppy.methods.program import Program
-from tfm_sppy.methods.search import Search
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.highs import cost_unit
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.lshaped.search import Search
 
 _SAFE_SPAN = 1e6
 _ROUGH_GAP = 0.5

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.options import Tie
-from tfm_sppy.methods.program import Program
-from tfm_sppy.methods.step_rules import Stride
+from tfm_sppy.methods.core.options import Tie
+from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.subgradient.step_rules import Stride
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.recourse.groups import Groups
 from tfm_sppy.recourse.offers import Assignment, empty_assignment, offers_of

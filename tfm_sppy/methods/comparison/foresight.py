@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.options import available_cores
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.options import available_cores
+from tfm_sppy.methods.core.program import Program
 from tfm_sppy.recourse.assignment import assign_each_scenario
 from tfm_sppy.recourse.offers import empty_assignment, offers_of
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from tfm_sppy.errors import SolverError
-from tfm_sppy.methods.deadline import INTERRUPT, Deadline
-from tfm_sppy.methods.options import Options
-from tfm_sppy.methods.program import with_impossible_branches
+from tfm_sppy.methods.core.deadline import INTERRUPT, Deadline
+from tfm_sppy.methods.core.options import Options
+from tfm_sppy.methods.core.program import with_impossible_branches
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, Plan, as_plans
 from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap

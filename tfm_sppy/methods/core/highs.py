@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import SolverError
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.program import Program
 
 LEAN_SEARCH: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.program import Program
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.recourse.expectation import Expectation, Recourse
 from tfm_sppy.recourse.groups import Group

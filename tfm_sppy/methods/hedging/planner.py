@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from tfm_sppy.methods.consensus import Iterate
-from tfm_sppy.methods.ledger import Finding
-from tfm_sppy.methods.options import Options
-from tfm_sppy.methods.pricing import Pricer
+from tfm_sppy.methods.core.ledger import Finding
+from tfm_sppy.methods.core.options import Options
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.hedging.consensus import Iterate
+from tfm_sppy.methods.lshaped.sampling import sampled_bounds
 from tfm_sppy.methods.rolling import roll, windows
-from tfm_sppy.methods.sampling import sampled_bounds
 from tfm_sppy.problem.plan import Decisions
 
 _ROUGH = 0.05

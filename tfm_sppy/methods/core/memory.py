@@ -7,7 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.program import Program
 
 
 def check_scenarios_fit(program: Program, asked_for: str, bytes_each: float, most: int) -> None:

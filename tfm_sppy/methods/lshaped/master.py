@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.deadline import Deadline
-from tfm_sppy.methods.highs import Rows, cost_ceiling, cost_unit, new_highs, run_until
-from tfm_sppy.methods.program import Program
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.highs import Rows, cost_ceiling, cost_unit, new_highs, run_until
+from tfm_sppy.methods.core.program import Program
 from tfm_sppy.recourse.expectation import Cut
 
 _WHOLE = 1e-8

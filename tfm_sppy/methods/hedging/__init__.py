@@ -1,0 +1,3 @@
+"""The parts of the wheel that need no MPI: from the hub's iterates to plans and weights."""
+
+__all__: list[str] = []
