@@ -12,7 +12,7 @@ from scenario_creators.tree import NodeTree
 from tfm_sppy.methods.core.highs import cost_unit
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP, Finding, Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.run import Run, begin
+from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result

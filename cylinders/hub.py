@@ -13,8 +13,8 @@ from cylinders.post import Post, Report
 from cylinders.setting import Setting
 from tfm_sppy.methods.core.ledger import Finding
 from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.run import price_plan
 from tfm_sppy.methods.hedging.consensus import Iterate, relaxation_weights
+from tfm_sppy.methods.run import price_plan
 
 NAME = "ph"
 

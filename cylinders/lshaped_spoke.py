@@ -9,7 +9,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from cylinders.post import Post
 from cylinders.spoke import FirstStageOnly, TurnTaking
-from tfm_sppy.methods.lshaped import method as lshaped
+from tfm_sppy.methods import lshaped
 
 
 class LShapedSpoke(TurnTaking, InnerBoundSpoke):

@@ -14,7 +14,7 @@ from mpi4py import MPI
 from cylinders.job import POLL_SECONDS, abort_all_on_error
 from tfm_sppy.methods.core.deadline import INTERRUPT
 from tfm_sppy.methods.core.ledger import Finding
-from tfm_sppy.methods.core.run import Run
+from tfm_sppy.methods.run import Run
 
 
 class Report(NamedTuple):

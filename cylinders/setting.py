@@ -9,8 +9,8 @@ from scenario_creators.per_bundle import Bundles
 from scenario_creators.per_scenario import Scenarios
 from tfm_sppy.methods.core.highs import cost_unit
 from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.run import Run
-from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
+from tfm_sppy.methods.decomposition.cutting import CuttingPlanes
+from tfm_sppy.methods.run import Run
 
 DEFAULT_ITERATIONS = 200
 

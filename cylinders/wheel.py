@@ -18,7 +18,7 @@ from cylinders.setting import Setting
 from cylinders.subproblems import Subproblems
 from tfm_sppy.methods.core.ledger import Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.run import begin
+from tfm_sppy.methods.run import begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 

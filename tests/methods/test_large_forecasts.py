@@ -12,9 +12,9 @@ from tfm_sppy.methods.core import pricing
 from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.methods.decomposition import cutting, sampling
 from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.hedging.planner import Planner
-from tfm_sppy.methods.lshaped import cutting, sampling
 from tfm_sppy.problem.plan import as_plans
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}

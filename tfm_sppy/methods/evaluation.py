@@ -10,7 +10,7 @@ from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.options import available_cores, check_options
 from tfm_sppy.methods.core.pricing import EXACT, Pricer
 from tfm_sppy.methods.core.program import Program, ends_of, groups_of
-from tfm_sppy.methods.lshaped.sampling import CONFIDENCE, estimate_cost, on_sample
+from tfm_sppy.methods.decomposition.sampling import CONFIDENCE, estimate_cost, on_sample
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result

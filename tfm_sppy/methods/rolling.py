@@ -11,8 +11,8 @@ from tfm_sppy.methods.core.ledger import Progress
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Choice, Program, useful_choices
-from tfm_sppy.methods.core.run import Run, begin
-from tfm_sppy.methods.lshaped.search import best_plan
+from tfm_sppy.methods.decomposition.search import best_plan
+from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions

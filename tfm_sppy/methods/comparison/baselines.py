@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tfm_sppy.methods import lshaped
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.program import ends_of
-from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.instance import Instance

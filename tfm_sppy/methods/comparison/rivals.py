@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.errors import SolverError
+from tfm_sppy.methods import lshaped
 from tfm_sppy.methods.comparison import baselines
 from tfm_sppy.methods.comparison.wait_and_see import wait_and_see
 from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.options import available_cores, check_options
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.lshaped import method as lshaped
-from tfm_sppy.methods.lshaped.sampling import CONFIDENCE, estimate_cost
+from tfm_sppy.methods.decomposition.sampling import CONFIDENCE, estimate_cost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Plan, as_decisions
 from tfm_sppy.problem.result import relative_gap

@@ -8,7 +8,7 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.comparison.foresight import foresight_costs
 from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.lshaped.sampling import Estimate
+from tfm_sppy.methods.decomposition.sampling import Estimate
 from tfm_sppy.problem.instance import Instance
 
 SAMPLE_SIZE = 10_000

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from tfm_sppy.methods.core.ledger import Finding
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.decomposition.sampling import sampled_bounds
 from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.lshaped.sampling import sampled_bounds
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.problem.plan import Decisions
 

@@ -12,7 +12,7 @@ from tfm_sppy.methods.core.ledger import Finding, Progress, closes
 from tfm_sppy.methods.core.memory import check_scenarios_fit
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.program import Program
-from tfm_sppy.methods.core.run import Run, begin
+from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP, Finding, closes
 from tfm_sppy.methods.core.pricing import REFINEMENT, Price, Pricer
-from tfm_sppy.methods.lshaped.branching import Node, Tree
-from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
-from tfm_sppy.methods.lshaped.master import Point
+from tfm_sppy.methods.decomposition.branching import Node, Tree
+from tfm_sppy.methods.decomposition.cutting import CuttingPlanes
+from tfm_sppy.methods.decomposition.master import Point
 
 _FIRST_STOPGAP = 1.0
 """After this many seconds, and at each doubling, the best point so far is rounded to a plan."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from tfm_sppy.methods.core.ledger import Finding, Progress
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.run import begin
-from tfm_sppy.methods.lshaped.sampling import sampled_bounds
-from tfm_sppy.methods.lshaped.search import Search
+from tfm_sppy.methods.decomposition.sampling import sampled_bounds
+from tfm_sppy.methods.decomposition.search import Search
+from tfm_sppy.methods.run import begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 

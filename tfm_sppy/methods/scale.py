@@ -10,7 +10,7 @@ from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.highs import cost_unit
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Program
-from tfm_sppy.methods.lshaped.search import Search
+from tfm_sppy.methods.decomposition.search import Search
 
 _SAFE_SPAN = 1e6
 _ROUGH_GAP = 0.5

@@ -12,7 +12,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP
 from tfm_sppy.methods.core.pricing import REFINEMENT, Arrivals, Price, Pricer
-from tfm_sppy.methods.lshaped.master import Limits, Master, Point
+from tfm_sppy.methods.decomposition.master import Limits, Master, Point
 from tfm_sppy.recourse.expectation import Cut
 
 EndCut = tuple[int, Cut]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.methods.lshaped.master import Limits, Master, Point, sides
+from tfm_sppy.methods.decomposition.master import Limits, Master, Point, sides
 
 _MOST_PROBES = 30
 """At one node, of variables that have not been tried before."""

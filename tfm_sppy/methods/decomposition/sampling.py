@@ -14,7 +14,7 @@ import numpy as np
 
 from tfm_sppy.methods.core.ledger import Finding, closes
 from tfm_sppy.methods.core.pricing import Arrivals, Pricer
-from tfm_sppy.methods.lshaped.search import best_plan
+from tfm_sppy.methods.decomposition.search import best_plan
 from tfm_sppy.problem.plan import Decisions
 
 CONFIDENCE = 0.95

@@ -9,7 +9,7 @@ from tfm_sppy.methods.core.ledger import Finding, Ledger, Progress
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.core.scale import fitted
+from tfm_sppy.methods.scale import fitted
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.expectation import load_kernels

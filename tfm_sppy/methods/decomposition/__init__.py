@@ -1,0 +1,3 @@
+"""The L-shaped search, which the exact method, the rolling horizon and the bundles share."""
+
+__all__: list[str] = []
