@@ -28,4 +28,5 @@ lock:
 .venv/ready: pyproject.toml .ci/constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q tfm_sppy scenario_creators cylinders
 	touch $@

@@ -1,5 +1,6 @@
 """Run a command as a user would, and take its time and memory from the operating system."""
 
+import json
 import os
 import subprocess
 import sys
@@ -29,16 +30,17 @@ def mpiexec(ranks: int) -> list[str]:
 
 def measure(command: Sequence[str], cap: float, environment: dict[str, str] | None = None) -> Usage:
     """Run in a scratch folder, and end the command after `cap` seconds."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+    # A process inherits its parent's peak memory, so a small one has to start the command.
+    starter = [sys.executable, "-I", __file__, str(cap), *command]
+    with tempfile.TemporaryDirectory() as folder:
+        variables = os.environ | {"PYTHONUNBUFFERED": "1"} | (environment or {})
+        return Usage(*json.loads(subprocess.check_output(starter, cwd=folder, env=variables)))
+
+
+def _run(command: Sequence[str], cap: float) -> Usage:
+    with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=os.environ | {"PYTHONUNBUFFERED": "1"} | (environment or {}),
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-        )
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         timer = threading.Timer(cap, process.terminate)
         timer.start()
         _, status, resources = os.wait4(process.pid, 0)
@@ -47,3 +49,7 @@ def measure(command: Sequence[str], cap: float, environment: dict[str, str] | No
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         return Usage(seconds, resources.ru_maxrss / 1024, process.returncode, output.read())
+
+
+if __name__ == "__main__":
+    print(json.dumps(_run(sys.argv[2:], float(sys.argv[1]))))

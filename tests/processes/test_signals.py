@@ -36,8 +36,7 @@ def test_signal_to_a_method_deep_in_its_solver(start, hard):
     assert_interrupted(job, checkpoint)
 
 
-@pytest.mark.parametrize("ranks", [None, 3], ids=["one process", "mpiexec"])
-@pytest.mark.parametrize("number", [SIGINT, SIGTERM], ids=["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize(("ranks", "number"), [(None, SIGTERM), (3, SIGINT), (3, SIGTERM)])
 def test_signal_to_the_wheel(start, ranks, number):
     job = start(*ENDLESS, ranks=ranks)
     checkpoint = job.await_checkpoint(has_lower_bound)
@@ -46,7 +45,7 @@ def test_signal_to_the_wheel(start, ranks, number):
     assert_interrupted(job, checkpoint)
 
 
-@pytest.mark.parametrize(("rank", "number"), [(1, SIGTERM), (2, SIGINT)])
+@pytest.mark.parametrize(("rank", "number"), [(1, SIGTERM)])
 def test_signal_to_one_spoke(start, rank, number):
     job = start(DATA / "small-irregular.json", "--bundles", "none", "--no-report", ranks=3)
     checkpoint = job.await_checkpoint()

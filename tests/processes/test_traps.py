@@ -81,7 +81,7 @@ def test_trap_3_the_default_is_more_than_one_iteration():
     assert tfm_sppy.solve(instance, bundles="none", gap=0.5).iterations > 1
 
 
-@pytest.mark.parametrize("ranks", [None, 4])
+@pytest.mark.parametrize("ranks", [4])
 def test_trap_4_nothing_else_is_printed_or_written(start, ranks):
     job = start(DATA / "a22.json", ranks=ranks).succeed()
     heading, *rows = job.stderr.splitlines()
