@@ -195,3 +195,10 @@ def test_the_command_lays_a_new_table_out_from_now(tmp_path):
     revised = read_instance(tmp_path / "new.json")
     assert (revised.spent_cost, revised.forecast.first_period) == (577, 5)
     assert [period.capacity for period in revised.forecast.periods[:3]] == [(2,), (2,), (10,)]
+
+
+def test_a_new_table_may_be_drawn_once_for_each_span(tmp_path):
+    table = tmp_path / "new.csv"
+    table.write_text("from,to,rate,chance\n,,40,1\n16:00,16:30,8,0.5\n16:00,16:30,4,0.5\n")
+    members = revise(*MIXED, now="15:00", forecast=table, draw="span").instance.forecast.members
+    assert [member.capacity[:3] for member in members] == [(2, 2, 10), (1, 1, 10)]

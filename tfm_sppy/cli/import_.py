@@ -1,7 +1,7 @@
 """`tfm-sppy import`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -16,12 +16,23 @@ def _text(metavar: str, purpose: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=purpose, show_default=False)
 
 
+# The library checks the value, so that Python's callers get the same message.
+DrawOption = Annotated[
+    str,
+    Option(
+        metavar="period|span",
+        help="Draw a forecast table's rate anew in each period, or once for each span.",
+    ),
+]
+
+
 def import_schedule(
     schedule: Annotated[
         Path, Argument(help="A US on-time download or a flights table: CSV, xlsx, zip or gzip.")
     ],
     forecast: Annotated[Path, _text("FILE", "A table of hourly rates, or a forecast as JSON.")],
     out: Annotated[Path, _text("INSTANCE", "The instance file to write.")],
+    draw: DrawOption = "period",
     airport: Annotated[str | None, _text("CODE", "Needed if the file has several.")] = None,
     date: Annotated[
         str | None, _text("YYYY-MM-DD", "The day of arrival. Needed if the file has several.")
@@ -48,7 +59,6 @@ def import_schedule(
     """Make an instance from a schedule and a forecast."""
     from tfm_sppy.files import importing
 
-    order: Any = date_order  # It is checked with the other options.
     made = importing.import_schedule(
         schedule,
         forecast,
@@ -61,7 +71,8 @@ def import_schedule(
         policy=policy,
         period_minutes=period_minutes,
         timezone=timezone,
-        date_order=order,
+        date_order=cast(Any, date_order),
+        draw=cast(Any, draw),
     )
     deliver(made, out, inputs=(schedule, forecast, policy))
 

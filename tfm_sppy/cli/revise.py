@@ -1,11 +1,11 @@
 """`tfm-sppy revise`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.import_ import deliver
+from tfm_sppy.cli.import_ import DrawOption, deliver
 from tfm_sppy.errors import InputError
 
 
@@ -23,6 +23,7 @@ def revise(
         Path | None,
         Option(metavar="FILE", help="A new table of rates, or JSON in which period 1 is now."),
     ] = None,
+    draw: DrawOption = "period",
     branch: Annotated[
         str, Option(metavar="0,1", help="How each forecast update so far came out.")
     ] = "",
@@ -52,6 +53,7 @@ def revise(
         now=now,
         period=period,
         forecast=forecast,
+        draw=cast(Any, draw),
         branch=indexes,
         holding=_items(holding),
     )

@@ -15,6 +15,7 @@ from tfm_sppy.files.costs.flights import priced_flights
 from tfm_sppy.files.costs.policy import Policy, read_policy
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.explain import explain
+from tfm_sppy.files.forecasts.draws import Draw
 from tfm_sppy.files.forecasts.source import load_forecast
 from tfm_sppy.files.schedules.first_period import timeline_for
 from tfm_sppy.files.schedules.request import Request
@@ -50,11 +51,13 @@ def import_schedule(
     period_minutes: int = 15,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    draw: Draw = "period",
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
 
     `schedule` is a US on-time download or a plain flights table; `airport` and `date` are needed
     only if it has several. `forecast` is a table of hourly rates, a JSON file or a forecast.
+    A table's rates are drawn anew in each period, or with `draw="span"` once for each span.
     Period 1 begins at `now`, by default just before the first departure. `policy` is a TOML file
     of costs, bounds and exemptions. Raises `InputError` with the place and cause of a fault.
     """
@@ -79,7 +82,7 @@ def import_schedule(
         "start": timeline.local_start if selected.zone else timeline.wall(1),
         "timezone": getattr(selected.zone, "key", None),
         "flights": flights,
-        "forecast": load_forecast(forecast, flights, (timeline, selected.window), account),
+        "forecast": load_forecast(forecast, draw, flights, (timeline, selected.window), account),
     }
     return prepared(fields, forecast, account)
 

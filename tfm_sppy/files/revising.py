@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.account import Account, counted, listed
 from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.files.forecasts.draws import Draw
 from tfm_sppy.files.forecasts.source import load_forecast
 from tfm_sppy.files.importing import Prepared, prepared
 from tfm_sppy.files.tables.moments import AnyTime, moment_option
@@ -25,13 +26,15 @@ def revise(
     now: AnyTime | None = None,
     period: int | None = None,
     forecast: AnyPath | Forecast | None = None,
+    draw: Draw = "period",
     branch: Sequence[int] = (),
     holding: Collection[str] = (),
 ) -> Prepared:
     """Make the instance that is left once `result` has been followed until `now` or `period`.
 
     That time is period 1 of the new instance, and a JSON `forecast` counts its periods from it.
-    Without one, the old forecast goes on. `branch` says how the updates so far came out.
+    Without one, the old forecast goes on. `draw` says how to read a table, as in an import.
+    `branch` says how the updates so far came out.
     `holding` names flights that have reached the sector and still wait to enter.
     """
     period = _new_first_period(instance, now, period)
@@ -47,7 +50,7 @@ def revise(
         "start": timeline.local_start if timeline and start and start.tzinfo else start,
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
-        "forecast": load_forecast(forecast, left.flights, clock, account),
+        "forecast": load_forecast(forecast, draw, left.flights, clock, account),
     }
     account.notes.append(f"Cost already spent: {fields['spent_cost']:,.2f}.")
     return prepared(fields, forecast, account)

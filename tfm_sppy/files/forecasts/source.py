@@ -1,6 +1,5 @@
 """A forecast from wherever the user has it: a table, a JSON file or an object."""
 
-import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,26 +7,30 @@ from pathlib import Path
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.account import Account, at_lines, counted
 from tfm_sppy.files.documents import AnyPath, read_forecast
+from tfm_sppy.files.forecasts.draws import Draw, check_draw, scenario_count
 from tfm_sppy.files.forecasts.rows import RateRow, read_rate_rows
 from tfm_sppy.files.forecasts.weather import Layout
 from tfm_sppy.files.timeline import MINUTE, Timeline, Window
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.problem.forecast import Forecast, Independent
+from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.limits import MAX_PERIODS
+
+_NOTHING_TO_DRAW = "--draw span changes nothing, as only a table without members has spans to draw"
 
 
 def load_forecast(
     source: AnyPath | Forecast,
+    draw: Draw,
     flights: Sequence[Flight],
     clock: tuple[Timeline, Window] | None,
     account: Account,
 ) -> Forecast:
     """A table is laid out on the `clock`, over the periods in which the flights could enter."""
-    if not isinstance(source, str | PathLike):
-        return source
-    path = Path(source)
-    if _is_json(path):
-        return read_forecast(path)
+    check_draw(draw)
+    if not isinstance(source, str | PathLike) or _is_json(path := Path(source)):
+        if draw == "span":
+            account.warnings.append(_NOTHING_TO_DRAW)
+        return read_forecast(path) if isinstance(source, str | PathLike) else source
     if clock is None:
         raise InputError(f"{path}: a table of clock times needs an instance with a start; use JSON")
     timeline, window = clock
@@ -40,14 +43,38 @@ def load_forecast(
     rows = read_rate_rows(path, window, timeline.zone, account)
     layout = Layout(timeline, periods, account)
     _warn_of_lost_spans(rows, layout)
-    if any(row.member for row in rows):
-        ensemble = layout.ensemble(rows)
-        account.notes.append(
-            f"Forecast: an ensemble of {counted(len(ensemble.members), 'member')}."
-        )
-        return ensemble
+    if not any(row.member for row in rows):
+        return _drawn_by_span(rows, layout) if draw == "span" else _drawn_by_period(rows, layout)
+    if draw == "span":
+        account.warnings.append(_NOTHING_TO_DRAW)
+    ensemble = layout.ensemble(rows)
+    account.notes.append(f"Forecast: an ensemble of {counted(len(ensemble.members), 'member')}.")
+    return ensemble
+
+
+def _drawn_by_period(rows: list[RateRow], layout: Layout) -> Forecast:
     weather = layout.independent(rows)
-    account.notes.append(f"Forecast: {_describe(weather)}.")
+    states = [sum(chance > 0 for chance in period.probability) for period in weather.periods]
+    uncertain = sum(count > 1 for count in states)
+    layout.account.notes.append(
+        f"Forecast: {counted(len(states), 'period')}, {uncertain:,} of them uncertain; "
+        f"{scenario_count(states)}."
+    )
+    if uncertain:
+        layout.account.notes.append(
+            f"The rate is drawn anew every {layout.timeline.period_minutes} minutes "
+            "(--draw period). If one rate holds for a whole span, give --draw span."
+        )
+    return weather
+
+
+def _drawn_by_span(rows: list[RateRow], layout: Layout) -> Forecast:
+    weather = layout.drawn_by_span(rows)
+    layout.account.notes += [
+        f"Forecast: {counted(len(weather.covered), 'period')}; "
+        f"{counted(len(weather.members), 'scenario')}.",
+        "Each span's rate is drawn once, for its whole length (--draw span).",
+    ]
     return weather
 
 
@@ -76,14 +103,3 @@ def _warn_of_lost_spans(rows: list[RateRow], layout: Layout) -> None:
             f"{rows[0].row.table.path}: no period that flights can use lies in the span of "
             f"{at_lines(lines)}"
         )
-
-
-def _describe(weather: Independent) -> str:
-    states = [sum(chance > 0 for chance in period.probability) for period in weather.periods]
-    scenarios = math.prod(states)
-    many = f"about 10^{round(math.log10(scenarios))} scenarios"
-    uncertain = sum(count > 1 for count in states)
-    return (
-        f"{counted(len(states), 'period')}, {uncertain:,} of them uncertain; "
-        f"{counted(scenarios, 'scenario') if scenarios < 10**15 else many}"
-    )

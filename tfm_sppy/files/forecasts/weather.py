@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from tfm_sppy.files.account import Account, at_lines
 from tfm_sppy.files.explain import explain
+from tfm_sppy.files.forecasts.draws import SpanPeriod, combinations
 from tfm_sppy.files.forecasts.rows import RateRow
 from tfm_sppy.files.forecasts.spans import Spans, group_by_span, rows_at, slots
 from tfm_sppy.files.timeline import Timeline
@@ -29,16 +30,16 @@ class Layout:
         return [self.timeline.wall(period) for period in self.periods]
 
     def independent(self, rows: Sequence[RateRow]) -> Independent:
-        spans = group_by_span(rows)
-        chances = {span: _chances(states) for span, states in spans.items()}
-        periods = tuple(
-            IndependentPeriod(
-                capacity=tuple(self._slots(state, begins) for state in states),
-                probability=chances[states[0].span],
-            )
-            for begins, states in self._match(spans, "no row covers")
-        )
+        periods = tuple(period.states for period in self._span_periods(rows))
         return Independent(first_period=self.periods.start, periods=periods)
+
+    def drawn_by_span(self, rows: Sequence[RateRow]) -> Ensemble:
+        periods = self._span_periods(rows)
+        try:
+            members = combinations(periods)
+        except ValueError as error:
+            raise rows[0].row.table.fault(str(error)) from None
+        return Ensemble(first_period=self.periods.start, members=members)
 
     def ensemble(self, rows: Sequence[RateRow]) -> Ensemble:
         """Rows that name no member hold for every member that has no row for the same span."""
@@ -62,6 +63,16 @@ class Layout:
             return Ensemble(first_period=self.periods.start, members=scenarios)
         except ValidationError as error:
             raise table.fault(f"over the members, {explain(error, None, ())}") from None
+
+    def _span_periods(self, rows: Sequence[RateRow]) -> list[SpanPeriod]:
+        spans = group_by_span(rows)
+        chances = {span: _chances(states) for span, states in spans.items()}
+        periods = []
+        for begins, states in self._match(spans, "no row covers"):
+            span, capacity = states[0].span, tuple(self._slots(row, begins) for row in states)
+            period = IndependentPeriod(capacity=capacity, probability=chances[span])
+            periods.append(SpanPeriod(span, period))
+        return periods
 
     def _member_capacity(self, own: list[RateRow], shared: list[RateRow]) -> tuple[int, ...]:
         own_spans = {row.span for row in own}
