@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from tfm_sppy.recourse.numba_adapter import LEAN, cache_in
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("tfm_sppy")
@@ -21,21 +23,16 @@ _log = logging.getLogger("tfm_sppy")
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may not allocate, and it releases the GIL."""
-    # numba reads this setting as it decorates; other code's functions keep their own cache.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_LEAN))
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **LEAN)
+    if not numba.config.DISABLE_JIT:
+        cache_in(_cache_folder(), compiled)
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_LEAN))
-
-
-# Without reference counts on arrays, calls between kernels cost nothing and compile much sooner.
-_LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, error_model="numpy", **LEAN)
+    return cast(Function, inlined(function))
 
 
 @cache
@@ -66,11 +63,13 @@ def one_at_a_time() -> Iterator[None]:
     if filled.exists():
         yield
         return
-    with (_cache_folder() / "lock").open("w") as lock:
-        with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with contextlib.ExitStack() as held:
+        # The disk may be full, and some cluster file systems have no locks.
+        with contextlib.suppress(OSError):
+            fcntl.flock(held.enter_context((_cache_folder() / "lock").open("w")), fcntl.LOCK_EX)
         yield
-        filled.touch()
+        with contextlib.suppress(OSError):
+            filled.touch()
 
 
 class _Announcer(event.Listener):

@@ -1,0 +1,59 @@
+"""What we use of numba beyond its public interface: a lean mode, and its cache's classes."""
+
+import contextlib
+import pickle
+import threading
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+# Without reference counts on arrays, calls between kernels cost nothing and compile much sooner.
+LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
+
+_CHOOSING_FOLDER = threading.Lock()
+
+
+def cache_in(folder: Path, compiled: Any) -> None:
+    """Give a numba function a cache whose faults cost only a compile."""
+    # numba reads this setting as it makes a cache; other code's functions keep their own folder.
+    with _CHOOSING_FOLDER:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _ForgivingCache(compiled.py_func)
+        finally:
+            numba.config.CACHE_DIR = previous
+
+
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Machine code with a hole in it would unpickle, and then crash the process."""
+
+    def reduce(self, compiled: Any) -> tuple[bytes, int]:
+        content = serialize.dumps(super().reduce(compiled))
+        return content, zlib.crc32(content)
+
+    def rebuild(self, context: Any, saved: tuple[bytes, int]) -> Any:
+        content, checksum = saved
+        if zlib.crc32(content) != checksum:
+            raise pickle.UnpicklingError("the checksum differs")
+        return super().rebuild(context, pickle.loads(content))
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """Takes a damaged file for a missing one. Unpickling such a file can raise anything."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()  # Saving reads the index too, so that must be whole.
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # The disk may still be full, and the index damaged.
+            super().save_overload(signature, compiled)
