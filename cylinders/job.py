@@ -89,9 +89,9 @@ def check_launch(comm: Any) -> None:
     if launched().size > 1 and comm.size == 1:
         library = MPI.Get_library_version().strip().splitlines()[0].split(",")[0]
         raise InputError(
-            f"{launched().size} copies were started, but they are not connected: this mpiexec "
+            f"{launched().size} copies were started, but they are not connected: their launcher "
             f"belongs to another MPI than the one in use ({' '.join(library.split())}); "
-            "use `tfm-sppy solve --ranks N`, which finds the right one"
+            "leave it out and use `tfm-sppy solve --ranks N`, which finds the right one"
         )
     if comm.size > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise InputError("this MPI library lacks MPI_THREAD_MULTIPLE, which the wheel needs")

@@ -1,9 +1,12 @@
 """The wheel without mpiexec: the same cylinders take turns, so a debugger can follow them."""
 
+import threading
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
+
+# A new cylinder works out its buffers' lengths in a model that the whole process shares.
+_SIZING_BUFFERS = threading.Lock()
 
 
 class _Stratum:
@@ -30,20 +33,24 @@ class _Window:
         """The values are in the sender's buffer already."""
 
 
-def take_turns(descriptions: list[dict[str, Any]]) -> None:
-    """Run the cylinders that `WheelSpinner` would, given its descriptions with the hub first."""
-    alone = MPI.COMM_SELF
-    hub, *spokes = cylinders = [
-        part["spcomm_class"](
-            part["opt_class"](**part["opt_kwargs"], mpicomm=alone),
-            alone,
-            _Stratum(rank, len(descriptions)),
-            alone,
-            descriptions,
-            **part["spcomm_kwargs"],
-        )
-        for rank, part in enumerate(descriptions)
-    ]
+def take_turns(descriptions: list[dict[str, Any]], alone: Any) -> None:
+    """Run the cylinders that `WheelSpinner` would, given its descriptions with the hub first.
+
+    `alone` is a communicator that holds just this process.
+    """
+    models = [part["opt_class"](**part["opt_kwargs"], mpicomm=alone) for part in descriptions]
+    with _SIZING_BUFFERS:
+        hub, *spokes = cylinders = [
+            part["spcomm_class"](
+                models[rank],
+                alone,
+                _Stratum(rank, len(descriptions)),
+                alone,
+                descriptions,
+                **part["spcomm_kwargs"],
+            )
+            for rank, part in enumerate(descriptions)
+        ]
     for cylinder in cylinders:
         cylinder.register_send_fields()
     window = _Window(cylinders)

@@ -5,6 +5,7 @@ more than the solve itself on a small model. So Pyomo only compiles the matrices
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.highs import new_highs, run_until
+
+# Pyomo's compiler keeps global state: it sets itself up on first use, and pauses the collector.
+_COMPILING = threading.Lock()
 
 
 class Outcome(NamedTuple):
@@ -38,7 +42,10 @@ def solve_model(
     """
     if deadline.passed:
         return Outcome()
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    with _COMPILING:
+        form = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM
+        )
     relaxed = {id(variable) for variable in implied}
     branched = np.array([v.is_integer() and id(v) not in relaxed for v in form.columns], bool)
     highs = new_highs(options)

@@ -7,6 +7,8 @@ from mpi4py import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders import hub
+from cylinders.adapter import silencing_mpisppy
+from cylinders.communicators import own_world
 from cylinders.job import abort_all_on_error, check_launch, meet, sharing_bad_input
 from cylinders.lagrangian_spoke import LagrangianSpoke
 from cylinders.layout import lay_out
@@ -29,8 +31,12 @@ SPOKES: dict[str, Any] = {
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
     """Every rank calls this and gets the result. Only rank 0 hears of progress."""
-    comm = MPI.COMM_WORLD
-    check_launch(comm)
+    check_launch(MPI.COMM_WORLD)
+    with own_world() as comm, silencing_mpisppy():
+        return _solve(comm, instance, options, progress)
+
+
+def _solve(comm: Any, instance: Instance, options: Options, progress: Progress | None) -> Result:
     layout = lay_out(comm.size, options)
     if comm.size > 1 and options.threads is None:
         options = options.model_copy(update={"threads": 1})
@@ -54,7 +60,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 def _spin(setting: Setting, comm: Any) -> None:
     if comm.size == 1:
         with contextlib.suppress(TimeoutError):
-            take_turns(_describe(setting, Post(setting.run)))
+            take_turns(_describe(setting, Post(setting.run)), comm)
         return
     post = RankPost(setting.run, comm)
     needed = comm.rank < setting.layout.ranks

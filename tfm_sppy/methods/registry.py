@@ -1,5 +1,6 @@
 """Methods by name. Any installed package can add one under the entry-point group below."""
 
+import threading
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from typing import Any
@@ -15,6 +16,9 @@ JOB_GROUP = "tfm_sppy.jobs"
 """Names the methods that run on every rank of an MPI job."""
 
 Method = Callable[[Instance, Options, Callable[[Result], None] | None], Result]
+
+# Python lets a thread import a module while another is still setting up that module's package.
+_LOADING = threading.Lock()
 
 
 def solve(
@@ -38,7 +42,8 @@ def find_method(name: str) -> Method:
         raise InputError(
             f"unknown method {name!r}; the methods are {', '.join(sorted(methods.names))}"
         )
-    method: Method = methods[name].load()
+    with _LOADING:
+        method: Method = methods[name].load()
     return method
 
 

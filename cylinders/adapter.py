@@ -1,0 +1,56 @@
+"""Changes to Pyomo's and mpi-sppy's insides, so that they leave the caller's process alone."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import Any
+
+from pyomo.common import dependencies
+from pyomo.common.timing import TicTocTimer
+
+_SILENT = ContextVar("silent", default=False)
+
+
+def spare_scipy_stats() -> None:
+    """Pyomo follows any import of scipy with scipy.stats, which would double each rank's start-up.
+
+    scipy loads its parts on demand anyway.
+    """
+    with contextlib.suppress(AttributeError, KeyError):
+        vars(dependencies.scipy)["_indicator_flag"]._callback = None
+
+
+def import_mpisppy() -> None:
+    """Import it without its greeting and its `hub.log`, and keep it off the root logger."""
+    # Redirecting standard output would swallow what the caller's other threads print.
+    with _disabled(TicTocTimer, "toc"):
+        import mpisppy.log
+    with _disabled(mpisppy.log, "setup_logger"):
+        from mpisppy.cylinders import hub
+    hub.logger.setLevel(logging.CRITICAL)
+    # The hub calls `logging.debug`, which gives a root logger that has no handler one.
+    hub.logging = hub.logger
+
+    announce = mpisppy.tt_timer.toc
+    mpisppy.tt_timer.toc = lambda *text, **how: None if _SILENT.get() else announce(*text, **how)
+
+
+@contextlib.contextmanager
+def silencing_mpisppy() -> Iterator[None]:
+    """Drop its progress lines in this thread. The caller's own use of it still prints them."""
+    before = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(before)
+
+
+@contextlib.contextmanager
+def _disabled(owner: Any, function: str) -> Iterator[None]:
+    original = getattr(owner, function)
+    setattr(owner, function, lambda *_, **__: None)
+    try:
+        yield
+    finally:
+        setattr(owner, function, original)
