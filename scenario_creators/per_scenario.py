@@ -10,10 +10,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
-from scenario_creators.stock import describe_tree
+from scenario_creators.stock import choose_defaults, describe_tree, wants_draws
+from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_callback
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
@@ -22,6 +24,8 @@ from tfm_sppy.methods.core.memory import check_scenarios_fit
 from tfm_sppy.methods.core.program import Program, program_of, with_every_choice
 
 __all__ = [
+    "custom_writer",
+    "hub_and_spoke_dict_callback",
     "inparser_adder",
     "kw_creator",
     "scenario_creator",
@@ -99,7 +103,26 @@ class Scenarios:
         return self.tree.attach(*scenario_model(program, name, capacity, ceiling))
 
 
-def scenario_creator(scenario_name: str, scenarios: Scenarios) -> Any:
+class Draws:
+    """Independent draws from a two-stage program's weather, of equal weight in a batch."""
+
+    def __init__(self, program: Program, batch_size: int) -> None:
+        self._tree = NodeTree(with_every_choice(program), [[1 / batch_size]])
+
+    def create(self, name: str) -> Any:
+        """The name's number is the seed, so every rank and every call sees the same draw."""
+        tree = self._tree
+        rng = np.random.default_rng(tree.number(name))
+        capacity = tree.program.ends[0].weather.sample(1, rng)[0].tolist()
+        model = tree.attach(*scenario_model(tree.program, tree.names[0], capacity))
+        model.name = name
+        return model
+
+
+def scenario_creator(
+    scenario_name: str, scenarios: Scenarios | Draws, branching_factors: list[int] | None = None
+) -> Any:
+    """mpi-sppy passes a bundle's `branching_factors`, but the name alone places a scenario."""
     return scenarios.create(scenario_name)
 
 
@@ -113,13 +136,17 @@ def inparser_adder(cfg: Any) -> None:
     cfg.multistage()
 
 
-def kw_creator(cfg: Any) -> dict[str, Scenarios]:
-    """Read `--instance`, and fill in the scenario count and the branching factors from it."""
+def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:
+    """Read `--instance`, and fill in the options that follow from it."""
     try:
         if cfg.get("instance") is None:
             raise InputError("--instance is needed")
-        scenarios = Scenarios(program_of(read_instance(cfg.instance)), "generic_cylinders")
+        program = program_of(read_instance(cfg.instance))
+        if wants_draws(cfg):
+            return {"scenarios": Draws(program, cfg.num_scens)}
+        scenarios = Scenarios(program, "generic_cylinders")
         describe_tree(scenarios.tree, cfg)
+        choose_defaults(program, cfg)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

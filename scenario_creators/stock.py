@@ -5,8 +5,11 @@ from typing import Any
 
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
+from tfm_sppy.methods.core.highs import cost_unit
+from tfm_sppy.methods.core.program import Program
 
 _HIGHS = "appsi_highs"
+_HIGHS_FOR_QPS = "highs"
 
 
 def describe_tree(tree: NodeTree, cfg: Any) -> None:
@@ -18,10 +21,31 @@ def describe_tree(tree: NodeTree, cfg: Any) -> None:
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{flag} is {given}, but {cfg.instance} needs {value or 'none'}")
         cfg[option] = value
+    if cfg.get("mmw_batch_size") and (factors or cfg.get("cvar")):
+        raise InputError("MMW intervals need a forecast without updates, and no --cvar")
+
+
+def choose_defaults(program: Program, cfg: Any) -> None:
+    """Fill in what the user left out, so that each algorithm runs on HiGHS."""
     cfg.solver_name = cfg.get("solver_name") or _HIGHS
-    cfg.EF_solver_name = cfg.get("EF_solver_name") or cfg.solver_name
+    defaults = {
+        "EF_solver_name": cfg.solver_name,
+        "default_rho": 100 * cost_unit(program),
+        "fwph_qp_solver_name": _HIGHS_FOR_QPS if cfg.solver_name == _HIGHS else None,
+    }
+    for option, value in defaults.items():
+        if option in cfg and cfg[option] is None:
+            cfg[option] = value
     # Exact for binaries, and HiGHS has no quadratic integer solver.
     cfg.linearize_binary_proximal_terms = True
+    # CVaR adds a continuous variable to the first stage.
+    if cfg.get("cvar") and cfg.solver_name in (_HIGHS, _HIGHS_FOR_QPS):
+        cfg.linearize_proximal_terms = True
+
+
+def wants_draws(cfg: Any) -> bool:
+    """Whether the plan is found, and mpi-sppy now asks for the batches of an MMW interval."""
+    return bool(cfg.get("mmw_batch_size") and cfg.get("EF_2stage"))
 
 
 def _branching_factors(tree: NodeTree) -> list[int] | None:

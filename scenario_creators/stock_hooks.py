@@ -1,0 +1,52 @@
+"""Optional hooks of `mpisppy.generic_cylinders`, which mend its CVaR and its MMW intervals."""
+
+import atexit
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpisppy import MPI
+from mpisppy.utils.sputils import first_stage_nonant_npy_serializer
+from pyomo.environ import Var
+
+
+def hub_and_spoke_dict_callback(
+    hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
+) -> None:
+    """Bound CVaR's value at risk. Left free, it makes a subproblem with weights unbounded."""
+    if cfg.get("cvar"):
+        for cylinder in (hub, *spokes):
+            arguments = cylinder["opt_kwargs"]
+            arguments["scenario_creator"] = partial(_bounded, arguments["scenario_creator"])
+
+
+def _bounded(create: Callable[..., Any], name: str, scenarios: Any) -> Any:
+    model, program = create(name, scenarios=scenarios), scenarios.tree.program
+    dearest = [0.0] * len(program.flights)
+    for choice in program.choices:
+        flight = program.flights[choice.flight]
+        recourse = max((flight.divert_cost, *flight.hold_costs)) if choice.decision else 0
+        dearest[choice.flight] = max(dearest[choice.flight], choice.cost + recourse)
+    # The value at risk is some scenario's cost, and the only variable with no lower bound.
+    (value_at_risk,) = (v for v in model.component_data_objects(Var) if v.lb is None)
+    value_at_risk.bounds = (0, sum(dearest))
+    return model
+
+
+def custom_writer(solved: Any, cfg: Any) -> None:
+    """Give each rank its own copy of the plan whose MMW interval is wanted.
+
+    mpi-sppy's rank 0 deletes the shared copy while others still look for it, and the job hangs.
+    """
+    if not cfg.get("mmw_batch_size") or cfg.mmw_xhat_input_file_name:
+        return
+    plan = Path(tempfile.mkdtemp()) / "plan.npy"
+    atexit.register(shutil.rmtree, plan.parent)
+    # Only the rank that found the best plan writes it.
+    solved.write_first_stage_solution(str(plan), first_stage_nonant_npy_serializer)
+    if content := max(MPI.COMM_WORLD.allgather(plan.read_bytes() if plan.exists() else b"")):
+        plan.write_bytes(content)
+        cfg.mmw_xhat_input_file_name = str(plan)
