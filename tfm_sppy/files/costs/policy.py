@@ -4,12 +4,13 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, StringConstraints, ValidationError, field_validator
+from pydantic import AfterValidator, Field, StringConstraints, ValidationError, field_validator
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.costs import defaults
 from tfm_sppy.files.costs.terms import AircraftClass, FlightTerms, Terms
 from tfm_sppy.files.explain import explain
+from tfm_sppy.files.schedules.airports import airport_code
 from tfm_sppy.files.text import read_text
 from tfm_sppy.problem.record import Amount, Record
 
@@ -20,7 +21,7 @@ class Exemptions(Record):
     """Flights that fly as scheduled. They still take slots, and may hold or divert."""
 
     carriers: tuple[Code, ...] = ()
-    origins: tuple[Code, ...] = ()
+    origins: tuple[Annotated[Code, AfterValidator(airport_code)], ...] = ()
     beyond_miles: Amount | None = None
 
 

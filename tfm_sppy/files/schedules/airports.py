@@ -11,18 +11,21 @@ import airportsdata
 _EARTH_RADIUS_MILES = 3959
 # They are in older on-time files, but no longer in airportsdata.
 _CLOSED_AIRPORT_ZONES = {"ISN": "America/Chicago", "PFN": "America/Chicago"}
+# Renamed airports keep one code here, whichever of the two this release of airportsdata has.
+_OTHER_CODES = {"PBI": "DJT", "BSZ": "FRU", "NQZ": "TSE", "RMO": "KIV"}
+_AFTER_A_NAME = re.compile(r".*\(([A-Z]{3,4})\)")
 # A sequence id is the airport's id with two more digits.
 _NUMERIC_ID = re.compile(r"(1\d{4})(?:\d\d)?(?:[.,]0+)?")
 
 
 def airport_code(text: str) -> str:
     """The IATA code for a code of any kind or a US DOT id. An unknown one stands for itself."""
-    code = text.strip().upper()
+    code = text.strip().upper().rstrip(".")
+    if match := _AFTER_A_NAME.fullmatch(code):  # Orlando (MCO)
+        code = match[1]
     if match := _NUMERIC_ID.fullmatch(code):
         return _codes_by_id().get(match[1], match[1])
-    if len(code) == 4:
-        return next((iata for iata, a in _airports().items() if a["icao"] == code), code)
-    return code
+    return _codes_by_alias().get(code, code)
 
 
 def airport_zone(code: str | None) -> ZoneInfo | None:
@@ -43,7 +46,25 @@ def miles_between(origin: str | None, destination: str | None) -> float | None:
 
 @cache
 def _airports() -> dict[str, airportsdata.Airport]:
-    return airportsdata.load("IATA")
+    airports = airportsdata.load("IATA")
+    for code, other in _OTHER_CODES.items():
+        if other in airports:
+            airports[code] = airports.pop(other)
+    return airports
+
+
+@cache
+def _codes_by_alias() -> dict[str, str]:
+    """ICAO codes, and those that a renaming leaves behind or brings before IATA follows."""
+    airports = _airports()
+    aliases = {other: code for code, other in _OTHER_CODES.items()}
+    for code, airport in airports.items():
+        if airport["lid"] and airport["lid"] not in airports:  # The FAA's own code.
+            aliases[airport["lid"]] = code
+    for known, code in {**aliases, **{code: code for code in airports}}.items():
+        if airports[code]["icao"].startswith("K"):
+            aliases[f"K{known}"] = code
+    return aliases | {airport["icao"]: code for code, airport in airports.items()}
 
 
 @cache
