@@ -2,6 +2,7 @@
 
 import random
 
+import pandas as pd
 import pytest
 
 from tests.support import DATA, run
@@ -202,3 +203,9 @@ def test_a_new_table_may_be_drawn_once_for_each_span(tmp_path):
     table.write_text("from,to,rate,chance\n,,40,1\n16:00,16:30,8,0.5\n16:00,16:30,4,0.5\n")
     members = revise(*MIXED, now="15:00", forecast=table, draw="span").instance.forecast.members
     assert [member.capacity[:3] for member in members] == [(2, 2, 10), (1, 1, 10)]
+
+
+def test_a_new_table_may_be_a_frame_in_utc():
+    table = pd.DataFrame({"from_utc": [None, "14:00"], "to_utc": [None, "14:30"], "rate": [40, 8]})
+    periods = revise(*MIXED, now="15:00", forecast=table).instance.forecast.periods
+    assert [period.capacity for period in periods[:3]] == [(2,), (2,), (10,)]

@@ -67,7 +67,7 @@ def test_missing_columns_are_named(refusal):
 
 
 def test_times_that_may_be_the_actual_ones_are_not_taken_for_the_schedule(refusal):
-    table = "Date,Flight,Origin,Dest,Departure time,Arrival time\n2023-01-13,7,ORD,ATL,905,1210"
+    table = "FL_DATE,FL_NUM,ORIGIN,DEST,DEP_TIME,ARR_TIME\n2023-01-13,7,ORD,ATL,905,1210"
     assert refusal(table).endswith("needs the columns flight, departure and arrival")
 
 

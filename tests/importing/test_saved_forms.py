@@ -113,7 +113,7 @@ def test_an_old_code_page_matters_only_in_a_cell_that_is_used(load, refusal):
         (gzip.compress(FLIGHTS.encode())[:-20], "it is damaged or cut short"),
         (zipped(a_csv=FLIGHTS, b_csv=FLIGHTS), "several tables (a.csv, b.csv)"),
         (zipped(**{"xl/workbook_xml": "<"}), "the workbook is damaged"),
-        (b"PAR1\0\0", "this is a Parquet file; save it as CSV or xlsx"),
+        (b"PAR1\0\0", "the Parquet file cannot be read"),
     ],
     ids=range(10),
 )

@@ -115,3 +115,22 @@ def test_rows_for_other_airports_and_days_are_not_held_in_memory(load):
         tracemalloc.stop()
     assert len(flights) == 5
     assert peak < len(schedule)
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("airport", "MUC"), ("date", "2025-07-15"), ("carriers", "LH")]
+)
+@pytest.mark.parametrize("empty_columns", ["", ",destination,date,carrier"])
+def test_an_option_with_nothing_to_go_by_is_named(load, option, value, empty_columns):
+    table = f"flight,departure,arrival{empty_columns}\n1,10:00,11:00\n2,10:30,11:30"
+    made = load(table, **{option: value})
+    assert len(made.instance.flights) == 2
+    assert made.warnings[0].startswith(f"--{option} selects nothing")
+
+
+@pytest.mark.parametrize(("option", "value"), [("airport", "MUC"), ("carriers", "LH")])
+def test_rows_that_an_option_cannot_judge_are_reported(load, option, value):
+    table = "flight;ADES;carrier;ETD;ETA\n1;EDDM;LH;10:00;11:00\n2;;;10:30;11:30"
+    made = load(table + "\n3;LIRF;AZ;10:00;11:00", **{option: value})
+    assert [flight.id for flight in made.instance.flights] == ["LH1"]
+    assert made.warnings[0].endswith(f"for --{option} to go by: line 3")

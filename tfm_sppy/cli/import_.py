@@ -28,7 +28,7 @@ DrawOption = Annotated[
 
 def import_schedule(
     schedule: Annotated[
-        Path, Argument(help="A US on-time download or a flights table: CSV, xlsx, zip or gzip.")
+        Path, Argument(help="A US on-time download or a flights table: CSV, xlsx or Parquet.")
     ],
     forecast: Annotated[Path, _text("FILE", "A table of hourly rates, or a forecast as JSON.")],
     out: Annotated[Path, _text("INSTANCE", "The instance file to write.")],
@@ -47,6 +47,9 @@ def import_schedule(
         str | None, _text("TIME", "When period 1 begins. Default: before the first departure.")
     ] = None,
     carriers: Annotated[str, _text("DL,AA", "Take only these carriers.")] = "",
+    columns: Annotated[
+        str, _text("FIELD=NAME,...", "The schedule's own names for flight, departure and so on.")
+    ] = "",
     policy: Annotated[Path | None, _text("FILE", "Costs, bounds and exemptions, as TOML.")] = None,
     period_minutes: Annotated[int, Option(metavar="N", help="The length of a period.")] = 15,
     timezone: Annotated[
@@ -72,6 +75,7 @@ def import_schedule(
         period_minutes=period_minutes,
         timezone=timezone,
         date_order=cast(Any, date_order),
+        columns=columns,
         draw=cast(Any, draw),
     )
     deliver(made, out, inputs=(schedule, forecast, policy))

@@ -1,7 +1,7 @@
 """Make an instance from a schedule, a forecast and a policy."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -16,12 +16,13 @@ from tfm_sppy.files.costs.policy import Policy, read_policy
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.explain import explain
 from tfm_sppy.files.forecasts.draws import Draw
-from tfm_sppy.files.forecasts.source import load_forecast
+from tfm_sppy.files.forecasts.source import SectorClock, load_forecast
 from tfm_sppy.files.schedules.first_period import timeline_for
 from tfm_sppy.files.schedules.request import Request
 from tfm_sppy.files.schedules.selection import select_flights
 from tfm_sppy.files.tables.dates import DateOrder
 from tfm_sppy.files.tables.moments import AnyTime
+from tfm_sppy.files.tables.reader import TableSource
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
 
@@ -38,8 +39,8 @@ class Prepared:
 
 
 def import_schedule(
-    schedule: AnyPath,
-    forecast: AnyPath | Forecast,
+    schedule: TableSource,
+    forecast: TableSource | Forecast,
     *,
     airport: str | None = None,
     date: str | dt.date | None = None,
@@ -51,20 +52,24 @@ def import_schedule(
     period_minutes: int = 15,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    columns: str | Mapping[str, str] = "",
     draw: Draw = "period",
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
 
     `schedule` is a US on-time download or a plain flights table; `airport` and `date` are needed
-    only if it has several. `forecast` is a table of hourly rates, a JSON file or a forecast.
+    only if it has several, and `columns`, like `{"flight": "Vol"}`, for names that are not known.
+    `forecast` is a table of hourly rates, a JSON file or a forecast. A table may be a DataFrame.
     A table's rates are drawn anew in each period, or with `draw="span"` once for each span.
     Period 1 begins at `now`, by default just before the first departure. `policy` is a TOML file
     of costs, bounds and exemptions. Raises `InputError` with the place and cause of a fault.
     """
-    request = Request.parse(airport, date, from_time, to_time, carriers, timezone, date_order)
+    request = Request.parse(
+        airport, date, from_time, to_time, carriers, timezone, date_order, columns
+    )
     rules = read_policy(Path(policy)) if policy else Policy()
     account = Account()
-    selected = select_flights(Path(schedule), request, account)
+    selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)
     flights = priced_flights(selected.legs, rules, timeline, account)
     account.notes.append(
@@ -76,13 +81,14 @@ def import_schedule(
             f"--now is after the arrival of {counted(overdue, 'flight')}; "
             "a later --from leaves them out"
         )
+    clock = SectorClock(timeline, selected.window, selected.zone)
     fields = {
         "name": f"{selected.airport or 'Sector'} {selected.window}",
         "period_minutes": period_minutes,
         "start": timeline.local_start if selected.zone else timeline.wall(1),
         "timezone": getattr(selected.zone, "key", None),
         "flights": flights,
-        "forecast": load_forecast(forecast, draw, flights, (timeline, selected.window), account),
+        "forecast": load_forecast(forecast, draw, flights, clock, account),
     }
     return prepared(fields, forecast, account)
 

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.account import Account, counted, listed
-from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.forecasts.draws import Draw
-from tfm_sppy.files.forecasts.source import load_forecast
+from tfm_sppy.files.forecasts.source import SectorClock, load_forecast
 from tfm_sppy.files.importing import Prepared, prepared
 from tfm_sppy.files.tables.moments import AnyTime, moment_option
+from tfm_sppy.files.tables.reader import TableSource
 from tfm_sppy.files.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
@@ -25,7 +25,7 @@ def revise(
     *,
     now: AnyTime | None = None,
     period: int | None = None,
-    forecast: AnyPath | Forecast | None = None,
+    forecast: TableSource | Forecast | None = None,
     draw: Draw = "period",
     branch: Sequence[int] = (),
     holding: Collection[str] = (),
@@ -41,13 +41,14 @@ def revise(
     # One plan and a new forecast leave nothing that depends on how the old updates came out.
     if forecast is None or branch or len(result.plans) > 1:
         followed = branch_taken(instance.forecast, branch, period)
-        forecast = forecast or from_period(followed, period)
+        forecast = from_period(followed, period) if forecast is None else forecast
     left = remainder(instance, result.plans, period, tuple(branch), holding)
     start, timeline = instance.clock(period), _timeline(instance, period)
     account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
-    clock = (timeline, _arrival_window(left, timeline)) if timeline else None
+    zone = timeline.zone if timeline and start and start.tzinfo else None
+    clock = SectorClock(timeline, _arrival_window(left, timeline), zone) if timeline else None
     fields = dict(instance) | {
-        "start": timeline.local_start if timeline and start and start.tzinfo else start,
+        "start": timeline.local_start if timeline and zone else start,
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
         "forecast": load_forecast(forecast, draw, left.flights, clock, account),

@@ -1,17 +1,21 @@
 """The rows of a forecast table."""
 
-from datetime import tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from tfm_sppy.files.account import Account
 from tfm_sppy.files.tables.clocks import DAY, written_as_hhmm
 from tfm_sppy.files.tables.dates import evident_order
-from tfm_sppy.files.tables.moments import Moment, parse_moment, wall_clock
+from tfm_sppy.files.tables.moments import Moment, parse_moment
+from tfm_sppy.files.tables.naming import Vocabulary, names_in
 from tfm_sppy.files.tables.numbers import parse_number
-from tfm_sppy.files.tables.reader import open_table
-from tfm_sppy.files.tables.table import Row, Vocabulary
+from tfm_sppy.files.tables.reader import TableSource, open_table
+from tfm_sppy.files.tables.row import Row, rows_of
+from tfm_sppy.files.tables.stand_in import STAND_IN_DAY, warn_if_season_matters
+from tfm_sppy.files.tables.table import Table
+from tfm_sppy.files.tables.units import HOURLY, SHARE
+from tfm_sppy.files.tables.zones import LOCAL
 from tfm_sppy.files.timeline import MINUTE, ONE_DAY, Window
 
 _COLUMNS: Vocabulary = {
@@ -35,49 +39,76 @@ class RateRow(NamedTuple):
     member: str
 
 
-def read_rate_rows(path: Path, window: Window, zone: tzinfo, account: Account) -> list[RateRow]:
+def read_rate_rows(
+    source: TableSource, window: Window, zone: tzinfo | None, account: Account
+) -> list[RateRow]:
     """A span without a date is put on the day that brings it nearest to the arrivals' `window`."""
-    with open_table(path, (_COLUMNS,), _EXPECTED) as table:
+    with open_table(source, names_in(_COLUMNS), _EXPECTED) as table:
         table.name_columns(_COLUMNS)
         if lacking := [key for key in ("from", "to", "hourly_rate") if key not in table.columns]:
             raise table.fault(f"it has no column {lacking[0]}; expected {_EXPECTED}")
-        rows = list(table.rows())
+        rows = list(rows_of(table))
     if not rows:
         raise table.fault("it has no rows below the header")
-    account.skipped(table.remarks, f"of remarks or totals in {path}")
+    account.skipped(table.remarks, f"of remarks or totals in {table.name}")
     times = {row.text(key) for row in rows for key in ("from", "to")}
     order = evident_order(times, window.opens.date())
     moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
+    if stated := _stated_zone(table):
+        account.notes.append(f"Read the forecast's times in {stated}.")
     rate_rows = []
     for row in rows:
         span, dated = None, False
         if row.text("from") or row.text("to"):
-            begins, ends = row.require("from", moment), row.require("to", moment)
+            begins, ends = (
+                row.require(key, moment).by_default_in(stated) for key in ("from", "to")
+            )
             span, dated = _span(row, begins, ends, window, zone), begins.day is not None
-        rate = row.require("hourly_rate", row.amount)
-        if rate > _HIGHEST_RATE:
-            raise row.fault(f"{rate:g} is past the limit of {_HIGHEST_RATE:,}", "hourly_rate")
-        chance = row.read("probability", partial(_probability, row))
-        rate_rows.append(RateRow(row, span, dated, rate, chance, row.text("member")))
+            if zone and window.opens.date() == STAND_IN_DAY:
+                warn_if_season_matters([begins], zone, account)
+        chance = row.read("probability", partial(_probability, table.factor("probability", SHARE)))
+        rate_rows.append(RateRow(row, span, dated, _rate(row), chance, row.text("member")))
     return rate_rows
 
 
-def _probability(row: Row, text: str) -> float:
-    percent = text.endswith("%") or "%" in row.table.label("probability")
+def _stated_zone(table: Table) -> tzinfo | None:
+    """None for the sector's own clock."""
+    begins, ends = (table.clock(key) or table.titled_clock() or LOCAL for key in ("from", "to"))
+    if begins != ends:
+        raise table.fault(
+            f"the columns {table.label('from')} and {table.label('to')} seem to be on different "
+            "clocks; name the same in both"
+        )
+    return begins if isinstance(begins, tzinfo) else None
+
+
+def _rate(row: Row) -> float:
+    rate = row.require("hourly_rate", row.amount) * row.table.factor("hourly_rate", HOURLY)
+    if rate > _HIGHEST_RATE:
+        raise row.fault(f"{rate:g} is past the limit of {_HIGHEST_RATE:,}", "hourly_rate")
+    return rate
+
+
+def _probability(factor: float, text: str) -> float:
     # No probability has thousands, so any mark in it is the decimal one.
     number = parse_number(text.removesuffix("%").replace(",", "."), ".")
-    chance = round(number / 100, 14) if percent else number
+    factor = 0.01 if text.endswith("%") else factor
+    chance = number if factor == 1 else round(number * factor, 14)
     if not 0 <= chance <= 1:
         raise ValueError("is not a probability like 0.3 or 30%")
     return chance
 
 
-def _span(row: Row, begins: Moment, ends: Moment, window: Window, zone: tzinfo) -> Window:
-    day = begins.day or window.opens.date()
-    opens, closes = (
-        wall_clock(moment.instant(day, zone), zone) if moment.offset else moment.wall(day)
-        for moment in (begins, ends)
-    )
+def _span(row: Row, begins: Moment, ends: Moment, window: Window, zone: tzinfo | None) -> Window:
+    if not zone and (begins.offset or ends.offset):
+        raise row.fault(
+            f"its times are in {begins.offset or ends.offset}, but the zone of the flights' clock "
+            "is unknown; import them with --timezone or --airport"
+        )
+    zone, day = zone or UTC, begins.day or window.opens.date()
+    if begins.offset and not begins.day:  # The date is the sector's, as for a time on its clock.
+        day = begins.first_from(datetime.combine(day, time()), zone).day or day
+    opens, closes = begins.shown_in(zone, day), ends.shown_in(zone, day)
     if not ends.day and (closes < opens or begins.minutes == ends.minutes == 0):
         closes += ONE_DAY
     if closes <= opens:

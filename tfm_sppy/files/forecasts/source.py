@@ -1,15 +1,19 @@
 """A forecast from wherever the user has it: a table, a JSON file or an object."""
 
 from collections.abc import Sequence
+from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.account import Account, at_lines, counted
-from tfm_sppy.files.documents import AnyPath, read_forecast
+from tfm_sppy.files.documents import read_forecast
 from tfm_sppy.files.forecasts.draws import Draw, check_draw, scenario_count
 from tfm_sppy.files.forecasts.rows import RateRow, read_rate_rows
 from tfm_sppy.files.forecasts.weather import Layout
+from tfm_sppy.files.tables.reader import TableSource, source_name
+from tfm_sppy.files.tables.typed import DataFrame
 from tfm_sppy.files.timeline import MINUTE, Timeline, Window
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast
@@ -18,30 +22,39 @@ from tfm_sppy.problem.limits import MAX_PERIODS
 _NOTHING_TO_DRAW = "--draw span changes nothing, as only a table without members has spans to draw"
 
 
+class SectorClock(NamedTuple):
+    timeline: Timeline
+    arrivals: Window
+    zone: tzinfo | None
+    """None if nothing says where the sector is."""
+
+
 def load_forecast(
-    source: AnyPath | Forecast,
+    source: TableSource | Forecast,
     draw: Draw,
     flights: Sequence[Flight],
-    clock: tuple[Timeline, Window] | None,
+    clock: SectorClock | None,
     account: Account,
 ) -> Forecast:
     """A table is laid out on the `clock`, over the periods in which the flights could enter."""
     check_draw(draw)
-    if not isinstance(source, str | PathLike) or _is_json(path := Path(source)):
+    if isinstance(source, str | PathLike) and _is_json(Path(source)):
+        source = read_forecast(source)
+    if not isinstance(source, str | PathLike | DataFrame):
         if draw == "span":
             account.warnings.append(_NOTHING_TO_DRAW)
-        return read_forecast(path) if isinstance(source, str | PathLike) else source
+        return source
+    name = source_name(source)
     if clock is None:
-        raise InputError(f"{path}: a table of clock times needs an instance with a start; use JSON")
-    timeline, window = clock
+        raise InputError(f"{name}: a table of clock times needs an instance with a start; use JSON")
     periods = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
     if len(periods) > MAX_PERIODS:
         raise InputError(
-            f"{path}: the flights need a forecast for {len(periods):,} periods, "
+            f"{name}: the flights need a forecast for {len(periods):,} periods, "
             f"which is past the limit of {MAX_PERIODS:,} periods"
         )
-    rows = read_rate_rows(path, window, timeline.zone, account)
-    layout = Layout(timeline, periods, account)
+    rows = read_rate_rows(source, clock.arrivals, clock.zone, account)
+    layout = Layout(clock.timeline, periods, account)
     _warn_of_lost_spans(rows, layout)
     if not any(row.member for row in rows):
         return _drawn_by_span(rows, layout) if draw == "span" else _drawn_by_period(rows, layout)
@@ -100,6 +113,6 @@ def _warn_of_lost_spans(rows: list[RateRow], layout: Layout) -> None:
         lost = {span for span in lost if middles[0] < span.opens < middles[-1]}
     if lines := [row.row.line for row in rows if row.span in lost]:
         layout.account.warnings.append(
-            f"{rows[0].row.table.path}: no period that flights can use lies in the span of "
+            f"{rows[0].row.table.name}: no period that flights can use lies in the span of "
             f"{at_lines(lines)}"
         )

@@ -1,17 +1,30 @@
-"""The names that columns go by, and which kind of schedule they show."""
+"""The names that a schedule's columns go by."""
 
 import re
+from collections.abc import Mapping
 
+from tfm_sppy.errors import InputError
 from tfm_sppy.files.costs.terms import FlightTerms
-from tfm_sppy.files.tables.table import Vocabulary, plain_name
+from tfm_sppy.files.tables.header import plain_name
+from tfm_sppy.files.tables.naming import Vocabulary
 
 
 def _vocabulary(**names: str) -> dict[str, list[str]]:
     return {key: aliases.split() for key, aliases in names.items()}
 
 
+def _joined(first: Vocabulary, then: Vocabulary) -> dict[str, list[str]]:
+    return {key: [*first.get(key, ()), *then.get(key, ())] for key in {**first, **then}}
+
+
+TERMS: Vocabulary = {name: [plain_name(name)] for name in FlightTerms.model_fields} | _vocabulary(
+    aircraft_class="aircraftclass class"
+)
+
 # The operating carrier comes before the marketing one, since it tells more about the aircraft.
-ON_TIME: Vocabulary = _vocabulary(
+_US_FIELDS = _vocabulary(
+    flight="opcarrierflnum flightnumberreportingairline flightnumberoperatingairline flightnum "
+    "flnum flnumber flightnumber mktcarrierflnum flightnumbermarketingairline flight",
     date="fldate flightdate date",
     year="year",
     month="month",
@@ -19,68 +32,65 @@ ON_TIME: Vocabulary = _vocabulary(
     carrier="opuniquecarrier opcarrier uniquecarrier reportingairline iatacodereportingairline "
     "operatingairline iatacodeoperatingairline carriercode airlinecode carrier mktuniquecarrier "
     "mktcarrier marketingairlinenetwork iatacodemarketingairline airline",
-    number="opcarrierflnum flightnumberreportingairline flightnumberoperatingairline flightnum "
-    "flnum flnumber flightnumber mktcarrierflnum flightnumbermarketingairline flight",
     origin="origin originairport origincode originairportid originairportseqid",
     destination="dest destination destinationairport destairport destcode destairportid "
     "destairportseqid",
+    miles="distance",
+)
+US_TIMES = _vocabulary(
     departure="crsdeptime scheduleddeparture scheduleddeparturetime scheddeptime "
     "scheduleddeptime crsdeparturetime",
     arrival="crsarrtime scheduledarrival scheduledarrivaltime schedarrtime scheduledarrtime "
     "crsarrivaltime",
     duration="crselapsedtime scheduledtime scheduledelapsedtime scheduledduration",
-    miles="distance",
 )
 
-PLAIN: Vocabulary = {name: [plain_name(name)] for name in FlightTerms.model_fields} | _vocabulary(
-    flight="flight flightid id callsign flightnumber flightno",
-    departure="departure scheduleddeparture departuretime std etd",
-    arrival="arrival scheduledarrival arrivaltime sta eta",
-    date="date",
-    carrier="carrier airline",
-    origin="origin",
-    destination="destination dest",
-    miles="miles distance",
-    aircraft_class="aircraftclass class",
+# Ours come first, then those of timetables, EUROCONTROL and OpenSky.
+_OWN_FIELDS = _vocabulary(
+    flight="flight flightid id callsign flightnumber flightno flightnr flightcode flightiata "
+    "flighticao fltno flt arcid acid fltid aircraftid ectrlid",
+    transponder="icao24",
+    date="date departuredate depdate dateofflight dof",
+    carrier="carrier airline airlineiata airlineicao operator acoperator aircraftoperator",
+    origin="origin departureairport depairport depiata depicao originiata originicao "
+    "departurestation depstation from adep estdepartureairport",
+    destination="destination dest arrivalairport arrairport arriata arricao destinationiata "
+    "destinationicao destinationcode arrivalstation arrstation to ades estarrivalairport",
+    miles="miles distance actualdistanceflown",
+)
+OWN_TIMES = _vocabulary(
+    departure="departure scheduleddeparture departuretime std etd scheduleddeparturetime "
+    "scheduleddeptime scheddep deptime sobt eobt iobt filedoffblocktime etot firstseen",
+    arrival="arrival scheduledarrival arrivaltime sta eta scheduledarrivaltime "
+    "scheduledarrtime schedarr arrtime sibt eibt filedarrivaltime eldt lastseen",
 )
 
-EXPECTED = "flight, departure and arrival, or those of a US on-time download"
+ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _OWN_FIELDS), **US_TIMES, **TERMS}
+PLAIN: Vocabulary = {**_joined(_OWN_FIELDS, _US_FIELDS), **OWN_TIMES, **TERMS}
 
-_DATA_EXPO_WIDTH = 29
-_DATA_EXPO = {
-    0: "Year",
-    1: "Month",
-    2: "DayofMonth",
-    5: "CRSDepTime",
-    7: "CRSArrTime",
-    8: "UniqueCarrier",
-    9: "FlightNum",
-    12: "CRSElapsedTime",
-    16: "Origin",
-    17: "Dest",
-    18: "Distance",
+_FIELDS = {plain_name(key): key for key in ON_TIME} | {
+    "class": "aircraft_class",
+    "distance": "miles",
 }
+_BETWEEN_CHOICES = re.compile(r",(?=[\w ]+=)")
 
 
-def data_expo_labels(cells: list[str]) -> list[str] | None:
-    """Name the columns of a Data Expo 2009 row; pieces of those files have no header."""
-    if len(cells) < _DATA_EXPO_WIDTH or any(map(str.strip, cells[_DATA_EXPO_WIDTH:])):
-        return None
-    telling = " ".join(cells[i].strip() for i in (0, 1, 2, 16, 17))
-    if not re.fullmatch(r"\d{4} \d\d? \d\d? [A-Za-z]{3} [A-Za-z]{3}", telling):
-        return None
-    return [_DATA_EXPO.get(i, "") for i in range(_DATA_EXPO_WIDTH)]
-
-
-def is_plain(labels: list[str]) -> bool:
-    """A download calls its times scheduled or actual, and has a date and airports."""
-    names = set(map(plain_name, labels))
-
-    def has(vocabulary: Vocabulary, *keys: str) -> bool:
-        return any(not names.isdisjoint(vocabulary[key]) for key in keys)
-
-    if names & {"departure", "arrival", "std", "sta", "etd", "eta"}:
-        return True
-    # A Detailed Statistics report names one of its airports in the title.
-    placed = has(ON_TIME, "destination") or has(ON_TIME, "duration")
-    return has(PLAIN, "departure", "arrival") and not (placed and has(ON_TIME, "date", "year"))
+def chosen_columns(columns: str | Mapping[str, str]) -> dict[str, str]:
+    """The label that `--columns` gives each field. An empty one leaves the field without."""
+    if isinstance(columns, str):
+        pairs = [item.split("=", 1) for item in _BETWEEN_CHOICES.split(columns.strip(", ")) if item]
+    else:
+        pairs = [[str(field), str(label)] for field, label in columns.items()]
+    chosen = {}
+    for field, *label in pairs:
+        if not label:
+            raise InputError(f"--columns: {field!r} is not like flight=NAME,departure=NAME")
+        if not (key := _FIELDS.get(plain_name(field))):
+            raise InputError(
+                f"--columns: {field.strip()!r} is not a field; the fields are flight, departure, "
+                "arrival, date, carrier, origin, destination, miles, class and the policy's terms"
+            )
+        if key in chosen:
+            raise InputError(f"--columns: {field.strip()} is given twice")
+        chosen[key] = label[0].strip()
+    return chosen

@@ -51,7 +51,7 @@ def show_dates(dates: Iterable[date]) -> str:
 
 
 def _declared_order(table: Table, texts: Collection[str]) -> DateOrder | None:
-    labels = " ".join(table.labels).lower()
+    labels = " ".join(header.label for header in table.headers).lower()
     if texts and all(map(_TRANSTATS_DATE.fullmatch, texts)):
         return "mdy"
     return next((order for order, form in _LABELS.items() if re.search(form, labels)), None)

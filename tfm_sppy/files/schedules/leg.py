@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from tfm_sppy.files.costs.terms import FlightTerms
-from tfm_sppy.files.tables.table import Row
+from tfm_sppy.files.tables.row import Row
 from tfm_sppy.files.timeline import MINUTE, Window
 
 
@@ -29,7 +29,7 @@ class Leg:
 
     @property
     def place(self) -> str:
-        return f"{self.row.table.path}: line {self.row.line}"
+        return f"{self.row.table.name}: line {self.row.line}"
 
 
 @dataclass(frozen=True)

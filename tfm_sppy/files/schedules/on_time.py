@@ -7,35 +7,35 @@ from functools import partial
 
 from tfm_sppy.files.account import Account, at_lines, counted, listed
 from tfm_sppy.files.schedules.airports import airport_code, airport_zone, miles_between
-from tfm_sppy.files.schedules.columns import ON_TIME
 from tfm_sppy.files.schedules.day_order import settle_dates, show_dates
+from tfm_sppy.files.schedules.layouts import name_download_columns
 from tfm_sppy.files.schedules.leg import Leg, Schedule
 from tfm_sppy.files.schedules.local_times import LONGEST_FLIGHT, LocalTimes, UnusableTimesError
+from tfm_sppy.files.schedules.plain_terms import terms_in
 from tfm_sppy.files.schedules.request import Request
-from tfm_sppy.files.schedules.survey import Survey, date_columns, take_survey, titled_airport
+from tfm_sppy.files.schedules.survey import Survey, take_survey, titled_airport
+from tfm_sppy.files.schedules.time_columns import Clocks, stated_clocks
 from tfm_sppy.files.tables.moments import parse_moment
 from tfm_sppy.files.tables.numbers import parse_number
-from tfm_sppy.files.tables.table import Row, Table
+from tfm_sppy.files.tables.row import Row
+from tfm_sppy.files.tables.table import Table
+from tfm_sppy.files.tables.units import DISTANCE, DURATION
+from tfm_sppy.files.tables.zones import LOCAL
 from tfm_sppy.files.timeline import MINUTE, ONE_DAY
 
-_TIME_COLUMNS = {
-    "departure": "CRSDepTime (CRS_DEP_TIME)",
-    "arrival": "CRSArrTime (CRS_ARR_TIME)",
-    "duration": "CRSElapsedTime (CRS_ELAPSED_TIME)",
-}
 _LONGEST_ROUTE_MILES = 13_000
 _RED_EYES_LAND_BY = 9
 
 
 def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
-    table.name_columns(ON_TIME)
-    _check_columns(table)
+    name_download_columns(table, account)
+    clocks = stated_clocks(table, default=LOCAL)
     survey = take_survey(table, request.airport, request.day)
     if not survey.counts or not survey.airport:
         unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
         raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
     rows = counted(survey.counts.total(), "row")
-    account.notes.append(f"Read {rows} of US on-time data from {table.path}.")
+    account.notes.insert(0, f"Read {rows} of {table.name} as US on-time data, with {clocks}.")
     account.skipped(survey.unplaced, "with no readable destination or date")
 
     dates = settle_dates(table, {text for _, text in survey.counts}, request, account)
@@ -49,33 +49,12 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     legs, unusable = [], defaultdict(list)
     for text, row in survey.kept:
         try:
-            legs.append(_leg(row, dates[text], survey.airport, zone))
+            legs.append(_leg(row, dates[text], survey.airport, zone, clocks))
         except UnusableTimesError as why:
             unusable[str(why)].append(row.line)
     for reason, lines in unusable.items():
         account.skipped(lines, reason)
     return Schedule(legs, survey.airport, zone, window, contents)
-
-
-def _check_columns(table: Table) -> None:
-    lacking = []
-    if date_columns(table)[0] not in table.columns:
-        lacking.append("FlightDate (FL_DATE)")
-    if "destination" not in table.columns and not titled_airport(table, "destination"):
-        lacking.append("Dest (DEST)")
-    times = [name for key, name in _TIME_COLUMNS.items() if key not in table.columns]
-    if len(times) > 1:
-        lacking.append(" or ".join(times) if len(times) == 2 else " and ".join(times))
-    origin_known = "origin" in table.columns or titled_airport(table, "origin")
-    if not origin_known and not table.columns.keys() >= {"arrival", "duration"}:
-        lacking.append("Origin (ORIGIN)")
-    if len(times) == len(_TIME_COLUMNS):
-        lacking[-1] += "; a table of your own needs the columns flight, departure and arrival"
-    if lacking:
-        raise table.fault(
-            "it lacks columns that place a flight's scheduled arrival; "
-            f"download it again with {', and '.join(lacking)}"
-        )
 
 
 def _choose_day(
@@ -109,19 +88,22 @@ def _zone(table: Table, airport: str, day: date, request: Request) -> tzinfo:
     raise table.fault(f"the time zone of airport {airport} is unknown; give --timezone")
 
 
-def _leg(row: Row, day: date, airport: str, zone: tzinfo) -> Leg:
+def _leg(row: Row, day: date, airport: str, zone: tzinfo, clocks: Clocks) -> Leg:
     origin = airport_code(row.text("origin")) or titled_airport(row.table, "origin")
-    miles = row.read("miles", row.amount)
+    miles = row.measure("miles", DISTANCE)
     if not miles or miles > _LONGEST_ROUTE_MILES:
         miles = miles_between(origin, airport)
     # The published files have a few durations that are zero or negative.
     minutes = row.read("duration", partial(parse_number, mark=row.table.decimal_mark)) or 0
+    minutes *= row.table.factor("duration", DURATION)
     duration = round(minutes) * MINUTE if 1 <= minutes <= LONGEST_FLIGHT / MINUTE else None
     clock = partial(parse_moment, hhmm=True)
     leaves, arrives = row.read("departure", clock), row.read("arrival", clock)
-    times = LocalTimes(day, leaves, arrives, duration, miles, airport_zone(origin), zone).resolve()
+    leaves_in = clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
+    arrives_in = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
+    times = LocalTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()
     carrier = row.text("carrier").upper().rstrip(".")
-    number = re.sub(r"^0+(?=\d)|[.,]00?$|[,. ]", "", row.text("number")).removeprefix(carrier)
+    number = re.sub(r"^0+(?=\d)|[.,]00?$|[,. ]", "", row.text("flight")).removeprefix(carrier)
     name = "-".join(filter(None, (carrier + number, origin))) or "flight"
     return Leg(
         row,
@@ -131,6 +113,6 @@ def _leg(row: Row, day: date, airport: str, zone: tzinfo) -> Leg:
         times.departure,
         times.arrival,
         miles,
-        None,
+        terms_in(row),
         times.derived,
     )

@@ -1,42 +1,52 @@
-"""Flights from a plain table, whose times are all on the sector's clock."""
+"""Flights from a plain table, whose times are on the sector's clock unless it names another."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from collections import Counter
+from datetime import UTC, datetime
 
 from tfm_sppy.files.account import Account, counted, listed
-from tfm_sppy.files.schedules.airports import airport_code, airport_zone, miles_between
-from tfm_sppy.files.schedules.columns import PLAIN
+from tfm_sppy.files.schedules.airports import airport_code, miles_between
 from tfm_sppy.files.schedules.day_order import show_dates
+from tfm_sppy.files.schedules.layouts import name_plain_columns
 from tfm_sppy.files.schedules.leg import Leg, Schedule
 from tfm_sppy.files.schedules.plain_terms import terms_in
-from tfm_sppy.files.schedules.plain_times import Entry, read_entries
+from tfm_sppy.files.schedules.plain_times import read_entries, with_dates
+from tfm_sppy.files.schedules.plain_zones import (
+    clocks_in_words,
+    on_clocks,
+    sector_zone,
+    warn_of_likelier_clock,
+)
 from tfm_sppy.files.schedules.request import Request
+from tfm_sppy.files.schedules.time_columns import stated_clocks
 from tfm_sppy.files.tables.moments import wall_clock
-from tfm_sppy.files.tables.table import Row, Table, clean
+from tfm_sppy.files.tables.row import Row, rows_of
+from tfm_sppy.files.tables.table import Table
+from tfm_sppy.files.tables.units import DISTANCE
 from tfm_sppy.files.timeline import MINUTE, ONE_DAY, Window
 
 # DL100 or DLH4AB; a code with a digit needs a long number, lest F12 be flight 2 of F1.
 _CARRIER_IN_ID = re.compile(r"([A-Z]{2,3})(?= ?\d)|([A-Z]\d|\d[A-Z])(?= \d|\d{3})")
-_MILES_PER_KM = 0.621371
+_NUMBER_ALONE = re.compile(r"(\d+)(?:[.,]00?)?")
 
 
 def read_plain(table: Table, request: Request, account: Account) -> Schedule:
-    table.name_columns(PLAIN)
-    if lacking := [key for key in ("flight", "departure", "arrival") if key not in table.columns]:
-        raise table.fault(f"a flights table needs a column named {' and one named '.join(lacking)}")
-    rows = list(table.rows())
-    if not rows:
-        raise table.fault("it has no flights")
-    account.notes.append(
-        f"Read {counted(len(rows), 'row')} of a flights table from {table.path}, "
-        "with times on the sector's clock."
+    name_plain_columns(table, account)
+    clocks = stated_clocks(table)
+    rows, count = _bound_for(request.airport, table, account)
+    as_written = read_entries(table, rows, request, account)
+    entries = [on_clocks(entry, clocks, request) for entry in as_written]
+    zone = sector_zone(entries, request)
+    account.notes.insert(
+        0,
+        f"Read {counted(count, 'row')} of a flights table from {table.name}, "
+        f"with {clocks_in_words(as_written, clocks)}.",
     )
-    used = table.columns.values()
-    if unused := [clean(x) for i, x in enumerate(table.labels) if i not in used and clean(x)]:
-        account.warnings.append(f"ignored the columns that are not known: {listed(unused)}")
+    entries = with_dates(entries, zone or UTC, request, account)
+    if zone:
+        account.notes.insert(1, f"The sector's clock is {zone}.")
+    warn_of_likelier_clock(table, entries, zone, account)
 
-    entries = read_entries(table, _bound_for(request.airport, table, rows), request, account)
-    zone = request.zone or airport_zone(request.airport) or _stated_offset(entries)
     legs = [_leg(entry.row, *entry.instants(zone or UTC), request) for entry in entries]
     arrivals = sorted(wall_clock(leg.arrival, zone or UTC) for leg in legs)
     contents = f"its flights arrive on {show_dates(at.date() for at in arrivals)}"
@@ -46,24 +56,29 @@ def read_plain(table: Table, request: Request, account: Account) -> Schedule:
     return Schedule(legs, request.airport, zone, window, contents)
 
 
-def _bound_for(airport: str | None, table: Table, rows: list[Row]) -> list[Row]:
-    if not airport or "destination" not in table.columns:
-        return rows
-    destinations = [airport_code(row.text("destination")) for row in rows]
-    if airport not in destinations:
-        others = listed(sorted(set(filter(None, destinations))), 30)
-        raise table.fault(f"no flight goes to {airport}: it has flights to {others or 'nowhere'}")
-    return [row for row, code in zip(rows, destinations, strict=True) if code == airport]
-
-
-def _stated_offset(entries: list[Entry]) -> tzinfo | None:
-    """The first arrival's offset from UTC, which stands in for a zone that was not named."""
-    moments = [(m, entry.row) for entry in entries for m in (entry.arrival, entry.departure)]
-    if not any(moment.offset for moment, _ in moments):
-        return None
-    if bare := next((row for moment, row in moments if not moment.offset), None):
-        raise bare.fault("a time here has no offset from UTC, though others do; give --timezone")
-    return min(entries, key=lambda e: e.arrival.instant(e.day, UTC)).arrival.offset
+def _bound_for(airport: str | None, table: Table, account: Account) -> tuple[list[Row], int]:
+    """The rows for the airport, and the number of all. A continent's others are not kept."""
+    rows: dict[str, list[Row]] = {"": [], airport or "": []}
+    counts: Counter[str] = Counter()
+    for row in rows_of(table):
+        destination = airport_code(row.text("destination")) if airport else ""
+        counts[destination] += 1
+        if destination in rows:
+            rows[destination].append(row)
+    if not counts:
+        raise table.fault("it has no flights")
+    if not airport or not any(counts):
+        if airport:
+            account.warnings.append(
+                "--airport selects nothing, as no column gives destinations: all flights are "
+                f"taken to go to {airport}; name the column with --columns destination=NAME"
+            )
+        return rows[""], counts.total()
+    if not rows[airport]:
+        others = listed(sorted(filter(None, counts)), 30)
+        raise table.fault(f"no flight goes to {airport}: it has flights to {others}")
+    account.skipped([row.line for row in rows[""]], "with no destination for --airport to go by")
+    return rows[airport], counts.total()
 
 
 def _window(arrivals: list[datetime], request: Request) -> Window | None:
@@ -81,17 +96,15 @@ def _window(arrivals: list[datetime], request: Request) -> Window | None:
 
 
 def _leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> Leg:
-    name = row.require("flight", str)
+    name = row.text("flight") or row.text("transponder") or row.require("flight", str)
     carrier = row.text("carrier").upper() or None
     derived = None
-    if carrier and name.isdigit():
-        name = carrier + name
+    if number := _NUMBER_ALONE.fullmatch(name):
+        name = (carrier or "") + number[1]
     elif "carrier" not in row.table.columns and (match := _CARRIER_IN_ID.match(name)):
         carrier, derived = match[0], "carrier from the flight's name"
     origin = airport_code(row.text("origin")) or None
-    miles = row.read("miles", row.amount)
+    miles = row.measure("miles", DISTANCE)
     if miles is None:
         miles = miles_between(origin, airport_code(row.text("destination")) or request.airport)
-    elif "km" in row.table.label("miles").lower():
-        miles *= _MILES_PER_KM
     return Leg(row, name, carrier, origin, departure, arrival, miles, terms_in(row), derived)

@@ -1,4 +1,4 @@
-"""The class, bounds and costs that a row of a plain table gives its flight."""
+"""The class, bounds and costs that a row gives its flight."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from tfm_sppy.files.costs.terms import FlightTerms
 from tfm_sppy.files.explain import explain
-from tfm_sppy.files.tables.table import Row
+from tfm_sppy.files.tables.row import Row
+from tfm_sppy.files.tables.units import DURATION, HOURLY, PER_FLIGHT, SHARE, Quantity
 
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
@@ -28,7 +29,18 @@ def _parser(key: str, row: Row) -> Callable[[str], Any]:
         return _yes_or_no
     if key in ("aircraft_class", "fuel_curve"):
         return str
-    return partial(_cost_list, row) if key.endswith("_costs") else row.amount
+    factor = row.table.factor(key, _quantity(key))
+    if key.endswith("_costs"):
+        return partial(_cost_list, row)
+    return lambda text: row.amount(text) * factor
+
+
+def _quantity(key: str) -> Quantity:
+    if key.endswith("_minutes"):
+        return DURATION
+    if key in ("load_factor", "connecting_share"):
+        return SHARE
+    return HOURLY if key.endswith("_per_hour") else PER_FLIGHT
 
 
 def _yes_or_no(text: str) -> bool:

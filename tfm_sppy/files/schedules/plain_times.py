@@ -9,14 +9,15 @@ from tfm_sppy.files.account import Account
 from tfm_sppy.files.schedules.day_order import settle_order
 from tfm_sppy.files.schedules.local_times import LONGEST_FLIGHT
 from tfm_sppy.files.schedules.request import Request
+from tfm_sppy.files.schedules.survey import DATE_PARTS, date_text
 from tfm_sppy.files.tables.clocks import DAY, show_clock, written_as_hhmm
 from tfm_sppy.files.tables.dates import parse_date
 from tfm_sppy.files.tables.moments import Moment, parse_moment
-from tfm_sppy.files.tables.table import Row, Table
-from tfm_sppy.files.timeline import ONE_DAY
+from tfm_sppy.files.tables.row import Row
+from tfm_sppy.files.tables.stand_in import STAND_IN_DAY, warn_if_season_matters
+from tfm_sppy.files.tables.table import Table
+from tfm_sppy.files.timeline import ONE_DAY, Window
 
-# Outputs show clock times only if the instance has a start, and a start needs some date.
-_STAND_IN_DAY = date(2000, 1, 1)
 _SUSPICIOUS_LULL_MINUTES = 16 * 60
 
 
@@ -29,7 +30,7 @@ class Entry(NamedTuple):
 
     @property
     def day(self) -> date:
-        return self.departure.day or self.arrival.day or _STAND_IN_DAY
+        return self.departure.day or self.arrival.day or STAND_IN_DAY
 
     def instants(self, zone: tzinfo) -> tuple[datetime, datetime]:
         """A time without a date is the nearest one that keeps the departure first."""
@@ -53,30 +54,50 @@ def read_entries(table: Table, rows: list[Row], request: Request, account: Accou
     entries = []
     for row in rows:
         departure, arrival = row.require("departure", moment), row.require("arrival", moment)
-        day = departure.day or row.read("date", partial(parse_date, order=order))
+        day = departure.day or row.read("date", partial(parse_date, order=order)) or _in_parts(row)
         entries.append(Entry(row, departure._replace(day=day), arrival))
+    return entries
+
+
+def with_dates(
+    entries: list[Entry], zone: tzinfo, request: Request, account: Account
+) -> list[Entry]:
+    """In a table without dates, flights arrive on the day that was asked for."""
     undated = [entry for entry in entries if not (entry.departure.day or entry.arrival.day)]
     if not undated:
         return entries
     if len(undated) < len(entries):
         raise undated[0].row.fault("it has no date, though other rows do")
+    if request.day:
+        account.warnings.append(
+            f"--date selects nothing, as the table has no dates: all arrive on {request.day}"
+        )
+    else:
+        account.notes.append(f"The table has no dates, so {STAND_IN_DAY} stands in; see --date.")
+        warn_if_season_matters(
+            [m for e in entries for m in (e.departure, e.arrival)], zone, account
+        )
+    entries = [e._replace(arrival=_on_the_date(e.arrival, zone, request)) for e in entries]
     if not request.minutes:
-        _check_not_one_night(table, entries)
-    if not request.day:
-        account.notes.append(f"The table has no dates, so {_STAND_IN_DAY} stands in; see --date.")
-    return [entry._replace(arrival=_on_the_date(entry.arrival, request)) for entry in entries]
+        arrivals = (entry.arrival.shown_in(zone, entry.day) for entry in entries)
+        _check_not_one_night(entries[0].row.table, [at.hour * 60 + at.minute for at in arrivals])
+    return entries
 
 
-def _on_the_date(arrival: Moment, request: Request) -> Moment:
-    """The small hours are on the next day if the window runs into them."""
-    day, minutes = request.day or _STAND_IN_DAY, arrival.minutes % DAY
-    if request.minutes and minutes + DAY < request.minutes[1]:
-        day += ONE_DAY
-    return Moment(day, minutes, arrival.offset)
+def _in_parts(row: Row) -> date | None:
+    text = date_text(tuple(map(row.text, DATE_PARTS)))
+    return parse_date(text) if text else None
 
 
-def _check_not_one_night(table: Table, entries: list[Entry]) -> None:
-    for early, late in pairwise(sorted(entry.arrival.minutes % DAY for entry in entries)):
+def _on_the_date(arrival: Moment, zone: tzinfo, request: Request) -> Moment:
+    """The date is the sector's. The small hours are on the next if the window runs into them."""
+    day = request.day or STAND_IN_DAY
+    overrun = max(request.minutes[1] - DAY, 0) if request.minutes else 0
+    return arrival.first_from(Window.on(day, overrun, DAY).opens, zone)
+
+
+def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
+    for early, late in pairwise(sorted(arrival_minutes)):
         if late - early > _SUSPICIOUS_LULL_MINUTES:
             morning, evening = show_clock(early), show_clock(late)
             raise table.fault(

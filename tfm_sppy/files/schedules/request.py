@@ -1,13 +1,14 @@
 """Which flights the user asked for."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.schedules.airports import airport_code
+from tfm_sppy.files.schedules.columns import chosen_columns
 from tfm_sppy.files.tables.clocks import DAY, show_clock
 from tfm_sppy.files.tables.dates import DateOrder, parse_date
 from tfm_sppy.files.tables.moments import moment_option
@@ -23,6 +24,7 @@ class Request:
     carriers: frozenset[str]
     zone: ZoneInfo | None
     date_order: DateOrder | None
+    columns: Mapping[str, str]
 
     @classmethod
     def parse(
@@ -34,6 +36,7 @@ class Request:
         carriers: str | Iterable[str],
         timezone: str | None,
         date_order: DateOrder | None,
+        columns: str | Mapping[str, str],
     ) -> Self:
         if date_order not in (None, *get_args(DateOrder)):
             raise InputError(f"--date-order: should be mdy or dmy, but is {date_order!r}")
@@ -45,6 +48,7 @@ class Request:
             carriers=frozenset(code.strip().upper() for code in codes),
             zone=_zone(timezone) if timezone else None,
             date_order=date_order,
+            columns=chosen_columns(columns),
         )
 
     def window(self, day: dt.date) -> Window:

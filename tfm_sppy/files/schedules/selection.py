@@ -4,31 +4,38 @@ from collections import Counter
 from dataclasses import replace
 from datetime import UTC
 from itertools import count
-from pathlib import Path
 
-from tfm_sppy.errors import InputError
 from tfm_sppy.files.account import Account, at_lines, counted, listed
-from tfm_sppy.files.schedules.columns import EXPECTED, ON_TIME, PLAIN, data_expo_labels, is_plain
+from tfm_sppy.files.schedules.columns import ON_TIME, PLAIN
+from tfm_sppy.files.schedules.data_expo import data_expo_labels
+from tfm_sppy.files.schedules.layouts import EXPECTED, is_download
 from tfm_sppy.files.schedules.leg import Leg, Schedule
 from tfm_sppy.files.schedules.on_time import read_on_time
 from tfm_sppy.files.schedules.plain import read_plain
 from tfm_sppy.files.schedules.request import Request
+from tfm_sppy.files.tables.header import plain_name
 from tfm_sppy.files.tables.moments import wall_clock
-from tfm_sppy.files.tables.reader import open_table
+from tfm_sppy.files.tables.naming import names_in
+from tfm_sppy.files.tables.reader import TableSource, open_table
+from tfm_sppy.files.tables.table import Table
 from tfm_sppy.problem.limits import MAX_FLIGHTS
 
 
-def select_flights(path: Path, request: Request, account: Account) -> Schedule:
+def select_flights(source: TableSource, request: Request, account: Account) -> Schedule:
     """The flights come in order of arrival, so the order of the rows does not matter."""
-    with open_table(path, (ON_TIME, PLAIN), EXPECTED, data_expo_labels) as table:
-        read = read_plain if is_plain(table.labels) else read_on_time
+    chosen = [label for label in request.columns.values() if label]
+    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, chosen))
+    expected = f"{listed(chosen)}, as --columns says" if chosen else EXPECTED
+    with open_table(source, known, expected, data_expo_labels) as table:
+        table.choose_columns(request.columns)
+        read = read_on_time if is_download(table) else read_plain
         schedule = read(table, request, account)
     account.skipped(table.remarks, "of remarks or totals")
-    legs = _of_carriers(path, _in_window(path, schedule, account), request.carriers, account)
+    legs = _of_carriers(table, _in_window(table, schedule, account), request.carriers, account)
     legs.sort(key=lambda leg: (leg.arrival, leg.departure, leg.id))
     legs = _with_unique_ids(_without_repeats(legs, account), account)
     if len(legs) > MAX_FLIGHTS:
-        raise InputError(f"{path}: {len(legs):,} is past the limit of {MAX_FLIGHTS:,} flights")
+        raise table.fault(f"{len(legs):,} is past the limit of {MAX_FLIGHTS:,} flights")
     account.notes.append(f"Selected {counted(len(legs), 'flight')} due {_when_due(schedule)}.")
     for what in sorted({leg.derived for leg in legs if leg.derived}):
         lines = sorted(leg.row.line for leg in legs if leg.derived == what)
@@ -41,7 +48,7 @@ def _when_due(schedule: Schedule) -> str:
     return f"at {schedule.airport or 'the sector'} from {schedule.window}"
 
 
-def _in_window(path: Path, schedule: Schedule, account: Account) -> list[Leg]:
+def _in_window(table: Table, schedule: Schedule, account: Account) -> list[Leg]:
     arrivals = [wall_clock(leg.arrival, schedule.zone or UTC) for leg in schedule.legs]
     legs = [
         leg for leg, at in zip(schedule.legs, arrivals, strict=True) if schedule.window.holds(at)
@@ -52,21 +59,29 @@ def _in_window(path: Path, schedule: Schedule, account: Account) -> list[Leg]:
     if arrivals:
         nearest = min(arrivals, key=lambda at: abs(at - schedule.window.opens))
         clues.insert(0, f"the nearest arrival is {nearest:%Y-%m-%d %H:%M}")
-    raise InputError(f"{path}: no flight is due {_when_due(schedule)}: {'; '.join(clues)}")
+    raise table.fault(f"no flight is due {_when_due(schedule)}: {'; '.join(clues)}")
 
 
 def _of_carriers(
-    path: Path, legs: list[Leg], carriers: frozenset[str], account: Account
+    table: Table, legs: list[Leg], carriers: frozenset[str], account: Account
 ) -> list[Leg]:
+    if not carriers:
+        return legs
     present = {leg.carrier for leg in legs if leg.carrier}
+    if not present:
+        account.warnings.append(
+            "--carriers selects nothing, as no flight's carrier is known: all are kept; "
+            "name the column with --columns carrier=NAME"
+        )
+        return legs
     if absent := carriers - present:
-        news = f"no flight of {listed(sorted(absent))} is due then"
+        news = f"--carriers: no flight of {listed(sorted(absent))} is due then"
         if absent == carriers:
-            raise InputError(
-                f"{path}: {news}; the carriers: {listed(sorted(present), 30) or 'none'}"
-            )
+            raise table.fault(f"{news}; the carriers: {listed(sorted(present), 30)}")
         account.warnings.append(news)
-    return [leg for leg in legs if not carriers or leg.carrier in carriers]
+    unknown = [leg.row.line for leg in legs if not leg.carrier]
+    account.skipped(unknown, "with no carrier for --carriers to go by")
+    return [leg for leg in legs if leg.carrier in carriers]
 
 
 def _without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
@@ -75,7 +90,7 @@ def _without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
     repeats = []
     for leg in legs:
         # Without a flight number, rows that are alike can still be different flights.
-        numbered = leg.row.text("number") or leg.row.text("flight")
+        numbered = leg.row.text("flight")
         key = (leg.id, leg.origin, leg.departure, leg.arrival, leg.terms, numbered or leg.row.line)
         if first.setdefault(key, leg) is not leg:
             repeats.append(leg.row.line)

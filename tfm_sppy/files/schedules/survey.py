@@ -8,11 +8,14 @@ from functools import cache
 from operator import itemgetter
 
 from tfm_sppy.files.schedules.airports import airport_code
+from tfm_sppy.files.tables.cells import clean
 from tfm_sppy.files.tables.dates import readings
-from tfm_sppy.files.tables.table import Row, Table, clean
+from tfm_sppy.files.tables.row import Row
+from tfm_sppy.files.tables.table import Table
 
 # A flight can arrive two dates after it left, or one before, across the date line.
 _DAYS_AROUND = 2
+DATE_PARTS = ("year", "month", "day")
 
 
 @dataclass
@@ -26,12 +29,6 @@ class Survey:
     """Lines with no destination or no date."""
 
 
-def date_columns(table: Table) -> list[str]:
-    """Separate columns are preferred, since they leave no doubt which is the month."""
-    parts = ["year", "month", "day"]
-    return parts if table.columns.keys() >= set(parts) else ["date"]
-
-
 def titled_airport(table: Table, role: str) -> str | None:
     """The airport that a Detailed Statistics report names above its table."""
     matches = (re.match(rf"{role} airport:.*\((\w{{3}})\)", t, re.IGNORECASE) for t in table.titles)
@@ -43,9 +40,9 @@ def take_survey(table: Table, airport: str | None, day: date | None) -> Survey:
     survey = Survey(airport)
     only_destination = titled_airport(table, "destination") or ""
     destination_at = table.columns.get("destination")
-    date_cells = itemgetter(*(table.columns[key] for key in date_columns(table)))
+    date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
     destination_in = cache(lambda cell: airport_code(clean(cell)))
-    date_in = cache(_date_text)
+    date_in = cache(date_text)
 
     @cache
     def may_be_wanted(text: str) -> bool:
@@ -69,9 +66,15 @@ def take_survey(table: Table, airport: str | None, day: date | None) -> Survey:
     return survey
 
 
-def _date_text(cells: str | tuple[str, ...]) -> str:
+def date_text(cells: str | tuple[str, ...]) -> str:
+    """A date's cell, or the cells of its parts, as one text. Empty if that is no date."""
     if isinstance(cells, str):
         text = clean(cells)
     else:
         text = "-".join(re.sub(r"[.,]0+$|[, ]", "", clean(cell)) for cell in cells)
     return text if readings(text) else ""
+
+
+def _date_columns(table: Table) -> tuple[str, ...]:
+    """Separate columns are preferred, since they leave no doubt which is the month."""
+    return DATE_PARTS if table.columns.keys() >= set(DATE_PARTS) else ("date",)

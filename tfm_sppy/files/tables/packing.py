@@ -14,13 +14,13 @@ from typing import Any
 from tfm_sppy.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
+PARQUET_MARK = b"PAR1"
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zX": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -64,6 +64,10 @@ def _only_table(path: Path, members: list[str]) -> str:
         and not PurePosixPath(member).name.lower().startswith((".", "readme"))
     ]
     if len(tables) != 1:
-        found = f"several tables ({', '.join(tables[:5])})" if tables else "no CSV or xlsx file"
+        found = (
+            f"several tables ({', '.join(tables[:5])})"
+            if tables
+            else "no CSV, xlsx or Parquet file"
+        )
         raise InputError(f"{path}: the archive holds {found}; give one table")
     return tables[0]

@@ -1,17 +1,22 @@
 """Find the table in a file: its sheet or separator, and the line that names its columns."""
 
-import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
+from os import PathLike
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.files.tables.cells import clean
 from tfm_sppy.files.tables.delimited import text_sheets
+from tfm_sppy.files.tables.header import Header, parse_headers
 from tfm_sppy.files.tables.numbers import decimal_mark
-from tfm_sppy.files.tables.packing import ZIP_MARK, unpacked
+from tfm_sppy.files.tables.packing import PARQUET_MARK, ZIP_MARK, unpacked
 from tfm_sppy.files.tables.sheet import Line, Sheet
-from tfm_sppy.files.tables.table import Table, Vocabulary, clean, plain_name
+from tfm_sppy.files.tables.table import Table
+from tfm_sppy.files.tables.typed import DataFrame, Wanted, frame_sheet, parquet_sheet
 
+TableSource = str | PathLike[str] | DataFrame
 Labeller = Callable[[list[str]], list[str] | None]
 """Gives the column names for a row of a layout that is known to have no header."""
 
@@ -21,34 +26,51 @@ _FEWEST_KNOWN_NAMES = 2
 
 @contextmanager
 def open_table(
-    path: Path, vocabularies: Sequence[Vocabulary], wanted: str, headerless: Labeller | None = None
+    source: TableSource, known: Collection[str], expected: str, headerless: Labeller | None = None
 ) -> Iterator[Table]:
-    """The header is the line with the most known names. `wanted` describes it for a message."""
-    known = {name for words in vocabularies for names in words.values() for name in names}
+    """The header is the line with the most `known` names, which `expected` puts in words."""
+
+    @cache
+    def is_known(cell: str) -> bool:
+        header = Header.parse(cell)
+        return header.name in known or header.stem in known
 
     def score(line: Line) -> int:
-        return len(known.intersection(map(plain_name, line.cells)))
+        return len(set(filter(is_known, line.cells)))
 
-    with unpacked(path) as stream:
-        sheets = _sheets(path, stream)
+    name = source_name(source)
+    with _sheets(source, is_known) as sheets:
         lines = [(sheet, line) for sheet in sheets for line in sheet.head[:_HEADER_LINES]]
         if not any(clean(cell) for _, line in lines for cell in line.cells):
-            raise InputError(f"{path}: the file is empty")
+            raise InputError(f"{name}: the file is empty")
         sheet, header = max(lines, key=lambda pair: score(pair[1]))
         if score(header) < _FEWEST_KNOWN_NAMES:
             unnamed = headerless and _assumed_header(lines, headerless)
             if not unnamed:
-                raise InputError(f"{path}: no line names the columns; expected {wanted}")
+                raise InputError(f"{name}: no line names the columns; expected {expected}")
             sheet, header = unnamed
-        yield _table(path, sheet, header)
+        yield _table(name, sheet, header)
 
 
-def _sheets(path: Path, stream: io.BufferedReader) -> list[Sheet]:
-    if not stream.peek(4).startswith(ZIP_MARK):
-        return list(text_sheets(path, stream))
-    from tfm_sppy.files.tables.workbook import workbook_sheets  # openpyxl is slow to load.
+def source_name(source: TableSource) -> str:
+    return "the DataFrame" if isinstance(source, DataFrame) else str(Path(source))
 
-    return list(workbook_sheets(path, stream))
+
+@contextmanager
+def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
+    if isinstance(source, DataFrame):
+        yield [frame_sheet(source, wanted)]
+        return
+    path = Path(source)
+    with unpacked(path) as stream:
+        if stream.peek(4).startswith(PARQUET_MARK):
+            yield [parquet_sheet(path, stream, wanted)]
+        elif stream.peek(4).startswith(ZIP_MARK):
+            from tfm_sppy.files.tables.workbook import workbook_sheets  # openpyxl is slow to load.
+
+            yield list(workbook_sheets(path, stream))
+        else:
+            yield list(text_sheets(path, stream))
 
 
 def _assumed_header(lines: list[tuple[Sheet, Line]], label: Labeller) -> tuple[Sheet, Line] | None:
@@ -58,14 +80,15 @@ def _assumed_header(lines: list[tuple[Sheet, Line]], label: Labeller) -> tuple[S
     return None
 
 
-def _table(path: Path, sheet: Sheet, header: Line) -> Table:
+def _table(name: str, sheet: Sheet, header: Line) -> Table:
     above = (line for line in sheet.head if line.number <= header.number)
-    below = (cell for line in sheet.head if line.number > header.number for cell in line.cells)
+    below = [line.cells for line in sheet.head if line.number > header.number]
     return Table(
-        path,
+        name,
         titles=[clean(" ".join(line.cells)) for line in above if line != header],
         labels=header.cells,
+        headers=parse_headers(header.cells, below[0] if below else []),
         source=sheet.lines_after(header.number),
         separator=sheet.separator,
-        decimal_mark=decimal_mark(below, sheet.separator),
+        decimal_mark=decimal_mark((cell for cells in below for cell in cells), sheet.separator),
     )

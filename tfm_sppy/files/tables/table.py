@@ -1,59 +1,60 @@
-"""A table's rows, with cells found by the names of their columns."""
+"""A table's lines, and what its header says of each column."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TypeVar
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.tables.numbers import parse_number
+from tfm_sppy.files.tables.header import Header
+from tfm_sppy.files.tables.naming import Vocabulary, place_chosen, places_named
+from tfm_sppy.files.tables.units import Quantity, stated_factor
+from tfm_sppy.files.tables.zones import Clock, remarks_on_times, stated_clock
 
-Vocabulary = Mapping[str, Sequence[str]]
-"""For each field, the names that its column may have, best first, as `plain_name` gives them."""
-
-Value = TypeVar("Value")
-
-_MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "\\n"))
 _FOOTER = re.compile(r"# |(grand )?totals?\s*$|(totals?|source|notes?):", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
-_UNDECODED = re.compile("[\udc80-\udcff\ufffd]")
-
-
-def plain_name(label: str) -> str:
-    """`CRS_DEP_TIME` and `CRS Dep Time (local)` are both `crsdeptime`."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", clean(label).lower())
-
-
-def clean(cell: str) -> str:
-    """The cell without spacing or typography, and empty if it says that there is no value."""
-    text = " ".join(unicodedata.normalize("NFKC", cell).split()).strip("\0\ufeff\u200b")
-    return "" if text.lower() in _MISSING else text
 
 
 @dataclass
 class Table:
     """Rows that are read once, as they stream from the file."""
 
-    path: Path
+    name: str
     titles: list[str]
     labels: list[str]
+    headers: list[Header]
     source: Iterator[tuple[int, list[str]]]
     separator: str | None
     decimal_mark: str | None
     columns: dict[str, int] = field(default_factory=dict)
+    chosen: dict[str, list[int]] = field(default_factory=dict)
+    """The column, or none, that the user gave a field."""
     remarks: list[int] = field(default_factory=list)
     """The lines that were passed over as footers, units, totals or repeated headers."""
 
+    def choose_columns(self, labels: Mapping[str, str]) -> None:
+        """Give fields their columns. Remarks in the user's label replace those in the header."""
+        for key, label in labels.items():
+            choice = Header.parse(label)
+            try:
+                self.chosen[key] = [place_chosen(choice, self.headers)] if label else []
+            except ValueError as error:
+                raise self.fault(f"--columns: {error}") from None
+            for place in self.chosen[key] if choice.remarks else ():
+                self.headers[place] = choice
+
+    def matches(self, vocabulary: Vocabulary) -> dict[str, list[int]]:
+        """The fields that are there, each with all the columns that could be it."""
+        taken = [place for places in self.chosen.values() for place in places]
+        free = {i: header for i, header in enumerate(self.headers) if i not in taken}
+        named = {key: places_named(names, free) for key, names in vocabulary.items()}
+        return {key: places for key in named if (places := self.chosen.get(key, named[key]))}
+
     def name_columns(self, vocabulary: Vocabulary) -> None:
-        names = [plain_name(label) for label in self.labels]
-        self.columns = {}
-        for key, aliases in vocabulary.items():
-            if name := next((alias for alias in aliases if alias in names), None):
-                if names.count(name) > 1:
-                    raise self.fault(f"two columns are named {self.labels[names.index(name)]!r}")
-                self.columns[key] = names.index(name)
+        for key, (place, *others) in self.matches(vocabulary).items():
+            if others:
+                raise self.fault(f"two columns are named {self.headers[place].label!r}")
+            self.columns[key] = place
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
         """Raw cells, for a reader that discards most of a large file."""
@@ -71,14 +72,40 @@ class Table:
                 )
             yield number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
 
-    def rows(self) -> Iterator["Row"]:
-        return (Row(self, number, cells) for number, cells in self.lines())
-
     def label(self, key: str) -> str:
-        return clean(self.labels[self.columns[key]])
+        return self.header(key).label
+
+    def header(self, key: str) -> Header:
+        return self.headers[self.columns[key]]
+
+    def clock(self, key: str) -> Clock | None:
+        if key not in self.columns:
+            return None
+        with self._in_column(key):
+            return stated_clock(self.header(key).remarks)
+
+    def titled_clock(self) -> Clock | None:
+        try:
+            return stated_clock(remarks_on_times(self.titles))
+        except ValueError as error:
+            raise self.fault(f"the title: {error}") from None
+
+    def factor(self, key: str, quantity: Quantity) -> float:
+        """What turns a column's numbers into our own unit."""
+        if key not in self.columns:
+            return 1
+        with self._in_column(key):
+            return stated_factor(self.header(key).remarks, quantity)
 
     def fault(self, cause: str) -> InputError:
-        return InputError(f"{self.path}: {cause}")
+        return InputError(f"{self.name}: {cause}")
+
+    @contextmanager
+    def _in_column(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise self.fault(f"column {self.label(key)}: {error}") from None
 
     def _is_remark(self, cells: list[str]) -> bool:
         """Every row of data has a digit somewhere, and is more than a lone sentence."""
@@ -87,42 +114,3 @@ class Table:
         sentence = " " in cells[0].strip() and not any(map(str.strip, cells[1:]))
         wordy = not any(map(_DIGIT.search, cells))
         return sentence or wordy or cells == self.labels or bool(_FOOTER.match(cells[0]))
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    table: Table
-    line: int
-    cells: list[str]
-
-    def text(self, key: str) -> str:
-        """Empty if the table has no such column or the cell has no value."""
-        text = clean(self.cells[self.table.columns[key]]) if key in self.table.columns else ""
-        if _UNDECODED.search(text):
-            raise self.fault("the text is not UTF-8 or UTF-16; save the file as UTF-8", key)
-        return text
-
-    def read(self, key: str, parse: Callable[[str], Value]) -> Value | None:
-        """`parse` raises a ValueError whose message reads on from the cell's text."""
-        text = self.text(key)
-        try:
-            return parse(text) if text else None
-        except ValueError as error:
-            raise self.fault(f"{text[:60]!r} {error}", key) from None
-
-    def require(self, key: str, parse: Callable[[str], Value]) -> Value:
-        value = self.read(key, parse)
-        if value is None:
-            raise self.fault("it has no value", key)
-        return value
-
-    def amount(self, text: str) -> float:
-        """Parse a number that is not negative, as this table writes them."""
-        number = parse_number(text, self.table.decimal_mark)
-        if number < 0:
-            raise ValueError("should not be negative")
-        return number
-
-    def fault(self, cause: str, key: str | None = None) -> InputError:
-        column = f", column {self.table.label(key)}" if key else ""
-        return self.table.fault(f"line {self.line}{column}: {cause}")

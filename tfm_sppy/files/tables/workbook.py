@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from datetime import datetime, time
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 import openpyxl
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.files.tables.cells import as_text
 from tfm_sppy.files.tables.sheet import HEAD_LINES, Line, Sheet
 
 _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
@@ -60,10 +61,4 @@ def _as_text(value: Any) -> str:
         value = datetime.combine(_EXCEL_DAY_ZERO, value)
     if isinstance(value, datetime) and value.year <= 1900:  # A bare time, 24:00 included.
         value -= _EXCEL_DAY_ZERO
-    # Times are stored as fractions of a day, and so can fall just short of their minute.
-    if isinstance(value, timedelta):
-        hours, minutes = divmod(round(value.total_seconds()) // 60, 60)
-        return f"{hours:02}:{minutes:02}"
-    if isinstance(value, datetime):
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "minutes")
-    return "" if value is None else str(value)
+    return as_text(value)

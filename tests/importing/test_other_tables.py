@@ -1,0 +1,115 @@
+"""Lists from elsewhere, tables of a user's own, and the names of their columns."""
+
+import pytest
+
+MUNICH = {"airport": "MUC"}
+ROW = "\nZZA1,2025-07-15,EGLL,EDDM,13:30,15:10\nZZA3,2025-07-15,EDDM,LIRF,14:00,15:25"
+LISTS = {
+    "flight plans": "ARCID,DOF,ADEP,ADES,EOBT,ETA" + ROW,
+    "timetable": "Flight No,Date,From,To,STD,STA" + ROW,
+    "data feed": "flight_number,flight_date,departure_airport,arrival_airport,"
+    "departure_time,arrival_time" + ROW,
+    "research archive": "ECTRL ID,ADEP,ADES,FILED OFF BLOCK TIME,FILED ARRIVAL TIME,"
+    "ACTUAL OFF BLOCK TIME\nZZA1,EGLL,EDDM,15-07-2025 11:30:00,15-07-2025 13:10:00,",
+    "OpenSky list": "callsign,origin,destination,firstseen,lastseen,day\n"
+    "ZZA1,EGLL,EDDM,2025-07-15 11:30:16+00:00,2025-07-15 13:10:29+00:00,2025-07-15 00:00:00+00:00",
+    "OpenSky API": "icao24,firstSeen,estDepartureAirport,lastSeen,estArrivalAirport,callsign\n"
+    "abc123,1752579000,EGLL,1752585000,EDDM,ZZA1    ",
+}
+ARRIVAL = {"ZZA1": ("07-15 13:30", "07-15 15:10", 100)}
+FRENCH = "Vol,Jour,De,Vers,Départ,Arrivée" + ROW
+NAMES = "flight=Vol,date=jour,origin=De,destination=Vers,departure=Départ,arrival=Arrivée"
+OWN = (
+    "flight,date,origin,destination,scheduled_departure,scheduled_arrival,class,cancel_cost,exempt\n"
+    "ZZ1,2025-07-15,ORD,MCO,12:30,15:15,wide,99000,no\n"
+    "ZZ2,2025-07-15,ATL,MCO,14:00,15:30,narrow,5000,yes\n"
+)
+DOWNLOAD = OWN.replace("scheduled_departure,scheduled_arrival", "CRSDepTime,CRSArrTime")
+
+
+@pytest.mark.parametrize("name", LISTS)
+def test_the_usual_names_are_known(times, name):
+    assert times(LISTS[name], **MUNICH) == ARRIVAL
+
+
+def test_an_aircraft_without_a_callsign_goes_by_its_transponder(times):
+    assert list(times(LISTS["OpenSky API"].replace("ZZA1", ""), **MUNICH)) == ["abc123"]
+
+
+@pytest.mark.parametrize(("name", "remark"), [("flight plans", "UTC"), ("timetable", "local")])
+def test_a_likelier_clock_is_pointed_out(load, name, remark):
+    (warning,) = load(LISTS[name], **MUNICH).warnings
+    assert f"if the times are {remark}, which changes 1 flight, write ({remark})" in warning
+
+
+def test_a_destination_and_a_number_may_be_typed_loosely(times):
+    table = (
+        "carrier,flight,to,departure,arrival\nLH,1.0,MUC.,9:00,10:00\nLH,2,Munich (MUC),9:00,10:00"
+    )
+    assert list(times(table, **MUNICH)) == ["LH1", "LH2"]
+
+
+@pytest.mark.parametrize("columns", [NAMES, dict(pair.split("=") for pair in NAMES.split(","))])
+def test_any_other_names_can_be_given(times, columns):
+    assert times(FRENCH, **MUNICH, columns=columns) == ARRIVAL
+
+
+def test_a_chosen_column_wins_and_frees_its_name(times):
+    table = "Flight,Date,Departure,Arrival,STD,STA" + ROW
+    assert times(table, **MUNICH, columns="origin=Departure, destination=Arrival") == ARRIVAL
+
+
+def test_a_choice_may_settle_a_clock_or_between_twins_or_drop_a_column(times):
+    table = "flight,class,STD (CEST),STA (planned),STA (flown)\nZZA1,M,13:30,15:10,13:55"
+    columns = "departure=STD (Europe/Berlin),arrival=STA (planned),class="
+    found = times(table, **MUNICH, date="2025-07-15", columns=columns)
+    assert found == ARRIVAL
+
+
+def test_a_plain_table_may_give_its_date_in_parts(times):
+    assert times("flight,year,month,day,departure,arrival\nZZA1,2025,7,15,13:30,15:10") == ARRIVAL
+
+
+@pytest.mark.parametrize(
+    ("schedule", "ids", "clock"),
+    [
+        (OWN, ["ZZ1", "ZZ2"], "times on the sector's clock"),
+        (DOWNLOAD, ["ZZ1-ORD", "ZZ2-ATL"], "times on the local clock of each airport"),
+    ],
+    ids=["own", "download"],
+)
+def test_terms_are_used_and_the_clock_is_named_in_either_layout(load, schedule, ids, clock):
+    made = load(schedule)
+    wide, exempt = made.instance.flights
+    assert [wide.id, exempt.id] == ids
+    assert (wide.ground_costs[0], wide.cancel_cost) == (463, 99_000)
+    assert (exempt.ground_costs, exempt.cancel_cost) == ((), None)
+    assert made.notes[0].endswith(f"with {clock}.")
+
+
+def test_a_misspelt_term_is_reported_though_the_table_looks_like_a_download(load):
+    made = load(OWN.replace("class,cancel_cost,exempt", "klass,cancel,free"))
+    assert "ignored the columns that are not known: klass, cancel, free" in made.warnings
+
+
+@pytest.mark.parametrize(
+    ("table", "columns", "message"),
+    [
+        (
+            "callsign,origin,destination,day,out,in\nZZA1,EGLL,EDDM,2025-07-15,1330,1510",
+            "",
+            "nearest to a flights table, which needs a column named departure and one named "
+            "arrival; choose among callsign, origin, destination, day, out, in "
+            "with --columns departure=NAME,arrival=NAME",
+        ),
+        ("FL_DATE,DEST\n2025-07-15,MCO", "", "nearest to a US on-time download"),
+        (FRENCH, "", "name others with --columns"),
+        (FRENCH, NAMES + "s", "--columns: no column is named 'Arrivées'; its columns are Vol,"),
+        (FRENCH, "vol=Vol", "--columns: 'vol' is not a field"),
+        (FRENCH, "Vol", "--columns: 'Vol' is not like flight=NAME"),
+        (FRENCH, "flight=Vol,flight=De", "--columns: flight is given twice"),
+    ],
+    ids=range(7),
+)
+def test_a_table_that_fits_no_layout_is_told_what_it_lacks(refusal, table, columns, message):
+    assert message in refusal(table, columns=columns)
