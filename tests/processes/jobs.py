@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -81,12 +82,25 @@ class Job:
         self._await(saved, "no checkpoint")
         return self.result("checkpoint.json")
 
+    def await_file(self, name):
+        self._await((self.out / name).exists, f"no {name}")
+
+    def await_understudy(self):
+        """Wait for a second process that catches SIGTERM."""
+
+        def catches(pid):
+            mask = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1]
+            return int(mask, 16) >> (signal.SIGTERM - 1) & 1
+
+        self._await(lambda: sum(map(catches, self._processes())) > 1, "no understudy")
+
     def signal_rank(self, rank, number):
         mark = f"PMI_RANK={rank}".encode()
         (pid,) = (
             pid
             for pid in self._processes()
             if mark in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+            and Path(f"/proc/{pid}/exe").samefile(sys.executable)
         )
         os.kill(pid, number)
 
@@ -107,10 +121,13 @@ class Job:
         (message,) = self.stderr.splitlines()
         return message
 
-    def kill(self):
+    def signal_all(self, number):
         for pid in self._processes():
             with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+                os.kill(pid, number)
+
+    def kill(self):
+        self.signal_all(signal.SIGKILL)
         self.process.kill()
         self.process.wait()
 

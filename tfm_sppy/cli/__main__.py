@@ -1,3 +1,14 @@
-from tfm_sppy.cli.main import main
+"""Where the command starts. It imports little, so that Ctrl-C is seen to before the rest loads."""
 
-main()
+from tfm_sppy.methods.core.launch import end_at_ctrl_c
+
+
+def start() -> None:
+    end_at_ctrl_c()
+    from tfm_sppy.cli.main import main
+
+    main()
+
+
+if __name__ == "__main__":
+    start()

@@ -6,13 +6,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from tfm_sppy.cli.saved import result_file
 from tfm_sppy.cli.terminal import say
 from tfm_sppy.errors import InputError
 
 
 def evaluate(
     instance: Annotated[Path, Argument(help="The flights, with the forecast to price under.")],
-    result: Annotated[Path, Argument(help="A result, whose plans are priced.")],
+    result: Annotated[Path, Argument(help="The result to price, or its run's folder.")],
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     gap: Annotated[
         float, Option(metavar="SHARE", help="The accuracy, if the forecast is too large to list.")
@@ -26,6 +27,7 @@ def evaluate(
     from tfm_sppy.files.documents import read_instance, read_result
     from tfm_sppy.problem.plan import as_decisions
 
+    result = result_file(result)
     problem, plans = read_instance(instance), read_result(result).plans
     try:
         as_decisions(problem, plans)

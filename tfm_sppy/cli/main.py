@@ -1,4 +1,4 @@
-"""The entry point: the commands, and the exit code for each kind of ending.
+"""The commands, and the exit code for each kind of ending.
 
 Each command imports what it needs when it runs, so that `--help` answers at once.
 """
@@ -19,6 +19,7 @@ from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
 from tfm_sppy.cli.solve import solve
 from tfm_sppy.cli.terminal import note
+from tfm_sppy.cli.version import version_option
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.methods.core.launch import launched
 
@@ -29,6 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.callback()(version_option)
 app.command()(solve)
 app.command()(evaluate)
 app.command("import")(import_schedule)

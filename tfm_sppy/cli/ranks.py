@@ -7,6 +7,15 @@ import sys
 from tfm_sppy.errors import InputError
 from tfm_sppy.methods.core.launch import launched
 
+# As variables, these are ignored by the launchers that they are not for. The user's own prevail.
+_SETTINGS = {
+    # More ranks than cores, in Open MPI 4 and in Open MPI 5.
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # mpiexec reaches other nodes by srun, which would wait for the cores of an `srun --pty` shell.
+    "SLURM_OVERLAP": "1",
+}
+
 
 def relaunch(ranks: int) -> None:
     """Become mpiexec, so that signals and the exit code need no passing on."""
@@ -14,7 +23,7 @@ def relaunch(ranks: int) -> None:
         return
     mpiexec = _find_mpiexec()
     command = [sys.executable, "-P", "-m", "tfm_sppy.cli", *sys.argv[1:]]
-    os.execv(mpiexec, [mpiexec, "-n", str(ranks), *command])
+    os.execve(mpiexec, [mpiexec, "-n", str(ranks), *command], _SETTINGS | dict(os.environ))
 
 
 def _find_mpiexec() -> str:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.cli import saved
+from tfm_sppy.cli.terminal import say
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder
 
@@ -72,11 +73,8 @@ def _compare_gaps(folders: list[ResultFolder], page: Path) -> None:
 
 def _result_file(folder: ResultFolder) -> Path:
     try:
-        if folder.result.exists():
-            return folder.result
-        if folder.checkpoint.exists():
-            note(f"warning: {folder.path} has no {folder.result.name}; using its checkpoint")
-            return folder.checkpoint
+        if folder.result.exists() or folder.checkpoint.exists():
+            return saved.result_file(folder.path)
         if folder.path.is_dir():
             cause = f"it has no {folder.result.name}"
         else:

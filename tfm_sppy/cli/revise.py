@@ -6,6 +6,7 @@ from typing import Annotated, Any, cast
 from typer import Argument, Option
 
 from tfm_sppy.cli.import_ import DrawOption, deliver
+from tfm_sppy.cli.saved import result_file
 from tfm_sppy.errors import InputError
 
 
@@ -40,8 +41,7 @@ def revise(
         indexes = [int(index) for index in _items(branch.strip("[]"))]
     except ValueError:
         raise InputError(f"--branch: {branch!r} is not a list of numbers like 0,1") from None
-    if result.is_dir():
-        result /= "result.json"
+    result = result_file(result)
     earlier, solved = read_instance(instance), read_result(result)
     try:
         as_decisions(earlier, solved.plans)

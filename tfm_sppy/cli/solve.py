@@ -26,7 +26,7 @@ def solve(
     max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many.")] = None,
     stages: Annotated[int | None, Option(metavar="2", help="Ignore forecast updates.")] = None,
     start_from: Annotated[
-        Path | None, Option(metavar="RESULT", help="Continue from a result's or checkpoint's plan.")
+        Path | None, Option(metavar="RESULT", help="Continue from a result, checkpoint or folder.")
     ] = None,
     ranks: Annotated[
         int | None, Option(metavar="N", min=1, help="Start mpiexec with this many ranks.")

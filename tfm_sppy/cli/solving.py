@@ -4,23 +4,25 @@ import contextlib
 import sys
 import time
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
 
 from tfm_sppy.cli.progress import ProgressTable
+from tfm_sppy.cli.saved import result_file
 from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.cli.understudy import start_understudy
 from tfm_sppy.cli.watchdog import Watchdog
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance, read_result, write_instance, write_result
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.methods.core.deadline import INTERRUPT
-from tfm_sppy.methods.core.launch import Job, launched, leave_job, starting_up
+from tfm_sppy.methods.core.launch import INTERRUPTED_EXIT, Job, launched, leave_job, starting_up
 from tfm_sppy.methods.core.options import Options, check_options
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.report.summary import summary
 
-_INTERRUPTED = 130
 _BREAKDOWN_SECONDS = 1.0
 """For the costs by action. A forecast too large to walk in this time is sampled."""
 
@@ -40,7 +42,8 @@ def solve_into(
     with job.sharing_bad_input():
         instance = read_instance(path)
         if "start_from" in given:
-            given = given | {"start_from": read_result(given["start_from"])}
+            earlier = result_file(Path(given["start_from"]), latest=True)
+            given = given | {"start_from": read_result(earlier)}
         options = check_options(given)
         solver = find_method(method)
         if rank == 0:
@@ -62,7 +65,7 @@ def solve_into(
 
 
 def _exit_code(result: Result) -> int:
-    return _INTERRUPTED if result.status == Status.INTERRUPTED else 0
+    return INTERRUPTED_EXIT if result.status == Status.INTERRUPTED else 0
 
 
 class _Keeper:
@@ -82,8 +85,10 @@ class _Keeper:
         self._table = ProgressTable()
         self._latest: Result | None = None
         self._saved: Result | None = None
+        self._saved_for_good = False
+        self._understudy: Popen[bytes] | None = None
         self._started = time.monotonic()
-        self._watchdog = Watchdog(signals, INTERRUPT, self._save_checkpoint, self._abandon)
+        self._watchdog = Watchdog(signals, INTERRUPT, self._keep_safe, self._abandon)
 
     def take(self, result: Result) -> None:
         self._latest, self._started = result, time.monotonic() - result.seconds
@@ -92,18 +97,18 @@ class _Keeper:
 
     def stop(self) -> None:
         self._watchdog.stand_down()
-        self._save_checkpoint()
+        self._keep_safe()
+        if self._understudy:
+            self._understudy.communicate()
         self._table.close()
 
     def finish(self, result: Result) -> None:
+        self._save_result(result)
+
         from tfm_sppy.methods.evaluation import evaluate
         from tfm_sppy.report.plan_table import write_plan_table
 
         folder, instance = self._folder, self._instance
-        write_instance(instance, folder.instance)
-        write_result(result, folder.result)
-        for outdated in (folder.checkpoint, folder.plan_table, folder.report):
-            outdated.unlink(missing_ok=True)
         INTERRUPT.clear()
         evaluation = evaluate(
             instance, result, time_limit=_BREAKDOWN_SECONDS, seed=self._options.seed
@@ -115,25 +120,43 @@ class _Keeper:
             write_report(instance, result, evaluation, folder.report)
         say(f"{summary(result, evaluation)}\n\nWritten to {folder.path}")
 
-    def _save_checkpoint(self) -> None:
-        result = self._latest
-        if result is None or result is self._saved:
+    def _save_result(self, result: Result) -> None:
+        folder = self._folder
+        write_result(result, folder.result)
+        for outdated in (folder.checkpoint, folder.plan_table, folder.report):
+            outdated.unlink(missing_ok=True)
+        write_instance(self._instance, folder.instance)
+
+    def _keep_safe(self) -> None:
+        """Save the latest result as the checkpoint or, after a signal, as the run's result.
+
+        A launcher may not wait for the method to stop: Open MPI kills a second after its signal.
+        """
+        result, interrupted = self._latest, INTERRUPT.is_set()
+        if result is None or (result is self._saved and interrupted == self._saved_for_good):
             return
-        self._saved = result
+        self._saved, self._saved_for_good = result, interrupted
         with contextlib.suppress(OSError):  # A closed terminal is no reason to lose a plan.
             try:
-                write_result(result, self._folder.checkpoint)
+                if interrupted:
+                    self._save_result(self._cut_short(result))
+                else:
+                    write_result(result, self._folder.checkpoint)
+                    self._understudy = self._understudy or start_understudy(self._folder)
             except InputError as error:
                 note(f"warning: {error}")
             self._table.show(result)
+
+    def _cut_short(self, result: Result) -> Result:
+        status = Status.INTERRUPTED if INTERRUPT.is_set() else Status.TIME_LIMIT
+        seconds = round(time.monotonic() - self._started, 4)
+        return result.model_copy(update={"status": status, "seconds": seconds})
 
     def _abandon(self) -> None:
         """The method is stuck where it cannot look at the clock, so end without it."""
         if self._latest is None:
             return
-        status = Status.INTERRUPTED if INTERRUPT.is_set() else Status.TIME_LIMIT
-        seconds = round(time.monotonic() - self._started, 4)
-        result = self._latest.model_copy(update={"status": status, "seconds": seconds})
+        result = self._cut_short(self._latest)
         self._table.close()
         code = 1
         try:

@@ -26,7 +26,10 @@ def catch_signals() -> int:
 
 
 class Watchdog:
-    """Passes signals on, calls `tick` regularly, and calls `overdue` if the solve will not end."""
+    """Passes signals on, calls `tick` regularly, and calls `overdue` if the solve will not end.
+
+    A signal brings the next tick forward to now.
+    """
 
     def __init__(
         self,

@@ -7,11 +7,15 @@ import traceback
 from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
+INTERRUPTED_EXIT = 130
+
 _RANK_AND_SIZE = (
     ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and srun's pmi2
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_SET_BY_MPIEXEC = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE")
+_LINKS_TO_OTHER_TASKS = ("PMI_RANK", "PMIX_RANK")
 
 
 class Launch(NamedTuple):
@@ -37,10 +41,43 @@ class Job:
 
 
 def launched() -> Launch:
+    if _in_slurm_shell():
+        return Launch()
     for rank, size in _RANK_AND_SIZE:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
             return Launch(int(os.environ[rank]), int(os.environ[size]))
     return Launch()
+
+
+def _in_slurm_shell() -> bool:
+    """A shell from `srun --pty` is task 0 of several, but what is typed there runs only once.
+
+    A script that srun starts on every task differs: it has links to the others, and no terminal.
+    """
+    variables = os.environ
+    return (
+        variables.get("SLURM_PROCID") == "0"
+        and variables.get("SLURM_TASK_PID") != str(os.getpid())
+        and variables.keys().isdisjoint(_SET_BY_MPIEXEC)
+        and (variables.keys().isdisjoint(_LINKS_TO_OTHER_TASKS) or _has_terminal())
+    )
+
+
+def _has_terminal() -> bool:
+    with contextlib.suppress(OSError):
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+        return True
+    return False
+
+
+def end_at_ctrl_c() -> None:
+    """Inside an import or a library's callback, a `KeyboardInterrupt` would print a traceback."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        return
+    if launched().size > 1:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # See `starting_up`.
+    else:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED_EXIT))
 
 
 @contextlib.contextmanager

@@ -1,0 +1,25 @@
+"""Which file is meant when a run's folder is given in place of a result."""
+
+import contextlib
+from pathlib import Path
+
+from tfm_sppy.cli.terminal import note
+from tfm_sppy.files.folder import ResultFolder
+
+
+def result_file(path: Path, latest: bool = False) -> Path:
+    """The file `path`, or that folder's result. A run that died has only its checkpoint.
+
+    A run removes its checkpoint when it ends, so one that is there is the `latest` of the two.
+    """
+    folder = ResultFolder(path)
+    with contextlib.suppress(OSError):  # Reading the path will say what is wrong with it.
+        if not path.is_dir():
+            return path
+        if latest and folder.checkpoint.exists():
+            return folder.checkpoint
+        if folder.checkpoint.exists() and not folder.result.exists():
+            note(f"warning: {path} has no {folder.result.name}; using its checkpoint")
+            return folder.checkpoint
+        return folder.result
+    return path
