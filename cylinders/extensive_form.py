@@ -1,6 +1,8 @@
 """The `ef` method: every scenario in one model, built by mpi-sppy and solved by HiGHS."""
 
 import contextlib
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,51 +11,80 @@ from mpisppy.utils.sputils import create_EF
 from cylinders.pyomo_highs import Outcome, solve_model
 from scenario_creators.per_scenario import Scenarios
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.core.highs import cost_unit
+from tfm_sppy.errors import SolverError
+from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP, Finding, Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.core.scale import ROUGH_GAP, cost_unit
+from tfm_sppy.methods.run import begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result
 
 NAME = "ef"
+_FLAG = "--method ef"
+_CLOCK_ERROR = 1.0
+"""HiGHS keeps its own time, and may stop this much before we would."""
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    run = begin(NAME, instance, options, progress)
-    scenarios = Scenarios(run.program, "--method ef")
+    run = begin(NAME, instance, options, progress, _rough_cost)
+    scenarios = Scenarios(run.program, _FLAG)
     run.open(NAME)
+
+    def report(bound: float, plan: Decisions | None) -> None:
+        run.ledger.record(NAME, Finding(lower=bound))
+        if plan is not None:
+            # HiGHS's own value for a plan may hold and divert worse than is possible.
+            run.close(NAME, plan)
+
     if not run.ledger.finished:
-        with contextlib.suppress(TimeoutError):
-            _build_and_solve(run, scenarios)
+        # This method is the reference for the others, so by default it is solved to the end.
+        gap = options.gap if "gap" in options.model_fields_set else 0.0
+        _build_and_solve(scenarios, run.deadline, gap, report)
+        run.ledger.iterations = 1
     return run.ledger.result()
 
 
-def _build_and_solve(run: Run, scenarios: Scenarios) -> None:
-    models: dict[int, Any] = {}
+def _rough_cost(program: Program, deadline: Deadline) -> float:
+    pricer, costs = Pricer(program, deadline), [math.inf]
+
+    def report(_: float, plan: Decisions | None) -> None:
+        if plan is not None:
+            costs.append(pricer.estimate(pricer.arrivals(plan), 0).upper)
+
+    _build_and_solve(Scenarios(program, _FLAG), deadline, ROUGH_GAP, report)
+    return min(costs)
+
+
+def _build_and_solve(
+    scenarios: Scenarios,
+    deadline: Deadline,
+    gap: float,
+    report: Callable[[float, Decisions | None], None],
+) -> None:
+    tree, models = scenarios.tree, {}
 
     def create(name: str) -> Any:
-        if run.deadline.passed:
+        if deadline.passed:
             raise TimeoutError
-        end, _ = scenarios.tree.locate(name)
+        end, _ = tree.locate(name)
         models[end] = scenarios.create(name)
         return models[end]
 
     def watch(outcome: Outcome) -> None:
-        run.ledger.record(NAME, Finding(lower=outcome.bound))
-        if outcome.solved:
-            # HiGHS's own value for a plan may hold and divert worse than is possible.
-            run.close(NAME, _decisions(scenarios.tree, models))
+        report(outcome.bound, _decisions(tree, models) if outcome.solved else None)
 
-    model = create_EF(scenarios.tree.names, create, suppress_warnings=True)
-    # This method is the reference for the others, so it is solved to the end unless told otherwise.
-    gap = run.options.gap if "gap" in run.options.model_fields_set else 0.0
-    options = {"mip_rel_gap": max(gap, OPTIMAL_GAP / 2), "mip_abs_gap": 0.0}
-    # The objective weighs each scenario's costs by its probability.
-    unit = cost_unit(run.program) / min(len(scenarios.tree.names), 1024)
-    watch(solve_model(model, run.deadline, unit, options, watch=watch))
-    run.ledger.iterations = 1
+    with contextlib.suppress(TimeoutError):
+        model = create_EF(tree.names, create, suppress_warnings=True)
+        options = {"mip_rel_gap": max(gap, OPTIMAL_GAP / 2), "mip_abs_gap": 0.0}
+        # The objective weighs each scenario's costs by its probability.
+        unit = cost_unit(tree.program) / min(len(tree.names), 1024)
+        watch(outcome := solve_model(model, deadline, unit, options, watch=watch))
+        if not (outcome.solved or deadline.remaining < _CLOCK_ERROR):
+            raise SolverError("HiGHS failed on the extensive form")
 
 
 def _decisions(tree: NodeTree, models: dict[int, Any]) -> Decisions:

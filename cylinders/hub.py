@@ -32,6 +32,7 @@ class HedgingHub(PHHub):
         self._rho = math.nan
         self._bounds = (-math.inf, math.inf)
         self._last_improved = 0
+        self._earlier_iterations = self.setting.run.ledger.iterations
         self.wait: Callable[[], None] = lambda: time.sleep(POLL_SECONDS)
         """What to do while spokes are behind. In one process, they take their turn."""
 
@@ -41,7 +42,7 @@ class HedgingHub(PHHub):
     def is_converged(self, screen_trace: bool = False) -> bool:
         """mpi-sppy calls this after every iteration, the one without weights too."""
         run, iteration = self.setting.run, self.current_iteration()
-        run.ledger.iterations = iteration
+        run.ledger.iterations = self._earlier_iterations + iteration
         self._stand_in_for_missing_spokes()
         self._await_spokes(iteration)
         if self.allreduce_or(run.deadline.passed):
@@ -108,7 +109,7 @@ class HedgingHub(PHHub):
                 iterate = Iterate(
                     tree.program, tree.end_of, tree.probabilities, np.vstack(gathered)
                 )
-                cutoff = run.ledger.upper.upper
+                cutoff = run.ledger.proved.upper
                 self._report(price_plan(run.pricer, iterate.plans()[0], run.options.gap, cutoff))
 
     def _report(self, finding: Finding) -> None:
@@ -127,7 +128,7 @@ class HedgingHub(PHHub):
                 for key, variable in model._mpisppy_data.nonant_indices.items()
             )
         )
-        gap = self.cylinder_comm.bcast(ledger.upper.upper - max(self.BestOuterBound, 0))
+        gap = self.cylinder_comm.bcast(ledger.proved.upper - max(self.BestOuterBound, 0))
         if disagreement < 1e-9:
             # Agreement freezes the weights. A weaker pull lets the subproblems part again.
             self._rho = self.setting.unit if math.isnan(self._rho) else self._rho / 2

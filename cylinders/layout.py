@@ -33,6 +33,10 @@ class Layout(NamedTuple):
 
 
 def lay_out(ranks: int, options: Options) -> Layout:
+    if isinstance(options.bundles, int) and options.bundles > MAX_BUNDLES:
+        raise InputError(
+            f"--bundles {options.bundles} is past the limit of {MAX_BUNDLES:,} bundles"
+        )
     default: tuple[Spoke, ...] = ("lagrangian", "rolling", "lshaped")
     spokes = tuple(dict.fromkeys(options.spokes or default[: 3 if ranks >= 4 else 2]))
     spare = ranks - 1 - len(spokes)
@@ -48,8 +52,6 @@ def lay_out(ranks: int, options: Options) -> Layout:
 
 def bundle_counts(program: Program, layout: Layout, asked: int | None) -> list[int]:
     """The bundles at each end: as asked, or one for each rank if the forecast is large enough."""
-    if asked and asked > MAX_BUNDLES:
-        raise InputError(f"--bundles {asked} is past the limit of {MAX_BUNDLES:,} bundles")
     each = math.ceil((asked or max(layout.hub_ranks, 2)) / len(program.ends))
     if asked:
         return [each] * len(program.ends)

@@ -22,9 +22,7 @@ class LShapedSpoke(TurnTaking, InnerBoundSpoke):
     def __init__(self, *arguments: Any, post: Post) -> None:
         super().__init__(*arguments, post=post)
         run = self.setting.run
-        self._findings = islice(
-            lshaped.findings(run.pricer, run.options), run.options.max_iterations
-        )
+        self._findings = islice(lshaped.search(run), run.options.max_iterations)
 
     def register_send_fields(self) -> None:
         # mpi-sppy's class would also set aside room for plans, which travel by post.

@@ -5,8 +5,10 @@ travel with its cost, and be saved as soon as it is found, so each rank also has
 listens for messages. Its polling keeps MPI's one-sided calls moving during a long solve.
 """
 
+import contextlib
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -70,6 +72,8 @@ class RankPost(Post):
             self._comm.send(message, dest=0)
 
     def close(self) -> None:
+        if self._comm.rank == 0:
+            self._run.deadline.expire()
         self._closing.set()
         self._listener.join()
         self._comm.Free()
@@ -108,3 +112,10 @@ class RankPost(Post):
             return message.recv()
         time.sleep(POLL_SECONDS)
         return None
+
+
+@contextlib.contextmanager
+def post_for(run: Run, comm: Any) -> Iterator[Post]:
+    post = Post(run) if comm.size == 1 else RankPost(run, comm)
+    yield post
+    post.close()  # Not after an error, which must end the job and wait for no rank.

@@ -14,10 +14,13 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.highs import new_highs, run_until
+from tfm_sppy.methods.core.highs import Ending, new_highs, run_until
 
 # Pyomo's compiler keeps global state: it sets itself up on first use, and pauses the collector.
 _COMPILING = threading.Lock()
+
+_DEAREST = 1e12
+"""HiGHS takes far dearer costs for infinite. Lowering one leaves a relaxation."""
 
 
 class Outcome(NamedTuple):
@@ -68,14 +71,18 @@ def solve_model(
             watch(Outcome(solved=True))
 
         highs.cbMipImprovingSolution.subscribe(on_solution)
-    finished = bool(run_until(highs, deadline, f"model {model.name}"))
+    ending = run_until(highs, deadline)
+    # Every flight can fly as scheduled, so a verdict of infeasible is a failure too.
+    if ending in (Ending.INFEASIBLE, Ending.FAILED):
+        return Outcome()
+    finished = ending is Ending.OPTIMAL
     if branched.any():
         bound = highs.getInfo().mip_dual_bound if highs.getInfo().valid else -math.inf
     else:
         bound = highs.getObjectiveValue() if finished else -math.inf
     if finished and relaxed:
         _fix(highs, np.flatnonzero(branched))
-        finished = bool(run_until(highs, deadline, f"model {model.name}"))
+        finished = run_until(highs, deadline) is Ending.OPTIMAL
     if finished:
         load(highs.getSolution().col_value)
     return Outcome(bound * unit, finished)
@@ -94,7 +101,8 @@ def _as_lp(form: Any, unit: float, integer: np.ndarray) -> Any:
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    lp.col_cost_, lp.offset_ = form.c.toarray()[0] / unit, float(form.c_offset[0]) / unit
+    lp.col_cost_ = np.minimum(form.c.toarray()[0] / unit, _DEAREST)
+    lp.offset_ = float(form.c_offset[0]) / unit
     bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
     lp.col_lower_, lp.col_upper_ = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()
     sense = np.array([row.bound_type for row in form.rows])

@@ -20,9 +20,7 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
 
     def __init__(self, *arguments: Any, post: Post) -> None:
         super().__init__(*arguments, post=post)
-        run = self.setting.run
-        may_sample = "lshaped" not in self.setting.layout.spokes
-        self._planner = Planner(run.pricer, run.options, may_sample)
+        self._planner = Planner(self.setting.run)
         self._iteration = -1
 
     def take_turn(self) -> bool:

@@ -7,8 +7,8 @@ from mpi4py import MPI
 from cylinders.layout import Layout, bundle_counts
 from scenario_creators.per_bundle import Bundles
 from scenario_creators.per_scenario import Scenarios
-from tfm_sppy.methods.core.highs import cost_unit
 from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.scale import cost_unit
 from tfm_sppy.methods.decomposition.cutting import CuttingPlanes
 from tfm_sppy.methods.run import Run
 
@@ -26,7 +26,7 @@ class Setting:
         self.bundles: Bundles | None = None
         self._creator: Bundles | Scenarios
         if run.options.bundles == "none":
-            self._creator = Scenarios(run.program, "--bundles none", copies=2)
+            self._creator = _scenarios(run)
         else:
             counts = bundle_counts(run.program, layout, run.options.bundles)
             self._creator = self.bundles = Bundles(run.program, counts)
@@ -49,4 +49,16 @@ class Setting:
             assert self.bundles
             pricer = Pricer(self.bundles.program(name), self.run.deadline, self.run.pricer.threads)
             self._planes[name] = CuttingPlanes(pricer)
+            if self.run.start is not None:
+                self._planes[name].start_at(self.run.start[[self.tree.locate(name)[0]]])
         return self._planes[name]
+
+
+def check_models_fit(run: Run) -> None:
+    """Refuse too many scenarios now, and not after sampling."""
+    if run.options.bundles == "none":
+        _scenarios(run)
+
+
+def _scenarios(run: Run) -> Scenarios:
+    return Scenarios(run.program, "--bundles none", copies=2)

@@ -1,6 +1,7 @@
 """The `wheel` method: a progressive-hedging hub with its spokes, on mpi-sppy's `WheelSpinner`."""
 
 import contextlib
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -9,18 +10,21 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from cylinders import hub
 from cylinders.adapter import silencing_mpisppy
 from cylinders.communicators import own_world
-from cylinders.job import abort_all_on_error, check_launch, meet, sharing_bad_input
+from cylinders.crew import RankCrew
+from cylinders.job import abort_all_on_error, check_launch, sharing_bad_input
 from cylinders.lagrangian_spoke import LagrangianSpoke
-from cylinders.layout import lay_out
+from cylinders.layout import Layout, lay_out
 from cylinders.lshaped_spoke import LShapedSpoke
 from cylinders.one_process import take_turns
-from cylinders.post import Post, RankPost
+from cylinders.post import Post, post_for
 from cylinders.rolling_spoke import RollingSpoke
-from cylinders.setting import Setting
+from cylinders.setting import Setting, check_models_fit
 from cylinders.subproblems import Subproblems
 from tfm_sppy.methods.core.ledger import Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.run import begin
+from tfm_sppy.methods.decomposition.search import rough_cost
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
@@ -41,14 +45,14 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
     if comm.size > 1 and options.threads is None:
         options = options.model_copy(update={"threads": 1})
     with sharing_bad_input(comm):
-        run = begin("wheel", instance, options, progress)
-        setting = Setting(run, layout)
+        run = begin("wheel", instance, options, progress, rough_cost)
+        check_models_fit(run)
     with abort_all_on_error(comm):
-        if comm.rank == 0:
-            run.open(hub.NAME)
-        meet(comm)
-        if not comm.bcast(run.ledger.gap_reached or run.deadline.passed):
-            _spin(setting, comm)
+        crew = RankCrew(comm, options.thread_count)
+        crew.lead(partial(run.open, hub.NAME))
+        # Even while they sample, all ranks must hear of a signal to any of them.
+        with post_for(run, comm):
+            sample_first(run, crew, partial(_prove, layout, comm, crew))
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)
         if result and work:
@@ -57,12 +61,19 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
     return shared
 
 
-def _spin(setting: Setting, comm: Any) -> None:
-    if comm.size == 1:
-        with contextlib.suppress(TimeoutError):
-            take_turns(_describe(setting, Post(setting.run)), comm)
+def _prove(layout: Layout, comm: Any, crew: RankCrew, run: Run) -> None:
+    if crew.lead(lambda: run.ledger.gap_reached or run.deadline.passed):
         return
-    post = RankPost(setting.run, comm)
+    setting = Setting(run, layout)
+    with post_for(run, comm) as post:
+        if comm.size == 1:
+            with contextlib.suppress(TimeoutError):
+                take_turns(_describe(setting, post), comm)
+        else:
+            _spin(setting, post, comm)
+
+
+def _spin(setting: Setting, post: Post, comm: Any) -> None:
     needed = comm.rank < setting.layout.ranks
     working = comm.Split(0 if needed else MPI.UNDEFINED)
     if needed:
@@ -71,7 +82,6 @@ def _spin(setting: Setting, comm: Any) -> None:
             role = "hub" if part is hub_description else "spoke"
             part |= {f"{role}_class": part["spcomm_class"], f"{role}_kwargs": part["spcomm_kwargs"]}
         WheelSpinner(hub_description, spokes).spin(working)
-    post.close()
 
 
 def _describe(setting: Setting, post: Post) -> list[dict[str, Any]]:

@@ -14,8 +14,8 @@ import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.core.highs import cost_ceiling, cost_unit
 from tfm_sppy.methods.core.program import End, Program
+from tfm_sppy.methods.core.scale import cost_ceiling, cost_unit
 from tfm_sppy.recourse.bundles import deal
 from tfm_sppy.recourse.expectation import Cut
 

@@ -61,6 +61,35 @@ def random_instance(seed, flights=None, depth=None, pricing=None):
     return Instance(name=pricing, flights=fleet, forecast=random_forecast(rng, depth))
 
 
+def extreme_instance(seed):
+    """Costs from 0.01 to 1e12, and branches and states as rare as 1e-12."""
+    rng = random.Random(seed)
+
+    def pricing(rng, cost, diverts):
+        dear = diverts or rng.random() < 0.1
+        return round(10 ** (rng.uniform(3, 12) if dear else rng.uniform(-2, 3)), 2)
+
+    def rare(forecast):
+        chance = 10 ** rng.uniform(-12, -4)
+        return [(chance, forecast()), (1 - chance, forecast())][:: rng.choice((1, -1))]
+
+    def law():
+        bad, chance = rng.randint(0, 1), rng.choice((0.5, 0.1, 10 ** rng.uniform(-12, -4)))
+        return {bad + rng.randint(1, 2): 1 - chance, bad: chance} if rng.random() < 0.7 else 3
+
+    def weather():
+        return independent(PERIODS.start, *(law() for _ in PERIODS))
+
+    def nested():
+        return update(3, *rare(weather)) if rng.random() < 0.25 else weather()
+
+    fleet = [
+        random_flight(rng, pricing).model_copy(update={"id": f"F{i}"})
+        for i in range(rng.randint(2, 4))
+    ]
+    return Instance(flights=fleet, forecast=update(rng.randint(1, 2), *rare(nested)))
+
+
 def random_flight(rng, pricing):
     def costs(longest, dearest):
         return [pricing(rng, rng.randint(0, dearest), False) for _ in range(longest)]

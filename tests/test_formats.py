@@ -1,8 +1,11 @@
 """The two promises: stored files keep opening, and public names stay."""
 
 import json
+from importlib import metadata
 
+import highspy
 import jsonschema
+import pandas
 import pytest
 
 import tfm_sppy
@@ -45,3 +48,14 @@ def test_every_public_name_loads_and_is_in_the_manual(package):
     for name in package.__all__:
         assert getattr(package, name).__doc__
         assert f"`{name}" in manual
+
+
+def test_a_result_prints_briefly_names_its_makers_and_comes_as_rows():
+    result = tfm_sppy.solve(tfm_sppy.read_instance(DATA / "small-3stage.json"), "lshaped", gap=0)
+    assert str(result).endswith("expected cost 6,306.69, lower bound 6,306.69, gap 0.000%")
+    assert len(repr(result)) < 500
+    assert result.versions.tfm_sppy == metadata.version("tfm-sppy")
+    assert result.versions.highs == highspy.Highs().version()
+    table = pandas.DataFrame(result.rows())
+    assert list(table) == ["branch", "id", "departure", "arrival", "cancelled"]
+    assert len(table) == 12 * len(result.plans)

@@ -6,10 +6,12 @@ from functools import lru_cache
 import pytest
 
 from tests import brute_force
-from tests.small_instances import flight, independent, random_instance, update
-from tfm_sppy import Instance, evaluate, solve
+from tests.small_instances import extreme_instance, flight, independent, random_instance, update
+from tests.support import DATA
+from tfm_sppy import Instance, evaluate, read_instance, solve
 
 SEEDS = range(*map(int, os.environ.get("TFM_SEEDS", "18").split(":")))
+EXTREME_SEEDS = SEEDS if "TFM_SEEDS" in os.environ else range(6)
 ROUNDING_TRAPS = [17, 142]
 """Seeds on which HiGHS's tolerances hide a violated cut, and a very small fraction."""
 
@@ -75,6 +77,21 @@ def check(instance, name):
 @pytest.mark.parametrize(("seed", "name"), [(s, name) for s in SEEDS for name in methods_for(s)])
 def test_random_instance(seed, name):
     check(random_instance(seed), name)
+
+
+@pytest.mark.parametrize(
+    ("seed", "name"), [(s, name) for s in EXTREME_SEEDS for name in methods_for(s)]
+)
+def test_extreme_instance(seed, name):
+    check(extreme_instance(seed), name)
+
+
+@pytest.mark.parametrize("name", [*EXACT, "wheel"])
+@pytest.mark.parametrize(("file", "best"), [("unbounded", 0.7439), ("bound", 0.725038)])
+def test_rare_branch_with_dear_diversions(file, best, name):
+    instance = read_instance(DATA / f"rare_branch_{file}.json")
+    assert optimum(instance) == pytest.approx(best, rel=1e-4)
+    check(instance, name)
 
 
 @pytest.mark.parametrize("name", ["lshaped", "wheel of 3"])

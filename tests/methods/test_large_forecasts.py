@@ -7,15 +7,13 @@ import pytest
 
 from tests import brute_force
 from tests.small_instances import flight, independent, random_instance
-from tfm_sppy import Instance, Options, evaluate, solve
-from tfm_sppy.methods.core import pricing
-from tfm_sppy.methods.core.deadline import Deadline
+from tests.support import DATA
+from tfm_sppy import Instance, compare, evaluate, read_instance, solve
+from tfm_sppy.methods.core import ledger, pricing
 from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.program import program_of
-from tfm_sppy.methods.decomposition import cutting, sampling
-from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.hedging.planner import Planner
+from tfm_sppy.methods.sampling import estimates, replications, sample_first
 from tfm_sppy.problem.plan import as_plans
+from tfm_sppy.report.summary import summary
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}
 QUEUE = {2: 0.5, 1: 0.3, 0: 0.2}
@@ -71,11 +69,11 @@ def schedule(instance):
 
 
 @pytest.fixture
-def short_walks(monkeypatch):
-    """Give up on walking sooner, and sample less, so that the tests are quick."""
-    monkeypatch.setattr(pricing, "MAX_NODES", 200)
-    monkeypatch.setattr(cutting, "_MAX_WALK", 200)
-    monkeypatch.setattr(sampling, "SAMPLE_SIZES", (100, 200))
+def force_sampling(monkeypatch):
+    """Treat any forecast as too large for a proof."""
+    monkeypatch.setattr(pricing, "MOST_SCENARIOS", 0)
+    monkeypatch.setattr(pricing, "ENUMERABLE", 0)
+    monkeypatch.setattr(sample_first._Referee, "_proves_cost", lambda *_: False)
 
 
 def test_the_queues_reference_agrees_with_brute_force():
@@ -85,8 +83,9 @@ def test_the_queues_reference_agrees_with_brute_force():
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
 def test_short_spells_get_proved_bounds(method):
     instance, best = showers(12), 12 * brute_force.optimum(showers(1))
-    result = solve(instance, method, gap=0.001)
+    result = solve(instance, method, gap=0.001, proved=True)
     assert result.confidence is None
+    assert not any(entry.confidence for entry in result.history)
     assert result.gap <= 0.001
     assert result.lower_bound * (1 - 1e-9) <= best <= result.upper_bound * (1 + 1e-9)
     evaluation = evaluate(instance, result, gap=0)
@@ -102,25 +101,76 @@ def test_evaluate_proves_limits_around_the_cost_of_long_spells():
 
 
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
-def test_long_spells_fall_back_on_sampling(short_walks, method):
+def test_a_proof_closes_a_gap_that_samples_cannot(method):
+    result = solve(showers(12), method, gap=1e-5, time_limit=3600)
+    assert result.confidence is None
+    assert result.upper_bound == pytest.approx(12 * brute_force.optimum(showers(1)), rel=1e-5)
+    assert next(e for e in result.history if e.lower_bound is not None).confidence == 0.95
+
+
+@pytest.mark.parametrize("method", ["lshaped", "wheel"])
+def test_long_spells_are_sampled(force_sampling, method):
     instance = queue(60)
     result = solve(instance, method, gap=0.01)
     assert result.confidence == 0.95
-    assert result.status != "optimal"
+    assert result.status == "gap_reached"
     assert result.lower_bound < queue_cost(instance) < result.upper_bound
-    assert result.gap < 0.02
+    assert summary(result, evaluate(instance, result)).count("(sampling, 95% confidence)") == 2
 
 
-def test_the_rolling_spoke_samples_a_plan_that_it_found_before_the_hub_did(short_walks):
-    program = program_of(queue(60))
-    planner = Planner(Pricer(program, Deadline()), Options(gap=0.01, pd=2), may_sample=True)
-    assert not any(finding.confidence for finding in iter(planner.step, None))
-    only_plan = np.ones((1, len(program.choices)))
-    planner.consider(Iterate(program, np.zeros(1, int), np.ones(1), only_plan))
-    assert any(finding.confidence for finding in iter(planner.step, None))
+def test_a_forecast_that_can_be_enumerated_ends_with_a_proof(monkeypatch):
+    monkeypatch.setattr(pricing, "MOST_SCENARIOS", 0)
+    result = solve(showers(1), "lshaped", gap=0.5)
+    assert any(entry.confidence for entry in result.history)
+    assert result.confidence is None
+    assert result.upper_bound == pytest.approx(brute_force.cost_of(showers(1), result.plans))
 
 
-def test_evaluate_falls_back_on_sampling(short_walks):
+def test_the_seed_decides_the_samples_and_the_threads_do_not(force_sampling):
+    def bounds(**options):
+        result = solve(showers(3), "lshaped", gap=0, max_iterations=1, **options)
+        return result.lower_bound, result.upper_bound
+
+    assert bounds(seed=1, threads=1) == bounds(seed=1, threads=2) != bounds(seed=2, threads=1)
+
+
+def test_sampling_ends_by_itself_and_says_why(force_sampling, monkeypatch):
+    monkeypatch.setattr(sample_first, "_GROWTH", 1e9)
+    result = solve(queue(20), "lshaped", gap=0)
+    assert (result.status, result.iterations) == ("iteration_limit", 1)
+    assert "needs larger samples" in result.reason
+    assert result.reason in summary(result, evaluate(queue(20), result))
+
+
+@pytest.mark.parametrize("method", ["lshaped", "wheel"])
+def test_a_run_with_no_limit_ends_when_its_gap_stalls(monkeypatch, method):
+    monkeypatch.setattr(ledger, "PATIENCE", 0)
+    result = solve(showers(1), method)
+    assert result.status == "iteration_limit"
+    assert "had not halved" in result.reason
+    assert solve(showers(1), method, time_limit=3600).gap <= 0.001
+
+
+def test_branching_mends_a_weak_relaxation(force_sampling):
+    """The relaxation of this instance is 5% under its optimum."""
+    result = solve(read_instance(DATA / "a22.json"), "lshaped", gap=0.04, time_limit=3600)
+    assert result.gap <= 0.04
+    assert result.lower_bound <= 5906.935 <= result.upper_bound
+
+
+def test_the_rolling_horizons_plan_is_priced_on_a_sample(force_sampling):
+    result = solve(queue(40), "rolling", pd=2)
+    assert result.upper_bound == pytest.approx(queue_cost(queue(40)), rel=0.01)
+
+
+def test_compare_samples_to_one_percent(force_sampling):
+    comparison = compare(queue(40))
+    assert comparison.stochastic.cost == pytest.approx(queue_cost(queue(40)), rel=0.01)
+    assert comparison.gap < 0.02
+
+
+def test_evaluate_falls_back_on_sampling(monkeypatch):
+    monkeypatch.setattr("tfm_sppy.methods.evaluation._NODES_OF_A_SAMPLE", 200)
     instance = queue(60)
     evaluation = evaluate(instance, schedule(instance))
     assert evaluation.confidence == 0.95
@@ -134,28 +184,22 @@ def test_evaluate_leaves_time_for_sampling(monkeypatch):
         return pricer.estimate(arrivals, np.inf, amounts=True)
 
     monkeypatch.setattr(Pricer, "price", endless_walk)
-    monkeypatch.setattr(sampling, "_BATCH", 100)
+    monkeypatch.setattr(estimates, "FIRST_BATCH", 8)
     instance = queue(20)
     evaluation = evaluate(instance, schedule(instance), gap=0.02, time_limit=3600)
     assert evaluation.upper_limit - evaluation.lower_limit <= 0.02 * evaluation.upper_limit
 
 
 def covers(instance, seed):
-    """Whether every round's bounds hold, for the optimum and for the plan's true cost."""
-    pricer = Pricer(program_of(instance), Deadline())
-    findings = list(sampling.sampled_bounds(pricer, None, 0.01, seed))
-    assert findings
+    """Whether the bounds hold, for the optimum and for the plan's true cost."""
+    result = solve(instance, "lshaped", gap=0, seed=seed, threads=1)
+    assert result.confidence or result.gap == 0
+    true_cost = brute_force.cost_of(instance, result.plans)
     best = brute_force.optimum(instance)
-    return all(
-        lower <= best * (1 + 1e-9)
-        and brute_force.cost_of(instance, as_plans(instance.flights, plan)) <= upper * (1 + 1e-9)
-        for lower, upper, plan, _ in findings
-    )
+    return result.lower_bound <= best * (1 + 1e-9) and true_cost <= result.upper_bound * (1 + 1e-9)
 
 
-def test_sampled_bounds_cover_the_optimum(monkeypatch):
-    monkeypatch.setattr(sampling, "SAMPLE_SIZES", (10,))
-    monkeypatch.setattr(sampling, "_BATCH", 2000)
-    monkeypatch.setattr(sampling, "_MOST_PRICED_PERIODS", 0)
+def test_sampled_bounds_cover_the_optimum(force_sampling, monkeypatch):
+    monkeypatch.setattr(replications, "SAMPLE_SIZES", (32,))
     instances = [showers(1), *(random_instance(s, 5, s % 2, "ordinary") for s in range(3))]
     assert sum(covers(instance, seed) for instance in instances for seed in range(10)) >= 38

@@ -13,8 +13,12 @@ def compare(
     instance: Annotated[Path, Argument(help="The instance to plan for.")],
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     gap: Annotated[
-        float, Option(metavar="SHARE", help="Stop the stochastic solve at this gap.")
-    ] = 0.001,
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="The stochastic plan's. Default: 0.001, or 0.01 if the forecast must be sampled.",
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None,
         Option(

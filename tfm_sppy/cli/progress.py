@@ -39,8 +39,8 @@ class ProgressTable:
         cells = (
             f"{result.seconds:.1f}",
             *map(figure, bounds),
-            percent(result.gap),
-            ", ".join(movers),
+            ("~" if result.confidence and result.gap is not None else "") + percent(result.gap),
+            "; ".join(movers),
         )
         self._console.print(_ROW.format(*cells))
         self._shown = bounds

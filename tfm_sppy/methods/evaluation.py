@@ -10,7 +10,7 @@ from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.options import available_cores, check_options
 from tfm_sppy.methods.core.pricing import EXACT, Pricer
 from tfm_sppy.methods.core.program import Program, ends_of, groups_of
-from tfm_sppy.methods.decomposition.sampling import CONFIDENCE, estimate_cost, on_sample
+from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
@@ -18,6 +18,8 @@ from tfm_sppy.recourse.expectation import load_kernels
 from tfm_sppy.recourse.groups import Group, Groups
 
 _SAMPLE_SIZE = 10_000
+_NODES_OF_A_SAMPLE = 500_000
+"""A longer walk would be slower than sampling."""
 _MOST_LISTED = 2**20
 """Scenarios times periods, for a distribution of costs."""
 
@@ -56,24 +58,25 @@ def evaluate(
     gap: float = 0.01,
     time_limit: float | None = None,
     seed: int = 0,
+    proved: bool = False,
 ) -> Evaluation:
     """Price plans under the instance's forecast, which need not be the one they were made for.
 
-    `gap`, `time_limit` and `seed` matter only when the forecast is too large to enumerate.
+    The keywords matter only when the forecast is too large to enumerate.
     """
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     pricer, decisions = _prepare(instance, plans, time_limit)
     arrivals = pricer.arrivals(decisions)
-    price = _walker(pricer).price(arrivals, gap, amounts=True)
+    price = _walker(pricer, proved).price(arrivals, gap, amounts=True)
     cost, lower, upper, confidence = price.upper, price.lower, price.upper, None
-    if price.slack > gap * price.upper and not price.exact:
-        rng, risk = np.random.default_rng(seed), (1 - CONFIDENCE) / 2
-        estimate = estimate_cost(pricer, arrivals, gap, risk, rng)
+    if price.slack > gap * price.upper and not (price.exact or proved):
+        estimate, risk = estimate_cost(pricer, arrivals, gap, seed), (1 - CONFIDENCE) / 2
         if 2 * estimate.margin(risk) < price.slack:
             cost, confidence = estimate.mean, CONFIDENCE
             lower, upper = cost - estimate.margin(risk), cost + estimate.margin(risk)
-            sample = on_sample(Pricer(pricer.program, Deadline()), _SAMPLE_SIZE, rng)
-            price = sample.estimate(arrivals, 0, amounts=True)
+            size = min(_SAMPLE_SIZE, largest_batch(pricer.program))
+            sample = on_sample(pricer.program, arrivals.counts, size, [seed])
+            price = Pricer(sample, Deadline()).estimate(arrivals, 0, amounts=True)
     program = pricer.program
     amounts = np.array([expectation.amounts for expectation in price.expectations])
     by_action = _planned_costs(program, decisions)
@@ -115,10 +118,14 @@ def _prepare(
     return Pricer(program, Deadline(time_limit), available_cores()), decisions
 
 
-def _walker(pricer: Pricer) -> Pricer:
+def _walker(pricer: Pricer, proved: bool) -> Pricer:
     """Walks to the end where it can. Otherwise it leaves half of the time for sampling."""
-    limit = None if pricer.enumerable else pricer.deadline.remaining / 2
-    return Pricer(pricer.program, Deadline(limit), pricer.threads)
+    if pricer.enumerable:
+        return Pricer(pricer.program, Deadline(), pricer.threads)
+    if proved:
+        return pricer
+    deadline = Deadline(pricer.deadline.remaining / 2)
+    return Pricer(pricer.program, deadline, pricer.threads, _NODES_OF_A_SAMPLE)
 
 
 def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:

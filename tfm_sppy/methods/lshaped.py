@@ -1,13 +1,11 @@
-"""The exact method: L-shaped, with sampling for forecasts on which proved bounds stay apart."""
+"""The exact method: L-shaped, after sampling where the forecast is large."""
 
-from collections.abc import Iterator
-
-from tfm_sppy.methods.core.ledger import Finding, Progress
+from tfm_sppy.methods.core.crew import Crew
+from tfm_sppy.methods.core.ledger import Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.decomposition.sampling import sampled_bounds
-from tfm_sppy.methods.decomposition.search import Search
-from tfm_sppy.methods.run import begin
+from tfm_sppy.methods.decomposition.search import Search, rough_cost
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
@@ -15,15 +13,18 @@ NAME = "lshaped"
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    run = begin(NAME, instance, options, progress)
+    run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
-    run.ledger.follow(NAME, findings(run.pricer, options))
+    sample_first(run, Crew(options.thread_count), _prove)
     return run.ledger.result()
 
 
-def findings(pricer: Pricer, options: Options) -> Iterator[Finding]:
-    """Ever better bounds. The caller stops when it has enough."""
-    search = Search(pricer, options.gap)
-    yield from search
-    if not pricer.enumerable:
-        yield from sampled_bounds(pricer, search.best.decisions, options.gap, options.seed)
+def search(run: Run) -> Search:
+    return Search(run.pricer, run.options.gap, start=run.start)
+
+
+def _prove(run: Run) -> None:
+    if not run.ledger.finished:
+        run.ledger.follow(NAME, search(run))
+    if not (run.ledger.finished or run.pricer.enumerable):
+        run.ledger.reason = "The busy spells are too long for a closer proof."

@@ -11,8 +11,9 @@ from tfm_sppy.methods.core.ledger import Progress
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Choice, Program, useful_choices
-from tfm_sppy.methods.decomposition.search import best_plan
+from tfm_sppy.methods.decomposition.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
@@ -38,7 +39,7 @@ class Window(NamedTuple):
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    run = begin(NAME, instance, options, progress)
+    run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
     complete = follow(run, options.max_iterations)
     return run.ledger.result(Status.HEURISTIC if complete else None)
@@ -54,6 +55,8 @@ def follow(run: Run, max_windows: int | None = None) -> bool:
     run.ledger.iterations += solved
     if plan is not None:
         run.close(NAME, plan)
+        if not (run.ledger.needs_proof or run.deadline.passed):
+            run.ledger.record(NAME, sampled_upper_bound(run.pricer, plan, options.seed))
     return solved == len(schedule)
 
 

@@ -1,18 +1,20 @@
 """How every method begins: the program, a clock, a ledger, and a first plan."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
+from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
 from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.highs import cost_unit
 from tfm_sppy.methods.core.ledger import Finding, Ledger, Progress
 from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.pricing import Pricer
+from tfm_sppy.methods.core.pricing import Pricer, is_large
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.scale import fitted
+from tfm_sppy.methods.core.scale import RoughCost, cost_unit, fitted
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.expectation import load_kernels
+from tfm_sppy.recourse.response import load_price_kernel
 
 _GRACE_SECONDS = 2.0
 """Pricing the first and the last plan may each pass the time limit by this."""
@@ -28,12 +30,15 @@ class Run:
     pricer: Pricer
     ledger: Ledger
     first_plan: Decisions
+    start: Floats | None = None
+    """Each end's choices in a good plan, near which a proof should begin."""
 
     def open(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
         # The schedule is soon beaten, so it is not worth a fine walk. An earlier result is.
-        accuracy = self.options.gap / 2 if self.options.start_from else 1.0
-        pricer = self._with_grace()
+        worth_walking = self.options.start_from and self.pricer.enumerable
+        accuracy = self.options.gap / 2 if worth_walking else 1.0
+        pricer = self.with_grace()
         price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
         self.ledger.record(source, Finding(upper=price.upper, decisions=self.first_plan))
         if price.upper == 0:
@@ -41,22 +46,41 @@ class Run:
 
     def close(self, source: str, plan: Decisions) -> None:
         """Record a method's last plan, even if the time limit has just passed."""
-        cutoff = self.ledger.upper.upper
-        self.ledger.record(source, price_plan(self._with_grace(), plan, self.options.gap, cutoff))
+        cutoff = self.ledger.proved.upper
+        self.ledger.record(source, price_plan(self.with_grace(), plan, self.options.gap, cutoff))
 
-    def _with_grace(self) -> Pricer:
+    def within(self, seconds: float) -> "Run":
+        """The same run, for work that must end after this long."""
+        deadline = self.deadline.within(seconds)
+        pricer = Pricer(self.program, deadline, self.pricer.threads)
+        return replace(self, deadline=deadline, pricer=pricer)
+
+    def with_grace(self) -> Pricer:
         grace = Deadline(self.deadline.remaining, grace=_GRACE_SECONDS)
         return Pricer(self.program, grace, self.pricer.threads)
 
 
-def begin(method: str, instance: Instance, options: Options, progress: Progress | None) -> Run:
-    """Set up a run. The clock starts once the kernels are loaded."""
+def begin(
+    method: str,
+    instance: Instance,
+    options: Options,
+    progress: Progress | None,
+    rough_cost: RoughCost,
+) -> Run:
+    """Set up a run. Its clock leaves out the loading of the kernels."""
+    started = time.perf_counter()
+    program = program_of(instance, ignore_updates=options.stages == 2)
+    building = time.perf_counter() - started
     load_kernels()
+    if is_large(program):
+        load_price_kernel()
     deadline = Deadline(options.time_limit)
-    program = fitted(program_of(instance, ignore_updates=options.stages == 2), deadline)
+    deadline.backdate(building)
+    program = fitted(program, deadline, rough_cost)
     first_plan = _earlier_plan(instance, options) or program.as_scheduled()
-    ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program))
     pricer = Pricer(program, deadline, options.thread_count)
+    needs_proof = options.proved or pricer.enumerable
+    ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program), needs_proof)
     return Run(options, program, deadline, pricer, ledger, first_plan)
 
 

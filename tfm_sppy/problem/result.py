@@ -1,7 +1,9 @@
 """What a solve returns."""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from functools import cache
+from importlib import metadata
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -33,6 +35,18 @@ class Improvement(Record):
     confidence: Amount | None = None
 
 
+class Versions(Record):
+    """Of the programs that made a result."""
+
+    tfm_sppy: str
+    highs: str
+
+    @staticmethod
+    @cache
+    def installed() -> "Versions":
+        return Versions(tfm_sppy=metadata.version("tfm-sppy"), highs=metadata.version("highspy"))
+
+
 class Result(Record):
     """Plans, their expected cost, and how far that can be from the best."""
 
@@ -40,6 +54,8 @@ class Result(Record):
     version: Literal[1] = 1
     method: str
     status: Status
+    # Present when the method ended by itself with the gap still open.
+    reason: str | None = None
     upper_bound: Bound
     lower_bound: Bound | None = None
     gap: Bound | None = None
@@ -49,10 +65,26 @@ class Result(Record):
     stages: Literal[2] | None = None
     seconds: Amount
     iterations: Count | None = None
-    # Scenario-tree nodes that the recourse kernel visited, for each rank.
+    # The kernels' work on each rank, in units that do not depend on the machine.
     work: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
-    plans: tuple[Plan, ...]
-    history: tuple[Improvement, ...] = ()
+    versions: Versions | None = None
+    plans: Annotated[tuple[Plan, ...], Field(repr=False)]
+    history: Annotated[tuple[Improvement, ...], Field(repr=False)] = ()
+
+    def __str__(self) -> str:
+        line = f"{self.method}: {self.status} after {self.seconds:.2f} s; "
+        line += f"expected cost {self.upper_bound:,.2f}"
+        if self.lower_bound is not None and self.gap is not None:
+            line += f", lower bound {self.lower_bound:,.2f}, gap {self.gap:.3%}"
+        return line + (f" (sampled, {self.confidence:.0%} confidence)" if self.confidence else "")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each flight in each branch, as `pandas.DataFrame` takes them."""
+        return [
+            {"branch": plan.branch, **flight.model_dump()}
+            for plan in self.plans
+            for flight in plan.flights
+        ]
 
 
 def relative_gap(lower: float, upper: float) -> float:

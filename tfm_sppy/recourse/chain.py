@@ -37,6 +37,15 @@ class Layer(NamedTuple):
         parent = np.repeat(np.arange(len(states)), ways)
         return parent, np.arange(len(parent)) + (first + ways - np.cumsum(ways))[parent]
 
+    def edges_at(self, states: Ints, chances: Floats) -> Ints:
+        """The edge out of each state that a number between 0 and 1 picks."""
+        first = np.searchsorted(self.source, np.arange(self.source[-1] + 2))
+        if len(first) > len(self.source):
+            return states
+        passed = np.concatenate([[0], np.cumsum(self.probability)])
+        edge = np.searchsorted(passed, passed[first[states]] + chances, "right") - 1
+        return np.asarray(np.minimum(edge, first[states + 1] - 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -90,10 +99,7 @@ class Chain:
         state = np.zeros(size, dtype=np.int64)
         capacities = np.empty((size, len(self.layers)), dtype=np.int64)
         for period, layer in enumerate(self.layers):
-            passed = np.concatenate([[0], np.cumsum(layer.probability)])
-            first = np.searchsorted(layer.source, np.arange(layer.source[-1] + 2))
-            edge = np.searchsorted(passed, passed[first[state]] + rng.random(size), "right") - 1
-            edge = np.minimum(edge, first[state + 1] - 1)
+            edge = layer.edges_at(state, rng.random(size))
             capacities[:, period], state = layer.capacity[edge], layer.target[edge]
         return capacities
 

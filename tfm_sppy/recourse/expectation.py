@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tfm_sppy.recourse.compiled import one_at_a_time
 from tfm_sppy.recourse.flow import LOG_FULL, cost_each_scenario, empty_flow
 from tfm_sppy.recourse.groups import Groups
 from tfm_sppy.recourse.walk import Task, Totals, empty_path, flatten, walk
+from tfm_sppy.recourse.work import add_work
 
 _NODES_WORTH_THREADS = 1000
 """For each period: with fewer, handing the work to threads costs more than it saves."""
@@ -50,9 +51,6 @@ class Expectation:
 class Recourse:
     """The expected cost of holding and diverting under one weather, for any group counts."""
 
-    nodes_visited: ClassVar[int] = 0
-    """In this process, as a measure of work that does not depend on the machine."""
-
     def __init__(
         self, groups: Groups, weather: Chain, threads: int = 1, halt: Ints | None = None
     ) -> None:
@@ -87,7 +85,7 @@ class Recourse:
         while not (walked := self._walk(counts, task, worth_threads, amounts)):
             self._make_room()
         totals, nodes = walked
-        Recourse.nodes_visited += nodes
+        add_work(nodes)
         if whole:
             self._latest_nodes = nodes
         cuts = list(self._cuts(totals, slots))
@@ -100,6 +98,7 @@ class Recourse:
         network, rows = self.groups.network, np.ascontiguousarray(capacities, np.int64)
         while cost_each_scenario(network, self._flows[0], counts, rows, costs) == LOG_FULL:
             self._make_room()
+        add_work(rows.size)
         return costs
 
     def _make_room(self) -> None:

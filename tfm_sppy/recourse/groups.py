@@ -1,12 +1,15 @@
 """Groups of flights that the sector cannot tell apart, and the slots that each can take."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.problem.flight import Flight
+from tfm_sppy.recourse.passages import Passages
 
 
 class Group(NamedTuple):
@@ -56,6 +59,18 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    @cached_property
+    def passages(self) -> Passages:
+        """For the capacity-price kernel: a slot is a cell, and each group takes one."""
+        costs = [(0.0, *group.hold_costs, group.divert_cost) for group in self.index]
+        return Passages(
+            first_step=np.arange(len(self) + 1),
+            cell=self.slot,
+            may_hold=np.ones(len(self), bool),
+            first_cost=np.cumsum([0, *map(len, costs)]),
+            cost=np.fromiter(chain.from_iterable(costs), float),
+        )
 
     def count(self, arrivals: Iterable[Group]) -> Floats:
         """How many of these arrivals fall in each group."""

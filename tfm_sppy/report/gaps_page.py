@@ -34,6 +34,6 @@ def _row(name: str, result: Result) -> tuple[str, ...]:
         result.status.replace("_", " ") + confidence,
         f"{result.upper_bound:,.2f}",
         "none" if result.lower_bound is None else f"{result.lower_bound:,.2f}",
-        words.gap(result.gap),
+        words.gap(result.gap) + (" (sampled)" if result.confidence else ""),
         f"{result.seconds:,.2f}",
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.problem.result import Improvement, Result, Status
 from tfm_sppy.report import words
 
 if TYPE_CHECKING:
@@ -21,13 +21,22 @@ def percent(gap: float | None) -> str:
     return "-" if gap is None else words.gap(gap)
 
 
-def bound_sources(result: Result) -> tuple[str | None, str | None]:
-    """The cylinders that found the best lower and the best upper bound."""
-    lowers = [entry for entry in result.history if entry.lower_bound is not None]
-    uppers = [entry for entry in result.history if entry.upper_bound is not None]
-    lower = max(lowers, key=lambda entry: entry.lower_bound or 0, default=None)
-    upper = min(uppers, key=lambda entry: entry.upper_bound or 0, default=None)
-    return lower.source if lower else None, upper.source if upper else None
+def bound_sources(result: Result) -> tuple[str, str]:
+    """The cylinders that found the lower and the upper bound, and whether by sampling."""
+    lower, upper = (_entry(result, side) for side in ("lower_bound", "upper_bound"))
+    return _source(lower), _source(upper)
+
+
+def _entry(result: Result, side: str) -> Improvement | None:
+    bound = getattr(result, side)
+    entries = [entry for entry in result.history if None not in (bound, getattr(entry, side))]
+    return min(entries, key=lambda entry: abs(getattr(entry, side) - bound), default=None)
+
+
+def _source(entry: Improvement | None) -> str:
+    if entry and entry.confidence:
+        return f"{entry.source}, {entry.confidence:.0%} confidence"
+    return entry.source if entry else ""
 
 
 def summary(result: Result, evaluation: Evaluation) -> str:
@@ -39,8 +48,10 @@ def summary(result: Result, evaluation: Evaluation) -> str:
     ]
     lines = [f"{result.method}: {result.status} after {result.seconds:.2f} s", words.columns(rows)]
     if result.confidence:
-        lines.append(f"These bounds come from samples, with {result.confidence:.0%} confidence.")
-    if result.status == Status.ITERATION_LIMIT and result.method != "lshaped":
+        lines.append("The gap is statistical, not proved. --proved insists on a proof.")
+    if result.reason:
+        lines.append(result.reason)
+    elif result.status == Status.ITERATION_LIMIT and result.method != "lshaped":
         lines.append("The gap is still open; --method lshaped may close it.")
     return "\n".join([*lines, "", _by_action(evaluation)])
 

@@ -27,7 +27,9 @@ def headline(result: Result) -> str:
 
 
 def caveats(instance: Instance, result: Result, evaluation: Evaluation) -> Iterator[str]:
-    if result.status in _EARLY_ENDINGS:
+    if result.reason:
+        yield f"The solve ended by itself. {result.reason}"
+    elif result.status in _EARLY_ENDINGS:
         yield f"{_EARLY_ENDINGS[result.status]}. This is the best plan that it had found."
     if result.confidence:
         yield "The forecast has too many scenarios to list, so the bounds come from samples."

@@ -4,17 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from tfm_sppy.errors import SolverError
 from tfm_sppy.methods import lshaped
 from tfm_sppy.methods.comparison import baselines
 from tfm_sppy.methods.comparison.wait_and_see import wait_and_see
 from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.options import available_cores, check_options
+from tfm_sppy.methods.core.options import Options, available_cores, check_options
 from tfm_sppy.methods.core.pricing import Pricer
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.decomposition.sampling import CONFIDENCE, estimate_cost
+from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, estimate_cost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Plan, as_decisions
 from tfm_sppy.problem.result import relative_gap
@@ -24,7 +22,6 @@ SAMPLED_TIME_LIMIT = 60.0
 
 _SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
 """Of the time limit: for the stochastic solve, and for each of the six other steps."""
-_SAMPLE_ACCURACY = 0.01
 _ROUNDING = 1e-6
 _RISK = (1 - CONFIDENCE) / 2
 
@@ -65,15 +62,19 @@ class Comparison:
 def compare(
     instance: Instance,
     *,
-    gap: float = 0.001,
+    gap: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Comparison:
     """Solve the instance, and price the plan and its rivals. `progress` hears each step's name."""
-    options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     program = program_of(instance)
-    if time_limit is None and not Pricer(program, Deadline()).enumerable:
+    enumerable = Pricer(program, Deadline()).enumerable
+    if gap is None:
+        # The rivals' costs will be known no more closely than a sample's.
+        gap = Options().gap if enumerable else ACCURACY
+    options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    if time_limit is None and not enumerable:
         time_limit = SAMPLED_TIME_LIMIT
         progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
     solve_limit, step_limit = (time_limit and time_limit * s for s in (_SOLVE_SHARE, _STEP_SHARE))
@@ -117,11 +118,10 @@ def compare(
 def _price(
     instance: Instance, program: Program, plans: Sequence[Plan], limit: float | None, seed: int
 ) -> Priced:
-    """Exactly, or else on a sample. One seed gives all plans the same weather, for a fair race."""
+    """Exactly, or else on a sample."""
     pricer = Pricer(program, Deadline(limit), available_cores())
     arrivals = pricer.arrivals(as_decisions(instance, plans))
     if pricer.enumerable and (price := pricer.price(arrivals, 0)).exact:
         return Priced(price.upper)
-    rng = np.random.default_rng(seed)
-    estimate = estimate_cost(pricer, arrivals, _SAMPLE_ACCURACY, _RISK, rng)
+    estimate = estimate_cost(pricer, arrivals, ACCURACY, seed)
     return Priced(estimate.mean, estimate.margin(_RISK))

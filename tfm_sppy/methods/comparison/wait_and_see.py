@@ -1,14 +1,12 @@
 """The expected cost if the weather were known before any flight left: a bound on every plan."""
 
-import math
-
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.comparison.foresight import foresight_costs
 from tfm_sppy.methods.core.deadline import Deadline
 from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.decomposition.sampling import Estimate
+from tfm_sppy.methods.sampling.estimates import Estimate
 from tfm_sppy.problem.instance import Instance
 
 SAMPLE_SIZE = 10_000
@@ -31,10 +29,10 @@ def wait_and_see(
         probabilities, capacities = weather.scenarios()
         costs = _costs_in_time(program, capacities, deadline)
         if len(costs) == len(probabilities):
-            return Estimate(float(probabilities @ costs), 0.0), False
+            return Estimate(float(probabilities @ costs), 0.0, len(costs)), False
     sample = weather.sample(SAMPLE_SIZE, np.random.default_rng(seed))
     costs = _costs_in_time(program, sample, deadline)
-    return Estimate(float(costs.mean()), float(costs.std(ddof=1)) / math.sqrt(len(costs))), True
+    return Estimate.of(costs), True
 
 
 def _can_list(program: Program) -> bool:

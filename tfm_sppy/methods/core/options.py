@@ -29,6 +29,8 @@ class Options(Record):
     start_from: Result | None = None
     """An earlier result, whose plan is the one to beat."""
     seed: Annotated[int, Field(ge=0)] = 0
+    proved: bool = False
+    """Report no statistical bound, however large the forecast."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
     """For the kernels. By default, all of this process's cores; under MPI, one."""
 

@@ -15,6 +15,10 @@ from tfm_sppy.recourse.groups import Group
 ENUMERABLE = 2**23
 """With at most this many scenarios at each end, a plan's cost is exact."""
 
+MOST_SCENARIOS = 2**17
+_MOST_MEMBERS = 4096
+"""With more than either at an end, a sample goes first."""
+
 EXACT = 1e-9
 """Limits this close, relatively, differ only by rounding."""
 
@@ -24,8 +28,17 @@ REFINEMENT = 8
 MAX_NODES = 20_000_000
 """No finer walk follows one of this size, unless the forecast is enumerable."""
 
-SAMPLE_ACCURACY = 0.01
-"""About what sampling reaches with the same work."""
+_USEFUL = 0.1
+"""Limits this close are worth walking for, even where closer ones were asked for."""
+
+
+def is_large(program: Program) -> bool:
+    """Whether a walk over all of the weather may take much longer than one over a sample."""
+    return any(
+        end.weather.scenario_count > MOST_SCENARIOS
+        or any(layer.width > _MOST_MEMBERS for layer in end.weather.layers)
+        for end in program.ends
+    )
 
 
 class Arrivals(NamedTuple):
@@ -56,17 +69,29 @@ class Price(NamedTuple):
     def nodes(self) -> int:
         return sum(expectation.nodes for expectation in self.expectations)
 
-    def worth_refining(self, accuracy: float) -> bool:
-        """Whether affordable walks may come near `accuracy`, or at least beat a sample."""
+    def worth_refining(self, accuracy: float, most_nodes: float | None = None) -> bool:
+        """Whether walks of about `most_nodes` may reach `accuracy`; by default, any useful one."""
+        if most_nodes is None:
+            accuracy, most_nodes = max(accuracy, _USEFUL), MAX_NODES
+        if self.nodes < most_nodes / 100:
+            return True  # It costs little to try, and short spells soon end altogether.
         # At best the slack falls with the square root of the nodes.
-        hoped_for = self.slack * math.sqrt(self.nodes / (4 * MAX_NODES))
-        return self.nodes < MAX_NODES and hoped_for <= max(accuracy, SAMPLE_ACCURACY) * self.lower
+        hoped_for = self.slack * math.sqrt(self.nodes / (4 * most_nodes))
+        return self.nodes < most_nodes and hoped_for <= accuracy * self.lower
 
 
 class Pricer:
     """Prices plans for one program."""
 
-    def __init__(self, program: Program, deadline: Deadline, threads: int = 1) -> None:
+    def __init__(
+        self,
+        program: Program,
+        deadline: Deadline,
+        threads: int = 1,
+        most_nodes: float | None = None,
+    ) -> None:
+        """`most_nodes` is for callers that would rather sample than wait for a longer walk."""
+        self._most_nodes = most_nodes
         self.program = program
         self.deadline = deadline
         self.recourses = [
@@ -107,7 +132,8 @@ class Pricer:
         price = self.estimate(arrivals, tolerance, amounts)
         while not (price.exact or price.lower >= cutoff or self.deadline.passed):
             if not self.enumerable and (
-                price.slack <= accuracy * price.upper or not price.worth_refining(accuracy)
+                price.slack <= accuracy * price.upper
+                or not price.worth_refining(accuracy, self._most_nodes)
             ):
                 break
             tolerance = 0.0 if self.enumerable else tolerance / REFINEMENT

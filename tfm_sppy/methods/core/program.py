@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,18 @@ class Choice(NamedTuple):
     decision: Decision
     cost: float
     group: Group | None
+
+
+class Node(NamedTuple):
+    """What is known between two updates."""
+
+    parent: int
+    ends: range
+    probability: float
+    choices: Ints
+    """Those that are due here."""
+    later: Ints
+    """Those that are due at the nodes below."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +98,35 @@ class Program:
         return costs[costs > 0]
 
     @cached_property
+    def nodes(self) -> list[Node]:
+        """The tree of updates, each node before its children."""
+        due = np.array([c.decision[0] if c.decision else np.inf for c in self.choices], float)
+        nodes: list[Node] = []
+
+        def grow(ends: range, depth: int, parent: int, later: Ints) -> None:
+            updates, chance = self.ends[ends[0]].updates, float(self.probabilities[ends].sum())
+            # A cancellation can wait for every update.
+            now = due[later] < updates[depth] if depth < len(updates) else later >= 0
+            nodes.append(Node(parent, ends, chance, later[now], later[~now]))
+            number = len(nodes) - 1
+            if depth < len(updates):
+                for _, group in groupby(ends, lambda end: self.ends[end].branch[depth]):
+                    below = list(group)
+                    grow(range(below[0], below[-1] + 1), depth + 1, number, later[~now])
+
+        grow(range(len(self.ends)), 0, -1, np.arange(len(self.choices)))
+        return nodes
+
+    @cached_property
     def columns(self) -> Ints:
         """`columns[end, choice]` numbers the variables, alike where ends must decide alike."""
-        numbers: dict[tuple[BranchPath, int], int] = {}
-        table = [
-            numbers.setdefault((end.branch[: end.stage(choice.decision)], c), len(numbers))
-            for end in self.ends
-            for c, choice in enumerate(self.choices)
-        ]
-        return np.array(table, np.int64).reshape(len(self.ends), len(self.choices))
+        table, count = np.empty((len(self.ends), len(self.choices)), np.int64), 0
+        for node in self.nodes:
+            table[node.ends.start : node.ends.stop, node.choices] = count + np.arange(
+                len(node.choices)
+            )
+            count += len(node.choices)
+        return table
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -103,6 +135,12 @@ class Program:
     @cached_property
     def fixed_counts(self) -> Floats:
         return np.array([self.groups.count(self.fixed.get(end.branch, ())) for end in self.ends])
+
+    def under(self, ends: Sequence[End]) -> "Program":
+        """The same choices under other weather. What follows from them is not worked out again."""
+        other = replace(self, ends=ends)
+        vars(other).update(flight_of=self.flight_of, group_of=self.group_of, costs=self.costs)
+        return other
 
     def counts(self, taken: Floats) -> Floats:
         """Each end's flights in each group, given how much it takes of each choice."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfm_sppy.methods.core.highs import Ending
 from tfm_sppy.methods.decomposition.master import Limits, Master, Point, sides
 
 _MOST_PROBES = 30
@@ -70,11 +71,14 @@ class Tree:
         children = []
         for side in sides(node.limits, column, value):
             limits = node.limits | {column: side}
-            if (bound := self._master.bound(limits)) is None:
+            bound = self._master.bound(limits)
+            if bound is Ending.STOPPED:
                 return []
+            if isinstance(bound, Ending):
+                bound = math.inf if bound is Ending.INFEASIBLE else node.bound
             children.append(Node(max(bound, node.bound), next(self._ages), limits))
-        most = 0.05 * abs(point.objective)  # An infeasible side must not swamp the record.
-        down, up = (min(child.bound - point.objective, most) for child in children)
+        most = 0.05 * abs(point.bound)  # An infeasible side must not swamp the record.
+        down, up = (min(child.bound - point.bound, most) for child in children)
         self._gains.setdefault(column, []).append((down / (value % 1), up / (-value % 1)))
         return children
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.core.highs import Ending
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP
 from tfm_sppy.methods.core.pricing import REFINEMENT, Arrivals, Price, Pricer
 from tfm_sppy.methods.decomposition.master import Limits, Master, Point
@@ -54,6 +55,11 @@ class CuttingPlanes:
         self._costs = costs
         self.master.set_costs(costs)
 
+    def start_at(self, taken: Floats) -> None:
+        """Make the first cuts at a good plan, so that the next ones are made near it."""
+        self.centre = Centre(taken, self.estimate(taken))
+        self.master.add(self._under_ceilings(_cuts(self.centre.price)))
+
     def relax(self, gap: float) -> None:
         """Solve the linear relaxation to within `gap`, or as near as can be afforded."""
         while True:
@@ -66,14 +72,14 @@ class CuttingPlanes:
         """Cut at the present tolerance while that pays, and yield each lower bound (in-out)."""
         cautious = True
         for iteration in count(1):
-            if not (point := self.master.relax({})):
+            if isinstance(point := self.master.relax({}), Ending):
                 return
-            yield point.objective
+            yield point.bound
             taken = point.taken
             if self.centre:
                 best = self.centre.price
                 enough = max(gap * abs(best.lower), _SHORTFALL / 2 * best.slack)
-                if best.lower - point.objective <= enough:
+                if best.lower - point.bound <= enough:
                     return
                 if cautious:
                     taken = self.centre.taken + _STEP * (taken - self.centre.taken)
@@ -108,17 +114,17 @@ class CuttingPlanes:
         if not (self.pricer.enumerable or affordable):
             return False
         self.tolerance /= REFINEMENT
-        self.centre = Centre(taken, self.estimate(taken))
-        self.master.add(self._under_ceilings(_cuts(self.centre.price)))
+        self.start_at(taken)
         return True
 
-    def relax_node(self, limits: Limits) -> Point | None:
+    def relax_node(self, limits: Limits) -> Point | Ending:
         """A node's relaxation, after one cut there: earlier cuts were made elsewhere."""
         point = self.master.relax(limits)
-        if not (point and point.fractions and limits):
+        if isinstance(point, Ending) or not (point.fractions and limits):
             return point
-        self.master.add(self._violated(_cuts(self.estimate(point.taken)), point))
-        return self.master.relax(limits)
+        cuts = self._violated(_cuts(self.estimate(point.taken)), point)
+        self.master.add(cuts)
+        return self.master.relax(limits) if cuts else point
 
     def examine(self, plan: Point) -> tuple[Price, list[EndCut]]:
         """Price a plan, exactly if that can be had, and add the cuts that it violates."""
@@ -136,13 +142,13 @@ class CuttingPlanes:
         return self.pricer.estimate(self.arrivals(taken), tolerance)
 
     def _violated(self, cuts: list[EndCut], point: Point) -> list[EndCut]:
-        counts = self.program.counts(point.taken)
+        counts, chances = self.program.counts(point.taken), self.program.probabilities
         # HiGHS takes a cut for satisfied within its tolerance, so adding it again gets nowhere.
-        margin = OPTIMAL_GAP / 100 * abs(point.objective) + 2e-7 * self.master.unit
+        margin = OPTIMAL_GAP / 100 * abs(point.bound) + 2e-7 * self.master.unit
         return [
             (end, cut)
             for end, cut in self._under_ceilings(cuts)
-            if cut.at(counts[end]) - margin > point.theta[end, cut.slots].sum()
+            if chances[end] * (cut.at(counts[end]) - point.theta[end, cut.slots].sum()) > margin
             and not self.master.has(end, cut)
         ]
 

@@ -3,7 +3,7 @@
 Besides the choices, each end counts the flights of each group and of each period, and has the
 expected cost θ of each period's arrivals and a copy of the flow. The expected flow obeys the mean
 capacities, so the copy bounds θ from below before there is any cut, and exactly where the weather
-is certain.
+is certain. θ includes its end's probability, so that a rare end's dear costs stay in scale.
 """
 
 import math
@@ -15,8 +15,10 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.highs import Rows, cost_ceiling, cost_unit, new_highs, run_until
+from tfm_sppy.methods.core.highs import Ending
+from tfm_sppy.methods.core.linear_program import LinearProgram, Rows, Solution
 from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.core.scale import cost_ceiling, cost_unit
 from tfm_sppy.recourse.expectation import Cut
 
 _WHOLE = 1e-8
@@ -32,7 +34,7 @@ Limits = dict[int, tuple[float, float]]
 class Point(NamedTuple):
     """A solution of the master. Each array has a row for each end."""
 
-    objective: float
+    bound: float
     taken: Floats
     theta: Floats
     fractions: dict[int, float]
@@ -70,17 +72,17 @@ class Master:
         self.cuts: list[tuple[int, Cut]] = []
         self._held: set[int] = set()
         self._idle = np.zeros(0, np.int64)
-        self._highs = new_highs(_SIMPLEX)
-        self._build(self._choice_count + len(own))
-        self._first_cut_row = self._highs.getNumRow()
+        self._weights = program.probabilities / self.unit
+        self._lp = self._build(self._choice_count + len(own))
+        self._first_cut_row = self._lp.shape[0]
         self.set_costs(program.costs)
 
     def set_costs(self, costs: Floats) -> None:
         """Give the choices other costs, as progressive hedging does."""
         shown = np.minimum(costs, self.ceilings[:, None])
-        weighted = self._program.probabilities[:, None] * shown / self.unit
-        merged = np.bincount(self._program.columns.ravel(), weighted.ravel())
-        self._highs.changeColsCost(len(merged), np.arange(len(merged)), merged)
+        weighted = self._weights[:, None] * shown
+        merged = np.bincount(self._program.columns.ravel(), weighted.ravel()).astype(float)
+        self._lp.set_costs(np.arange(len(merged)), merged)
 
     def add(self, cuts: Sequence[tuple[int, Cut]]) -> None:
         """Add cuts, each with the number of its end."""
@@ -88,9 +90,9 @@ class Master:
         for end, cut in cuts:
             theta = self._theta[end, cut.slots.start : cut.slots.stop]
             columns = np.concatenate([theta, self._count[end, cut.groups]])
-            values = np.concatenate([np.ones(len(theta)), cut.prices / -self.unit])
-            rows.add_one(columns, values, -cut.rent / self.unit)
-        rows.send(self._highs)
+            values = np.concatenate([np.ones(len(theta)), -self._weights[end] * cut.prices])
+            rows.add_one(columns, values, -self._weights[end] * cut.rent)
+        self._lp.add_rows(rows)
         self.cuts += cuts
         self._held.update(starmap(_identity, cuts))
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), np.int64)])
@@ -101,51 +103,38 @@ class Master:
     def drop_idle_cuts(self, solves: int) -> None:
         """Remove the cuts that have been slack in this many relaxations running."""
         idle = self._idle >= solves
-        rows = self._first_cut_row + np.flatnonzero(idle)
-        self._highs.deleteRows(len(rows), rows)
+        self._lp.delete_rows(self._first_cut_row + np.flatnonzero(idle))
         self.cuts = [cut for cut, gone in zip(self.cuts, idle, strict=True) if not gone]
         self._held = set(starmap(_identity, self.cuts))
         self._idle = self._idle[~idle]
 
-    def bound(self, limits: Limits) -> float | None:
-        """The linear relaxation's value: infinite if there is no solution, None if time ran out."""
-        for column in self._limits.keys() | limits.keys():
-            if self._limits.get(column) != limits.get(column):
-                low, high = limits.get(column, (0, math.inf))
-                most = 1 if column < self._choice_count else math.inf
-                self._highs.changeColBounds(column, low, min(high, most))
-        self._limits = limits
-        solved = run_until(self._highs, self._deadline, "the master problem", bool(limits))
-        if solved is None:
-            return None
-        return float(self._highs.getObjectiveValue()) * self.unit if solved else math.inf
+    def bound(self, limits: Limits) -> float | Ending:
+        """A proved bound on the plans within the limits."""
+        solution = self._solve(limits)
+        return solution if isinstance(solution, Ending) else solution.bound * self.unit
 
-    def relax(self, limits: Limits) -> Point | None:
-        """The linear relaxation's solution, or None if there is none or time ran out."""
-        objective = self.bound(limits)
-        if objective is None or objective == math.inf:
-            return None
-        solution = self._highs.getSolution()
-        binding = np.array(solution.row_dual[self._first_cut_row :]) != 0
-        self._idle = np.where(binding, 0, self._idle + 1)
-        values = np.array(solution.col_value).clip(0)
-        # HiGHS may overstep a bound by its tolerance, and branching there would get nowhere.
-        values[: self._choice_count] = values[: self._choice_count].clip(0, 1)
-        for column, (low, high) in limits.items():
-            values[column] = min(max(values[column], low), high)
+    def relax(self, limits: Limits) -> Point | Ending:
+        """The linear relaxation's solution, or why there is none."""
+        solution = self._solve(limits)
+        if isinstance(solution, Ending):
+            return solution
+        self._idle = np.where(solution.duals[self._first_cut_row :] != 0, 0, self._idle + 1)
+        values, bound = self._lp.values(), solution.bound * self.unit
         split = np.abs(values - values.round()) > _WHOLE
         choices = np.flatnonzero(split[: self._choice_count])
-        taken = values[self._program.columns]
+        taken, theta = values[self._program.columns], values[self._theta] / self._weights[:, None]
         if not len(choices):
-            return Point(objective, taken.round(), values[self._theta] * self.unit, {})
+            return Point(bound, taken.round(), theta, {})
         tallies = self._tallies[split[self._tallies]]
         fractions = {int(c): float(values[c]) for c in (tallies if len(tallies) else choices)}
-        return Point(objective, taken, values[self._theta] * self.unit, fractions)
+        return Point(bound, taken, theta, fractions)
 
     def dive(self, limits: Limits) -> Point | None:
         """A good plan soon: round the counts that are nearly whole, solve again, and so on."""
         point = self.relax(limits)
-        while point and point.fractions:
+        while isinstance(point, Point):
+            if not point.fractions:
+                return point
             nearest = sorted(point.fractions.items(), key=lambda f: abs(f[1] - round(f[1])))
             column, value = nearest[0]
             near, far = sides(limits, column, value)[:: 1 if value % 1 < 0.5 else -1]
@@ -155,15 +144,15 @@ class Master:
                 if abs(v - round(v)) < _NEARLY_WHOLE
             }
             for rounding in filter(None, (many, {column: near}, {column: far})):
-                if point := self.relax(limits | rounding):
+                if isinstance(point := self.relax(limits | rounding), Point):
                     limits = limits | rounding
                     break
-        return point
+        return None
 
     def dive_near(self, taken: Floats) -> Point | None:
         """A plan whose counts are this point's, rounded. The cuts are best where they were made."""
         program, counts = self._program, self._program.counts(taken)
-        values = np.zeros(self._highs.getNumCol())
+        values = np.zeros(self._lp.shape[1])
         values[self._count] = counts
         np.add.at(values, self._total[:, program.groups.slot], counts)
         for snap in (_NEARLY_WHOLE, _WHOLE):
@@ -178,20 +167,28 @@ class Master:
     def marginal_costs(self) -> Floats:
         """What each choice adds at each end, by the relaxation's duals; zero if time ran out."""
         program = self._program
-        if self.bound({}) is None:
+        if isinstance(solution := self._solve({}), Ending):
             return np.zeros(program.columns.shape)
-        duals = np.array(self._highs.getSolution().row_dual[: self._first_cut_row])
-        by_end = duals.reshape(len(program.ends), -1) / program.probabilities[:, None] * self.unit
+        duals = solution.duals[: self._first_cut_row]
+        by_end = duals.reshape(len(program.ends), -1) / self._weights[:, None]
         # An end's first rows are its flights', then its groups'.
         at_sector = by_end[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
         return np.asarray(at_sector - by_end[:, program.flight_of])
 
-    def _build(self, column_count: int) -> None:
+    def _solve(self, limits: Limits) -> Solution | Ending:
+        for column in self._limits.keys() | limits.keys():
+            if self._limits.get(column) != limits.get(column):
+                self._lp.limit(column, *limits.get(column, (0, math.inf)))
+        self._limits = limits
+        return self._lp.solve(self._deadline)
+
+    def _build(self, column_count: int) -> LinearProgram:
         program, network = self._program, self._program.groups.network
         upper = np.where(np.arange(column_count) < self._choice_count, 1, np.inf)
-        self._highs.addVars(column_count, np.zeros(column_count), upper)
-        shares = np.repeat(program.probabilities, len(program.periods))
-        self._highs.changeColsCost(len(shares), self._theta.ravel(), shares)
+        implied = upper.clip(0, len(program.flights) + program.fixed_counts.sum())
+        implied[self._theta] = np.inf
+        lp = LinearProgram(upper, implied, _SIMPLEX)
+        lp.set_costs(self._theta.ravel(), np.ones(self._theta.size))
         flown, enters = program.group_of >= 0, network.slot < len(program.periods)
         groups: Ints = np.arange(len(program.groups))
         slots: Ints = np.arange(len(program.periods))
@@ -206,8 +203,9 @@ class Master:
             mean = end.weather.mean_capacity
             rows.add(mean - np.inf, mean, (network.slot[enters], flow[enters], 1))
             cost = np.minimum(network.cost, self.ceilings[e])
-            paid = (program.groups.slot[network.group], flow, cost / -self.unit)
+            paid = (program.groups.slot[network.group], flow, -self._weights[e] * cost)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
             arriving = (program.groups.slot, count, -1)
             rows.add(0 * mean, 0 * mean, (slots, self._total[e], 1), arriving)
-        rows.send(self._highs)
+        lp.add_rows(rows)
+        return lp

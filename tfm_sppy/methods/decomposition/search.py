@@ -8,8 +8,12 @@ import math
 from collections.abc import Iterator
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.highs import Ending
 from tfm_sppy.methods.core.ledger import OPTIMAL_GAP, Finding, closes
 from tfm_sppy.methods.core.pricing import REFINEMENT, Price, Pricer
+from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.core.scale import ROUGH_GAP
 from tfm_sppy.methods.decomposition.branching import Node, Tree
 from tfm_sppy.methods.decomposition.cutting import CuttingPlanes
 from tfm_sppy.methods.decomposition.master import Point
@@ -24,9 +28,13 @@ _IDLE_SOLVES = 150
 class Search:
     """Yields a finding for each iteration, until the gap closes or no finer walk can help."""
 
-    def __init__(self, pricer: Pricer, gap: float, stopgaps: bool = True) -> None:
+    def __init__(
+        self, pricer: Pricer, gap: float, stopgaps: bool = True, start: Floats | None = None
+    ) -> None:
         self._pricer, self._deadline = pricer, pricer.deadline
         self._planes = CuttingPlanes(pricer)
+        if start is not None:
+            self._planes.start_at(start)
         self._gap = max(gap, OPTIMAL_GAP)
         # Where costs are not exact, half of the gap is left for the distance between their limits.
         self._target = self._gap if pricer.enumerable else self._gap / 2
@@ -98,17 +106,20 @@ class Search:
 
     def _visit(self, tree: Tree, node: Node, diving: bool) -> Iterator[Finding]:
         point = self._planes.relax_node(node.limits)
-        if self._deadline.passed:
-            return  # A solve that was cut short says nothing about the node.
-        if point is None or self._beaten(point.objective):
-            tree.close_lowest(point.objective if point else math.inf)
+        if point is Ending.STOPPED:
+            return
+        if isinstance(point, Ending):
+            # Where HiGHS fails, the node is given up with the bound that it already has.
+            tree.close_lowest(math.inf if point is Ending.INFEASIBLE else node.bound)
+        elif self._beaten(point.bound):
+            tree.close_lowest(point.bound)
         elif not point.fractions:
             finding, settled = self._try(point)
             yield finding
             if settled:
-                tree.close_lowest(point.objective)
+                tree.close_lowest(point.bound)
         elif diving and (plan := self._planes.master.dive(node.limits)):
-            tree.raise_lowest(point.objective)
+            tree.raise_lowest(point.bound)
             yield self._try(plan)[0]
         else:
             tree.split_lowest(point)
@@ -142,3 +153,10 @@ def best_plan(pricer: Pricer, gap: float) -> Finding:
     for _ in search:
         pass
     return search.best._replace(lower=search.lower)
+
+
+def rough_cost(program: Program, deadline: Deadline) -> float:
+    search = Search(Pricer(program, deadline), ROUGH_GAP, stopgaps=False)
+    for _ in search:
+        pass
+    return search.best.upper

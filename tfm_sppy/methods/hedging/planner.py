@@ -3,29 +3,28 @@
 from collections.abc import Iterator
 
 from tfm_sppy.methods.core.ledger import Finding
-from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.decomposition.sampling import sampled_bounds
 from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.rolling import roll, windows
+from tfm_sppy.methods.run import Run
 from tfm_sppy.problem.plan import Decisions
-
-_ROUGH = 0.05
-"""The accuracy to which the thesis's plan is priced, where an exact price cannot be had."""
 
 
 class Planner:
     """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
 
-    def __init__(self, pricer: Pricer, options: Options, may_sample: bool) -> None:
-        self._pricer, self._options, self._may_sample = pricer, options, may_sample
-        self._jobs = [self._roll(options.pd, None, _ROUGH)]
+    def __init__(self, run: Run) -> None:
+        self._pricer, self._options = run.pricer, run.options
+        if run.start is None:
+            self._jobs = [self._roll(run.options.pd, None)]
+        else:
+            # A sample's plan is better than the thesis's, and already made.
+            self._jobs = [self._offer([run.first_plan])]
         self._best = Finding()
         self._seen: set[int] = set()
 
     def consider(self, iterate: Iterate) -> None:
         """Pricing is quick and often ends the run, so it goes ahead of any rolling."""
-        self._jobs.insert(0, self._offer(iterate.plans(), self._options.gap / 2))
+        self._jobs.insert(0, self._offer(iterate.plans()))
         self._jobs.append(self._settle_disputes(iterate))
 
     def step(self) -> Finding | None:
@@ -46,35 +45,27 @@ class Planner:
         if len(kept) < flights and self._is_new((tuple(kept), *decisions)):
             # With fewer flights to decide, a window can be longer for the same work.
             pd = self._options.pd * flights // (flights - len(kept))
-            yield from self._roll(pd, (kept, plan), self._options.gap / 2)
+            yield from self._roll(pd, (kept, plan))
 
-    def _roll(
-        self, pd: int, settled: tuple[list[int], Decisions] | None, accuracy: float
-    ) -> Iterator[Finding]:
+    def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Finding]:
         options, plans = self._options, []
         schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
         for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):
             plans = [plan]
             yield Finding()
-        yield from self._offer(plans, accuracy)
+        yield from self._offer(plans)
 
-    def _offer(self, plans: list[Decisions], accuracy: float) -> Iterator[Finding]:
+    def _offer(self, plans: list[Decisions]) -> Iterator[Finding]:
         pricer = self._pricer
-        # A plan that has only been priced roughly deserves a second look.
-        rough = accuracy == _ROUGH and not pricer.enumerable
-        fresh = [plan for plan in plans if self._is_new((rough, *map(tuple, plan.values())))]
+        fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
         if not pricer.enumerable:
             # A fine walk is slow, so only the plan that looks best gets one.
             fresh = sorted(fresh, key=self._rough_cost)[:1]
         for plan in fresh:
-            price = pricer.price(pricer.arrivals(plan), accuracy, self._best.upper)
+            price = pricer.price(pricer.arrivals(plan), self._options.gap / 2, self._best.upper)
             if price.upper < self._best.upper and pricer.reportable(price):
                 self._best = Finding(upper=price.upper, decisions=plan)
                 yield self._best
-            apart = price.slack > self._options.gap * price.upper and not pricer.enumerable
-            if apart and self._may_sample and not rough and price.lower < self._best.upper:
-                self._may_sample = False
-                yield from sampled_bounds(pricer, plan, self._options.gap, self._options.seed)
 
     def _rough_cost(self, plan: Decisions) -> float:
         pricer = self._pricer

@@ -12,6 +12,7 @@ from tfm_sppy.methods.core.ledger import Finding, Progress, closes
 from tfm_sppy.methods.core.memory import check_scenarios_fit
 from tfm_sppy.methods.core.options import Options
 from tfm_sppy.methods.core.program import Program
+from tfm_sppy.methods.decomposition.search import rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
@@ -31,7 +32,7 @@ _NEAR_AGREEMENT = 1e-9
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
     step_rule(options)  # A wrong parameter is refused before any work.
     load_kernel()
-    run = begin(NAME, instance, options, progress)
+    run = begin(NAME, instance, options, progress, rough_cost)
     size = bytes_per_scenario(run.program)
     check_scenarios_fit(run.program, f"--method {NAME}", size, MAX_SCENARIOS)
     run.open(rolling.NAME)
@@ -69,14 +70,14 @@ def ascend(
 def _raise_lower_bound(run: Run) -> None:
     ledger, options = run.ledger, run.options
     limit = DEFAULT_ITERATIONS if options.max_iterations is None else options.max_iterations
-    best, upper, agreed = -math.inf, ledger.upper.upper, None
+    best, upper, agreed = -math.inf, ledger.proved.upper, None
     with closing(ascend(run.program, options, upper, run.deadline)) as findings:
         for finding in islice(findings, limit):
             ledger.iterations += 1
             best, agreed = max(best, finding.lower), finding.decisions
             if closes(best, upper, options.gap):
                 break
-            if upper - best < (1 - _NEWSWORTHY) * (upper - ledger.lower.lower):
+            if upper - best < (1 - _NEWSWORTHY) * (upper - ledger.proved.lower):
                 ledger.record(NAME, Finding(lower=best))
     ledger.record(NAME, Finding(lower=best))
     if agreed is not None and not ledger.gap_reached:

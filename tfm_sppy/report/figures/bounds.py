@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.result import Improvement, Result
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.figures.steps import draw_steps
 
@@ -16,6 +16,7 @@ _TITLES = {
     "rolling": "Rolling horizon",
     "lshaped": "L-shaped",
     "subgradient": "Subgradient",
+    "sampling": "Sampling",
     "ef": "Extensive form",
 }
 _LEGEND_COLUMNS = 3
@@ -28,21 +29,21 @@ def plot_bounds(result: Result) -> Figure:
     for step in result.history:
         for series, bound in ((uppers, step.upper_bound), (lowers, step.lower_bound)):
             if bound is not None:
-                series[step.source].append((step.seconds, bound))
+                series[_title(step)].append((step.seconds, bound))
     legend_rows = -(-(len(uppers) + len(lowers)) // _LEGEND_COLUMNS)
     top = 0.2 + 0.21 * legend_rows
     figure, axes = canvas.new_chart(canvas.WIDE, 2.6 + top, left=0.95, top=top)
     if not legend_rows:
         canvas.say_empty(axes, "The result has no history.")
         return figure
-    sources = dict.fromkeys(step.source for step in result.history)
+    sources = dict.fromkeys(map(_title, result.history))
     colours = dict(zip(sources, cycle(canvas.SERIES), strict=False))
     end = max(result.seconds, *(step.seconds for step in result.history))
     entries: list[tuple[Artist, str]] = []
     for series, kind, style in ((uppers, "best plan", "-"), (lowers, "lower bound", "--")):
         for source, points in series.items():
             line = draw_steps(axes, points, end, colours[source], style)
-            entries.append((line, f"{_TITLES.get(source) or canvas.plain(source)}: {kind}"))
+            entries.append((line, f"{source}: {kind}"))
     bounds = [bound for points in (*uppers.values(), *lowers.values()) for _, bound in points]
     axes.set_ylim(_cost_range(result, bounds))
     axes.set_xlim(0, 1.01 * end or 1)
@@ -51,6 +52,11 @@ def plot_bounds(result: Result) -> Figure:
     canvas.label_axes(axes, "Seconds", "Expected cost")
     canvas.add_legend(axes, entries, _LEGEND_COLUMNS)
     return figure
+
+
+def _title(step: Improvement) -> str:
+    title = _TITLES.get(step.source) or canvas.plain(step.source)
+    return f"{title} ({step.confidence:.0%})" if step.confidence else title
 
 
 def _cost_range(result: Result, bounds: list[float]) -> tuple[float, float]:

@@ -1,0 +1,3 @@
+"""The capacity-price dual of a program whose scenarios are listed, and plans from its shares."""
+
+__all__: list[str] = []

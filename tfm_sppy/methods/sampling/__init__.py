@@ -1,0 +1,3 @@
+"""Plans and statistical bounds from samples, for forecasts whose busy spells are long."""
+
+__all__: list[str] = []

@@ -1,0 +1,105 @@
+"""A plan's cost on samples of the weather, and how far that may be from its true cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.methods.core.crew import Crew
+from tfm_sppy.methods.core.deadline import Deadline
+from tfm_sppy.methods.core.ledger import Finding
+from tfm_sppy.methods.core.pricing import Arrivals, Pricer
+from tfm_sppy.methods.core.program import Program
+from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.recourse.chain import of_scenarios
+from tfm_sppy.recourse.draws import stratified
+
+CONFIDENCE = 0.95
+ACCURACY = 0.01
+"""Of a cost, unless another is asked for."""
+BATCHES = 16
+"""A sample's draws depend on one another, so errors are judged between samples."""
+
+FIRST_BATCH = 1024
+_LARGEST_BATCH = 2**22
+"""In draws times periods."""
+
+
+class Estimate(NamedTuple):
+    """The mean of some independent values, its standard error, and their number."""
+
+    mean: float
+    error: float
+    size: int
+
+    @classmethod
+    def of(cls, values: Sequence[float] | Floats) -> "Estimate":
+        error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
+        return cls(float(np.mean(values)), error, len(values))
+
+    def margin(self, risk: float) -> float:
+        """The truth is further than this on a given side with probability `risk`."""
+        from scipy.special import stdtrit  # Slow to import, and most runs never sample.
+
+        return float(stdtrit(self.size - 1, 1 - risk)) * self.error
+
+
+def on_sample(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Program:
+    """The program with a sample in place of each end's weather. The key seeds it."""
+    chances = np.full(size, 1 / size)
+    drawn = zip(program.ends, _draw(program, counts, size, key), strict=True)
+    return program.under([end._replace(weather=of_scenarios(chances, rows)) for end, rows in drawn])
+
+
+def cost_on(sample: Program, arrivals: Arrivals) -> float:
+    return Pricer(sample, Deadline()).estimate(arrivals, 0).upper
+
+
+def _draw(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Iterator[Ints]:
+    rng = np.random.default_rng(key)
+    for end, own in zip(program.ends, counts, strict=True):
+        yield stratified(end.weather, program.groups, own, size, rng)
+
+
+def largest_batch(program: Program) -> int:
+    return max(_LARGEST_BATCH // (len(program.periods) * len(program.ends) + 1), FIRST_BATCH // 8)
+
+
+def sampled_cost(
+    pricer: Pricer, arrivals: Arrivals, size: int, key: Sequence[int], crew: Crew
+) -> Estimate | None:
+    """From `BATCHES` samples of this size, unless the deadline comes first."""
+    program, size = pricer.program, min(size, largest_batch(pricer.program))
+
+    def batch(number: int) -> float | None:
+        if pricer.deadline.passed:
+            return None
+        drawn = _draw(program, arrivals.counts, size, (*key, number))
+        # A pricer's scratch space serves one thread.
+        parts = zip(Pricer(program, pricer.deadline).recourses, arrivals.counts, drawn, strict=True)
+        costs = [recourse.scenario_costs(counts, rows).mean() for recourse, counts, rows in parts]
+        return arrivals.planned_cost + float(program.probabilities @ costs)
+
+    costs = crew.share(batch, BATCHES)
+    return None if costs is None else Estimate.of(costs)
+
+
+def estimate_cost(pricer: Pricer, arrivals: Arrivals, accuracy: float, seed: int) -> Estimate:
+    """Take ever larger samples, until the interval is within `accuracy` or time runs out."""
+    size, crew = FIRST_BATCH, Crew(pricer.threads)
+    estimate = sampled_cost(Pricer(pricer.program, Deadline()), arrivals, size, (seed, 0), crew)
+    assert estimate is not None
+    while size < largest_batch(pricer.program):
+        if 2 * estimate.margin((1 - CONFIDENCE) / 2) <= accuracy * estimate.mean:
+            break
+        size *= 4
+        estimate = sampled_cost(pricer, arrivals, size, (seed, size), crew) or estimate
+    return estimate
+
+
+def sampled_upper_bound(pricer: Pricer, plan: Decisions, seed: int) -> Finding:
+    cost = estimate_cost(pricer, pricer.arrivals(plan), ACCURACY, seed)
+    upper = cost.mean + cost.margin(1 - CONFIDENCE)
+    return Finding(upper=upper, decisions=plan, confidence=CONFIDENCE)

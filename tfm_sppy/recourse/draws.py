@@ -1,0 +1,44 @@
+"""Samples of the weather that vary far less than independent draws do.
+
+The draws advance together, a period at a time. They are sorted by the weather's state and by the
+queue that they would have caused, and dealt evenly spaced random numbers in that order. Each draw
+still has the forecast's law, so means are unbiased, but draws that are alike split almost exactly
+as the chances say. This is array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
+"""
+
+import math
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.recourse.chain import Chain
+from tfm_sppy.recourse.groups import Groups
+
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+"""Its multiples spread evenly over [0, 1), in any run of neighbours."""
+
+
+def stratified(
+    weather: Chain, groups: Groups, counts: Floats, size: int, rng: np.random.Generator
+) -> Ints:
+    """Rows of capacities. The nearer a plan is to `counts`, the less its mean cost varies."""
+    arriving = np.bincount(groups.slot, counts, len(groups.periods)).round().astype(np.int64)
+    most_holding = np.zeros(len(arriving), np.int64)
+    holds = groups.network.slot > groups.slot[groups.network.group]
+    holds &= groups.network.slot < len(arriving)
+    waiting = counts[groups.network.group[holds]].round().astype(np.int64)
+    np.add.at(most_holding, groups.network.slot[holds] - 1, waiting)
+
+    lattice = np.arange(size) * _GOLDEN_RATIO % 1
+    state, queue = np.zeros((2, size), np.int64)
+    chances, capacities = np.zeros(size), np.empty((len(weather.layers), size), np.int64)
+    for period, layer in enumerate(weather.layers):
+        if (layer.probability < 1).any():
+            key = state * (queue.max() + 1) + queue
+            # numpy sorts small integers in linear time.
+            order = key.astype(np.min_scalar_type(key.max())).argsort(kind="stable")
+            chances[order] = (lattice + rng.random()) % 1
+        edge = layer.edges_at(state, chances)
+        capacities[period], state = layer.capacity[edge], layer.target[edge]
+        queue = (queue + arriving[period] - capacities[period]).clip(0, most_holding[period])
+    return capacities.T
