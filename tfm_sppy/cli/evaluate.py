@@ -22,6 +22,7 @@ def evaluate(
         float | None, Option(metavar="SECONDS", help="Settle for less accuracy after this.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
+    proved: Annotated[bool, Option("--proved", help="Give proved limits; never sample.")] = False,
 ) -> None:
     """Work out a plan's expected cost, under its own forecast or another."""
     from tfm_sppy.files.documents import read_instance, read_result
@@ -37,5 +38,7 @@ def evaluate(
     from tfm_sppy.methods import evaluation
     from tfm_sppy.report.summary import evaluation_numbers, evaluation_text
 
-    found = evaluation.evaluate(problem, plans, gap=gap, time_limit=time_limit, seed=seed)
+    found = evaluation.evaluate(
+        problem, plans, gap=gap, time_limit=time_limit, seed=seed, proved=proved
+    )
     say(json.dumps(evaluation_numbers(found), indent=1) if as_json else evaluation_text(found))

@@ -71,6 +71,9 @@ def solve(
         float | None, Option(metavar="X", help="Step ratio, geometric or polyak. Default: 0.999.")
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="For any samples of the weather.")] = None,
+    proved: Annotated[
+        bool, Option("--proved", help="Report no statistical bound, however large the forecast.")
+    ] = False,
     threads: Annotated[
         int | None,
         Option(metavar="N", help="For the kernels. Default: every core; under mpiexec, one."),

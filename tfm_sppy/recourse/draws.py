@@ -1,9 +1,9 @@
 """Samples of the weather that vary far less than independent draws do.
 
-The draws advance together, a period at a time. They are sorted by the weather's state and by the
-queue that they would have caused, and dealt evenly spaced random numbers in that order. Each draw
-still has the forecast's law, so means are unbiased, but draws that are alike split almost exactly
-as the chances say. This is array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
+The draws advance together, a period at a time. They are sorted by the weather's state, the queue
+that they would have caused and their latest periods, and dealt evenly spaced random numbers in that
+order. Each still has the forecast's law, so means are unbiased, but draws that are alike split
+almost exactly as the chances say. This is array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
 """
 
 import math
@@ -32,13 +32,20 @@ def stratified(
     lattice = np.arange(size) * _GOLDEN_RATIO % 1
     state, queue = np.zeros((2, size), np.int64)
     chances, capacities = np.zeros(size), np.empty((len(weather.layers), size), np.int64)
+    order = np.arange(size)
     for period, layer in enumerate(weather.layers):
-        if (layer.probability < 1).any():
-            key = state * (queue.max() + 1) + queue
-            # numpy sorts small integers in linear time.
-            order = key.astype(np.min_scalar_type(key.max())).argsort(kind="stable")
+        uncertain = (layer.probability < 1).any()
+        if uncertain:
+            order = _sorted(order, state * (queue.max() + 1) + queue)
             chances[order] = (lattice + rng.random()) % 1
         edge = layer.edges_at(state, chances)
+        if uncertain:
+            order = _sorted(order, edge)
         capacities[period], state = layer.capacity[edge], layer.target[edge]
         queue = (queue + arriving[period] - capacities[period]).clip(0, most_holding[period])
     return capacities.T
+
+
+def _sorted(order: Ints, key: Ints) -> Ints:
+    """Ties keep their order. numpy sorts small integers in linear time."""
+    return order[key[order].astype(np.min_scalar_type(key.max())).argsort(kind="stable")]

@@ -73,17 +73,24 @@ def sampled_cost(
     """From `BATCHES` samples of this size, unless the deadline comes first."""
     program, size = pricer.program, min(size, largest_batch(pricer.program))
 
-    def batch(number: int) -> float | None:
+    def batch(number: int) -> tuple[float, float] | None:
         if pricer.deadline.passed:
             return None
         drawn = _draw(program, arrivals.counts, size, (*key, number))
         # A pricer's scratch space serves one thread.
         parts = zip(Pricer(program, pricer.deadline).recourses, arrivals.counts, drawn, strict=True)
-        costs = [recourse.scenario_costs(counts, rows).mean() for recourse, counts, rows in parts]
-        return arrivals.planned_cost + float(program.probabilities @ costs)
+        costs = [recourse.scenario_costs(counts, rows) for recourse, counts, rows in parts]
+        total = program.probabilities @ costs
+        return arrivals.planned_cost + float(total.mean()), float(np.ptp(total))
 
-    costs = crew.share(batch, BATCHES)
-    return None if costs is None else Estimate.of(costs)
+    batches = crew.share(batch, BATCHES)
+    if batches is None:
+        return None
+    means, ranges = zip(*batches, strict=True)
+    estimate = Estimate.of(means)
+    # Stratified samples can all agree and still be out by a draw or two of a rare scenario.
+    unseen = 2 * max(ranges) / (size * BATCHES)
+    return estimate._replace(error=math.hypot(estimate.error, unseen))
 
 
 def estimate_cost(pricer: Pricer, arrivals: Arrivals, accuracy: float, seed: int) -> Estimate:

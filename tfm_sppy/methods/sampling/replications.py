@@ -37,8 +37,11 @@ REPLICATIONS = 8
 _PLAN, _JUDGE, _COST, _EXCESS = range(4)
 """Each purpose has samples of its own."""
 _ROUNDING_BLUR = 0.01
+_FINE = 2048
+"""From this size on, it is the rounding that limits a plan, so that is done with more care."""
 _MOST_ITERATIONS = 100
-"""Of the L-shaped search on one sample."""
+_MOST_GROUPS = 200
+"""Of the L-shaped search on one sample. With more groups it needs too many cuts."""
 
 
 class Replications:
@@ -53,7 +56,8 @@ class Replications:
         self.incumbent, self._arrivals = run.first_plan, run.pricer.arrivals(run.first_plan)
         self.start: Floats | None = None
         """The latest sample's plan, as each end's choices."""
-        self._search_lifts_bounds, self._search_helps = False, True
+        self._search_lifts_bounds = False
+        self._search_helps = len(run.program.groups) <= _MOST_GROUPS
         most = max(largest_batch(run.program) // 2, SAMPLE_SIZES[0])
         self.sizes = [size for size in SAMPLE_SIZES if size <= most]
         # A round makes two claims: an upper bound and a lower one.
@@ -99,7 +103,9 @@ class Replications:
         lower = dual.maximise(accuracy / 2)
         dual.tau *= max(_ROUNDING_BLUR * lower / dual.blur, 1)
         rng = np.random.default_rng((self._seed, size))
-        *_, taken = round_shares(dual, Pace(math.inf, 0.15, 10), rng)
+        *_, taken = round_shares(
+            dual, Pace(math.inf, *((0.15, 10) if size < _FINE else (0.08, 20))), rng
+        )
         plan, lifted = sample.decisions(taken), False
         cost = cost_on(sample, pricer.arrivals(plan))
         if self._search_helps and not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed):
