@@ -6,12 +6,12 @@ imported after this one, so this is where both are stopped.
 
 import warnings
 
-from cylinders import adapter
+from cylinders.adapters import quiet
 
 __all__: list[str] = []
 
 # mpi4py would warn of a foreign mpiexec on every rank. `check_launch` says it once, with the cure.
 warnings.filterwarnings("ignore", "suspicious MPI execution environment")
 
-adapter.spare_scipy_stats()
-adapter.import_mpisppy()
+quiet.spare_scipy_stats()
+quiet.import_mpisppy()

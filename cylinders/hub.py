@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from mpisppy.cylinders.hub import PHHub
 
-from cylinders.job import POLL_SECONDS, meet
-from cylinders.post import Post, Report
-from cylinders.setting import Setting
-from tfm_sppy.methods.core.ledger import Finding
-from tfm_sppy.methods.core.pricing import Pricer
+from cylinders.decomposition import Setting
+from cylinders.mpi.job import POLL_SECONDS, meet
+from cylinders.mpi.messages import Post, Report
+from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.methods.hedging.consensus import Iterate, relaxation_weights
 from tfm_sppy.methods.run import price_plan
+from tfm_sppy.runtime.ledger import Finding
 
 NAME = "ph"
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.options import Options, Spoke
-from tfm_sppy.methods.core.program import Program
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.runtime.options import Options, Spoke
 
 MAX_BUNDLES = 1024
 

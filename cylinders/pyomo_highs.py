@@ -13,8 +13,8 @@ import highspy
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.highs import Ending, new_highs, run_until
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.highs import Ending, new_highs, run_until
 
 # Pyomo's compiler keeps global state: it sets itself up on first use, and pauses the collector.
 _COMPILING = threading.Lock()

@@ -7,11 +7,11 @@ import numpy as np
 from mpisppy.extensions.extension import Extension
 from mpisppy.opt.ph import PH
 
+from cylinders.decomposition import Setting
 from cylinders.pyomo_highs import Outcome, solve_model
-from cylinders.setting import Setting
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.core.highs import LEAN_SEARCH
-from tfm_sppy.methods.decomposition.master import Point
+from tfm_sppy.methods.lshaped.master import Point
+from tfm_sppy.runtime.highs import LEAN_SEARCH
 
 _MOST_RESOLVES = 10
 

@@ -8,25 +8,25 @@ from mpi4py import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders import hub
-from cylinders.adapter import silencing_mpisppy
-from cylinders.communicators import own_world
-from cylinders.crew import RankCrew
-from cylinders.job import abort_all_on_error, check_launch, sharing_bad_input
-from cylinders.lagrangian_spoke import LagrangianSpoke
+from cylinders.adapters.one_process import take_turns
+from cylinders.adapters.quiet import silencing_mpisppy
+from cylinders.decomposition import Setting, check_models_fit
 from cylinders.layout import Layout, lay_out
-from cylinders.lshaped_spoke import LShapedSpoke
-from cylinders.one_process import take_turns
-from cylinders.post import Post, post_for
-from cylinders.rolling_spoke import RollingSpoke
-from cylinders.setting import Setting, check_models_fit
+from cylinders.mpi.communicators import own_world
+from cylinders.mpi.job import abort_all_on_error, check_launch, sharing_bad_input
+from cylinders.mpi.messages import Post, post_for
+from cylinders.mpi.ranks import RankCrew
+from cylinders.spokes.l_shaped import LShapedSpoke
+from cylinders.spokes.lagrangian import LagrangianSpoke
+from cylinders.spokes.rolling_horizon import RollingSpoke
 from cylinders.subproblems import Subproblems
-from tfm_sppy.methods.core.ledger import Progress
-from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.decomposition.search import rough_cost
+from tfm_sppy.methods.lshaped.search import rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.options import Options
 
 SPOKES: dict[str, Any] = {
     spoke.name: spoke for spoke in (LagrangianSpoke, RollingSpoke, LShapedSpoke)

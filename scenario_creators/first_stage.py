@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from tfm_sppy.methods.core.program import Program
+from tfm_sppy.formulation.program import Program
 
 
 def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple[Any, list[Any]]:

@@ -14,10 +14,10 @@ import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
-from tfm_sppy.methods.core.program import End, Program
-from tfm_sppy.methods.core.scale import cost_ceiling, cost_unit
-from tfm_sppy.recourse.bundles import deal
-from tfm_sppy.recourse.expectation import Cut
+from tfm_sppy.formulation.program import End, Program
+from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
+from tfm_sppy.recourse.sector.expectation import Cut
+from tfm_sppy.weather.bundles import deal
 
 
 class Bundles:

@@ -19,9 +19,9 @@ from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_call
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
-from tfm_sppy.methods.core.memory import check_scenarios_fit
-from tfm_sppy.methods.core.program import Program, program_of, with_every_choice
-from tfm_sppy.methods.core.scale import cost_ceiling
+from tfm_sppy.formulation.program import Program, program_of, with_every_choice
+from tfm_sppy.formulation.scale import cost_ceiling
+from tfm_sppy.runtime.memory import check_scenarios_fit
 
 __all__ = [
     "custom_writer",

@@ -5,8 +5,8 @@ from typing import Any
 
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.program import Program
-from tfm_sppy.methods.core.scale import cost_unit
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.formulation.scale import cost_unit
 
 _HIGHS = "appsi_highs"
 _HIGHS_FOR_QPS = "highs"

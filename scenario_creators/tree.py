@@ -16,7 +16,7 @@ from pyomo.environ import Objective
 
 from scenario_creators.first_stage import first_stage
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.core.program import Program
+from tfm_sppy.formulation.program import Program
 
 
 class NodeTree:

@@ -1,10 +1,10 @@
+from .analysis.comparison.rivals import Comparison, compare
+from .analysis.evaluation import Evaluation, evaluate
+from .analysis.revision.revise import revise
 from .errors import InputError, SolverError
 from .files.documents import read_instance, read_result, write_instance, write_result
-from .files.importing import Prepared, import_schedule
-from .files.revising import revise
-from .methods.comparison.rivals import Comparison, compare
-from .methods.core.options import Options
-from .methods.evaluation import Evaluation, evaluate
+from .generation.instances import generate
+from .importing.prepare import Prepared, import_schedule
 from .methods.registry import solve
 from .problem.flight import Flight
 from .problem.forecast import (
@@ -17,10 +17,10 @@ from .problem.forecast import (
     Member,
     Update,
 )
-from .problem.generation import generate
 from .problem.instance import Instance
 from .problem.plan import FlightPlan, Plan
 from .problem.result import Improvement, Result, Status
+from .runtime.options import Options
 
 __all__ = [
     "Branch",

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from runs.benchmark.sections import SECTIONS, Setting
-from tfm_sppy.recourse.expectation import load_kernels
+from tfm_sppy.recourse.sector.expectation import load_kernels
 
 
 def benchmark(

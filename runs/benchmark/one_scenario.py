@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tfm_sppy import Options, read_instance, solve
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.subgradient.method import ascend
+from tfm_sppy.runtime.deadline import Deadline
 
 _ITERATIONS = 200
 _MODELS = 30

@@ -9,7 +9,7 @@ from runs.thesis.data import Case, instance_of
 from runs.thesis.lab import Lab
 from runs.thesis.plotting import finish, new_plot
 from tfm_sppy import evaluate
-from tfm_sppy.methods.core.program import ends_of
+from tfm_sppy.formulation.program import ends_of
 from tfm_sppy.problem.plan import as_decisions
 
 LATER_UPDATE = 3

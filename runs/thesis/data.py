@@ -10,9 +10,9 @@ from random import Random
 from typing import NamedTuple
 
 from tfm_sppy import Flight, Independent, Instance
+from tfm_sppy.generation.random_flights import ENROUTE, Bounds, draw_bounds, draw_flight
+from tfm_sppy.generation.random_weather import draw_weather, either
 from tfm_sppy.problem.flight import Trip
-from tfm_sppy.problem.random_flights import ENROUTE, Bounds, draw_bounds, draw_flight
-from tfm_sppy.problem.random_weather import draw_weather, either
 
 
 class Wave(NamedTuple):

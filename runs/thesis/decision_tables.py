@@ -8,15 +8,15 @@ import numpy as np
 from runs.thesis.data import Case, instance_of
 from runs.thesis.markdown import numbered
 from tfm_sppy import Independent, Instance, evaluate
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.plan import Decisions, as_plans
-from tfm_sppy.recourse.chain import of_scenarios
-from tfm_sppy.recourse.expectation import Recourse
-from tfm_sppy.recourse.groups import Group
+from tfm_sppy.recourse.sector.expectation import Recourse
+from tfm_sppy.recourse.sector.groups import Group
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.weather.chain import of_scenarios
 
 # The smallest instance that takes three iterations, as in the thesis's example.
 _CASE, _PD = Case(28), 9

@@ -13,7 +13,7 @@ from runs.thesis.markdown import STAGES
 from runs.thesis.setting import FULL, Setting
 from runs.thesis.subgradient_tables import subgradient_tables
 from tfm_sppy.files.text import write_text
-from tfm_sppy.methods.core.options import available_cores
+from tfm_sppy.runtime.options import available_cores
 
 
 class Plate(NamedTuple):

@@ -12,10 +12,10 @@ from runs.thesis.sizes import scenario_count
 from tfm_sppy import Options, Result, read_result, solve, write_result
 from tfm_sppy.cli.terminal import note
 from tfm_sppy.files.text import write_text
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.program import program_of
+from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.subgradient import method as subgradient
 from tfm_sppy.methods.subgradient.relaxation import load_kernel
+from tfm_sppy.runtime.deadline import Deadline
 
 
 class Ascent(NamedTuple):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tfm_sppy import Instance, Update
-from tfm_sppy.methods.core.program import ends_of
+from tfm_sppy.formulation.program import ends_of
 
 
 class Size(NamedTuple):

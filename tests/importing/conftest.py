@@ -1,7 +1,7 @@
 import pytest
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.importing import import_schedule
+from tfm_sppy.importing.prepare import import_schedule
 
 FAIR_WEATHER = "from,to,hourly_rate,probability\n,,60,1\n"
 

@@ -4,8 +4,8 @@ import airportsdata
 import pytest
 
 from tests.support import DATA
-from tfm_sppy.files.schedules import airports
-from tfm_sppy.files.schedules.airports import airport_code, airport_zone
+from tfm_sppy.importing.schedules import airports
+from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
 
 HEADER = "FL_DATE,OP_CARRIER,OP_CARRIER_FL_NUM,ORIGIN,DEST,CRS_DEP_TIME,CRS_ARR_TIME\n"
 PALM_BEACH = ["PBI", "KPBI", "DJT", "KDJT", "14027"]

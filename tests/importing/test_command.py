@@ -7,7 +7,7 @@ import pytest
 from tests.support import ROOT, SHARED, needs_shared, run
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
-from tfm_sppy.files.importing import import_schedule
+from tfm_sppy.importing.prepare import import_schedule
 
 EXAMPLES = ROOT / "runs" / "examples"
 REAL = SHARED / "schedules"

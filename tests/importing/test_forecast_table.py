@@ -144,5 +144,5 @@ def test_a_fault_is_named(refusal, table, message):
     ],
 )
 def test_a_limit_is_named(refusal, monkeypatch, limit, message):
-    monkeypatch.setattr(f"tfm_sppy.files.forecasts.{limit}", 1)
+    monkeypatch.setattr(f"tfm_sppy.importing.forecasts.{limit}", 1)
     assert refusal(AFTERNOON, ENSEMBLE + "a,,,40,\nb,,,20,").endswith(message)

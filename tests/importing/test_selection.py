@@ -99,7 +99,7 @@ def test_a_request_that_cannot_be_met_says_why(refusal, options, message):
 
 
 def test_too_many_flights_are_refused_by_the_limits_name(refusal, monkeypatch):
-    monkeypatch.setattr("tfm_sppy.files.schedules.selection.MAX_FLIGHTS", 4)
+    monkeypatch.setattr("tfm_sppy.importing.schedules.selection.MAX_FLIGHTS", 4)
     assert refusal(SCHEDULE, **DAY) == "schedule.csv: 5 is past the limit of 4 flights"
 
 

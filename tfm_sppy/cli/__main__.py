@@ -1,6 +1,6 @@
 """Where the command starts. It imports little, so that Ctrl-C is seen to before the rest loads."""
 
-from tfm_sppy.methods.core.launch import end_at_ctrl_c
+from tfm_sppy.runtime.launch import end_at_ctrl_c
 
 
 def start() -> None:

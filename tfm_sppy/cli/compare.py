@@ -33,8 +33,8 @@ def compare(
 
     problem = read_instance(instance)
 
-    from tfm_sppy.methods.comparison import rivals as comparison
-    from tfm_sppy.report.comparison import comparison_numbers, comparison_text
+    from tfm_sppy.analysis.comparison import rivals as comparison
+    from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
     found = comparison.compare(problem, gap=gap, time_limit=time_limit, seed=seed, progress=note)
     say(json.dumps(comparison_numbers(found), indent=1) if as_json else comparison_text(found))

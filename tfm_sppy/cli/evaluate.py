@@ -35,7 +35,7 @@ def evaluate(
     except InputError as error:
         raise InputError(f"{result} does not go with {instance}: {error}") from None
 
-    from tfm_sppy.methods import evaluation
+    from tfm_sppy.analysis import evaluation
     from tfm_sppy.report.summary import evaluation_numbers, evaluation_text
 
     found = evaluation.evaluate(

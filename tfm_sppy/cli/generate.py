@@ -35,7 +35,7 @@ def generate(
 ) -> None:
     """Make up an instance like those of the thesis."""
     from tfm_sppy.files.documents import write_instance
-    from tfm_sppy.problem import generation
+    from tfm_sppy.generation import instances as generation
 
     instance = generation.generate(
         flights=flights,

@@ -9,7 +9,7 @@ from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.errors import InputError
 
 if TYPE_CHECKING:
-    from tfm_sppy.files.importing import Prepared
+    from tfm_sppy.importing.prepare import Prepared
 
 
 def _text(metavar: str, purpose: str, *names: str) -> Any:
@@ -60,7 +60,7 @@ def import_schedule(
     ] = None,
 ) -> None:
     """Make an instance from a schedule and a forecast."""
-    from tfm_sppy.files import importing
+    from tfm_sppy.importing import prepare as importing
 
     made = importing.import_schedule(
         schedule,

@@ -21,7 +21,7 @@ from tfm_sppy.cli.solve import solve
 from tfm_sppy.cli.terminal import note
 from tfm_sppy.cli.version import version_option
 from tfm_sppy.errors import InputError, SolverError
-from tfm_sppy.methods.core.launch import launched
+from tfm_sppy.runtime.launch import launched
 
 app = typer.Typer(
     help="Plan air traffic under uncertain weather, and prove how good the plan is.",

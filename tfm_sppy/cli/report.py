@@ -48,7 +48,7 @@ def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None)
         )
     instance, result = read_instance(instance_file or folder.instance), read_result(result_file)
 
-    from tfm_sppy.methods.evaluation import evaluate
+    from tfm_sppy.analysis.evaluation import evaluate
     from tfm_sppy.report import write_plan_table, write_report
 
     try:

@@ -33,7 +33,7 @@ def revise(
     ] = "",
 ) -> None:
     """Make the instance to solve now, after following a plan until a later time."""
-    from tfm_sppy.files import revising
+    from tfm_sppy.analysis.revision import revise as revising
     from tfm_sppy.files.documents import read_instance, read_result
     from tfm_sppy.problem.plan import as_decisions
 

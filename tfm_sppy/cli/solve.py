@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from tfm_sppy.cli.ranks import relaunch
+from tfm_sppy.cli.relaunch import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.launch import starting_up
+from tfm_sppy.runtime.launch import starting_up
 
 
 def solve(
@@ -85,7 +85,7 @@ def solve(
         relaunch(ranks)
     with starting_up():
         signals = catch_signals()
-        from tfm_sppy.cli.solving import solve_into
+        from tfm_sppy.cli.keeper import solve_into
 
     own = ("instance", "out", "method", "ranks", "report")
     options: dict[str, Any] = {

@@ -1,3 +1,3 @@
-"""Reading and writing instances, results, schedules and forecast tables."""
+"""Our own files: instances, results, and the folder that a solve writes."""
 
 __all__: list[str] = []

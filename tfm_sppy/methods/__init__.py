@@ -1,3 +1,3 @@
-"""Ways to find plans and bounds that need neither Pyomo nor MPI."""
+"""The ways to a plan and a bound, side by side on one formulation."""
 
 __all__: list[str] = []

@@ -6,10 +6,10 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.launch import Job
-from tfm_sppy.methods.core.options import Options, check_options
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.launch import Job
+from tfm_sppy.runtime.options import Options, check_options
 
 ENTRY_POINT_GROUP = "tfm_sppy.methods"
 JOB_GROUP = "tfm_sppy.jobs"

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.ledger import Progress
-from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.program import Choice, Program, useful_choices
-from tfm_sppy.methods.decomposition.search import best_plan, rough_cost
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import Choice, Program, useful_choices
+from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result, Status
-from tfm_sppy.recourse.groups import Group, Groups
+from tfm_sppy.recourse.sector.groups import Group, Groups
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.options import Options
 
 NAME = "rolling"
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.ledger import Finding, Ledger, Progress
-from tfm_sppy.methods.core.options import Options
-from tfm_sppy.methods.core.pricing import Pricer, is_large
-from tfm_sppy.methods.core.program import Program, program_of
-from tfm_sppy.methods.core.scale import RoughCost, cost_unit, fitted
+from tfm_sppy.formulation.pricing import Pricer, is_large
+from tfm_sppy.formulation.program import Program, program_of
+from tfm_sppy.formulation.scale import RoughCost, cost_unit, fitted
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, as_decisions
-from tfm_sppy.recourse.expectation import load_kernels
-from tfm_sppy.recourse.response import load_price_kernel
+from tfm_sppy.recourse.network.response import load_price_kernel
+from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.ledger import Finding, Ledger, Progress
+from tfm_sppy.runtime.options import Options
 
 _GRACE_SECONDS = 2.0
 """Pricing the first and the last plan may each pass the time limit by this."""

@@ -1,3 +1,3 @@
-"""The compiled cost of holding and diverting, its cuts, and bundles of scenarios."""
+"""What holding and diverting cost. `engine.py` says what a method may ask."""
 
 __all__: list[str] = []

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tfm_sppy.methods.evaluation import Evaluation, Risk
+from tfm_sppy.analysis.evaluation import Evaluation, Risk
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.files.documents import AnyPath
-from tfm_sppy.methods.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report import verdict, words

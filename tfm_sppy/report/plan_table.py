@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import write_text
-from tfm_sppy.methods.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report import words

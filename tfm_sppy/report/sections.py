@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tfm_sppy.methods.evaluation import Evaluation
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
 from tfm_sppy.report.flight_rows import FlightRow, flight_rows

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfm_sppy.analysis.evaluation import cost_distribution
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.evaluation import cost_distribution
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 

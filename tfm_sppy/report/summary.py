@@ -8,7 +8,7 @@ from tfm_sppy.problem.result import Improvement, Result, Status
 from tfm_sppy.report import words
 
 if TYPE_CHECKING:
-    from tfm_sppy.methods.evaluation import Evaluation
+    from tfm_sppy.analysis.evaluation import Evaluation
 
 
 def figure(value: float | None) -> str:

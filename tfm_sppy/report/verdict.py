@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tfm_sppy.methods.evaluation import Evaluation
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.report import words

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.program import Program
-from tfm_sppy.methods.decomposition.cutting import CuttingPlanes
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.problem.plan import Decisions
 
 _MOST_PLANS = 16

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.core.crew import Crew
-from tfm_sppy.methods.core.deadline import Deadline
-from tfm_sppy.methods.core.ledger import Finding
-from tfm_sppy.methods.core.pricing import Arrivals, Pricer
-from tfm_sppy.methods.core.program import Program
+from tfm_sppy.formulation.pricing import Arrivals, Pricer
+from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.recourse.chain import of_scenarios
-from tfm_sppy.recourse.draws import stratified
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.weather.chain import of_scenarios
+from tfm_sppy.weather.stratified import stratified
 
 CONFIDENCE = 0.95
 ACCURACY = 0.01

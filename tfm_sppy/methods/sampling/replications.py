@@ -12,13 +12,11 @@ from itertools import islice
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.core.crew import Crew
-from tfm_sppy.methods.core.ledger import Finding, closes
-from tfm_sppy.methods.core.pricing import Pricer
-from tfm_sppy.methods.core.program import Program
-from tfm_sppy.methods.decomposition.search import Search
-from tfm_sppy.methods.prices.dual import CapacityDual
-from tfm_sppy.methods.prices.rounding import Pace, round_shares
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
+from tfm_sppy.methods.lshaped.search import Search
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.sampling.estimates import (
     CONFIDENCE,
@@ -29,6 +27,8 @@ from tfm_sppy.methods.sampling.estimates import (
     sampled_cost,
 )
 from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.ledger import Finding, closes
 
 SAMPLE_SIZES = (128, 512, 2048, 8192, 32768)
 """Of a replication, in each round."""

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from tfm_sppy.methods.core.crew import Crew
-from tfm_sppy.methods.core.ledger import Finding
-from tfm_sppy.methods.core.pricing import Pricer, is_large
+from tfm_sppy.formulation.pricing import Pricer, is_large
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.sampling.replications import Replications
 from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.ledger import Finding
 
 NAME = "sampling"
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.core.options import Tie
-from tfm_sppy.methods.core.program import Program
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.methods.subgradient.arcs import Assignment, empty_assignment, offers_of
 from tfm_sppy.methods.subgradient.step_rules import Stride
+from tfm_sppy.methods.subgradient.sweep import Block, Step, new_block, sweep
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.recourse.groups import Groups
-from tfm_sppy.recourse.offers import Assignment, empty_assignment, offers_of
-from tfm_sppy.recourse.sweep import Block, Step, new_block, sweep
+from tfm_sppy.recourse.sector.groups import Groups
+from tfm_sppy.runtime.options import Tie
 
 # Blocks do not follow the number of threads, so that the bounds do not either.
 _BLOCKS = 128

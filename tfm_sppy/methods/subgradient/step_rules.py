@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.methods.core.options import Options, StepRuleName
+from tfm_sppy.runtime.options import Options, StepRuleName
 
 # The first row of the thesis's Table 24, and the ratio that shrinks steps as fast.
 DEFAULT_STEP, DEFAULT_DIVISOR, DEFAULT_RATIO = 0.06, 1.001, 0.999

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from tfm_sppy.methods.evaluation import Evaluation
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.report import words
 from tfm_sppy.report.figures import canvas
 

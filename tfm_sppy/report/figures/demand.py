@@ -9,9 +9,9 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
-from tfm_sppy.report.demand import demand_under
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.figures.time_axis import mark_time
+from tfm_sppy.report.traffic import demand_under
 
 
 def plot_demand(instance: Instance, result: Result, branch: Sequence[int] = ()) -> Figure:

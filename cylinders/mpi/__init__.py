@@ -1,0 +1,3 @@
+"""The job and its ranks: how they share work, send messages, and end."""
+
+__all__: list[str] = []

@@ -1,0 +1,97 @@
+"""The MPI job as a whole: how its ranks wait for one another, and how they all end."""
+
+import contextlib
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+from mpi4py import MPI
+
+from tfm_sppy.errors import InputError, SolverError
+from tfm_sppy.runtime.launch import Job, launched
+
+POLL_SECONDS = 0.004
+
+_SAVING_SECONDS = 0.5
+"""Time for rank 0 to save its latest plan, and for mpiexec to pass the message on."""
+
+_ABORT_SECONDS = 5.0
+
+
+class MpiJob(Job):
+    """Every rank that mpiexec started."""
+
+    def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
+        return sharing_bad_input(MPI.COMM_WORLD)
+
+    def meet(self) -> None:
+        meet(MPI.COMM_WORLD)
+
+    def abort(self, exit_code: int) -> NoReturn:
+        _abort(MPI.COMM_WORLD, exit_code)
+
+
+def meet(comm: Any) -> None:
+    """A barrier that sleeps. MPI's own spins, and takes a core from the ranks still at work."""
+    meeting = comm.Ibarrier()
+    while not meeting.Test():
+        time.sleep(POLL_SECONDS)
+
+
+@contextlib.contextmanager
+def sharing_bad_input(comm: Any) -> Iterator[None]:
+    """Raise on every rank an `InputError` that any of them meets: nodes may differ."""
+    fault = None
+    with abort_all_on_error(comm):
+        try:
+            yield
+        except InputError as error:
+            fault = str(error)
+    meet(comm)
+    if fault := next(filter(None, comm.allgather(fault)), None):
+        raise InputError(fault)
+
+
+@contextlib.contextmanager
+def abort_all_on_error(comm: Any) -> Iterator[None]:
+    """End every rank if this one raises, since the others would wait for it for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if comm.size == 1:
+            raise
+        try:
+            if isinstance(error, InputError | SolverError | MemoryError):
+                print(
+                    f"error on rank {comm.rank}: {str(error) or 'out of memory'}", file=sys.stderr
+                )
+            else:
+                traceback.print_exc()
+        finally:
+            _abort(comm, 1)
+
+
+def _abort(comm: Any, exit_code: int) -> NoReturn:
+    time.sleep(_SAVING_SECONDS)
+    # We have said why the job ends. MPI's own notice would make even a time limit look a crash.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    comm.Abort(exit_code)
+    # MPICH only asks mpiexec to end the job, and returns. Leaving first would change the exit code.
+    time.sleep(_ABORT_SECONDS)
+    os._exit(exit_code)
+
+
+def check_launch(comm: Any) -> None:
+    """Refuse a job whose ranks cannot work together."""
+    if launched().size > 1 and comm.size == 1:
+        library = MPI.Get_library_version().strip().splitlines()[0].split(",")[0]
+        raise InputError(
+            f"{launched().size} copies were started, but they are not connected: their launcher "
+            f"belongs to another MPI than the one in use ({' '.join(library.split())}); "
+            "leave it out and use `tfm-sppy solve --ranks N`, which finds the right one"
+        )
+    if comm.size > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+        raise InputError("this MPI library lacks MPI_THREAD_MULTIPLE, which the wheel needs")

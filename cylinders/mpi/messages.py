@@ -1,0 +1,121 @@
+"""Reports from the cylinders to the ledger on rank 0, and the word to stop.
+
+mpi-sppy's windows carry bare numbers, and the hub reads them only between iterations. A plan must
+travel with its cost, and be saved as soon as it is found, so each rank also has a thread that
+listens for messages. Its polling keeps MPI's one-sided calls moving during a long solve.
+"""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error
+from tfm_sppy.methods.run import Run
+from tfm_sppy.runtime.deadline import INTERRUPT
+from tfm_sppy.runtime.ledger import Finding
+
+
+class Report(NamedTuple):
+    """A cylinder's finding."""
+
+    source: str
+    finding: Finding
+
+
+class Idle(NamedTuple):
+    """A spoke has nothing left to do about the hub's iterations up to this one."""
+
+    source: str
+    iteration: float
+
+
+class Post:
+    """In one process, delivery is a call."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._lock = threading.Lock()
+        self.idle_after: dict[str, float] = {}
+
+    def send(self, message: Report | Idle) -> None:
+        with self._lock:
+            if isinstance(message, Idle):
+                self.idle_after[message.source] = message.iteration
+                return
+            self._run.ledger.record(*message)
+            if self._run.ledger.gap_reached:
+                self._run.deadline.expire()
+
+    def close(self) -> None:
+        """Return when every report has been delivered."""
+
+
+class RankPost(Post):
+    """Between ranks. When rank 0's deadline passes, for any reason, so does every other."""
+
+    def __init__(self, run: Run, comm: Any) -> None:
+        super().__init__(run)
+        self._comm = comm.Dup()
+        self._closing = threading.Event()
+        listen = self._collect if comm.rank == 0 else self._await_stop
+        self._listener = threading.Thread(target=abort_all_on_error(comm)(listen), daemon=True)
+        self._listener.start()
+
+    def send(self, message: Report | Idle) -> None:
+        if self._comm.rank == 0:
+            super().send(message)
+        else:
+            self._comm.send(message, dest=0)
+
+    def close(self) -> None:
+        if self._comm.rank == 0:
+            self._run.deadline.expire()
+        self._closing.set()
+        self._listener.join()
+        self._comm.Free()
+
+    def _collect(self) -> None:
+        others = range(1, self._comm.size)
+        working, stop_sent = len(others), False
+        while working or not stop_sent:
+            if not stop_sent and self._run.deadline.passed:
+                for rank in others:
+                    self._comm.send("stop", dest=rank)
+                stop_sent = True
+            match self._receive():
+                case "done":
+                    working -= 1
+                case "interrupted":
+                    INTERRUPT.set()
+                case Report() | Idle() as message:
+                    super().send(message)
+
+    def _await_stop(self) -> None:
+        interrupt_sent = False
+        while self._receive() != "stop":
+            if INTERRUPT.is_set() and not interrupt_sent:
+                self._comm.send("interrupted", dest=0)
+                interrupt_sent = True
+        self._run.deadline.expire()
+        self._closing.wait()
+        self._comm.send("done", dest=0)
+
+    def _receive(self) -> Any:
+        # A blocking receive would spin, and take a core from the solvers. The first probe may
+        # only move a message along.
+        message = self._comm.improbe(MPI.ANY_SOURCE) or self._comm.improbe(MPI.ANY_SOURCE)
+        if message:
+            return message.recv()
+        time.sleep(POLL_SECONDS)
+        return None
+
+
+@contextlib.contextmanager
+def post_for(run: Run, comm: Any) -> Iterator[Post]:
+    post = Post(run) if comm.size == 1 else RankPost(run, comm)
+    yield post
+    post.close()  # Not after an error, which must end the job and wait for no rank.

@@ -1,0 +1,3 @@
+"""The cylinders beside the hub."""
+
+__all__: list[str] = []

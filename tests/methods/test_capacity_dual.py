@@ -1,0 +1,37 @@
+import math
+
+import numpy as np
+import pytest
+
+from tests import brute_force
+from tests.small_instances import random_instance
+from tests.support import DATA
+from tfm_sppy import read_instance
+from tfm_sppy.formulation.program import program_of, with_impossible_branches
+from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
+from tfm_sppy.problem.plan import as_plans
+from tfm_sppy.runtime.deadline import Deadline
+
+RELAXATIONS = {"small-ensemble": 21604.1, "small-4stage": 19827.6624, "a22": 5585.5842}
+
+
+@pytest.mark.parametrize("name", RELAXATIONS)
+def test_the_best_prices_give_the_linear_relaxations_bound(name):
+    dual = CapacityDual(program_of(read_instance(DATA / f"{name}.json")), Deadline())
+    assert 0.995 * RELAXATIONS[name] < dual.maximise(0.001) <= RELAXATIONS[name] + 1e-4
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_any_prices_give_a_bound_and_any_shares_a_legal_plan(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    program, best = program_of(instance), brute_force.optimum(instance)
+    dual = CapacityDual(program, Deadline())
+    assert dual.maximise(0.001) <= best * (1 + 1e-12)
+    dual.prices *= rng.uniform(0.9, 1.1, len(dual.prices))
+    assert dual.bound() <= best * (1 + 1e-12)
+    for taken in round_shares(dual, Pace(math.inf, 0.25, 5), rng):
+        plans = as_plans(
+            instance.flights, with_impossible_branches(instance, program.decisions(taken))
+        )
+        assert brute_force.cost_of(instance, plans) >= best * (1 - 1e-12)

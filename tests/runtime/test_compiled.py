@@ -1,0 +1,69 @@
+"""A fault in the compile cache costs a compile and nothing more.
+
+These tests also fail if numba changes the classes that `numba_adapter` leans on.
+"""
+
+import resource
+
+import numpy as np
+import pytest
+from numba.core.errors import TypingError
+
+from tfm_sppy.runtime import compiled
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "zeros": lambda content: bytes(len(content)),
+    "hole": lambda content: content[:300] + bytes(100) + content[400:],
+}
+
+
+def double(number):
+    return 2 * number
+
+
+def is_compiled_afresh():
+    """Call `double` as a new process would."""
+    kernel = compiled.kernel(double)
+    assert kernel(21) == 42
+    return not kernel.stats.cache_hits
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "_cache_folder", lambda: tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"], ids=["index", "code"])
+def test_a_damaged_file_is_replaced(cache, files, damage):
+    assert is_compiled_afresh()
+    (file,) = cache.rglob(files)
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert is_compiled_afresh()
+    assert not is_compiled_afresh()
+
+
+def test_a_disk_that_is_still_full_does_not_stop_a_kernel(cache):
+    assert is_compiled_afresh()
+    next(cache.rglob("*.nbi")).write_bytes(b"")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        afresh = is_compiled_afresh()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert afresh
+
+
+def test_a_lock_that_cannot_be_made_is_done_without(cache):
+    cache.rmdir()
+    with compiled.one_at_a_time():
+        pass
+
+
+def test_kernels_have_no_memory_management():
+    with pytest.raises((TypingError, RuntimeError), match="NRT"):
+        compiled.kernel(lambda size: np.zeros(size).sum())(3)

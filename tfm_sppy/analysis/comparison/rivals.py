@@ -1,0 +1,127 @@
+"""The stochastic plan beside today's practice, all priced on the same forecast."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tfm_sppy.analysis.comparison import baselines
+from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see
+from tfm_sppy.errors import SolverError
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import Program, program_of
+from tfm_sppy.methods.lshaped import method as lshaped
+from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, estimate_cost
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import Plan, as_decisions
+from tfm_sppy.problem.result import relative_gap
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.options import Options, available_cores, check_options
+
+SAMPLED_TIME_LIMIT = 60.0
+"""The default for forecasts too large to enumerate, on which the gap may never close."""
+
+_SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
+"""Of the time limit: for the stochastic solve, and for each of the six other steps."""
+_ROUNDING = 1e-6
+_RISK = (1 - CONFIDENCE) / 2
+
+
+class Priced(NamedTuple):
+    """An expected cost, and how far the truth may be from it."""
+
+    cost: float
+    margin: float | None = None
+    """Given when the cost comes from a sample. It holds with the comparison's `confidence`."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Four plans' expected costs, and the cost with perfect information."""
+
+    stochastic: Priced
+    as_scheduled: Priced
+    ration_by_schedule: Priced
+    mean_forecast: Priced
+    wait_and_see: Priced
+    gap: float
+    """Between the stochastic plan and the best possible one."""
+    confidence: float | None
+    """Given when any figure comes from a sample."""
+
+    @property
+    def vss(self) -> float:
+        """The value of the stochastic solution."""
+        return self.mean_forecast.cost - self.stochastic.cost
+
+    @property
+    def evpi(self) -> float:
+        """The expected value of perfect information."""
+        return self.stochastic.cost - self.wait_and_see.cost
+
+
+def compare(
+    instance: Instance,
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Comparison:
+    """Solve the instance, and price the plan and its rivals. `progress` hears each step's name."""
+    program = program_of(instance)
+    enumerable = Pricer(program, Deadline()).enumerable
+    if gap is None:
+        # The rivals' costs will be known no more closely than a sample's.
+        gap = Options().gap if enumerable else ACCURACY
+    options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    if time_limit is None and not enumerable:
+        time_limit = SAMPLED_TIME_LIMIT
+        progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
+    solve_limit, step_limit = (time_limit and time_limit * s for s in (_SOLVE_SHARE, _STEP_SHARE))
+
+    progress("Solving for the stochastic plan")
+    result = lshaped.solve(instance, options.model_copy(update={"time_limit": solve_limit}))
+    progress("Making and pricing the other plans")
+    plans = (
+        result.plans,
+        baselines.as_scheduled(instance),
+        baselines.ration_by_schedule(instance),
+        baselines.mean_forecast_plan(instance, step_limit),
+    )
+    prices = [_price(instance, program, plan, step_limit, seed) for plan in plans]
+    # A solve that stopped short may trail a rival, whose plan is then the best one known.
+    best = min(prices, key=lambda priced: priced.cost)
+    progress("Solving with perfect information")
+    estimate, sampled = wait_and_see(instance, step_limit, seed)
+    proved = max(
+        0 if result.confidence else result.lower_bound or 0, 0 if sampled else estimate.mean
+    )
+    if best.margin is None and proved > best.cost * (1 + _ROUNDING) + _ROUNDING:
+        raise SolverError(f"the bounds cross: {proved:.10g} is above a plan's {best.cost:.10g}")
+    # What is left above a plan's cost is rounding, or a sample's error.
+    foresight = Priced(min(estimate.mean, best.cost), estimate.margin(_RISK) if sampled else None)
+
+    upper = best.cost + (best.margin or 0)
+    lower = max(result.lower_bound or 0, foresight.cost - (foresight.margin or 0))
+    statistical = result.confidence or any(p.margin is not None for p in (*prices, foresight))
+    return Comparison(
+        stochastic=best,
+        as_scheduled=prices[1],
+        ration_by_schedule=prices[2],
+        mean_forecast=prices[3],
+        wait_and_see=foresight,
+        gap=relative_gap(min(lower, upper), upper),
+        confidence=CONFIDENCE if statistical else None,
+    )
+
+
+def _price(
+    instance: Instance, program: Program, plans: Sequence[Plan], limit: float | None, seed: int
+) -> Priced:
+    """Exactly, or else on a sample."""
+    pricer = Pricer(program, Deadline(limit), available_cores())
+    arrivals = pricer.arrivals(as_decisions(instance, plans))
+    if pricer.enumerable and (price := pricer.price(arrivals, 0)).exact:
+        return Priced(price.upper)
+    estimate = estimate_cost(pricer, arrivals, ACCURACY, seed)
+    return Priced(estimate.mean, estimate.margin(_RISK))

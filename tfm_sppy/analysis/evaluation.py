@@ -1,0 +1,167 @@
+"""A plan's expected cost under a forecast, by action, by flight and by scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats
+from tfm_sppy.formulation.pricing import EXACT, Pricer
+from tfm_sppy.formulation.program import Program, ends_of, groups_of
+from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
+from tfm_sppy.problem.result import Result
+from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.recourse.sector.groups import Group, Groups
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.options import available_cores, check_options
+
+_SAMPLE_SIZE = 10_000
+_NODES_OF_A_SAMPLE = 500_000
+"""A longer walk would be slower than sampling."""
+_MOST_LISTED = 2**20
+"""Scenarios times periods, for a distribution of costs."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A flight's chances at the sector. Flights that it cannot tell apart share them equally."""
+
+    holding: float = 0.0
+    diversion: float = 0.0
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan's expected cost. The limits equal it, unless the forecast is too large for that."""
+
+    expected_cost: float
+    lower_limit: float
+    upper_limit: float
+    confidence: float | None
+    """Given when the limits are statistical."""
+    cost_by_action: dict[str, float]
+    """`ground_delay`, `speed_change`, `cancellation`, `holding` and `diversion`."""
+    risks: dict[BranchPath, dict[str, Risk]]
+    """For each branch end that can come true, by flight id."""
+
+    @property
+    def exact(self) -> bool:
+        return self.upper_limit - self.lower_limit <= EXACT * self.upper_limit
+
+
+def evaluate(
+    instance: Instance,
+    plans: Result | Sequence[Plan],
+    *,
+    gap: float = 0.01,
+    time_limit: float | None = None,
+    seed: int = 0,
+    proved: bool = False,
+) -> Evaluation:
+    """Price plans under the instance's forecast, which need not be the one they were made for.
+
+    The keywords matter only when the forecast is too large to enumerate.
+    """
+    check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    pricer, decisions = _prepare(instance, plans, time_limit)
+    arrivals = pricer.arrivals(decisions)
+    price = _walker(pricer, proved).price(arrivals, gap, amounts=True)
+    cost, lower, upper, confidence = price.upper, price.lower, price.upper, None
+    if price.slack > gap * price.upper and not (price.exact or proved):
+        estimate, risk = estimate_cost(pricer, arrivals, gap, seed), (1 - CONFIDENCE) / 2
+        if 2 * estimate.margin(risk) < price.slack:
+            cost, confidence = estimate.mean, CONFIDENCE
+            lower, upper = cost - estimate.margin(risk), cost + estimate.margin(risk)
+            size = min(_SAMPLE_SIZE, largest_batch(pricer.program))
+            sample = on_sample(pricer.program, arrivals.counts, size, [seed])
+            price = Pricer(sample, Deadline()).estimate(arrivals, 0, amounts=True)
+    program = pricer.program
+    amounts = np.array([expectation.amounts for expectation in price.expectations])
+    by_action = _planned_costs(program, decisions)
+    by_action |= _airborne_costs(program, amounts, max(cost - arrivals.planned_cost, 0))
+    risks = {
+        end.branch: _risks(program, decisions, end.branch, amounts[e], arrivals.counts[e])
+        for e, end in enumerate(program.ends)
+    }
+    return Evaluation(cost, lower, upper, confidence, by_action, risks)
+
+
+def cost_distribution(
+    instance: Instance, plans: Result | Sequence[Plan], seed: int = 0
+) -> tuple[Floats, Floats, bool]:
+    """Scenarios' probabilities and total costs, and whether they are a sample."""
+    pricer, decisions = _prepare(instance, plans, None)
+    program, rng = pricer.program, np.random.default_rng(seed)
+    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    sampled = scenarios > _SAMPLE_SIZE and scenarios * len(program.periods) > _MOST_LISTED
+    counts = pricer.arrivals(decisions).counts
+    probabilities, costs = [], []
+    for e, end in enumerate(program.ends):
+        size = max(round(_SAMPLE_SIZE * end.probability), 100)
+        chances, capacities = (
+            end.weather.sampled(size, rng) if sampled else end.weather
+        ).scenarios()
+        planned = sum(map(lambda f, d: f.cost(d), program.flights, decisions[end.branch]))
+        probabilities.append(end.probability * chances)
+        costs.append(planned + pricer.recourses[e].scenario_costs(counts[e], capacities))
+    return np.concatenate(probabilities), np.concatenate(costs), sampled
+
+
+def _prepare(
+    instance: Instance, plans: Result | Sequence[Plan], time_limit: float | None
+) -> tuple[Pricer, Decisions]:
+    decisions = as_decisions(instance, plans.plans if isinstance(plans, Result) else plans)
+    load_kernels()
+    program = Program(instance.flights, ends_of(instance), (), groups_of(instance))
+    return Pricer(program, Deadline(time_limit), available_cores()), decisions
+
+
+def _walker(pricer: Pricer, proved: bool) -> Pricer:
+    """Walks to the end where it can. Otherwise it leaves half of the time for sampling."""
+    if pricer.enumerable:
+        return Pricer(pricer.program, Deadline(), pricer.threads)
+    if proved:
+        return pricer
+    deadline = Deadline(pricer.deadline.remaining / 2)
+    return Pricer(pricer.program, deadline, pricer.threads, _NODES_OF_A_SAMPLE)
+
+
+def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:
+    costs = {"ground_delay": 0.0, "speed_change": 0.0, "cancellation": 0.0}
+    for end in program.ends:
+        for flight, trip in zip(program.flights, decisions[end.branch], strict=True):
+            if trip:
+                costs["ground_delay"] += end.probability * flight.ground_cost(trip)
+                costs["speed_change"] += end.probability * flight.speed_cost(trip)
+            else:
+                costs["cancellation"] += end.probability * flight.cost(None)
+    return costs
+
+
+def _airborne_costs(program: Program, amounts: Floats, total: float) -> dict[str, float]:
+    """Split the total as the flows do. They add up to it only when they are exact."""
+    network = program.groups.network
+    paid = program.probabilities @ amounts * network.cost
+    diverted = paid[network.slot == len(program.periods)].sum()
+    share = float(diverted / paid.sum()) if paid.sum() > 0 else 0.0
+    return {"holding": max(total * (1 - share), 0.0), "diversion": total * share}
+
+
+def _risks(
+    program: Program, decisions: Decisions, branch: BranchPath, amounts: Floats, counts: Floats
+) -> dict[str, Risk]:
+    groups: Groups = program.groups
+    network = groups.network
+    diverts = network.slot == len(program.periods)
+    holds = (network.slot > groups.slot[network.group]) & ~diverts
+    chances = [
+        (np.bincount(network.group, amounts * kind, len(groups)) / np.maximum(counts, 1)).clip(0, 1)
+        for kind in (holds, diverts)
+    ]
+    risks = {}
+    for flight, trip in zip(program.flights, decisions[branch], strict=True):
+        group = groups.index[Group.of(flight, trip.arrival)] if trip else None
+        risks[flight.id] = Risk() if group is None else Risk(*(float(c[group]) for c in chances))
+    return risks

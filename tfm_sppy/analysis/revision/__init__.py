@@ -1,0 +1,3 @@
+"""The instance to solve later in the day."""
+
+__all__: list[str] = []

@@ -1,0 +1,113 @@
+"""Make the instance to solve now from an earlier one, its plan and what has been learnt."""
+
+from collections.abc import Collection, Sequence
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
+from tfm_sppy.analysis.revision.remaining_forecast import branch_taken, from_period
+from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.forecasts.readings import Draw
+from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast
+from tfm_sppy.importing.prepare import Prepared, prepared
+from tfm_sppy.importing.tables.moments import AnyTime, moment_option
+from tfm_sppy.importing.tables.reader import TableSource
+from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
+from tfm_sppy.problem.forecast import Forecast
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+
+
+def revise(
+    instance: Instance,
+    result: Result,
+    *,
+    now: AnyTime | None = None,
+    period: int | None = None,
+    forecast: TableSource | Forecast | None = None,
+    draw: Draw = "period",
+    branch: Sequence[int] = (),
+    holding: Collection[str] = (),
+) -> Prepared:
+    """Make the instance that is left once `result` has been followed until `now` or `period`.
+
+    That time is period 1 of the new instance, and a JSON `forecast` counts its periods from it.
+    Without one, the old forecast goes on. `draw` says how to read a table, as in an import.
+    `branch` says how the updates so far came out.
+    `holding` names flights that have reached the sector and still wait to enter.
+    """
+    period = _new_first_period(instance, now, period)
+    # One plan and a new forecast leave nothing that depends on how the old updates came out.
+    if forecast is None or branch or len(result.plans) > 1:
+        followed = branch_taken(instance.forecast, branch, period)
+        forecast = from_period(followed, period) if forecast is None else forecast
+    left = remainder(instance, result.plans, period, tuple(branch), holding)
+    start, timeline = instance.clock(period), _timeline(instance, period)
+    account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
+    zone = timeline.zone if timeline and start and start.tzinfo else None
+    clock = SectorClock(timeline, _arrival_window(left, timeline), zone) if timeline else None
+    fields = dict(instance) | {
+        "start": timeline.local_start if timeline and zone else start,
+        "spent_cost": instance.spent_cost + left.spent_cost,
+        "flights": left.flights,
+        "forecast": load_forecast(forecast, draw, left.flights, clock, account),
+    }
+    account.notes.append(f"Cost already spent: {fields['spent_cost']:,.2f}.")
+    return prepared(fields, forecast, account)
+
+
+def _timeline(instance: Instance, first_period: int) -> Timeline | None:
+    start = instance.clock(first_period)
+    if start is None:
+        return None
+    zone = ZoneInfo(instance.timezone) if instance.timezone else start.tzinfo or UTC
+    return Timeline(start.replace(tzinfo=start.tzinfo or zone), zone, instance.period_minutes)
+
+
+def _arrival_window(left: Remainder, timeline: Timeline) -> Window:
+    arrivals = [flight.arrival for flight in left.flights]
+    return Window(timeline.wall(min(arrivals)), timeline.wall(max(arrivals) + 1))
+
+
+def _new_first_period(instance: Instance, now: AnyTime | None, period: int | None) -> int:
+    """The plan stands until the next period begins, so a time within one is rounded up."""
+    if (now is None) == (period is None):
+        raise InputError("give either --now or --period")
+    if now is None:
+        assert period is not None
+        return period
+    timeline = _timeline(instance, 1)
+    if timeline is None:
+        raise InputError("--now: the instance has no start, and so no clock; give --period")
+    moment = moment_option("--now", now)
+    days = (timeline.wall(1).date() + shift * ONE_DAY for shift in range(-1, 3))
+    instants = {moment.instant(day, timeline.zone) for day in days}
+    periods = sorted(timeline.locate(at - MINUTE)[0] + 1 for at in instants if at >= timeline.start)
+    fitting = [found for found in periods if found < instance.periods.stop]
+    if len(fitting) != 1:
+        span = Window(timeline.wall(1), timeline.wall(instance.periods.stop))
+        fault = "comes twice, so give its date too," if fitting else "does not come"
+        raise InputError(f"--now: {now} {fault} in the plan's time, {span}")
+    return fitting[0]
+
+
+def _account(left: Remainder, start: str) -> Account:
+    airborne = sum(flight.airborne for flight in left.flights)
+    account = Account()
+    account.notes += [
+        f"Period 1 is now {start}.",
+        f"Kept {counted(len(left.flights), 'flight')}: {airborne:,} in the air and "
+        f"{len(left.flights) - airborne:,} on the ground.",
+        f"Left out {len(left.cancelled):,} cancelled and {len(left.arrived):,} already there.",
+    ]
+    if left.may_be_holding:
+        account.warnings.append(
+            f"taken to have entered, unless named in --holding: {listed(left.may_be_holding, 5)}"
+        )
+    if left.levelled:
+        account.warnings.append(
+            "waiting longer would have cost less than is already spent, and now costs nothing, "
+            f"for {listed(left.levelled, 5)}"
+        )
+    return account

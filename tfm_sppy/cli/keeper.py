@@ -1,0 +1,168 @@
+"""One run of `solve`: check everything, run the method under a watchdog, and save what it finds."""
+
+import contextlib
+import sys
+import time
+from pathlib import Path
+from subprocess import Popen
+from typing import Any
+
+from tfm_sppy.cli.progress import ProgressTable
+from tfm_sppy.cli.saved import result_file
+from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.cli.understudy import start_understudy
+from tfm_sppy.cli.watchdog import Watchdog
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import read_instance, read_result, write_instance, write_result
+from tfm_sppy.files.folder import ResultFolder
+from tfm_sppy.methods.registry import find_job, find_method
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.report.summary import summary
+from tfm_sppy.runtime.deadline import INTERRUPT
+from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, Job, launched, leave_job, starting_up
+from tfm_sppy.runtime.options import Options, check_options
+
+_BREAKDOWN_SECONDS = 1.0
+"""For the costs by action. A forecast too large to walk in this time is sampled."""
+
+
+def solve_into(
+    out: Path, path: Path, method: str, given: dict[str, Any], report: bool, signals: int
+) -> None:
+    rank = launched().rank
+    with starting_up():
+        job = find_job(method) if launched().size > 1 else None
+    if job is None:
+        if rank:
+            return
+        job = Job()
+        leave_job()
+    folder = ResultFolder(out)
+    with job.sharing_bad_input():
+        instance = read_instance(path)
+        if "start_from" in given:
+            earlier = result_file(Path(given["start_from"]), latest=True)
+            given = given | {"start_from": read_result(earlier)}
+        options = check_options(given)
+        solver = find_method(method)
+        if rank == 0:
+            folder.check_writable()
+    keeper = _Keeper(instance, options, folder, report, job, signals)
+    try:
+        result = solver(instance, options, keeper.take)
+    finally:
+        keeper.stop()
+    try:
+        if rank == 0:
+            keeper.finish(result)
+    except InputError as error:
+        # The folder could be written at the start, so the fault is the disk's and not the user's.
+        sys.exit(f"error: {error}")
+    finally:
+        job.meet()
+    sys.exit(_exit_code(result))
+
+
+def _exit_code(result: Result) -> int:
+    return INTERRUPTED_EXIT if result.status == Status.INTERRUPTED else 0
+
+
+class _Keeper:
+    """Shows and saves the results that a method reports. On other ranks it hears of none."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        folder: ResultFolder,
+        report: bool,
+        job: Job,
+        signals: int,
+    ) -> None:
+        self._instance, self._options, self._folder = instance, options, folder
+        self._report, self._job = report, job
+        self._table = ProgressTable()
+        self._latest: Result | None = None
+        self._saved: Result | None = None
+        self._saved_for_good = False
+        self._understudy: Popen[bytes] | None = None
+        self._started = time.monotonic()
+        self._watchdog = Watchdog(signals, INTERRUPT, self._keep_safe, self._abandon)
+
+    def take(self, result: Result) -> None:
+        self._latest, self._started = result, time.monotonic() - result.seconds
+        if self._options.time_limit is not None:
+            self._watchdog.expect_end_within(max(self._options.time_limit - result.seconds, 0))
+
+    def stop(self) -> None:
+        self._watchdog.stand_down()
+        self._keep_safe()
+        if self._understudy:
+            self._understudy.communicate()
+        self._table.close()
+
+    def finish(self, result: Result) -> None:
+        self._save_result(result)
+
+        from tfm_sppy.analysis.evaluation import evaluate
+        from tfm_sppy.report.plan_table import write_plan_table
+
+        folder, instance = self._folder, self._instance
+        INTERRUPT.clear()
+        evaluation = evaluate(
+            instance, result, time_limit=_BREAKDOWN_SECONDS, seed=self._options.seed
+        )
+        write_plan_table(instance, result, evaluation, folder.plan_table)
+        if self._report:
+            from tfm_sppy.report.page import write_report
+
+            write_report(instance, result, evaluation, folder.report)
+        say(f"{summary(result, evaluation)}\n\nWritten to {folder.path}")
+
+    def _save_result(self, result: Result) -> None:
+        folder = self._folder
+        write_result(result, folder.result)
+        for outdated in (folder.checkpoint, folder.plan_table, folder.report):
+            outdated.unlink(missing_ok=True)
+        write_instance(self._instance, folder.instance)
+
+    def _keep_safe(self) -> None:
+        """Save the latest result as the checkpoint or, after a signal, as the run's result.
+
+        A launcher may not wait for the method to stop: Open MPI kills a second after its signal.
+        """
+        result, interrupted = self._latest, INTERRUPT.is_set()
+        if result is None or (result is self._saved and interrupted == self._saved_for_good):
+            return
+        self._saved, self._saved_for_good = result, interrupted
+        with contextlib.suppress(OSError):  # A closed terminal is no reason to lose a plan.
+            try:
+                if interrupted:
+                    self._save_result(self._cut_short(result))
+                else:
+                    write_result(result, self._folder.checkpoint)
+                    self._understudy = self._understudy or start_understudy(self._folder)
+            except InputError as error:
+                note(f"warning: {error}")
+            self._table.show(result)
+
+    def _cut_short(self, result: Result) -> Result:
+        status = Status.INTERRUPTED if INTERRUPT.is_set() else Status.TIME_LIMIT
+        seconds = round(time.monotonic() - self._started, 4)
+        return result.model_copy(update={"status": status, "seconds": seconds})
+
+    def _abandon(self) -> None:
+        """The method is stuck where it cannot look at the clock, so end without it."""
+        if self._latest is None:
+            return
+        result = self._cut_short(self._latest)
+        self._table.close()
+        code = 1
+        try:
+            self.finish(result)
+            code = _exit_code(result)
+        except Exception as error:
+            note(f"error: {error}")
+        finally:
+            self._job.abort(code)

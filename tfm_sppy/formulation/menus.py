@@ -1,0 +1,77 @@
+"""A program's choices as the capacity-price kernel takes them: a menu for each flight and node."""
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.recourse.network.response import WAIT, Menus
+
+
+class MenuTree:
+    """Turns values for each end and choice into values for each option, and back."""
+
+    def __init__(self, program: Program, first_member: Ints) -> None:
+        """End e's members begin at `first_member[e]`."""
+        self._program, nodes = program, program.nodes
+        parts = []
+        for number, node in enumerate(nodes):
+            waiting = np.unique(program.flight_of[node.later])
+            flight = np.concatenate([program.flight_of[node.choices], waiting])
+            choice = np.concatenate([node.choices, np.full(len(waiting), -1)])
+            parts.append(np.stack([flight, np.full(len(flight), number), choice]))
+        flight, node_of, choice = table = np.concatenate(parts, axis=1)
+        # Cheap options come first, so that the kernel can pass over the dear ones.
+        order = np.lexsort((np.append(program.costs, 0)[choice], -node_of, flight))
+        flight, node_of, self.choice = table[:, order]
+        key = flight * len(nodes) - node_of
+        first = np.flatnonzero(np.diff(key, prepend=key[:1] - 1))
+        self.flight: Ints = flight[first]
+        """Of each menu."""
+        self.menu_of: Ints = np.searchsorted(key[first], key)
+        waits = np.flatnonzero(self.choice < 0)
+        above = np.array([node.parent for node in nodes])[node_of[first]]
+        found = np.searchsorted(key[waits], self.flight * len(nodes) - above)
+        self.menus = Menus(
+            first_option=np.append(first, len(key)),
+            node=node_of[first],
+            parent=np.append(waits, -1)[np.where(above < 0, -1, found)],
+            group=np.append(program.group_of, WAIT)[self.choice],
+            first_member=first_member[[node.ends.start for node in nodes]],
+            stop_member=first_member[[node.ends.stop for node in nodes]],
+            chance=np.array([node.probability for node in nodes]),
+        )
+        self._end = np.array([node.ends.start for node in nodes])[node_of]
+        chosen = np.flatnonzero(self.choice >= 0)
+        self._option = np.empty(len(chosen), np.int64)
+        self._option[program.columns[self._end[chosen], self.choice[chosen]]] = chosen
+
+    def costs(self, by_choice: Floats) -> Floats:
+        return np.where(self.choice < 0, 0.0, by_choice[self.choice])
+
+    def largest(self, shares: Floats) -> Ints:
+        """Each menu's option with the largest share."""
+        first = self.menus.first_option[:-1]
+        top = np.flatnonzero(shares == np.maximum.reduceat(shares, first)[self.menu_of])
+        return top[np.searchsorted(top, first)]
+
+    def shares(self, taken: Floats) -> Floats:
+        """Each option's share of its menu, given how much each end takes of each choice."""
+        amount = np.where(self.choice < 0, 0.0, taken[self._end, self.choice])
+        if len(self._program.nodes) == 1:
+            return amount
+        below = self.menus.parent >= 0
+        for _ in range(self._depth):
+            amount[self.menus.parent[below]] = np.bincount(self.menu_of, amount)[below]
+        return amount / np.bincount(self.menu_of, amount).clip(1e-300)[self.menu_of]
+
+    def taken(self, shares: Floats) -> Floats:
+        """The reverse of `shares`."""
+        amount: Floats = shares
+        for _ in range(self._depth):
+            amount = shares * np.append(amount, 1.0)[self.menus.parent][self.menu_of]
+        taken: Floats = amount[self._option[self._program.columns]]
+        return taken
+
+    @property
+    def _depth(self) -> int:
+        return max(len(end.updates) for end in self._program.ends)

@@ -1,0 +1,147 @@
+"""What a plan costs: exactly where the forecast allows, and between proved limits otherwise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.recourse.sector.expectation import Expectation, Recourse
+from tfm_sppy.recourse.sector.groups import Group
+from tfm_sppy.runtime.deadline import Deadline
+
+ENUMERABLE = 2**23
+"""With at most this many scenarios at each end, a plan's cost is exact."""
+
+MOST_SCENARIOS = 2**17
+_MOST_MEMBERS = 4096
+"""With more than either at an end, a sample goes first."""
+
+EXACT = 1e-9
+"""Limits this close, relatively, differ only by rounding."""
+
+REFINEMENT = 8
+"""Each finer walk divides the tolerance by this, and visits about four times the nodes."""
+
+MAX_NODES = 20_000_000
+"""No finer walk follows one of this size, unless the forecast is enumerable."""
+
+_USEFUL = 0.1
+"""Limits this close are worth walking for, even where closer ones were asked for."""
+
+
+def is_large(program: Program) -> bool:
+    """Whether a walk over all of the weather may take much longer than one over a sample."""
+    return any(
+        end.weather.scenario_count > MOST_SCENARIOS
+        or any(layer.width > _MOST_MEMBERS for layer in end.weather.layers)
+        for end in program.ends
+    )
+
+
+class Arrivals(NamedTuple):
+    """A plan, reduced to what its cost depends on."""
+
+    planned_cost: float
+    """The expected cost of ground delay, speed changes and cancellations."""
+    counts: Floats
+    """For each end, the flights in each group."""
+
+
+class Price(NamedTuple):
+    """Proved limits on a plan's expected cost."""
+
+    lower: float
+    upper: float
+    expectations: list[Expectation]
+
+    @property
+    def slack(self) -> float:
+        return self.upper - self.lower
+
+    @property
+    def exact(self) -> bool:
+        return self.slack <= EXACT * abs(self.upper)
+
+    @property
+    def nodes(self) -> int:
+        return sum(expectation.nodes for expectation in self.expectations)
+
+    def worth_refining(self, accuracy: float, most_nodes: float | None = None) -> bool:
+        """Whether walks of about `most_nodes` may reach `accuracy`; by default, any useful one."""
+        if most_nodes is None:
+            accuracy, most_nodes = max(accuracy, _USEFUL), MAX_NODES
+        if self.nodes < most_nodes / 100:
+            return True  # It costs little to try, and short spells soon end altogether.
+        # At best the slack falls with the square root of the nodes.
+        hoped_for = self.slack * math.sqrt(self.nodes / (4 * most_nodes))
+        return self.nodes < most_nodes and hoped_for <= accuracy * self.lower
+
+
+class Pricer:
+    """Prices plans for one program."""
+
+    def __init__(
+        self,
+        program: Program,
+        deadline: Deadline,
+        threads: int = 1,
+        most_nodes: float | None = None,
+    ) -> None:
+        """`most_nodes` is for callers that would rather sample than wait for a longer walk."""
+        self._most_nodes = most_nodes
+        self.program = program
+        self.deadline = deadline
+        self.recourses = [
+            Recourse(program.groups, end.weather, threads, deadline.halt) for end in program.ends
+        ]
+        self.threads = threads
+        self.enumerable = all(end.weather.scenario_count <= ENUMERABLE for end in program.ends)
+        # At first, one flight's holding may be cut short on paths rarer than one in a thousand.
+        self.coarse_tolerance = 1e-3 * float(program.groups.network.cost.max(initial=0))
+
+    def arrivals(self, decisions: Decisions) -> Arrivals:
+        planned_cost, counts = 0.0, []
+        for end in self.program.ends:
+            decided = list(zip(self.program.flights, decisions[end.branch], strict=True))
+            planned_cost += end.probability * math.fsum(f.cost(d) for f, d in decided)
+            flown = (Group.of(flight, trip.arrival) for flight, trip in decided if trip)
+            counts.append(self.program.groups.count(flown))
+        return Arrivals(planned_cost, self.program.fixed_counts + np.array(counts))
+
+    def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
+        """One walk at each end, closing spells early within the tolerance."""
+        expectations = [
+            recourse.expect(counts, tolerance=tolerance, amounts=amounts)
+            for recourse, counts in zip(self.recourses, arrivals.counts, strict=True)
+        ]
+        limits = self.program.probabilities @ [(e.lower, e.upper) for e in expectations]
+        lower, upper = (arrivals.planned_cost + limits).tolist()
+        return Price(lower, upper, expectations)
+
+    def price(
+        self, arrivals: Arrivals, accuracy: float, cutoff: float = math.inf, amounts: bool = False
+    ) -> Price:
+        """Walk ever finer, until the limits are within `accuracy` or exact if enumerable.
+
+        It gives up sooner when the plan is shown to cost `cutoff` or more, or time runs out.
+        """
+        tolerance = self.coarse_tolerance
+        price = self.estimate(arrivals, tolerance, amounts)
+        while not (price.exact or price.lower >= cutoff or self.deadline.passed):
+            if not self.enumerable and (
+                price.slack <= accuracy * price.upper
+                or not price.worth_refining(accuracy, self._most_nodes)
+            ):
+                break
+            tolerance = 0.0 if self.enumerable else tolerance / REFINEMENT
+            finer = self.estimate(arrivals, tolerance, amounts)
+            # A walk that the deadline cut short may be worse than the one before.
+            price = min(finer, price, key=lambda p: p.slack) if self.deadline.passed else finer
+        return price
+
+    def reportable(self, price: Price) -> bool:
+        """Whether its upper limit may be reported: the true cost, wherever that can be had."""
+        return price.exact or not self.enumerable

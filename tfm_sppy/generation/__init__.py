@@ -1,0 +1,3 @@
+"""Made-up instances."""
+
+__all__: list[str] = []

@@ -1,0 +1,41 @@
+"""When period 1 begins."""
+
+from datetime import UTC, datetime, timedelta, tzinfo
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.importing.schedules.leg import Schedule
+from tfm_sppy.importing.tables.clocks import DAY
+from tfm_sppy.importing.tables.moments import AnyTime, Moment, moment_option, wall_clock
+from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
+
+_LONGEST_EVENING_LEAD = timedelta(hours=12)
+
+
+def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -> Timeline:
+    if not isinstance(period_minutes, int) or not 1 <= period_minutes <= DAY:
+        raise InputError(f"--period-minutes: should be 1 to {DAY}, but is {period_minutes!r}")
+    zone = schedule.zone or UTC
+    if now is None:
+        first = min(leg.departure for leg in schedule.legs)
+        wall = wall_clock(first, zone)
+        start = first - (wall.hour * 60 + wall.minute) % period_minutes * MINUTE
+        return Timeline(start, zone, period_minutes)
+    moment = moment_option("--now", now)
+    if moment.offset and not schedule.zone:
+        raise InputError(
+            "--now: it has an offset from UTC, but the table has none; give --timezone"
+        )
+    return Timeline(_instant(moment, schedule.window, zone), zone, period_minutes)
+
+
+def _instant(now: Moment, window: Window, zone: tzinfo) -> datetime:
+    """A bare time is on the date, unless only the evening before or the night after makes sense."""
+    day = window.opens.date()
+    wall = wall_clock(now.instant(day, zone), zone)
+    if not now.day and wall + ONE_DAY < window.closes:
+        day += ONE_DAY
+    elif wall >= window.closes:
+        if now.day or window.opens - (wall - ONE_DAY) > _LONGEST_EVENING_LEAD:
+            raise InputError(f"--now: {wall:%Y-%m-%d %H:%M} is after the arrivals, {window}")
+        day -= ONE_DAY
+    return now.instant(day, zone)

@@ -1,0 +1,103 @@
+"""Which layout a schedule is nearest to, and what it lacks of it."""
+
+import re
+from collections.abc import Collection
+
+from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.schedules.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, US_TIMES
+from tfm_sppy.importing.schedules.survey import DATE_PARTS, titled_airport
+from tfm_sppy.importing.tables.naming import names_in
+from tfm_sppy.importing.tables.table import Table
+
+EXPECTED = (
+    "flight, departure and arrival, or those of a US on-time download; "
+    "name others with --columns flight=NAME,departure=NAME,arrival=NAME"
+)
+
+_ONLY_IN_DOWNLOADS = re.compile(
+    r"crs(dep|arr|elapsed)\w*time|sched(dep|arr)time|scheduled(elapsed)?time|fldate|dayofmonth"
+    r"|(op|mkt|unique)+carrier\w*|\w*reportingairline|(origin|dest)airport(seq)?id"
+)
+# In a download, these are the times that were flown.
+_ACTUAL_TIMES = {"departuretime", "arrivaltime", "deptime", "arrtime"}
+_NEVER_IN_DOWNLOADS = names_in(OWN_TIMES) - names_in(US_TIMES) - _ACTUAL_TIMES
+_US_TIME_COLUMNS = {
+    "departure": "CRSDepTime (CRS_DEP_TIME)",
+    "arrival": "CRSArrTime (CRS_ARR_TIME)",
+    "duration": "CRSElapsedTime (CRS_ELAPSED_TIME)",
+}
+
+
+def is_download(table: Table) -> bool:
+    """Names that only one layout has settle it. After them, a term shows a user's own table."""
+    fields = table.matches(ON_TIME).keys()
+    plain_will_do = not _lacking_for_plain(table)
+    own_times = any(header.stem in _NEVER_IN_DOWNLOADS for header in table.headers)
+    if _has_download_names(table):
+        placed = fields & {"destination", "duration"} and _is_dated(fields)
+        return not plain_will_do or bool(placed and not own_times)
+    own = own_times or fields & TERMS.keys() or table.chosen.keys() & OWN_TIMES.keys()
+    return not _lacking_for_download(table) and not (plain_will_do and own)
+
+
+def name_download_columns(table: Table, account: Account) -> None:
+    if lacking := _lacking_for_download(table):
+        raise table.fault(
+            "it is nearest to a US on-time download, but lacks columns that place a flight's "
+            f"scheduled arrival; download it again with {', and '.join(lacking)}"
+        )
+    table.name_columns(ON_TIME)
+    if terms := [table.label(key) for key in TERMS if key in table.columns]:
+        account.notes.append(f"Took each flight's own terms from {listed(terms)}.")
+    if not _has_download_names(table):
+        _warn_of_unused(table, account)
+
+
+def name_plain_columns(table: Table, account: Account) -> None:
+    if lacking := _lacking_for_plain(table):
+        labels = listed([header.label for header in table.headers if header.label], 30)
+        raise table.fault(
+            "it is nearest to a flights table, which needs a column named "
+            f"{' and one named '.join(lacking)}; choose among {labels} "
+            f"with --columns {','.join(f'{key}=NAME' for key in lacking)}"
+        )
+    table.name_columns(PLAIN)
+    renamed = [key for key in table.columns if key not in TERMS and table.header(key).name != key]
+    if taken := [f"{key} from {table.label(key)}" for key in renamed]:
+        account.notes.append(f"Took {listed(taken)}.")
+    _warn_of_unused(table, account)
+
+
+def _has_download_names(table: Table) -> bool:
+    return any(_ONLY_IN_DOWNLOADS.fullmatch(header.stem) for header in table.headers)
+
+
+def _is_dated(fields: Collection[str]) -> bool:
+    return "date" in fields or all(part in fields for part in DATE_PARTS)
+
+
+def _lacking_for_plain(table: Table) -> list[str]:
+    fields = table.matches(PLAIN)
+    return [key for key in ("flight", "departure", "arrival") if key not in fields]
+
+
+def _lacking_for_download(table: Table) -> list[str]:
+    fields = table.matches(ON_TIME).keys()
+    lacking = [] if _is_dated(fields) else ["FlightDate (FL_DATE)"]
+    if "destination" not in fields and not titled_airport(table, "destination"):
+        lacking.append("Dest (DEST)")
+    times = [name for key, name in _US_TIME_COLUMNS.items() if key not in fields]
+    if len(times) > 1:
+        lacking.append(" or ".join(times) if len(times) == 2 else " and ".join(times))
+    origin_known = "origin" in fields or titled_airport(table, "origin")
+    if not origin_known and not fields >= {"arrival", "duration"}:
+        lacking.append("Origin (ORIGIN)")
+    if len(times) == len(_US_TIME_COLUMNS):
+        lacking[-1] += "; a table of your own needs the columns flight, departure and arrival"
+    return lacking
+
+
+def _warn_of_unused(table: Table, account: Account) -> None:
+    used = table.columns.values()
+    if unused := [h.label for i, h in enumerate(table.headers) if i not in used and h.label]:
+        account.warnings.append(f"ignored the columns that are not known: {listed(unused)}")

@@ -1,0 +1,45 @@
+"""What every layout of schedule is read into."""
+
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+
+from tfm_sppy.importing.costs.terms import FlightTerms
+from tfm_sppy.importing.tables.row import Row
+from tfm_sppy.importing.timeline import MINUTE, Window
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One scheduled flight, with its times in UTC."""
+
+    row: Row
+    id: str
+    carrier: str | None
+    origin: str | None
+    departure: datetime
+    arrival: datetime
+    miles: float | None
+    terms: FlightTerms | None = None
+    derived: str | None = None
+    """What had to be worked out, in words that can follow a count of flights."""
+
+    @property
+    def minutes(self) -> int:
+        return (self.arrival - self.departure) // MINUTE
+
+    @property
+    def place(self) -> str:
+        return f"{self.row.table.name}: line {self.row.line}"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Flights bound for a sector, of which those that arrive in the window are wanted."""
+
+    legs: list[Leg]
+    airport: str | None
+    zone: tzinfo | None
+    """None when nothing says where the sector is. Its clock is then treated as UTC."""
+    window: Window
+    contents: str
+    """What the file holds, for the message when nothing is selected."""

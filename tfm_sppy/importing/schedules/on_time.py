@@ -1,0 +1,118 @@
+"""Flights from a download of the US on-time data, in any of its layouts."""
+
+import re
+from collections import Counter, defaultdict
+from datetime import date, tzinfo
+from functools import partial
+
+from tfm_sppy.importing.account import Account, at_lines, counted, listed
+from tfm_sppy.importing.schedules.airports import airport_code, airport_zone, miles_between
+from tfm_sppy.importing.schedules.day_order import settle_dates, show_dates
+from tfm_sppy.importing.schedules.layouts import name_download_columns
+from tfm_sppy.importing.schedules.leg import Leg, Schedule
+from tfm_sppy.importing.schedules.local_times import LONGEST_FLIGHT, LocalTimes, UnusableTimesError
+from tfm_sppy.importing.schedules.plain_terms import terms_in
+from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.importing.schedules.survey import Survey, take_survey, titled_airport
+from tfm_sppy.importing.schedules.time_columns import Clocks, stated_clocks
+from tfm_sppy.importing.tables.moments import parse_moment
+from tfm_sppy.importing.tables.numbers import parse_number
+from tfm_sppy.importing.tables.row import Row
+from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.importing.tables.units import DISTANCE, DURATION
+from tfm_sppy.importing.tables.zones import LOCAL
+from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
+
+_LONGEST_ROUTE_MILES = 13_000
+_RED_EYES_LAND_BY = 9
+
+
+def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
+    name_download_columns(table, account)
+    clocks = stated_clocks(table, default=LOCAL)
+    survey = take_survey(table, request.airport, request.day)
+    if not survey.counts or not survey.airport:
+        unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
+        raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
+    rows = counted(survey.counts.total(), "row")
+    account.notes.insert(0, f"Read {rows} of {table.name} as US on-time data, with {clocks}.")
+    account.skipped(survey.unplaced, "with no readable destination or date")
+
+    dates = settle_dates(table, {text for _, text in survey.counts}, request, account)
+    day, contents = _choose_day(table, survey, dates, request)
+    zone, window = _zone(table, survey.airport, day, request), request.window(day)
+    if window.opens.hour < _RED_EYES_LAND_BY and day - ONE_DAY not in dates.values():
+        account.warnings.append(
+            f"the file has no departures on {day - ONE_DAY}, so overnight flights are missing"
+        )
+
+    legs, unusable = [], defaultdict(list)
+    for text, row in survey.kept:
+        try:
+            legs.append(_leg(row, dates[text], survey.airport, zone, clocks))
+        except UnusableTimesError as why:
+            unusable[str(why)].append(row.line)
+    for reason, lines in unusable.items():
+        account.skipped(lines, reason)
+    return Schedule(legs, survey.airport, zone, window, contents)
+
+
+def _choose_day(
+    table: Table, survey: Survey, dates: dict[str, date], request: Request
+) -> tuple[date, str]:
+    """The day to import, and a description of the others that there are."""
+    arrivals: Counter[str] = Counter()
+    for (airport, _), count in survey.counts.items():
+        arrivals[airport] += count
+    airports = listed([f"{code} ({count:,})" for code, count in arrivals.most_common()], 30)
+    everything = f"it has flights to {airports}, dated {show_dates(dates.values())}"
+    if not request.airport and len(arrivals) > 1:
+        raise table.fault(f"choose an --airport: {everything}")
+    days = {dates[text] for airport, text in survey.counts if airport == survey.airport}
+    if not days:
+        raise table.fault(f"no flight goes to {survey.airport}: {everything}")
+    contents = f"its flights to {survey.airport} are dated {show_dates(days)}"
+    if not request.day and len(days) > 1:
+        raise table.fault(f"choose a --date: {contents}")
+    others = f"; it has flights to {airports}" if len(arrivals) > 1 else ""
+    return request.day or days.pop(), contents + others
+
+
+def _zone(table: Table, airport: str, day: date, request: Request) -> tzinfo:
+    known, given = airport_zone(airport), request.zone
+    opens = request.window(day).opens
+    if known and given and known.utcoffset(opens) != given.utcoffset(opens):
+        raise table.fault(f"its times at {airport} are in {known}, so leave out --timezone {given}")
+    if zone := known or given:
+        return zone
+    raise table.fault(f"the time zone of airport {airport} is unknown; give --timezone")
+
+
+def _leg(row: Row, day: date, airport: str, zone: tzinfo, clocks: Clocks) -> Leg:
+    origin = airport_code(row.text("origin")) or titled_airport(row.table, "origin")
+    miles = row.measure("miles", DISTANCE)
+    if not miles or miles > _LONGEST_ROUTE_MILES:
+        miles = miles_between(origin, airport)
+    # The published files have a few durations that are zero or negative.
+    minutes = row.read("duration", partial(parse_number, mark=row.table.decimal_mark)) or 0
+    minutes *= row.table.factor("duration", DURATION)
+    duration = round(minutes) * MINUTE if 1 <= minutes <= LONGEST_FLIGHT / MINUTE else None
+    clock = partial(parse_moment, hhmm=True)
+    leaves, arrives = row.read("departure", clock), row.read("arrival", clock)
+    leaves_in = clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
+    arrives_in = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
+    times = LocalTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()
+    carrier = row.text("carrier").upper().rstrip(".")
+    number = re.sub(r"^0+(?=\d)|[.,]00?$|[,. ]", "", row.text("flight")).removeprefix(carrier)
+    name = "-".join(filter(None, (carrier + number, origin))) or "flight"
+    return Leg(
+        row,
+        name,
+        carrier or None,
+        origin,
+        times.departure,
+        times.arrival,
+        miles,
+        terms_in(row),
+        times.derived,
+    )

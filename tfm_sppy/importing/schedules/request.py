@@ -1,0 +1,91 @@
+"""Which flights the user asked for."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self, get_args
+from zoneinfo import ZoneInfo
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.importing.schedules.airports import airport_code
+from tfm_sppy.importing.schedules.columns import chosen_columns
+from tfm_sppy.importing.tables.clocks import DAY, show_clock
+from tfm_sppy.importing.tables.dates import DateOrder, parse_date
+from tfm_sppy.importing.tables.moments import moment_option
+from tfm_sppy.importing.timeline import Window
+
+
+@dataclass(frozen=True)
+class Request:
+    airport: str | None
+    day: dt.date | None
+    minutes: tuple[int, int] | None
+    """The window's ends, counted from the day's first midnight. None asks for no window."""
+    carriers: frozenset[str]
+    zone: ZoneInfo | None
+    date_order: DateOrder | None
+    columns: Mapping[str, str]
+
+    @classmethod
+    def parse(
+        cls,
+        airport: str | int | None,
+        date: str | dt.date | None,
+        from_time: str | dt.time | None,
+        to_time: str | dt.time | None,
+        carriers: str | Iterable[str],
+        timezone: str | None,
+        date_order: DateOrder | None,
+        columns: str | Mapping[str, str],
+    ) -> Self:
+        if date_order not in (None, *get_args(DateOrder)):
+            raise InputError(f"--date-order: should be mdy or dmy, but is {date_order!r}")
+        codes = carriers.replace(",", " ").split() if isinstance(carriers, str) else carriers
+        return cls(
+            airport=airport_code(str(airport)) if airport else None,
+            day=_day(str(date).strip(), date_order) if date else None,
+            minutes=_window_minutes(from_time, to_time),
+            carriers=frozenset(code.strip().upper() for code in codes),
+            zone=_zone(timezone) if timezone else None,
+            date_order=date_order,
+            columns=chosen_columns(columns),
+        )
+
+    def window(self, day: dt.date) -> Window:
+        return Window.on(day, *(self.minutes or (0, DAY)))
+
+
+def _day(text: str, order: DateOrder | None) -> dt.date:
+    try:
+        return parse_date(text, order)
+    except ValueError as error:
+        raise InputError(f"--date: {text!r} {error}") from None
+
+
+def _window_minutes(
+    from_time: str | dt.time | None, to_time: str | dt.time | None
+) -> tuple[int, int] | None:
+    if from_time is None and to_time is None:
+        return None
+    opens = 0 if from_time is None else _clock("--from", from_time)
+    closes = DAY if to_time is None else _clock("--to", to_time) or DAY
+    if opens < closes:
+        return opens, closes
+    # 22:00 to 02:00 is a night, but 20:00 to 16:00 is more likely a slip.
+    if opens - closes < DAY // 2:
+        raise InputError(f"--to {show_clock(closes)} is not after --from {show_clock(opens)}")
+    return opens, closes + DAY
+
+
+def _clock(option: str, value: str | dt.time) -> int:
+    moment = moment_option(option, value)
+    if moment.day or moment.offset:
+        raise InputError(f"{option}: should be a time on the sector's clock, like 16:00")
+    return moment.minutes
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        raise InputError(f"--timezone: {name!r} is not a time zone like Europe/Paris") from None

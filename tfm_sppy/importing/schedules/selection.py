@@ -1,0 +1,115 @@
+"""Read a schedule of any layout, and select the flights that were asked for."""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC
+from itertools import count
+
+from tfm_sppy.importing.account import Account, at_lines, counted, listed
+from tfm_sppy.importing.schedules.columns import ON_TIME, PLAIN
+from tfm_sppy.importing.schedules.data_expo import data_expo_labels
+from tfm_sppy.importing.schedules.layouts import EXPECTED, is_download
+from tfm_sppy.importing.schedules.leg import Leg, Schedule
+from tfm_sppy.importing.schedules.on_time import read_on_time
+from tfm_sppy.importing.schedules.plain import read_plain
+from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.importing.tables.header import plain_name
+from tfm_sppy.importing.tables.moments import wall_clock
+from tfm_sppy.importing.tables.naming import names_in
+from tfm_sppy.importing.tables.reader import TableSource, open_table
+from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.problem.limits import MAX_FLIGHTS
+
+
+def select_flights(source: TableSource, request: Request, account: Account) -> Schedule:
+    """The flights come in order of arrival, so the order of the rows does not matter."""
+    chosen = [label for label in request.columns.values() if label]
+    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, chosen))
+    expected = f"{listed(chosen)}, as --columns says" if chosen else EXPECTED
+    with open_table(source, known, expected, data_expo_labels) as table:
+        table.choose_columns(request.columns)
+        read = read_on_time if is_download(table) else read_plain
+        schedule = read(table, request, account)
+    account.skipped(table.remarks, "of remarks or totals")
+    legs = _of_carriers(table, _in_window(table, schedule, account), request.carriers, account)
+    legs.sort(key=lambda leg: (leg.arrival, leg.departure, leg.id))
+    legs = _with_unique_ids(_without_repeats(legs, account), account)
+    if len(legs) > MAX_FLIGHTS:
+        raise table.fault(f"{len(legs):,} is past the limit of {MAX_FLIGHTS:,} flights")
+    account.notes.append(f"Selected {counted(len(legs), 'flight')} due {_when_due(schedule)}.")
+    for what in sorted({leg.derived for leg in legs if leg.derived}):
+        lines = sorted(leg.row.line for leg in legs if leg.derived == what)
+        where = "every flight" if len(lines) == len(legs) else at_lines(lines)
+        account.notes.append(f"Derived the {what}: {where}.")
+    return replace(schedule, legs=legs)
+
+
+def _when_due(schedule: Schedule) -> str:
+    return f"at {schedule.airport or 'the sector'} from {schedule.window}"
+
+
+def _in_window(table: Table, schedule: Schedule, account: Account) -> list[Leg]:
+    arrivals = [wall_clock(leg.arrival, schedule.zone or UTC) for leg in schedule.legs]
+    legs = [
+        leg for leg, at in zip(schedule.legs, arrivals, strict=True) if schedule.window.holds(at)
+    ]
+    if legs:
+        return legs
+    clues = [schedule.contents, *account.warnings]
+    if arrivals:
+        nearest = min(arrivals, key=lambda at: abs(at - schedule.window.opens))
+        clues.insert(0, f"the nearest arrival is {nearest:%Y-%m-%d %H:%M}")
+    raise table.fault(f"no flight is due {_when_due(schedule)}: {'; '.join(clues)}")
+
+
+def _of_carriers(
+    table: Table, legs: list[Leg], carriers: frozenset[str], account: Account
+) -> list[Leg]:
+    if not carriers:
+        return legs
+    present = {leg.carrier for leg in legs if leg.carrier}
+    if not present:
+        account.warnings.append(
+            "--carriers selects nothing, as no flight's carrier is known: all are kept; "
+            "name the column with --columns carrier=NAME"
+        )
+        return legs
+    if absent := carriers - present:
+        news = f"--carriers: no flight of {listed(sorted(absent))} is due then"
+        if absent == carriers:
+            raise table.fault(f"{news}; the carriers: {listed(sorted(present), 30)}")
+        account.warnings.append(news)
+    unknown = [leg.row.line for leg in legs if not leg.carrier]
+    account.skipped(unknown, "with no carrier for --carriers to go by")
+    return [leg for leg in legs if leg.carrier in carriers]
+
+
+def _without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
+    """Overlapping downloads that were joined list a flight twice."""
+    first: dict[object, Leg] = {}
+    repeats = []
+    for leg in legs:
+        # Without a flight number, rows that are alike can still be different flights.
+        numbered = leg.row.text("flight")
+        key = (leg.id, leg.origin, leg.departure, leg.arrival, leg.terms, numbered or leg.row.line)
+        if first.setdefault(key, leg) is not leg:
+            repeats.append(leg.row.line)
+    account.skipped(sorted(repeats), "repeating another")
+    return list(first.values())
+
+
+def _with_unique_ids(legs: list[Leg], account: Account) -> list[Leg]:
+    taken = {leg.id for leg in legs}
+    uses: Counter[str] = Counter()
+    unique, renamed = [], []
+    for leg in legs:
+        uses[leg.id] += 1
+        if uses[leg.id] > 1:
+            name = next(new for n in count(uses[leg.id]) if (new := f"{leg.id}-{n}") not in taken)
+            taken.add(name)
+            renamed.append(name)
+            leg = replace(leg, id=name)
+        unique.append(leg)
+    if renamed:
+        account.notes.append(f"Numbered the later flights that share a name: {listed(renamed, 5)}.")
+    return unique

@@ -1,0 +1,75 @@
+"""A time of day that may come with a date and an offset from UTC."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import NamedTuple
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.importing.tables.clocks import DAY, parse_clock
+from tfm_sppy.importing.tables.dates import DateOrder, parse_date, time_after_date
+
+AnyTime = str | time | datetime
+
+_OFFSET = re.compile(r" ?(?:z|utc|([-+])([01]\d)(?::?([0-5]\d))?)$", re.IGNORECASE)
+# Seconds since 1970, from 2001 to 2036. Any higher, and a number is likelier 2507151605.
+_UNIX_TIME = re.compile(r"((?:1\d|20)\d{8})(?:[.,]\d+)?")
+
+
+class Moment(NamedTuple):
+    day: date | None
+    minutes: int
+    offset: tzinfo | None = None
+
+    def wall(self, day: date) -> datetime:
+        """The clock's reading, on `day` unless the moment has a date of its own."""
+        return datetime.combine(self.day or day, time()) + timedelta(minutes=self.minutes)
+
+    def instant(self, day: date, zone: tzinfo, fold: int = 0) -> datetime:
+        """In UTC, where differences are elapsed time. `fold` picks from an hour that repeats."""
+        return self.wall(day).replace(tzinfo=self.offset or zone, fold=fold).astimezone(UTC)
+
+    def by_default_in(self, zone: tzinfo | None) -> "Moment":
+        """An offset that came with the time wins over the zone that its column names."""
+        return self._replace(offset=self.offset or zone)
+
+    def first_from(self, earliest: datetime, zone: tzinfo) -> "Moment":
+        """This time of day, dated so that it is the first from `earliest` on the `zone`'s clock."""
+        days = (earliest.date() + timedelta(days=shift) for shift in range(-2, 3))
+        dated = (Moment(day, self.minutes % DAY, self.offset) for day in days)
+        return next(m for m in dated if m.shown_in(zone, earliest.date()) >= earliest)
+
+    def shown_in(self, zone: tzinfo, day: date) -> datetime:
+        """What the `zone`'s clock shows then."""
+        return wall_clock(self.instant(day, zone), zone) if self.offset else self.wall(day)
+
+
+def parse_moment(text: str, order: DateOrder | None = None, hhmm: bool = False) -> Moment:
+    """Read 16:05, 2024-06-30 16:05, 2024-06-30T16:05+02:00 or Unix time."""
+    if unix := _UNIX_TIME.fullmatch(text):
+        at = datetime.fromtimestamp(int(unix[1]), UTC)
+        return Moment(at.date(), at.hour * 60 + at.minute, UTC)
+    clock = time_after_date(text)
+    day = None if clock is None else parse_date(text, order)
+    if clock == "":
+        raise ValueError("has no time of day")
+    clock = clock or text
+    if not (match := _OFFSET.search(clock)):
+        return Moment(day, parse_clock(clock, hhmm))
+    return Moment(day, parse_clock(clock[: match.start()], hhmm), fixed_offset(*match.groups()))
+
+
+def fixed_offset(sign: str | None, hours: str | None, minutes: str | None) -> tzinfo:
+    ahead = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
+    return timezone(-ahead if sign == "-" else ahead)
+
+
+def moment_option(option: str, value: AnyTime) -> Moment:
+    text = value.strip() if isinstance(value, str) else value.isoformat()
+    try:
+        return parse_moment(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {text!r} {error}") from None
+
+
+def wall_clock(instant: datetime, zone: tzinfo) -> datetime:
+    return instant.astimezone(zone).replace(tzinfo=None)

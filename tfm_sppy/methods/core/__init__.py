@@ -1,3 +1,0 @@
-"""What every method shares: the program, prices, options, the clock and the ledger of bounds."""
-
-__all__: list[str] = []

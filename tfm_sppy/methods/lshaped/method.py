@@ -1,0 +1,30 @@
+"""The exact method: L-shaped, after sampling where the forecast is large."""
+
+from tfm_sppy.methods.lshaped.search import Search, rough_cost
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.sampling.sample_first import sample_first
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.options import Options
+
+NAME = "lshaped"
+
+
+def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    run = begin(NAME, instance, options, progress, rough_cost)
+    run.open(NAME)
+    sample_first(run, Crew(options.thread_count), _prove)
+    return run.ledger.result()
+
+
+def search(run: Run) -> Search:
+    return Search(run.pricer, run.options.gap, start=run.start)
+
+
+def _prove(run: Run) -> None:
+    if not run.ledger.finished:
+        run.ledger.follow(NAME, search(run))
+    if not (run.ledger.finished or run.pricer.enumerable):
+        run.ledger.reason = "The busy spells are too long for a closer proof."

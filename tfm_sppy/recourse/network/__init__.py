@@ -1,0 +1,3 @@
+"""Any number of resources, by a price on each unit of their capacity."""
+
+__all__: list[str] = []

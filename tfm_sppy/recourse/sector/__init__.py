@@ -1,0 +1,3 @@
+"""One sector, exactly: a min-cost flow, walked over busy spells."""
+
+__all__: list[str] = []

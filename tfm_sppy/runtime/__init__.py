@@ -1,0 +1,3 @@
+"""How a run goes: its options, its clock, its bounds so far, HiGHS and the compiler."""
+
+__all__: list[str] = []

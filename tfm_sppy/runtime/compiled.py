@@ -1,0 +1,90 @@
+"""How kernels are compiled: once, into a cache that is writable wherever we are installed."""
+
+import contextlib
+import fcntl
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from tfm_sppy.runtime.numba_adapter import LEAN, cache_in
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_log = logging.getLogger("tfm_sppy")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It may not allocate, and it releases the GIL."""
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **LEAN)
+    if not numba.config.DISABLE_JIT:
+        cache_in(_cache_folder(), compiled)
+    return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, error_model="numpy", **LEAN)
+    return cast(Function, inlined(function))
+
+
+@cache
+def _cache_folder() -> Path:
+    """A folder named after all compiled source: numba only notices edits to a kernel's own file."""
+    package = Path(__file__).parent
+    source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    name = f"tfm-sppy-{hashlib.sha256(source).hexdigest()[:12]}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    candidates = [
+        Path(numba.config.CACHE_DIR or package / "__pycache__") / name,
+        Path(user_cache) / name,
+        Path(tempfile.gettempdir()) / f"{name}-{os.getuid()}",
+    ]
+    for folder in candidates:
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so another user's folder is not to be trusted.
+            if folder.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
+                return folder
+    return Path(tempfile.mkdtemp(prefix=name))
+
+
+@contextlib.contextmanager
+def one_at_a_time() -> Iterator[None]:
+    """While the cache is cold, let one process fill it and the others that started with it wait."""
+    filled = _cache_folder() / "filled"
+    if filled.exists():
+        yield
+        return
+    with contextlib.ExitStack() as held:
+        # The disk may be full, and some cluster file systems have no locks.
+        with contextlib.suppress(OSError):
+            fcntl.flock(held.enter_context((_cache_folder() / "lock").open("w")), fcntl.LOCK_EX)
+        yield
+        with contextlib.suppress(OSError):
+            filled.touch()
+
+
+class _Announcer(event.Listener):
+    """Explains the pause when a kernel is not in the cache."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = compilation.data["dispatcher"].py_func.__module__.startswith("tfm_sppy.")
+        if ours and not self.announced:
+            self.announced = True
+            _log.info("Compiling the kernels. This happens once and takes a few seconds.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

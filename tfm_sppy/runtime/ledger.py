@@ -1,0 +1,221 @@
+"""The best bounds so far, who found each, and whether that is enough."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from tfm_sppy.errors import SolverError
+from tfm_sppy.formulation.program import with_impossible_branches
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import Decisions, Plan, as_plans
+from tfm_sppy.problem.result import Improvement, Result, Status, Versions, relative_gap
+from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
+from tfm_sppy.runtime.options import Options
+from tfm_sppy.runtime.work import work_done
+
+Progress = Callable[[Result], None]
+"""Called with the result so far: once there is a plan, and whenever a cylinder improves."""
+
+OPTIMAL_GAP = 1e-7
+"""The solvers' tolerances leave a gap this small unresolved."""
+
+PATIENCE = 180.0
+"""With no limit of the user's, a run ends when its gap has not halved in this many seconds."""
+
+_CROSSING = 1e-6
+
+
+class Finding(NamedTuple):
+    """A lower bound, a plan with its cost, both, or no news."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    decisions: Decisions | None = None
+    confidence: float | None = None
+    """Given when the bounds are statistical."""
+
+
+class Bracket(NamedTuple):
+    """The findings with the highest lower bound and the lowest upper one."""
+
+    below: Finding = Finding()
+    above: Finding = Finding()
+
+    @property
+    def lower(self) -> float:
+        return self.below.lower
+
+    @property
+    def upper(self) -> float:
+        return self.above.upper
+
+    @property
+    def gap(self) -> float:
+        known = math.isfinite(self.upper - self.lower)
+        return relative_gap(self.lower, self.upper) if known else math.inf
+
+    def narrowed(self, finding: Finding) -> "Bracket":
+        return Bracket(
+            finding if finding.lower > self.lower else self.below,
+            finding if finding.upper < self.upper else self.above,
+        )
+
+
+def closes(lower: float, upper: float, gap: float) -> bool:
+    return upper < math.inf and upper - lower <= max(gap, OPTIMAL_GAP) * abs(upper)
+
+
+class Ledger:
+    """Collects findings and turns them into results."""
+
+    def __init__(
+        self,
+        method: str,
+        instance: Instance,
+        options: Options,
+        deadline: Deadline,
+        progress: Progress | None,
+        cost_unit: float,
+        needs_proof: bool = False,
+    ) -> None:
+        """With `needs_proof`, statistical bounds do not count towards the gap."""
+        self._method, self._instance, self._options = method, instance, options
+        self._deadline, self._progress = deadline, progress
+        self._rounding = _CROSSING * cost_unit
+        self.needs_proof = needs_proof
+        self.best = self.proved = Bracket()
+        self._own: dict[tuple[str, float | None], Bracket] = {}
+        self._history: list[Improvement] = []
+        self._plans: tuple[Finding | None, tuple[Plan, ...]] = None, ()
+        self._gap_to_halve: float | None = None
+        self._earlier_work = work_done()
+        self.iterations = 0
+        self.reason: str | None = None
+        """Why the method ended by itself, in case the gap is still open."""
+
+    @property
+    def work(self) -> int:
+        return work_done() - self._earlier_work
+
+    @property
+    def gap_reached(self) -> bool:
+        return self._closes(self.proved if self.needs_proof else self.best)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap, the time limit or the iteration limit is reached."""
+        limit = self._options.max_iterations
+        out_of_iterations = limit is not None and self.iterations >= limit
+        return self.gap_reached or self._deadline.passed or out_of_iterations
+
+    def end_when_stalled(self) -> None:
+        """From now on, lose `PATIENCE`, unless the user has said how long to go on."""
+        if self._options.time_limit is None and self._options.max_iterations is None:
+            self._gap_to_halve = math.inf
+            self._deadline.allow(PATIENCE)
+
+    def record(self, source: str, finding: Finding) -> None:
+        if math.isnan(finding.lower) or math.isnan(finding.upper):
+            raise SolverError(f"{source} reported a bound that is not a number")
+        if -math.inf < finding.lower < 0:
+            finding = finding._replace(lower=0.0)  # No cost is negative.
+        if not finding.confidence:
+            self._note_proof(source, finding)
+        elif self._crossed(self.best.narrowed(finding)):
+            return  # Chance may put a statistical bound on the wrong side.
+        self.best = self.best.narrowed(finding)
+        own = self._own.get((source, finding.confidence), Bracket())
+        if finding.lower <= own.lower and finding.upper >= own.upper:
+            return
+        self._own[source, finding.confidence] = own.narrowed(finding)
+        self._history.append(
+            Improvement(
+                seconds=round(self._deadline.elapsed, 4),
+                source=source,
+                lower_bound=finding.lower if finding.lower > own.lower else None,
+                upper_bound=finding.upper if finding.upper < own.upper else None,
+                confidence=finding.confidence,
+            )
+        )
+        self._renew_patience()
+        if self._progress and self.best.above.decisions is not None:
+            self._progress(self.result(Status.INTERRUPTED))
+
+    def follow(self, source: str, findings: Iterable[Finding]) -> None:
+        """Record a method's findings, one an iteration, until it ends or has done enough."""
+        if self.finished:
+            return
+        for finding in findings:
+            self.iterations += 1
+            self.record(source, finding)
+            if self.finished:
+                return
+
+    def result(self, status: Status | None = None) -> Result:
+        # A proof that suffices is worth more than a sample that is a little tighter.
+        bracket = self.proved if self._closes(self.proved) else self.best
+        status, upper = status or self._status(), bracket.upper
+        # `record` has refused any crossing that is more than rounding.
+        lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
+        return Result.model_construct(
+            method=self._method,
+            status=status,
+            reason=self._reason() if status == Status.ITERATION_LIMIT else None,
+            upper_bound=upper,
+            lower_bound=lower,
+            gap=None if lower is None else relative_gap(lower, upper),
+            confidence=bracket.below.confidence or bracket.above.confidence,
+            stages=self._options.stages,
+            seconds=round(self._deadline.elapsed, 4),
+            iterations=self.iterations,
+            work=(self.work,),
+            versions=Versions.installed(),
+            plans=self._plans_of(bracket.above),
+            history=tuple(self._history),
+        )
+
+    def _status(self) -> Status:
+        if closes(self.proved.lower, self.proved.upper, 0):
+            return Status.OPTIMAL
+        if self._closes(self.best):
+            return Status.GAP_REACHED
+        if INTERRUPT.is_set():
+            return Status.INTERRUPTED
+        timed_out = self._deadline.out_of_time and self._options.time_limit is not None
+        return Status.TIME_LIMIT if timed_out else Status.ITERATION_LIMIT
+
+    def _reason(self) -> str | None:
+        if self._deadline.out_of_time:
+            return f"The gap had not halved in {PATIENCE:.0f} s. --time-limit allows longer."
+        return self.reason
+
+    def _renew_patience(self) -> None:
+        gap = (self.proved if self.needs_proof else self.best).gap
+        if self._gap_to_halve is not None and gap < self._gap_to_halve / 2:
+            self._gap_to_halve = gap
+            self._deadline.allow(PATIENCE)
+
+    def _plans_of(self, finding: Finding) -> tuple[Plan, ...]:
+        if self._plans[0] is not finding:
+            assert finding.decisions is not None
+            decisions = with_impossible_branches(self._instance, finding.decisions)
+            self._plans = finding, as_plans(self._instance.flights, decisions)
+        return self._plans[1]
+
+    def _note_proof(self, source: str, finding: Finding) -> None:
+        """Proved bounds must never cross, and they overrule the statistical ones that they do."""
+        self.proved = self.proved.narrowed(finding)
+        if self._crossed(self.proved):
+            raise SolverError(
+                f"the bounds cross after a report from {source}: "
+                f"lower {self.proved.lower:.10g} is above upper {self.proved.upper:.10g}"
+            )
+        if self._crossed(self.best.narrowed(finding)):
+            self.best = self.proved
+            self._own.clear()
+
+    def _closes(self, bracket: Bracket) -> bool:
+        return closes(bracket.lower, bracket.upper, self._options.gap)
+
+    def _crossed(self, bracket: Bracket) -> bool:
+        return bracket.lower > bracket.upper * (1 + _CROSSING) + self._rounding

@@ -1,0 +1,131 @@
+"""A linear program in HiGHS, whose bounds are proved here from the duals that HiGHS suggests.
+
+Any duals of the right signs give a bound, so none of HiGHS's tolerances can make one wrong; they
+can only make it weaker (Neumaier and Shcherbina, 2004).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.errors import SolverError
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.highs import Ending, new_highs, run_until
+
+_CONTRADICTION = 1e-9
+"""A ray whose largest entry is 1 must prove more than this."""
+
+
+class Rows:
+    """Constraints gathered for one call into HiGHS."""
+
+    def __init__(self) -> None:
+        self.limits: list[tuple[ArrayLike, ArrayLike]] = []
+        self.entries: list[tuple[Ints, Ints, Floats]] = []
+        self.count = 0
+
+    def add(self, lower: Floats, upper: Floats, *terms: tuple[Ints, Ints, ArrayLike]) -> None:
+        """Add a block of rows. A term gives rows in the block, columns and coefficients."""
+        for rows, columns, values in terms:
+            self.entries.append((rows + self.count, columns, np.full(len(rows), values, float)))
+        self.limits.append((lower, upper))
+        self.count += len(lower)
+
+    def add_one(self, columns: Ints, values: Floats, lower: float) -> None:
+        self.entries.append((np.full(len(columns), self.count), columns, values))
+        self.limits.append(([lower], [np.inf]))
+        self.count += 1
+
+
+class Solution(NamedTuple):
+    """A proved lower bound, and the duals that prove it."""
+
+    bound: float
+    duals: Floats
+
+
+class LinearProgram:
+    """Minimises over columns that are not negative."""
+
+    def __init__(self, upper: Floats, implied: Floats, options: dict[str, Any]) -> None:
+        """`implied` are upper limits that the rows enforce. A column with none must have a cost."""
+        from scipy.sparse import csr_array  # Slow to import, and `evaluate` needs no master.
+
+        self._highs = new_highs(options)
+        self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
+        self._most, self._implied = upper, implied
+        self._cost, self._lower = np.zeros((2, len(upper)))
+        self._open = np.isinf(implied)
+        self._upper = np.where(self._open, 0, implied)
+        self._matrix = csr_array((0, len(upper)))
+        self._row_limits = np.zeros((2, 0))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._row_limits.shape[1], len(self._cost)
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        self._cost[columns] = costs
+        self._highs.changeColsCost(len(columns), columns, costs)
+
+    def limit(self, column: int, low: float, high: float) -> None:
+        self._lower[column], self._upper[column] = low, min(high, self._implied[column])
+        self._highs.changeColBounds(column, low, min(high, self._most[column]))
+
+    def add_rows(self, rows: Rows) -> None:
+        from scipy.sparse import csr_array, vstack
+
+        if not rows.count:
+            return
+        limits = np.array([np.concatenate(side) for side in zip(*rows.limits, strict=True)])
+        row, column, value = map(np.concatenate, zip(*rows.entries, strict=True))
+        block = csr_array((value, (row, column)), shape=(rows.count, len(self._cost)))
+        block.eliminate_zeros()
+        entries = block.nnz, block.indptr[:-1], block.indices, block.data
+        if self._highs.addRows(rows.count, *limits, *entries).name == "kError":
+            raise SolverError("HiGHS refused a constraint: the costs span too wide a range")
+        self._matrix = vstack([self._matrix, block], format="csr")
+        self._row_limits = np.hstack([self._row_limits, limits])
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._highs.deleteRows(len(rows), rows)
+        kept = np.delete(np.arange(self.shape[0]), rows)
+        self._matrix, self._row_limits = self._matrix[kept], self._row_limits[:, kept]
+
+    def solve(self, deadline: Deadline) -> Solution | Ending:
+        """An ending comes only without a solution, and `INFEASIBLE` only if that is proved."""
+        ending = run_until(self._highs, deadline)
+        if ending is Ending.INFEASIBLE and not self._proved_infeasible():
+            return Ending.FAILED
+        if ending is not Ending.OPTIMAL:
+            return ending
+        duals = self._usable(np.array(self._highs.getSolution().row_dual))
+        earned = duals @ self._matrix
+        # An unlimited column that earns more than it costs would spoil any bound.
+        scale = float((earned[self._open] / self._cost[self._open]).max(initial=1))
+        return Solution(self._bound(duals / scale, self._cost - earned / scale), duals)
+
+    def values(self) -> Floats:
+        """Of the latest solution. HiGHS may overstep a limit, and branching there goes nowhere."""
+        upper = np.where(self._open, np.inf, self._upper)
+        return np.array(self._highs.getSolution().col_value).clip(self._lower, upper)
+
+    def _proved_infeasible(self) -> bool:
+        """Farkas's lemma: with no costs at all, some duals still prove a bound above zero."""
+        _, found, ray = self._highs.getDualRay()
+        if not (found and ray.any()):
+            return False
+        slack = abs(self._matrix) @ self._open > 0
+        duals = self._usable(np.where(slack, 0, ray / np.abs(ray).max()))
+        return self._bound(duals, -duals @ self._matrix) > _CONTRADICTION
+
+    def _usable(self, duals: Floats) -> Floats:
+        return np.where(np.isinf(np.where(duals > 0, *self._row_limits)), 0, duals)
+
+    def _bound(self, duals: Floats, reduced_costs: Floats) -> float:
+        used = duals != 0
+        sides = np.where(duals > 0, *self._row_limits)[used]
+        cheapest = np.where(reduced_costs > 0, self._lower, self._upper)
+        return float(duals[used] @ sides + reduced_costs @ cheapest)

@@ -1,0 +1,3 @@
+"""What may happen: the weather as a chain, its samples and its bundles."""
+
+__all__: list[str] = []
