@@ -8,8 +8,6 @@ import warnings
 
 from cylinders.adapters import quiet
 
-__all__: list[str] = []
-
 # mpi4py would warn of a foreign mpiexec on every rank. `check_launch` says it once, with the cure.
 warnings.filterwarnings("ignore", "suspicious MPI execution environment")
 

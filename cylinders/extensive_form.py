@@ -20,7 +20,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Finding, Progress
+from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Bounds, Progress
 from tfm_sppy.runtime.options import Options
 
 NAME = "ef"
@@ -35,7 +35,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     run.open(NAME)
 
     def report(bound: float, plan: Decisions | None) -> None:
-        run.ledger.record(NAME, Finding(lower=bound))
+        run.ledger.record(NAME, Bounds(lower=bound))
         if plan is not None:
             # HiGHS's own value for a plan may hold and divert worse than is possible.
             run.close(NAME, plan)
@@ -70,9 +70,9 @@ def _build_and_solve(
     def create(name: str) -> Any:
         if deadline.passed:
             raise TimeoutError
-        end, _ = tree.locate(name)
-        models[end] = scenarios.create(name)
-        return models[end]
+        leaf, _ = tree.locate(name)
+        models[leaf] = scenarios.create(name)
+        return models[leaf]
 
     def watch(outcome: Outcome) -> None:
         report(outcome.bound, _decisions(tree, models) if outcome.solved else None)
@@ -88,8 +88,5 @@ def _build_and_solve(
 
 
 def _decisions(tree: NodeTree, models: dict[int, Any]) -> Decisions:
-    taken = np.empty(tree.program.columns.shape)
-    for end, model in models.items():
-        nonants = [v.value for node in model._mpisppy_node_list for v in node.nonant_vardata_list]
-        taken[end, tree.nonant_order(end)] = nonants
+    taken = np.array([[v.value for v in tree.choice_variables(m)] for m in models.values()])
     return tree.program.decisions(taken)

@@ -51,11 +51,13 @@ def lay_out(ranks: int, options: Options) -> Layout:
 
 
 def bundle_counts(program: Program, layout: Layout, asked: int | None) -> list[int]:
-    """The bundles at each end: as asked, or one for each rank if the forecast is large enough."""
-    each = math.ceil((asked or max(layout.hub_ranks, 2)) / len(program.ends))
+    """The bundles at each leaf: as asked, or one for each rank if the forecast is large enough."""
+    each = math.ceil((asked or max(layout.hub_ranks, 2)) / len(program.leaves))
     if asked:
-        return [each] * len(program.ends)
+        return [each] * len(program.leaves)
     # Powers of two are dealt by parity, which is the fairest deal.
     each = 1 << (each - 1).bit_length()
-    affordable = (max(end.weather.scenario_count // _FEWEST_SCENARIOS, 1) for end in program.ends)
+    affordable = (
+        max(leaf.weather.scenario_count // _FEWEST_SCENARIOS, 1) for leaf in program.leaves
+    )
     return [min(each, 1 << most.bit_length() - 1) for most in affordable]

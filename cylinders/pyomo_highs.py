@@ -36,6 +36,7 @@ def solve_model(
     unit: float,
     options: dict[str, Any],
     implied: Iterable[Any] = (),
+    added_costs: Iterable[tuple[Any, float]] = (),
     watch: Callable[[Outcome], None] | None = None,
 ) -> Outcome:
     """Minimise until `options` or the deadline say stop, telling `watch` of each step.
@@ -52,7 +53,7 @@ def solve_model(
     relaxed = {id(variable) for variable in implied}
     branched = np.array([v.is_integer() and id(v) not in relaxed for v in form.columns], bool)
     highs = new_highs(options)
-    highs.passModel(_as_lp(form, unit, branched))
+    highs.passModel(_as_lp(form, unit, branched, {id(v): cost for v, cost in added_costs}))
 
     def load(values: Iterable[float]) -> None:
         for variable, value in zip(form.columns, values, strict=True):
@@ -95,13 +96,14 @@ def _fix(highs: Any, columns: np.ndarray) -> None:
     highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
 
 
-def _as_lp(form: Any, unit: float, integer: np.ndarray) -> Any:
+def _as_lp(form: Any, unit: float, integer: np.ndarray, added: dict[int, float]) -> Any:
     lp = highspy.HighsLp()
     matrix = form.A.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    lp.col_cost_ = np.minimum(form.c.toarray()[0] / unit, _DEAREST)
+    costs = form.c.toarray()[0] + [added.get(id(variable), 0) for variable in form.columns]
+    lp.col_cost_ = np.minimum(costs / unit, _DEAREST)
     lp.offset_ = float(form.c_offset[0]) / unit
     bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
     lp.col_lower_, lp.col_upper_ = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()

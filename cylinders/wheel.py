@@ -10,17 +10,17 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from cylinders import hub
 from cylinders.adapters.one_process import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
-from cylinders.decomposition import Setting, check_models_fit
+from cylinders.decomposition import Decomposition, check_models_fit
 from cylinders.layout import Layout, lay_out
 from cylinders.mpi.communicators import own_world
 from cylinders.mpi.job import abort_all_on_error, check_launch, sharing_bad_input
-from cylinders.mpi.messages import Post, post_for
+from cylinders.mpi.messages import Messenger, messenger_for
 from cylinders.mpi.ranks import RankCrew
 from cylinders.spokes.l_shaped import LShapedSpoke
 from cylinders.spokes.lagrangian import LagrangianSpoke
 from cylinders.spokes.rolling_horizon import RollingSpoke
 from cylinders.subproblems import Subproblems
-from tfm_sppy.methods.lshaped.search import rough_cost
+from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
@@ -51,8 +51,8 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
         crew = RankCrew(comm, options.thread_count)
         crew.lead(partial(run.open, hub.NAME))
         # Even while they sample, all ranks must hear of a signal to any of them.
-        with post_for(run, comm):
-            sample_first(run, crew, partial(_prove, layout, comm, crew))
+        with messenger_for(run, comm):
+            sample_first(run, crew, partial(_prove, layout, comm, crew), best_plan)
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)
         if result and work:
@@ -64,37 +64,40 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
 def _prove(layout: Layout, comm: Any, crew: RankCrew, run: Run) -> None:
     if crew.lead(lambda: run.ledger.gap_reached or run.deadline.passed):
         return
-    setting = Setting(run, layout)
-    with post_for(run, comm) as post:
+    decomposition = Decomposition(run, layout)
+    with messenger_for(run, comm) as messenger:
         if comm.size == 1:
             with contextlib.suppress(TimeoutError):
-                take_turns(_describe(setting, post), comm)
+                take_turns(_describe(decomposition, messenger), comm)
         else:
-            _spin(setting, post, comm)
+            _spin(decomposition, messenger, comm)
 
 
-def _spin(setting: Setting, post: Post, comm: Any) -> None:
-    needed = comm.rank < setting.layout.ranks
+def _spin(decomposition: Decomposition, messenger: Messenger, comm: Any) -> None:
+    needed = comm.rank < decomposition.layout.ranks
     working = comm.Split(0 if needed else MPI.UNDEFINED)
     if needed:
-        hub_description, *spokes = _describe(setting, post)
+        hub_description, *spokes = _describe(decomposition, messenger)
         for part in (hub_description, *spokes):
             role = "hub" if part is hub_description else "spoke"
             part |= {f"{role}_class": part["spcomm_class"], f"{role}_kwargs": part["spcomm_kwargs"]}
         WheelSpinner(hub_description, spokes).spin(working)
 
 
-def _describe(setting: Setting, post: Post) -> list[dict[str, Any]]:
+def _describe(decomposition: Decomposition, messenger: Messenger) -> list[dict[str, Any]]:
     """The cylinders in mpi-sppy's terms, with the hub first."""
-    layout = setting.layout
+    layout = decomposition.layout
     cylinders = [(hub.HedgingHub, Subproblems, layout.hub_ranks)]
     cylinders += [(SPOKES[s], SPOKES[s].opt_class, layout.ranks_of(s)) for s in layout.spokes]
     return [
         {
             "spcomm_class": communicator,
-            "spcomm_kwargs": {"post": post},
+            "spcomm_kwargs": {"messenger": messenger},
             "opt_class": opt_class,
-            "opt_kwargs": {"setting": setting, "all_scenario_names": setting.tree.names},
+            "opt_kwargs": {
+                "decomposition": decomposition,
+                "all_scenario_names": decomposition.tree.names,
+            },
             "rank_ratio": ranks,
         }
         for communicator, opt_class, ranks in cylinders

@@ -1,3 +1,1 @@
 """Pyomo models for mpi-sppy: one for each scenario, or one for each bundle."""
-
-__all__: list[str] = []

@@ -14,17 +14,20 @@ import pyomo.environ as pyo
 
 from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
-from tfm_sppy.formulation.program import End, Program
+from tfm_sppy.formulation.program import Leaf, Program
 from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
-from tfm_sppy.recourse.sector.expectation import Cut
-from tfm_sppy.weather.bundles import deal
+from tfm_sppy.recourse.engine import Cut
+from tfm_sppy.weather.bundles import partition
 
 
 class Bundles:
-    """A program's scenarios, dealt into bundles within each branch end."""
+    """A program's scenarios, dealt into bundles within each leaf."""
 
     def __init__(self, program: Program, counts: Iterable[int]) -> None:
-        dealt = [deal(end.weather, count) for end, count in zip(program.ends, counts, strict=True)]
+        dealt = [
+            partition(leaf.weather, count)
+            for leaf, count in zip(program.leaves, counts, strict=True)
+        ]
         self.tree = NodeTree(program, [[bundle.share for bundle in own] for own in dealt])
         self.weathers = [bundle.weather for own in dealt for bundle in own]
         self._unit = cost_unit(program)
@@ -32,14 +35,16 @@ class Bundles:
     def program(self, name: str) -> Program:
         """The two-stage program of one bundle on its own."""
         weather = self.weathers[self.tree.number(name)]
-        return replace(self.tree.program, ends=[End((), (), 1.0, weather)])
+        return replace(self.tree.program, leaves=[Leaf((), (), 1.0, weather)])
 
     def joint_program(self) -> Program:
-        """The whole program, with the bundles as its ends."""
+        """The whole program, with the bundles as its leaves."""
         program = self.tree.program
-        parts = zip(self.tree.end_of, self.tree.probabilities, self.weathers, strict=True)
-        ends = [program.ends[e]._replace(probability=p, weather=weather) for e, p, weather in parts]
-        return replace(program, ends=ends)
+        parts = zip(self.tree.leaf_of, self.tree.probabilities, self.weathers, strict=True)
+        leaves = [
+            program.leaves[e]._replace(probability=p, weather=weather) for e, p, weather in parts
+        ]
+        return replace(program, leaves=leaves)
 
     def create(self, name: str) -> Any:
         """The scenario creator. The model starts without cuts; `add_cuts` brings them."""
@@ -59,7 +64,7 @@ class Bundles:
             model.cuts.add(
                 sum(model.theta[t] for t in cut.slots)
                 >= sum(price * model.count[g] for g, price in prices if price)
-                - cut.rent / self._unit
+                + cut.intercept / self._unit
             )
 
     @staticmethod
@@ -72,14 +77,14 @@ class Bundles:
         model.counted = pyo.Constraint(groups, rule=lambda _, g: model.count[g] == sum(members[g]))
 
     def _bound_by_mean_flow(self, model: Any, program: Program) -> None:
-        network, capacity = program.groups.network, program.ends[0].weather.mean_capacity.tolist()
-        model.flow = pyo.Var(range(len(network.slot)), within=pyo.NonNegativeReals)
+        graph, capacity = program.groups.graph, program.leaves[0].weather.mean_capacity.tolist()
+        model.flow = pyo.Var(range(len(graph.slot)), within=pyo.NonNegativeReals)
         leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
-        costs = (network.cost.clip(0, cost_ceiling(program)) / self._unit).tolist()
+        costs = (graph.cost.clip(0, cost_ceiling(program)) / self._unit).tolist()
         for arc, flow in model.flow.items():
-            leaving[network.group[arc]].append(flow)
-            entering[network.slot[arc]].append(flow)
-            arrival = program.groups.slot[network.group[arc]]
+            leaving[graph.group[arc]].append(flow)
+            entering[graph.slot[arc]].append(flow)
+            arrival = program.groups.slot[graph.group[arc]]
             paid[arrival].append(costs[arc] * flow)
         model.mean_flow = pyo.ConstraintList()
         for group, count in model.count.items():

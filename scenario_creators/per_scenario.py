@@ -90,14 +90,14 @@ class Scenarios:
             len(flight.arrivals) * (2 + len(flight.hold_costs)) for flight in program.flights
         )
         bytes_each = copies * (_BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables)
-        check_scenarios_fit(program, asked_for, bytes_each, _MOST_MODELS)
-        listed = [end.weather.scenarios() for end in program.ends]
+        check_scenarios_fit(program.scenario_count, asked_for, bytes_each, _MOST_MODELS)
+        listed = [leaf.weather.scenarios() for leaf in program.leaves]
         self.tree = NodeTree(program, [probabilities for probabilities, _ in listed])
         self._capacities = [capacities for _, capacities in listed]
 
     def create(self, name: str) -> Any:
-        end, position = self.tree.locate(name)
-        capacity = self._capacities[end][position].tolist()
+        leaf, position = self.tree.locate(name)
+        capacity = self._capacities[leaf][position].tolist()
         program, probability = self.tree.program, self.tree.probabilities[self.tree.number(name)]
         ceiling = cost_ceiling(program, float(probability))
         return self.tree.attach(*scenario_model(program, name, capacity, ceiling))
@@ -113,7 +113,7 @@ class Draws:
         """The name's number is the seed, so every rank and every call sees the same draw."""
         tree = self._tree
         rng = np.random.default_rng(tree.number(name))
-        capacity = tree.program.ends[0].weather.sample(1, rng)[0].tolist()
+        capacity = tree.program.leaves[0].weather.sample(1, rng)[0].tolist()
         model = tree.attach(*scenario_model(tree.program, tree.names[0], capacity))
         model.name = name
         return model

@@ -7,6 +7,7 @@ shallow branches are padded with empty nodes and the branches that can come true
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -15,6 +16,7 @@ from mpisppy.scenario_tree import ScenarioNode
 from pyomo.environ import Objective
 
 from scenario_creators.first_stage import first_stage
+from scenario_creators.mpisppy_adapter import declare, nonants
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
 
@@ -23,57 +25,71 @@ class NodeTree:
     """Numbers scenarios or bundles in leaf order, and hangs each model on its nodes."""
 
     def __init__(self, program: Program, probabilities: Sequence[Sequence[float] | Floats]) -> None:
-        """`probabilities[e]` are those of end e's scenarios or bundles, given that end."""
+        """`probabilities[e]` are those of leaf e's scenarios or bundles, given that leaf."""
         self.program = program
         sizes = [len(shares) for shares in probabilities]
-        self.end_of: Ints = np.repeat(np.arange(len(sizes)), sizes)
-        self.probabilities = np.concatenate(probabilities) * program.probabilities[self.end_of]
-        self.names = [f"scenario{i}" for i in range(len(self.end_of))]
+        self.leaf_of: Ints = np.repeat(np.arange(len(sizes)), sizes)
+        self.probabilities = np.concatenate(probabilities) * program.probabilities[self.leaf_of]
+        self.names = [f"scenario{i}" for i in range(len(self.leaf_of))]
         self._first = [0, *accumulate(sizes)]
         self._paths = self._node_paths()
         self._chance: dict[str, float] = defaultdict(float)
-        for end, path in zip(program.ends, self._paths, strict=True):
+        for leaf, path in zip(program.leaves, self._paths, strict=True):
             for node in path:
-                self._chance[node] += end.probability
-        self._stages = [
-            np.array([end.stage(choice.decision) for choice in program.choices], np.int64)
-            for end in program.ends
-        ]
+                self._chance[node] += leaf.probability
+        self._stages = np.zeros(program.columns.shape, np.int64)
+        for above in program.nodes:
+            self._stages[above.leaves.start : above.leaves.stop, above.later] += 1
+        self._nonant_order = np.argsort(self._stages, kind="stable")
+        self._nonant_position = np.argsort(self._nonant_order)
 
     @property
     def node_names(self) -> list[str] | None:
         """What mpi-sppy takes as `all_nodenames`."""
         if len(self._paths[0]) == 1:
             return None
-        leaves = [f"{self._paths[end][-1]}_{i}" for end, i in map(self.locate, self.names)]
+        leaves = [f"{self._paths[leaf][-1]}_{i}" for leaf, i in map(self.locate, self.names)]
         return [*self._chance, *leaves]
 
     def number(self, name: str) -> int:
         return int(name.removeprefix("scenario"))
 
     def locate(self, name: str) -> tuple[int, int]:
-        """A scenario's end, and its position there."""
-        end = int(self.end_of[self.number(name)])
-        return end, self.number(name) - self._first[end]
+        """A scenario's leaf, and its position there."""
+        leaf = int(self.leaf_of[self.number(name)])
+        return leaf, self.number(name) - self._first[leaf]
 
-    def nonant_order(self, end: int) -> Ints:
-        """The choices, in the order of this end's nonanticipative variables in mpi-sppy."""
-        return np.argsort(self._stages[end], kind="stable")
+    @cached_property
+    def column_probabilities(self) -> Floats:
+        nodes = self.program.nodes
+        return np.repeat([n.probability for n in nodes], [len(n.choices) for n in nodes])
+
+    def as_nonants(self, numbers: Ints, rows: Floats) -> Floats:
+        """These subproblems' values for each choice, as mpi-sppy sends them."""
+        return np.take_along_axis(rows, self._nonant_order[self.leaf_of[numbers]], 1).ravel()
+
+    def by_choice(self, numbers: Ints, sent: Floats) -> Floats:
+        """The reverse of `as_nonants`."""
+        positions = self._nonant_position[self.leaf_of[numbers]]
+        return np.take_along_axis(sent.reshape(positions.shape), positions, 1)
+
+    def choice_variables(self, model: Any) -> list[Any]:
+        variables = nonants(model)
+        return [variables[i] for i in self._nonant_position[self.locate(model.name)[0]].tolist()]
 
     def attach(self, model: Any, taken: Sequence[Any]) -> Any:
         """Tell mpi-sppy the model's probability and its nonanticipative variables."""
-        end, _ = self.locate(model.name)
-        model._mpisppy_probability = float(self.probabilities[self.number(model.name)])
-        model._mpisppy_node_list = []
-        path = self._paths[end]
+        leaf, _ = self.locate(model.name)
+        path, nodes = self._paths[leaf], []
         for stage, (parent, node) in enumerate(zip([None, *path], path, strict=False)):
-            due = np.flatnonzero(self._stages[end] == stage).tolist()
+            due = np.flatnonzero(self._stages[leaf] == stage).tolist()
             cost = sum(self.program.choices[c].cost * taken[c] for c in due)
             chance = self._chance[node] / self._chance[parent] if parent else 1.0
             variables = [taken[c] for c in due]
-            model._mpisppy_node_list.append(
+            nodes.append(
                 ScenarioNode(node, chance, stage + 1, cost, variables, model, parent_name=parent)
             )
+        declare(model, float(self.probabilities[self.number(model.name)]), nodes)
         return model
 
     def bare_model(self, name: str) -> Any:
@@ -83,12 +99,12 @@ class NodeTree:
         return self.attach(model, taken)
 
     def _node_paths(self) -> list[list[str]]:
-        depth = max(len(end.branch) for end in self.program.ends)
+        depth = max(len(leaf.branch) for leaf in self.program.leaves)
         children: dict[str, dict[int, int]] = defaultdict(dict)
         paths = []
-        for end in self.program.ends:
+        for leaf in self.program.leaves:
             path = ["ROOT"]
-            for step in end.branch + (0,) * (depth - len(end.branch)):
+            for step in leaf.branch + (0,) * (depth - len(leaf.branch)):
                 siblings = children[path[-1]]
                 path.append(f"{path[-1]}_{siblings.setdefault(step, len(siblings))}")
             paths.append(path)

@@ -132,9 +132,9 @@ class Job:
         self.process.wait()
 
     def _await(self, condition, fault):
-        end = time.monotonic() + HANG_SECONDS
+        leaf = time.monotonic() + HANG_SECONDS
         while not condition():
-            assert time.monotonic() < end, f"{fault}:\n{self.stdout}{self.stderr}"
+            assert time.monotonic() < leaf, f"{fault}:\n{self.stdout}{self.stderr}"
             time.sleep(0.05)
 
     def _processes(self):

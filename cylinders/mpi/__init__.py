@@ -1,3 +1,1 @@
 """The job and its ranks: how they share work, send messages, and end."""
-
-__all__: list[str] = []

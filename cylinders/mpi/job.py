@@ -8,8 +8,10 @@ import traceback
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
+import numpy as np
 from mpi4py import MPI
 
+from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import Job, launched
 
@@ -39,6 +41,13 @@ def meet(comm: Any) -> None:
     meeting = comm.Ibarrier()
     while not meeting.Test():
         time.sleep(POLL_SECONDS)
+
+
+def summed(comm: Any, own: Floats) -> Floats:
+    meet(comm)
+    total = np.empty_like(own)
+    comm.Allreduce(own, total)
+    return total
 
 
 @contextlib.contextmanager

@@ -16,14 +16,14 @@ from mpi4py import MPI
 from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.deadline import INTERRUPT
-from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.runtime.ledger import Bounds
 
 
 class Report(NamedTuple):
-    """A cylinder's finding."""
+    """A cylinder's bounds."""
 
     source: str
-    finding: Finding
+    found: Bounds
 
 
 class Idle(NamedTuple):
@@ -33,7 +33,7 @@ class Idle(NamedTuple):
     iteration: float
 
 
-class Post:
+class Messenger:
     """In one process, delivery is a call."""
 
     def __init__(self, run: Run) -> None:
@@ -50,11 +50,8 @@ class Post:
             if self._run.ledger.gap_reached:
                 self._run.deadline.expire()
 
-    def close(self) -> None:
-        """Return when every report has been delivered."""
 
-
-class RankPost(Post):
+class RankMessenger(Messenger):
     """Between ranks. When rank 0's deadline passes, for any reason, so does every other."""
 
     def __init__(self, run: Run, comm: Any) -> None:
@@ -72,6 +69,7 @@ class RankPost(Post):
             self._comm.send(message, dest=0)
 
     def close(self) -> None:
+        """Return when every report has been delivered."""
         if self._comm.rank == 0:
             self._run.deadline.expire()
         self._closing.set()
@@ -115,7 +113,8 @@ class RankPost(Post):
 
 
 @contextlib.contextmanager
-def post_for(run: Run, comm: Any) -> Iterator[Post]:
-    post = Post(run) if comm.size == 1 else RankPost(run, comm)
-    yield post
-    post.close()  # Not after an error, which must end the job and wait for no rank.
+def messenger_for(run: Run, comm: Any) -> Iterator[Messenger]:
+    messenger = Messenger(run) if comm.size == 1 else RankMessenger(run, comm)
+    yield messenger
+    if isinstance(messenger, RankMessenger):
+        messenger.close()  # Not after an error, which must end the job and wait for no rank.

@@ -1,3 +1,1 @@
 """The cylinders beside the hub."""
-
-__all__: list[str] = []

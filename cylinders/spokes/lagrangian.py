@@ -4,7 +4,7 @@ from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 
 from cylinders.spokes.turns import TurnTaking
 from cylinders.subproblems import Subproblems
-from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.runtime.ledger import Bounds
 
 
 class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
@@ -15,14 +15,16 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
     _iteration = -1
 
     def take_turn(self) -> bool:
-        if self._iteration < 0:
-            self.lagrangian_prep()
-        elif self.update_Ws():
-            self.opt.W_from_flat_list(self.localWs.tolist())
-        else:
-            return False
+        ph = self.opt
+        if self._iteration >= 0:
+            if not self.update_Ws():
+                return False
+            ph.W = self.decomposition.tree.by_choice(ph.numbers, self.localWs)
         # The hub waits for each bound, so no set of weights is missed.
         self._iteration += 1
-        self.report(Finding(lower=float(self.lagrangian())))
+        self.report(Bounds(lower=self.lagrangian()))
         self.report_idle(self._iteration)
         return True
+
+    def lagrangian(self) -> float:
+        return float(self.opt.solve_loop())

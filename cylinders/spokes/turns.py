@@ -3,13 +3,10 @@
 import time
 from typing import Any, ClassVar
 
-from mpisppy.cylinders.spwindow import Field
-from mpisppy.spbase import SPBase
-
-from cylinders.decomposition import Setting
+from cylinders.decomposition import Decomposition
 from cylinders.mpi.job import POLL_SECONDS
-from cylinders.mpi.messages import Idle, Post, Report
-from tfm_sppy.runtime.ledger import Finding
+from cylinders.mpi.messages import Idle, Messenger, Report
+from tfm_sppy.runtime.ledger import Bounds
 
 
 class TurnTaking:
@@ -19,14 +16,12 @@ class TurnTaking:
     # From mpi-sppy's class.
     opt: Any
     cylinder_rank: int
-    send_buffers: dict[Any, Any]
     got_kill_signal: Any
-    put_send_buffer: Any
 
-    def __init__(self, *arguments: Any, post: Post) -> None:
+    def __init__(self, *arguments: Any, messenger: Messenger) -> None:
         super().__init__(*arguments)
-        self.setting: Setting = self.opt.setting
-        self._post = post
+        self.decomposition: Decomposition = self.opt.decomposition
+        self._messenger = messenger
         self._idle_after = -1.0
 
     def take_turn(self) -> bool:
@@ -41,34 +36,11 @@ class TurnTaking:
     def finalize(self) -> None:
         """Plans travel with their reports, so nothing is left to gather."""
 
-    def report(self, finding: Finding) -> None:
-        """Tell the hub the bounds, and the ledger the whole finding."""
-        sent = (
-            (Field.OBJECTIVE_OUTER_BOUND, finding.lower),
-            (Field.OBJECTIVE_INNER_BOUND, finding.upper),
-        )
-        for field, bound in sent:
-            if field in self.send_buffers and abs(bound) < float("inf") and not finding.confidence:
-                self.send_buffers[field][0] = bound
-                self.put_send_buffer(self.send_buffers[field], field)
-        if self.cylinder_rank == 0 and finding != Finding():
-            self._post.send(Report(self.name, finding))
+    def report(self, found: Bounds) -> None:
+        if self.cylinder_rank == 0 and found != Bounds():
+            self._messenger.send(Report(self.name, found))
 
     def report_idle(self, iteration: float) -> None:
         if self.cylinder_rank == 0 and iteration > self._idle_after:
             self._idle_after = iteration
-            self._post.send(Idle(self.name, iteration))
-
-
-class FirstStageOnly(SPBase):
-    """For spokes that solve no Pyomo model: just enough for mpi-sppy to lay out its windows."""
-
-    def __init__(self, setting: Setting, all_scenario_names: list[str], mpicomm: Any) -> None:
-        self.setting = setting
-        super().__init__(
-            {"turn_off_names_check": True},
-            all_scenario_names,
-            setting.tree.bare_model,
-            all_nodenames=setting.tree.node_names,
-            mpicomm=mpicomm,
-        )
+            self._messenger.send(Idle(self.name, iteration))

@@ -23,7 +23,7 @@ def compiled_seconds(path: Path) -> float:
     upper = solve(instance, "subgradient", max_iterations=1).upper_bound
     started = time.perf_counter()
     steps = islice(ascend(program, Options(threads=1), upper, Deadline()), _ITERATIONS)
-    solves = len(list(steps)) * sum(end.weather.scenario_count for end in program.ends)
+    solves = len(list(steps)) * sum(end.weather.scenario_count for end in program.leaves)
     return (time.perf_counter() - started) / solves
 
 

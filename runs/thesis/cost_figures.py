@@ -1,5 +1,6 @@
 """Figures 5 and 18 to 20: what the optimal plans pay for, and what an update is worth."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from runs.thesis.data import Case, instance_of
 from runs.thesis.lab import Lab
 from runs.thesis.plotting import finish, new_plot
 from tfm_sppy import evaluate
-from tfm_sppy.formulation.program import ends_of
+from tfm_sppy.formulation.program import leaves_of
 from tfm_sppy.problem.plan import as_decisions
 
 LATER_UPDATE = 3
@@ -47,10 +48,12 @@ def speed_cost_by_stage(lab: Lab) -> Figure:
 def _speed_costs(lab: Lab, case: Case) -> list[float]:
     instance, costs = instance_of(case), [0.0, 0.0]
     decisions = as_decisions(instance, lab.optimum(case).plans)
-    for end in ends_of(instance):
-        for flight, trip in zip(instance.flights, decisions[end.branch], strict=True):
+    for leaf in leaves_of(instance):
+        for flight, trip in zip(instance.flights, decisions[leaf.branch], strict=True):
             if trip:
-                costs[end.stage(trip)] += end.probability * flight.speed_cost(trip)
+                costs[bisect_right(leaf.updates, trip.departure)] += (
+                    leaf.probability * flight.speed_cost(trip)
+                )
     return costs
 
 

@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from tfm_sppy import Flight, Independent, Instance
-from tfm_sppy.generation.random_flights import ENROUTE, Bounds, draw_bounds, draw_flight
+from tfm_sppy.generation.random_flights import ENROUTE, LongestWaits, draw_bounds, draw_flight
 from tfm_sppy.generation.random_weather import draw_weather, either
 from tfm_sppy.problem.flight import Trip
 
@@ -36,7 +36,7 @@ _WAVES = (
 )
 _WAVE_ENDING_AT = dict(zip(accumulate(wave.flights for wave in _WAVES), _WAVES, strict=True))
 _FIRST_ENTRY = 4
-_LONGEST = Bounds(ground_delay=2, hold=2)
+_LONGEST = LongestWaits(ground_delay=2, hold=2)
 # The thesis mixes high and low congestion. Its first data set is a congested one.
 _CONGESTION = (0.9, 0.6, 0.3, 0.2, 1.0, 0.95, 0.1, 0.4, 0.7, 0.8)
 

@@ -13,7 +13,7 @@ from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.plan import Decisions, as_plans
-from tfm_sppy.recourse.sector.expectation import Recourse
+from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.weather.chain import of_scenarios
@@ -51,14 +51,14 @@ def _recourse(instance: Instance, pricer: Pricer, plan: Decisions) -> str:
     varied = range(start, start + 4)
     good, bad = np.array([period.capacity for period in instance.forecast.periods]).T
     groups, counts, rows = pricer.program.groups, pricer.arrivals(plan).counts[0], []
-    own = groups.network.group == groups.index[Group.of(flight, trip.arrival)]
+    own = groups.graph.group == groups.index[Group.of(flight, trip.arrival)]
     for number, states in enumerate(product(("good", "bad"), repeat=len(varied)), 1):
         stormy = [period for period, state in zip(varied, states, strict=True) if state == "bad"]
         capacity = np.where(np.isin(instance.periods, stormy), bad, good)
         weather = of_scenarios(np.ones(1), np.array([capacity]))
-        amounts = Recourse(groups, weather).expect(counts, amounts=True).amounts
+        amounts = SectorRecourse(groups, weather).expect(counts, amounts=True).amounts
         # Of flights that the sector cannot tell apart, this one is served last.
-        slot = int(groups.network.slot[own & (amounts > 0.5)].max())
+        slot = int(groups.graph.slot[own & (amounts > 0.5)].max())
         diverts = slot == len(instance.periods)
         rows.append(
             (number, *states, "diverts" if diverts else f"enters in {instance.periods[slot]}")

@@ -56,8 +56,8 @@ class Lab:
             options = Options(step_rule="divided", alpha=alpha) if alpha else Options()
             load_kernel()
             clock = Deadline()
-            findings = subgradient.ascend(program_of(instance), options, upper, clock)
-            bounds = [finding.lower for finding in islice(findings, iterations)]
+            ascent = subgradient.ascend(program_of(instance), options, upper, clock)
+            bounds = [found.lower for found in islice(ascent, iterations)]
             write_text(path, json.dumps(Ascent(bounds, clock.elapsed)))
         return Ascent(*json.loads(path.read_text()))
 

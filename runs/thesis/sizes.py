@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tfm_sppy import Instance, Update
-from tfm_sppy.formulation.program import ends_of
+from tfm_sppy.formulation.program import leaves_of
 
 
 class Size(NamedTuple):
@@ -12,7 +12,7 @@ class Size(NamedTuple):
 
 
 def scenario_count(instance: Instance) -> int:
-    return sum(end.weather.scenario_count for end in ends_of(instance))
+    return sum(leaf.weather.scenario_count for leaf in leaves_of(instance))
 
 
 def extensive_form_size(instance: Instance) -> Size:

@@ -3,7 +3,7 @@
 import pytest
 
 import tfm_sppy
-from cylinders.decomposition import Setting
+from cylinders.decomposition import Decomposition
 from tests.support import DATA
 
 DEAF_SOLVER = """
@@ -45,14 +45,14 @@ def test_while_building_models(start, option, ranks):
 
 
 def test_building_stops_without_the_command_s_watchdog(monkeypatch):
-    create, built = Setting.create, []
+    create, built = Decomposition.create, []
 
     def create_and_run_out_of_time(setting, name):
         built.append(create(setting, name))
         setting.run.deadline.expire()
         return built[-1]
 
-    monkeypatch.setattr(Setting, "create", create_and_run_out_of_time)
+    monkeypatch.setattr(Decomposition, "create", create_and_run_out_of_time)
     result = tfm_sppy.solve(tfm_sppy.read_instance(DATA / "small-ensemble.json"), bundles="none")
     assert len(built) == 1
     assert result.plans[0].flights

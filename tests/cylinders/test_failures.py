@@ -10,7 +10,7 @@ from tests.support import DATA
 
 FAILING_HUB = """
 from cylinders.hub import HedgingHub
-HedgingHub.is_converged = lambda self: 1 / 0
+HedgingHub._ends_after = lambda *_: 1 / 0
 """
 FAILING_SPOKE = """
 from cylinders.spokes.lagrangian import LagrangianSpoke
@@ -27,7 +27,7 @@ from tfm_sppy.errors import InputError
 def refuse(*arguments):
     raise InputError("this node lacks the memory")
 if RANK == 1:
-    cylinders.wheel.Setting = refuse
+    cylinders.wheel.check_models_fit = refuse
 """
 UNREAD_PROGRESS = """
 reader, writer = os.pipe()

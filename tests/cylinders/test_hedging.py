@@ -1,8 +1,17 @@
+import numpy as np
 import pytest
+from mpi4py import MPI
+from mpisppy.opt.ph import PH
 
+from cylinders.decomposition import Decomposition
+from cylinders.layout import lay_out
+from cylinders.subproblems import Subproblems
 from tests import brute_force
 from tests.small_instances import flight, independent
-from tfm_sppy import Instance, solve
+from tests.support import DATA
+from tfm_sppy import Instance, Options, read_instance, solve
+from tfm_sppy.methods.lshaped.search import rough_cost
+from tfm_sppy.methods.run import begin
 
 
 def test_weights_lift_the_lagrangian_bound_but_never_past_the_optimum():
@@ -19,3 +28,35 @@ def test_weights_lift_the_lagrangian_bound_but_never_past_the_optimum():
     assert bounds[0] == pytest.approx(foresight)
     assert len(bounds) > 2
     assert (foresight + best) / 2 < bounds[-1] <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("name", ["small-ensemble", "small-3stage"])
+def test_our_arrays_take_the_steps_that_mpi_sppy_would(name):
+    """This also fails if mpi-sppy changes the private names in `mpisppy_adapter`."""
+    options = Options(bundles=4)
+    run = begin("wheel", read_instance(DATA / f"{name}.json"), options, None, rough_cost)
+    decomposition = Decomposition(run, lay_out(1, options))
+    tree, rho = decomposition.tree, 7.0
+    ours = Subproblems(decomposition, tree.names, MPI.COMM_SELF)
+    settings = ours.options | {"defaultPHrho": rho, "linearize_proximal_terms": False}
+    theirs = PH(settings, tree.names, tree.bare_model, all_nodenames=tree.node_names)
+    theirs.PH_Prep()
+    ours.x = np.random.default_rng(0).integers(0, 2, ours.x.shape).astype(float)
+    models = list(theirs.local_scenarios.values())
+    for model, row in zip(models, ours.x, strict=True):
+        for variable, value in zip(tree.choice_variables(model), row, strict=True):
+            variable.value = value
+
+    for ph, argument in ((ours, rho), (theirs, False)):
+        ph.Compute_Xbar()
+        ph.Update_W(argument)
+
+    for array, parameter in ((ours.xbar, "xbars"), (ours.W, "W")):
+        values = [
+            getattr(model._mpisppy_model, parameter)[key].value
+            for model in models
+            for key in model._mpisppy_data.nonant_indices
+        ]
+        assert tree.as_nonants(ours.numbers, array) == pytest.approx(values)
+        assert tree.by_choice(ours.numbers, np.array(values)) == pytest.approx(array)
+    assert ours.W.any()

@@ -12,7 +12,7 @@ import sys
 import pytest
 
 import tfm_sppy
-from cylinders import subproblems
+from cylinders import decomposition
 from cylinders.pyomo_highs import Outcome
 from cylinders.spokes.lagrangian import LagrangianSpoke
 from tests.jobs import HANG_SECONDS, sources
@@ -31,7 +31,7 @@ TurnTaking.main = lambda self: (time.sleep(1.5), work(self))
 SPOKE_THAT_MAKES_NO_MPI_CALL = """
 from cylinders.spokes.l_shaped import LShapedSpoke
 def work(self):
-    while not self.setting.run.deadline.passed:
+    while not self.decomposition.run.deadline.passed:
         time.sleep(0.01)
 LShapedSpoke.take_turn = work
 """
@@ -45,11 +45,11 @@ print("order", [v.name for node in model._mpisppy_node_list for v in node.nonant
 
 
 def test_trap_2_a_failed_solve_gives_no_bound(monkeypatch):
-    solve, lagrangian, bounds = subproblems.solve_model, LagrangianSpoke.lagrangian, []
+    solve, lagrangian, bounds = decomposition.solve_model, LagrangianSpoke.lagrangian, []
 
     def fail_after_the_first(spoke):
         with monkeypatch.context() as patch:
-            patch.setattr(subproblems, "solve_model", (lambda *_: Outcome()) if bounds else solve)
+            patch.setattr(decomposition, "solve_model", (lambda *_: Outcome()) if bounds else solve)
             bounds.append(lagrangian(spoke))
         return bounds[-1]
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import run
 from tfm_sppy import InputError, generate, read_instance, solve
-from tfm_sppy.formulation.program import ends_of
+from tfm_sppy.formulation.program import leaves_of
 
 
 def test_the_command_writes_what_the_function_returns(tmp_path):
@@ -58,7 +58,7 @@ def test_the_storm_sets_the_scenarios(storm_periods):
     instance = generate(flights=400, periods=40, storm_periods=storm_periods)
 
     assert (len(instance.flights), len(instance.periods)) == (400, 40)
-    assert ends_of(instance)[0].weather.scenario_count == 2**storm_periods
+    assert leaves_of(instance)[0].weather.scenario_count == 2**storm_periods
 
 
 @pytest.mark.parametrize("flights", [0, 1, 50])

@@ -7,10 +7,10 @@ from tests import brute_force
 from tests.small_instances import random_instance
 from tests.support import DATA
 from tfm_sppy import read_instance
-from tfm_sppy.formulation.program import program_of, with_impossible_branches
+from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
-from tfm_sppy.problem.plan import as_plans
+from tfm_sppy.problem.plan import as_plans, with_impossible_branches
 from tfm_sppy.runtime.deadline import Deadline
 
 RELAXATIONS = {"small-ensemble": 21604.1, "small-4stage": 19827.6624, "a22": 5585.5842}

@@ -32,7 +32,7 @@ def is_compiled_afresh():
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(compiled, "_cache_folder", lambda _: tmp_path)
     return tmp_path
 
 
@@ -60,7 +60,7 @@ def test_a_disk_that_is_still_full_does_not_stop_a_kernel(cache):
 
 def test_a_lock_that_cannot_be_made_is_done_without(cache):
     cache.rmdir()
-    with compiled.one_at_a_time():
+    with compiled.one_at_a_time(double):
         pass
 
 

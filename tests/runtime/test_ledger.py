@@ -5,7 +5,7 @@ import pytest
 from tests.small_instances import flight, independent
 from tfm_sppy import Instance, Options, SolverError
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Finding, Ledger
+from tfm_sppy.runtime.ledger import Bounds, Ledger
 
 INSTANCE = Instance(flights=[flight("A")], forecast=independent(2, 1))
 PLAN = {(): [INSTANCE.flights[0].scheduled]}
@@ -15,31 +15,31 @@ PLAN = {(): [INSTANCE.flights[0].scheduled]}
 def ledger():
     """Holds bounds of 90 and 100."""
     ledger = Ledger("wheel", INSTANCE, Options(), Deadline(), None, cost_unit=1)
-    ledger.record("rolling", Finding(upper=100.0, decisions=PLAN))
-    ledger.record("lagrangian", Finding(lower=90.0))
+    ledger.record("rolling", Bounds(upper=100.0, decisions=PLAN))
+    ledger.record("lagrangian", Bounds(lower=90.0))
     return ledger
 
 
-@pytest.mark.parametrize("finding", [Finding(lower=100.01), Finding(upper=89.99, decisions=PLAN)])
-def test_proved_bounds_that_cross_are_an_error(ledger, finding):
+@pytest.mark.parametrize("found", [Bounds(lower=100.01), Bounds(upper=89.99, decisions=PLAN)])
+def test_proved_bounds_that_cross_are_an_error(ledger, found):
     with pytest.raises(SolverError, match="cross after a report from lshaped"):
-        ledger.record("lshaped", finding)
+        ledger.record("lshaped", found)
 
 
 def test_a_bound_that_is_not_a_number_is_an_error(ledger):
     with pytest.raises(SolverError, match="not a number"):
-        ledger.record("lshaped", Finding(lower=math.nan))
+        ledger.record("lshaped", Bounds(lower=math.nan))
 
 
 def test_a_statistical_bound_that_a_proved_one_refutes_is_dropped(ledger):
-    ledger.record("lshaped", Finding(101.0, 103.0, PLAN, confidence=0.95))
+    ledger.record("lshaped", Bounds(101.0, 103.0, PLAN, confidence=0.95))
     result = ledger.result()
     assert (result.lower_bound, result.upper_bound, result.confidence) == (90, 100, None)
 
 
 def test_a_proved_bound_is_never_dropped_for_a_statistical_one(ledger):
-    ledger.record("lshaped", Finding(92.0, 94.0, PLAN, confidence=0.95))
+    ledger.record("lshaped", Bounds(92.0, 94.0, PLAN, confidence=0.95))
     assert ledger.result().confidence == 0.95
-    ledger.record("lagrangian", Finding(lower=95.0))
+    ledger.record("lagrangian", Bounds(lower=95.0))
     result = ledger.result()
     assert (result.lower_bound, result.upper_bound, result.confidence) == (95, 100, None)

@@ -42,7 +42,7 @@ def stock(instance, folder, *flags):
 def test_model_has_the_size_in_table_8(flights):
     program = with_every_choice(program_of(read_instance(DATA / f"a{flights}.json")))
     model, first_columns = scenario_model(program, "scenario0", [1] * len(program.periods))
-    scenarios = program.ends[0].weather.scenario_count
+    scenarios = program.leaves[0].weather.scenario_count
     sizes = [
         once + scenarios * (len(list(model.component_data_objects(kind))) - once)
         for kind, once in ((pyo.Var, len(first_columns)), (pyo.Constraint, flights))

@@ -5,7 +5,7 @@ import pytest
 from tests.small_instances import KINDS, PERIODS, independent, random_weather
 from tests.weather.laws import distance, law_of_chain, merged, restricted
 from tfm_sppy import Ensemble, Markov, MarkovPeriod, Member
-from tfm_sppy.weather.bundles import deal
+from tfm_sppy.weather.bundles import partition
 from tfm_sppy.weather.chain import mixture, of_weather
 
 SHOWER = {5: 0.6, 2: 0.4}
@@ -26,7 +26,7 @@ def markov(initial, transition):
 
 
 def assert_partition(whole, count):
-    bundles = deal(whole, count)
+    bundles = partition(whole, count)
     assert 1 <= len(bundles) <= count
     assert sum(bundle.weather.scenario_count for bundle in bundles) == whole.scenario_count
     for bundle in bundles:
@@ -63,7 +63,7 @@ def test_bundles_partition_awkward_weather(weather, count):
 @pytest.mark.parametrize("count", [2, 4])
 def test_parity_bundles_resemble_the_whole_over_any_three_periods(count):
     whole = chain(independent(1, *[SHOWER] * 12))
-    bundles, law = deal(whole, count), law_of_chain(whole)
+    bundles, law = partition(whole, count), law_of_chain(whole)
     assert [bundle.share for bundle in bundles] == pytest.approx([1 / count] * count, abs=0.01)
     for own in (law_of_chain(bundle.weather) for bundle in bundles):
         for t in range(10):
@@ -72,9 +72,9 @@ def test_parity_bundles_resemble_the_whole_over_any_three_periods(count):
 
 @pytest.mark.parametrize(("members", "count"), [(4, 4), (8, 8), (20, 4), (200, 8)])
 def test_an_ensemble_fills_as_many_bundles_as_asked(members, count):
-    assert len(deal(chain(ensemble([[i, i % 3] for i in range(members)])), count)) == count
+    assert len(partition(chain(ensemble([[i, i % 3] for i in range(members)])), count)) == count
 
 
 def test_dealing_needs_no_list_of_scenarios():
-    bundles = deal(chain(independent(1, *[SHOWER] * 80)), 4)
+    bundles = partition(chain(independent(1, *[SHOWER] * 80)), 4)
     assert [bundle.weather.scenario_count for bundle in bundles] == [2**78] * 4

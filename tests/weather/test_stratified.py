@@ -8,7 +8,7 @@ from tests import brute_force
 from tests.methods.test_sampling import queue
 from tests.small_instances import KINDS, PERIODS, flight, random_weather
 from tfm_sppy.formulation.program import program_of
-from tfm_sppy.recourse.sector.expectation import Recourse
+from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather.chain import of_weather
 from tfm_sppy.weather.stratified import stratified
@@ -20,7 +20,9 @@ def test_draws_have_the_forecasts_law(kind):
     groups = Groups([Group.of(flight("A", hold_costs=[1, 2]), t) for t in (2, 3, 4)], PERIODS)
     chain, rng = of_weather(weather, PERIODS), np.random.default_rng(0)
     # Tiny samples would show any bias that dealing the draws together brings.
-    rows = np.vstack([stratified(chain, groups, np.full(3, 2.0), 8, rng) for _ in range(1500)])
+    rows = np.vstack(
+        [stratified(chain, *groups.queue(np.full(3, 2.0)), 8, rng) for _ in range(1500)]
+    )
     drawn, expected = Counter(map(tuple, rows.tolist())), Counter()
     for chance, capacities in brute_force.scenarios(weather):
         expected[tuple(capacities)] += chance
@@ -30,11 +32,11 @@ def test_draws_have_the_forecasts_law(kind):
 
 def test_means_vary_far_less_than_those_of_independent_draws():
     program, rng = program_of(queue(30)), np.random.default_rng(0)
-    weather, counts = program.ends[0].weather, np.full(len(program.groups), 2.0)
-    cost = Recourse(program.groups, weather).scenario_costs
+    weather, counts = program.leaves[0].weather, np.full(len(program.groups), 2.0)
+    cost = SectorRecourse(program.groups, weather).scenario_costs
 
     def spread(draw):
         return np.std([cost(counts, draw()).mean() for _ in range(20)])
 
-    together = spread(lambda: stratified(weather, program.groups, counts, 1024, rng))
+    together = spread(lambda: stratified(weather, *program.groups.queue(counts), 1024, rng))
     assert together < spread(lambda: weather.sample(1024, rng)) / 3

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import EXACT, Pricer
-from tfm_sppy.formulation.program import Program, ends_of, groups_of
+from tfm_sppy.formulation.program import Program, groups_of, leaves_of
 from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
@@ -44,7 +44,7 @@ class Evaluation:
     cost_by_action: dict[str, float]
     """`ground_delay`, `speed_change`, `cancellation`, `holding` and `diversion`."""
     risks: dict[BranchPath, dict[str, Risk]]
-    """For each branch end that can come true, by flight id."""
+    """For each leaf that can come true, by flight id."""
 
     @property
     def exact(self) -> bool:
@@ -82,8 +82,8 @@ def evaluate(
     by_action = _planned_costs(program, decisions)
     by_action |= _airborne_costs(program, amounts, max(cost - arrivals.planned_cost, 0))
     risks = {
-        end.branch: _risks(program, decisions, end.branch, amounts[e], arrivals.counts[e])
-        for e, end in enumerate(program.ends)
+        leaf.branch: _risks(program, decisions, leaf.branch, amounts[e], arrivals.counts[e])
+        for e, leaf in enumerate(program.leaves)
     }
     return Evaluation(cost, lower, upper, confidence, by_action, risks)
 
@@ -94,17 +94,17 @@ def cost_distribution(
     """Scenarios' probabilities and total costs, and whether they are a sample."""
     pricer, decisions = _prepare(instance, plans, None)
     program, rng = pricer.program, np.random.default_rng(seed)
-    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    scenarios = program.scenario_count
     sampled = scenarios > _SAMPLE_SIZE and scenarios * len(program.periods) > _MOST_LISTED
     counts = pricer.arrivals(decisions).counts
     probabilities, costs = [], []
-    for e, end in enumerate(program.ends):
-        size = max(round(_SAMPLE_SIZE * end.probability), 100)
+    for e, leaf in enumerate(program.leaves):
+        size = max(round(_SAMPLE_SIZE * leaf.probability), 100)
         chances, capacities = (
-            end.weather.sampled(size, rng) if sampled else end.weather
+            leaf.weather.sampled(size, rng) if sampled else leaf.weather
         ).scenarios()
-        planned = sum(map(lambda f, d: f.cost(d), program.flights, decisions[end.branch]))
-        probabilities.append(end.probability * chances)
+        planned = sum(map(lambda f, d: f.cost(d), program.flights, decisions[leaf.branch]))
+        probabilities.append(leaf.probability * chances)
         costs.append(planned + pricer.recourses[e].scenario_costs(counts[e], capacities))
     return np.concatenate(probabilities), np.concatenate(costs), sampled
 
@@ -114,7 +114,7 @@ def _prepare(
 ) -> tuple[Pricer, Decisions]:
     decisions = as_decisions(instance, plans.plans if isinstance(plans, Result) else plans)
     load_kernels()
-    program = Program(instance.flights, ends_of(instance), (), groups_of(instance))
+    program = Program(instance.flights, leaves_of(instance), (), groups_of(instance))
     return Pricer(program, Deadline(time_limit), available_cores()), decisions
 
 
@@ -130,21 +130,21 @@ def _walker(pricer: Pricer, proved: bool) -> Pricer:
 
 def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:
     costs = {"ground_delay": 0.0, "speed_change": 0.0, "cancellation": 0.0}
-    for end in program.ends:
-        for flight, trip in zip(program.flights, decisions[end.branch], strict=True):
+    for leaf in program.leaves:
+        for flight, trip in zip(program.flights, decisions[leaf.branch], strict=True):
             if trip:
-                costs["ground_delay"] += end.probability * flight.ground_cost(trip)
-                costs["speed_change"] += end.probability * flight.speed_cost(trip)
+                costs["ground_delay"] += leaf.probability * flight.ground_cost(trip)
+                costs["speed_change"] += leaf.probability * flight.speed_cost(trip)
             else:
-                costs["cancellation"] += end.probability * flight.cost(None)
+                costs["cancellation"] += leaf.probability * flight.cost(None)
     return costs
 
 
 def _airborne_costs(program: Program, amounts: Floats, total: float) -> dict[str, float]:
     """Split the total as the flows do. They add up to it only when they are exact."""
-    network = program.groups.network
-    paid = program.probabilities @ amounts * network.cost
-    diverted = paid[network.slot == len(program.periods)].sum()
+    graph = program.groups.graph
+    paid = program.probabilities @ amounts * graph.cost
+    diverted = paid[graph.slot == len(program.periods)].sum()
     share = float(diverted / paid.sum()) if paid.sum() > 0 else 0.0
     return {"holding": max(total * (1 - share), 0.0), "diversion": total * share}
 
@@ -153,11 +153,11 @@ def _risks(
     program: Program, decisions: Decisions, branch: BranchPath, amounts: Floats, counts: Floats
 ) -> dict[str, Risk]:
     groups: Groups = program.groups
-    network = groups.network
-    diverts = network.slot == len(program.periods)
-    holds = (network.slot > groups.slot[network.group]) & ~diverts
+    graph = groups.graph
+    diverts = graph.slot == len(program.periods)
+    holds = (graph.slot > groups.slot[graph.group]) & ~diverts
     chances = [
-        (np.bincount(network.group, amounts * kind, len(groups)) / np.maximum(counts, 1)).clip(0, 1)
+        (np.bincount(graph.group, amounts * kind, len(groups)) / np.maximum(counts, 1)).clip(0, 1)
         for kind in (holds, diverts)
     ]
     risks = {}

@@ -1,3 +1,1 @@
 """The `tfm-sppy` command: parse, call, print."""
-
-__all__: list[str] = []

@@ -1,38 +1,20 @@
 """The folder that `solve` writes."""
 
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
 
 
-@dataclass(frozen=True)
 class ResultFolder:
     """The names of a run's files."""
 
-    path: Path
-
-    @property
-    def result(self) -> Path:
-        return self.path / "result.json"
-
-    @property
-    def checkpoint(self) -> Path:
-        return self.path / "checkpoint.json"
-
-    @property
-    def instance(self) -> Path:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.result, self.checkpoint = path / "result.json", path / "checkpoint.json"
+        self.plan_table, self.report = path / "plan.csv", path / "report.html"
+        self.instance = path / "solved_instance.json"
         """A copy of the instance that `result` solves, from which the report can be made again."""
-        return self.path / "solved_instance.json"
-
-    @property
-    def plan_table(self) -> Path:
-        return self.path / "plan.csv"
-
-    @property
-    def report(self) -> Path:
-        return self.path / "report.html"
 
     def check_writable(self) -> None:
         """Make the folder, and fail now if a result could not be saved in it."""

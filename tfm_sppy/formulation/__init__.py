@@ -1,3 +1,1 @@
 """What solvers see: the flights' choices on a tree, their scale, and a plan's price."""
-
-__all__: list[str] = []

@@ -8,10 +8,10 @@ from tfm_sppy.recourse.network.response import WAIT, Menus
 
 
 class MenuTree:
-    """Turns values for each end and choice into values for each option, and back."""
+    """Turns values for each leaf and choice into values for each option, and back."""
 
     def __init__(self, program: Program, first_member: Ints) -> None:
-        """End e's members begin at `first_member[e]`."""
+        """Leaf e's members begin at `first_member[e]`."""
         self._program, nodes = program, program.nodes
         parts = []
         for number, node in enumerate(nodes):
@@ -36,14 +36,14 @@ class MenuTree:
             node=node_of[first],
             parent=np.append(waits, -1)[np.where(above < 0, -1, found)],
             group=np.append(program.group_of, WAIT)[self.choice],
-            first_member=first_member[[node.ends.start for node in nodes]],
-            stop_member=first_member[[node.ends.stop for node in nodes]],
+            first_member=first_member[[node.leaves.start for node in nodes]],
+            stop_member=first_member[[node.leaves.stop for node in nodes]],
             chance=np.array([node.probability for node in nodes]),
         )
-        self._end = np.array([node.ends.start for node in nodes])[node_of]
+        self._leaf = np.array([node.leaves.start for node in nodes])[node_of]
         chosen = np.flatnonzero(self.choice >= 0)
         self._option = np.empty(len(chosen), np.int64)
-        self._option[program.columns[self._end[chosen], self.choice[chosen]]] = chosen
+        self._option[program.columns[self._leaf[chosen], self.choice[chosen]]] = chosen
 
     def costs(self, by_choice: Floats) -> Floats:
         return np.where(self.choice < 0, 0.0, by_choice[self.choice])
@@ -54,24 +54,10 @@ class MenuTree:
         top = np.flatnonzero(shares == np.maximum.reduceat(shares, first)[self.menu_of])
         return top[np.searchsorted(top, first)]
 
-    def shares(self, taken: Floats) -> Floats:
-        """Each option's share of its menu, given how much each end takes of each choice."""
-        amount = np.where(self.choice < 0, 0.0, taken[self._end, self.choice])
-        if len(self._program.nodes) == 1:
-            return amount
-        below = self.menus.parent >= 0
-        for _ in range(self._depth):
-            amount[self.menus.parent[below]] = np.bincount(self.menu_of, amount)[below]
-        return amount / np.bincount(self.menu_of, amount).clip(1e-300)[self.menu_of]
-
     def taken(self, shares: Floats) -> Floats:
-        """The reverse of `shares`."""
+        """How much each leaf takes of each choice, given each option's share of its menu."""
         amount: Floats = shares
-        for _ in range(self._depth):
+        for _ in range(max(len(leaf.updates) for leaf in self._program.leaves)):
             amount = shares * np.append(amount, 1.0)[self.menus.parent][self.menu_of]
         taken: Floats = amount[self._option[self._program.columns]]
         return taken
-
-    @property
-    def _depth(self) -> int:
-        return max(len(end.updates) for end in self._program.ends)

@@ -8,16 +8,17 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.recourse.sector.expectation import Expectation, Recourse
+from tfm_sppy.recourse.engine import Expectation, Recourse
+from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
 
 ENUMERABLE = 2**23
-"""With at most this many scenarios at each end, a plan's cost is exact."""
+"""With at most this many scenarios at each leaf, a plan's cost is exact."""
 
 MOST_SCENARIOS = 2**17
 _MOST_MEMBERS = 4096
-"""With more than either at an end, a sample goes first."""
+"""With more than either at a leaf, a sample goes first."""
 
 EXACT = 1e-9
 """Limits this close, relatively, differ only by rounding."""
@@ -35,9 +36,9 @@ _USEFUL = 0.1
 def is_large(program: Program) -> bool:
     """Whether a walk over all of the weather may take much longer than one over a sample."""
     return any(
-        end.weather.scenario_count > MOST_SCENARIOS
-        or any(layer.width > _MOST_MEMBERS for layer in end.weather.layers)
-        for end in program.ends
+        leaf.weather.scenario_count > MOST_SCENARIOS
+        or any(layer.width > _MOST_MEMBERS for layer in leaf.weather.layers)
+        for leaf in program.leaves
     )
 
 
@@ -47,7 +48,7 @@ class Arrivals(NamedTuple):
     planned_cost: float
     """The expected cost of ground delay, speed changes and cancellations."""
     counts: Floats
-    """For each end, the flights in each group."""
+    """For each leaf, the flights in each group."""
 
 
 class Price(NamedTuple):
@@ -94,25 +95,26 @@ class Pricer:
         self._most_nodes = most_nodes
         self.program = program
         self.deadline = deadline
-        self.recourses = [
-            Recourse(program.groups, end.weather, threads, deadline.halt) for end in program.ends
+        self.recourses: list[Recourse] = [
+            SectorRecourse(program.groups, leaf.weather, threads, deadline.halt)
+            for leaf in program.leaves
         ]
         self.threads = threads
-        self.enumerable = all(end.weather.scenario_count <= ENUMERABLE for end in program.ends)
+        self.enumerable = all(leaf.weather.scenario_count <= ENUMERABLE for leaf in program.leaves)
         # At first, one flight's holding may be cut short on paths rarer than one in a thousand.
-        self.coarse_tolerance = 1e-3 * float(program.groups.network.cost.max(initial=0))
+        self.coarse_tolerance = 1e-3 * float(program.groups.graph.cost.max(initial=0))
 
     def arrivals(self, decisions: Decisions) -> Arrivals:
         planned_cost, counts = 0.0, []
-        for end in self.program.ends:
-            decided = list(zip(self.program.flights, decisions[end.branch], strict=True))
-            planned_cost += end.probability * math.fsum(f.cost(d) for f, d in decided)
+        for leaf in self.program.leaves:
+            decided = list(zip(self.program.flights, decisions[leaf.branch], strict=True))
+            planned_cost += leaf.probability * math.fsum(f.cost(d) for f, d in decided)
             flown = (Group.of(flight, trip.arrival) for flight, trip in decided if trip)
             counts.append(self.program.groups.count(flown))
         return Arrivals(planned_cost, self.program.fixed_counts + np.array(counts))
 
     def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
-        """One walk at each end, closing spells early within the tolerance."""
+        """One walk at each leaf, closing spells early within the tolerance."""
         expectations = [
             recourse.expect(counts, tolerance=tolerance, amounts=amounts)
             for recourse, counts in zip(self.recourses, arrivals.counts, strict=True)

@@ -1,13 +1,13 @@
-"""An instance as the solvers see it: choices for each flight, and a weather for each branch end.
+"""An instance as the solvers see it: choices for each flight, and a weather for each leaf.
 
-There is one form for any number of stages. Two stages are a tree of updates with one end.
+There is one form for any number of stages. Two stages are a tree of updates with one leaf.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby, takewhile
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,27 +15,23 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.flight import Decision, Flight, Trip
-from tfm_sppy.problem.forecast import branch_ends
+from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather import chain
 
 MAX_CHOICES = 3_000_000
-"""Over all branch ends. The master problem would need several gigabytes for more."""
+"""Over all leaves. The master problem would need several gigabytes for more."""
 
 
-class End(NamedTuple):
-    """An end of the tree of updates that has some chance of coming true."""
+class Leaf(NamedTuple):
+    """A leaf of the tree of updates that has some chance of coming true."""
 
     branch: BranchPath
     updates: tuple[int, ...]
     probability: float
     weather: chain.Chain
-
-    def stage(self, decision: Decision) -> int:
-        """How many updates are known when the decision is due. A cancellation can wait for all."""
-        return len(self.updates) if decision is None else bisect_right(self.updates, decision[0])
 
 
 class Choice(NamedTuple):
@@ -51,7 +47,7 @@ class Node(NamedTuple):
     """What is known between two updates."""
 
     parent: int
-    ends: range
+    leaves: range
     probability: float
     choices: Ints
     """Those that are due here."""
@@ -61,10 +57,10 @@ class Node(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """At each end, every flight takes one choice. Ends share the choices made before they part."""
+    """At each leaf, a flight takes one choice. Leaves share the choices made before they part."""
 
     flights: Sequence[Flight]
-    ends: Sequence[End]
+    leaves: Sequence[Leaf]
     choices: Sequence[Choice]
     """Sorted by flight."""
     groups: Groups
@@ -76,6 +72,10 @@ class Program:
     @property
     def periods(self) -> range:
         return self.groups.periods
+
+    @property
+    def scenario_count(self) -> int:
+        return sum(leaf.weather.scenario_count for leaf in self.leaves)
 
     @cached_property
     def flight_of(self) -> Ints:
@@ -94,7 +94,7 @@ class Program:
     @cached_property
     def positive_costs(self) -> Floats:
         """Of the choices, and of holding and diverting."""
-        costs = np.concatenate([self.costs, self.groups.network.cost])
+        costs = np.concatenate([self.costs, self.groups.graph.cost])
         return costs[costs > 0]
 
     @cached_property
@@ -103,26 +103,29 @@ class Program:
         due = np.array([c.decision[0] if c.decision else np.inf for c in self.choices], float)
         nodes: list[Node] = []
 
-        def grow(ends: range, depth: int, parent: int, later: Ints) -> None:
-            updates, chance = self.ends[ends[0]].updates, float(self.probabilities[ends].sum())
+        def grow(leaves: range, depth: int, parent: int, later: Ints) -> None:
+            updates, chance = (
+                self.leaves[leaves[0]].updates,
+                float(self.probabilities[leaves].sum()),
+            )
             # A cancellation can wait for every update.
             now = due[later] < updates[depth] if depth < len(updates) else later >= 0
-            nodes.append(Node(parent, ends, chance, later[now], later[~now]))
+            nodes.append(Node(parent, leaves, chance, later[now], later[~now]))
             number = len(nodes) - 1
             if depth < len(updates):
-                for _, group in groupby(ends, lambda end: self.ends[end].branch[depth]):
+                for _, group in groupby(leaves, lambda leaf: self.leaves[leaf].branch[depth]):
                     below = list(group)
                     grow(range(below[0], below[-1] + 1), depth + 1, number, later[~now])
 
-        grow(range(len(self.ends)), 0, -1, np.arange(len(self.choices)))
+        grow(range(len(self.leaves)), 0, -1, np.arange(len(self.choices)))
         return nodes
 
     @cached_property
     def columns(self) -> Ints:
-        """`columns[end, choice]` numbers the variables, alike where ends must decide alike."""
-        table, count = np.empty((len(self.ends), len(self.choices)), np.int64), 0
+        """`columns[leaf, choice]` numbers the variables, alike where leaves must decide alike."""
+        table, count = np.empty((len(self.leaves), len(self.choices)), np.int64), 0
         for node in self.nodes:
-            table[node.ends.start : node.ends.stop, node.choices] = count + np.arange(
+            table[node.leaves.start : node.leaves.stop, node.choices] = count + np.arange(
                 len(node.choices)
             )
             count += len(node.choices)
@@ -130,53 +133,59 @@ class Program:
 
     @cached_property
     def probabilities(self) -> Floats:
-        return np.array([end.probability for end in self.ends])
+        return np.array([leaf.probability for leaf in self.leaves])
 
     @cached_property
     def fixed_counts(self) -> Floats:
-        return np.array([self.groups.count(self.fixed.get(end.branch, ())) for end in self.ends])
+        return np.array(
+            [self.groups.count(self.fixed.get(leaf.branch, ())) for leaf in self.leaves]
+        )
 
-    def under(self, ends: Sequence[End]) -> "Program":
+    def under(self, leaves: Sequence[Leaf]) -> "Program":
         """The same choices under other weather. What follows from them is not worked out again."""
-        other = replace(self, ends=ends)
+        other = replace(self, leaves=leaves)
         vars(other).update(flight_of=self.flight_of, group_of=self.group_of, costs=self.costs)
         return other
 
     def counts(self, taken: Floats) -> Floats:
-        """Each end's flights in each group, given how much it takes of each choice."""
+        """Each leaf's flights in each group, given how much it takes of each choice."""
         size = len(self.groups) + 1
         return self.fixed_counts + [np.bincount(self.group_of + 1, row, size)[1:] for row in taken]
 
-    def decided(self, taken: Floats) -> list[Decision]:
-        """Each flight's decision, given one end's 0 or 1 for each choice."""
-        return [self.choices[c].decision for c in np.flatnonzero(taken > 0.5).tolist()]
-
     def decisions(self, taken: Floats) -> Decisions:
-        return {end.branch: self.decided(row) for end, row in zip(self.ends, taken, strict=True)}
+        """The plan, given each leaf's 0 or 1 for each choice."""
+        return {
+            leaf.branch: [self.choices[c].decision for c in np.flatnonzero(row > 0.5).tolist()]
+            for leaf, row in zip(self.leaves, taken, strict=True)
+        }
 
     def rounded(self, wishes: Floats) -> Floats:
-        """A legal plan: end by end, each flight's most wished-for choice that is still open."""
+        """A legal plan: leaf by leaf, each flight's most wished-for choice that is still open."""
         first = np.searchsorted(self.flight_of, np.arange(len(self.flights)))
         settled = np.full(self.columns.max(initial=-1) + 1, np.nan)
         taken = np.zeros(wishes.shape)
-        for end in np.argsort(-wishes.sum(axis=1) - self.probabilities, kind="stable"):
-            earlier = settled[self.columns[end]]
-            score = np.where(np.isnan(earlier), wishes[end], np.where(earlier > 0, np.inf, -np.inf))
-            taken[end, np.lexsort((-score, self.flight_of))[first]] = 1
-            settled[self.columns[end]] = taken[end]
+        for leaf in np.argsort(-wishes.sum(axis=1) - self.probabilities, kind="stable"):
+            earlier = settled[self.columns[leaf]]
+            score = np.where(
+                np.isnan(earlier), wishes[leaf], np.where(earlier > 0, np.inf, -np.inf)
+            )
+            taken[leaf, np.lexsort((-score, self.flight_of))[first]] = 1
+            settled[self.columns[leaf]] = taken[leaf]
         return taken
 
     def as_scheduled(self) -> Decisions:
-        return {end.branch: [flight.scheduled for flight in self.flights] for end in self.ends}
+        return {leaf.branch: [flight.scheduled for flight in self.flights] for leaf in self.leaves}
 
 
 def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
     """The instance's program; or, ignoring updates, one plan's against the branches' mixture."""
-    ends = ends_of(instance)
-    if ignore_updates and ends[0].branch:
-        mixed = chain.mixture([end.weather for end in ends], [end.probability for end in ends])
-        ends = [End((), (), 1.0, mixed)]
-    size = len(ends) * sum(
+    leaves = leaves_of(instance)
+    if ignore_updates and leaves[0].branch:
+        mixed = chain.mixture(
+            [leaf.weather for leaf in leaves], [leaf.probability for leaf in leaves]
+        )
+        leaves = [Leaf((), (), 1.0, mixed)]
+    size = len(leaves) * sum(
         (1 + len(f.ground_costs)) * (1 + len(f.early_costs) + len(f.late_costs))
         for f in instance.flights
     )
@@ -188,9 +197,9 @@ def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
     choices = [
         choice
         for i, flight in enumerate(instance.flights)
-        for choice in useful_choices(i, flight, flight.trips(), ends)
+        for choice in useful_choices(i, flight, flight.trips(), leaves)
     ]
-    return Program(instance.flights, ends, choices, groups_of(instance))
+    return Program(instance.flights, leaves, choices, groups_of(instance))
 
 
 def with_every_choice(program: Program) -> Program:
@@ -209,24 +218,24 @@ def groups_of(instance: Instance) -> Groups:
     return Groups(every, instance.periods)
 
 
-def ends_of(instance: Instance) -> list[End]:
+def leaves_of(instance: Instance) -> list[Leaf]:
     periods = instance.periods
     return [
-        End(end.branch, end.updates, end.probability, chain.of_weather(end.weather, periods))
-        for end in branch_ends(instance.forecast)
-        if end.probability > 0
+        Leaf(leaf.branch, leaf.updates, leaf.probability, chain.of_weather(leaf.weather, periods))
+        for leaf in forecast_leaves(instance.forecast)
+        if leaf.probability > 0
     ]
 
 
 def useful_choices(
-    index: int, flight: Flight, trips: Iterable[Trip], ends: Sequence[End]
+    index: int, flight: Flight, trips: Iterable[Trip], leaves: Sequence[Leaf]
 ) -> list[Choice]:
     """The flight's choices, less those that another can replace in any plan at no loss.
 
     An arrival never lowers the cost of holding and diverting, so no trip should cost more than a
     cancellation. Of the trips with one arrival, a later departure can wait for more updates.
     """
-    updates = sorted({period for end in ends for period in end.updates})
+    updates = sorted({period for leaf in leaves for period in leaf.updates})
     ceiling = np.inf if flight.cancel_cost is None else flight.cancel_cost
     cheapest: dict[int, float] = {}
     kept: dict[tuple[int, int], Choice] = {}
@@ -238,18 +247,3 @@ def useful_choices(
             kept[key] = Choice(index, trip, cost, Group.of(flight, trip.arrival))
     cancellation = [] if flight.cancel_cost is None else [Choice(index, None, ceiling, None)]
     return [*reversed(kept.values()), *cancellation]
-
-
-def with_impossible_branches(instance: Instance, decisions: Decisions) -> Decisions:
-    """Give each branch of probability zero its nearest relative's plan, which is legal there."""
-
-    def nearest(branch: BranchPath) -> BranchPath:
-        def kinship(other: BranchPath) -> int:
-            pairs = zip(branch, other, strict=False)
-            return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
-
-        return branch if branch in decisions else max(sorted(decisions), key=kinship)
-
-    if () in decisions:
-        return decisions
-    return {end.branch: decisions[nearest(end.branch)] for end in branch_ends(instance.forecast)}

@@ -1,3 +1,1 @@
 """Made-up instances."""
-
-__all__: list[str] = []

@@ -6,7 +6,7 @@ from random import Random
 from tfm_sppy.errors import InputError
 from tfm_sppy.generation.random_flights import (
     ENROUTE,
-    Bounds,
+    LongestWaits,
     draw_bounds,
     draw_flight,
     with_own_costs,
@@ -61,7 +61,7 @@ def generate(
         """Each part draws on its own, so that changing one leaves the others as they were."""
         return Random(f"{seed} {purpose}")
 
-    longest = Bounds(longest_ground_delay, longest_hold)
+    longest = LongestWaits(longest_ground_delay, longest_hold)
     bounds, aircraft, costs = stream("bounds"), stream("aircraft"), stream("costs")
     schedule = [
         draw_flight(number, trip, draw_bounds(longest, bounds), horizon, aircraft)

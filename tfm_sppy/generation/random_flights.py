@@ -3,14 +3,14 @@
 from random import Random
 from typing import NamedTuple
 
-from tfm_sppy.generation.thesis_costs import (
+from tfm_sppy.problem.flight import Flight, Trip
+from tfm_sppy.problem.thesis_costs import (
     DIVERT_COST,
     NARROW_GROUND,
     NARROW_HOLD,
     WIDE_GROUND,
     WIDE_HOLD,
 )
-from tfm_sppy.problem.flight import Flight, Trip
 
 
 class Aircraft(NamedTuple):
@@ -47,18 +47,20 @@ _HURRY = 4
 """Gaining a period burns this many times the fuel of losing one."""
 
 
-class Bounds(NamedTuple):
+class LongestWaits(NamedTuple):
     """The most periods for which a flight may wait on the ground and hold in the air."""
 
     ground_delay: int
     hold: int
 
 
-def draw_bounds(longest: Bounds, rng: Random) -> Bounds:
-    return Bounds(rng.randint(0, longest.ground_delay), rng.randint(0, longest.hold))
+def draw_bounds(longest: LongestWaits, rng: Random) -> LongestWaits:
+    return LongestWaits(rng.randint(0, longest.ground_delay), rng.randint(0, longest.hold))
 
 
-def draw_flight(number: int, trip: Trip, bounds: Bounds, periods: range, rng: Random) -> Flight:
+def draw_flight(
+    number: int, trip: Trip, bounds: LongestWaits, periods: range, rng: Random
+) -> Flight:
     """A flight scheduled to make this trip, its bounds cut so that it enters within `periods`."""
     aircraft = WIDE_BODY if rng.random() < _WIDE_SHARE else NARROW_BODY
     carrier = "DL" if rng.random() < 0.8 else "AA"
@@ -100,7 +102,7 @@ def with_own_costs(flight: Flight, rng: Random) -> Flight:
 
 
 def _continued(table: tuple[int, ...], length: int) -> tuple[int, ...]:
-    """The table's first entries. Past its end, the parabola through its last three goes on."""
+    """The table's first entries. Past its leaf, the parabola through its last three goes on."""
     costs = list(table)
     while len(costs) < length:
         costs.append(3 * costs[-1] - 3 * costs[-2] + costs[-3])

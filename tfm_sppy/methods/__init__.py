@@ -1,3 +1,1 @@
 """The ways to a plan and a bound, side by side on one formulation."""
-
-__all__: list[str] = []

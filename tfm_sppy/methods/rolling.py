@@ -125,33 +125,33 @@ def _window_program(
     arrivals = [flight.arrival for flight in flights] + [group.arrival for group in groups]
     near = range(min(arrivals) - _REACH, max(arrivals) + _REACH + 1)
     fixed = {
-        end.branch: [
+        leaf.branch: [
             Group.of(program.flights[i], trip.arrival)
             for i in others
-            if (trip := plan[end.branch][i]) and trip.arrival in near
+            if (trip := plan[leaf.branch][i]) and trip.arrival in near
         ]
-        for end in program.ends
+        for leaf in program.leaves
     }
     groups += [group for branch in fixed.values() for group in branch]
     periods = range(
         min((group.arrival for group in groups), default=0),
         max((group.arrival + len(group.hold_costs) + 1 for group in groups), default=0),
     )
-    ends = []
-    for end in program.ends:
+    leaves = []
+    for leaf in program.leaves:
         start = periods.start - program.periods.start
-        weather = end.weather.window(start, start + len(periods))
+        weather = leaf.weather.window(start, start + len(periods))
         if weather.scenario_count > _MOST_SCENARIOS:
             weather = weather.sampled(_SAMPLE_SIZE, rng)
-        ends.append(end._replace(weather=weather))
-    return Program(flights, ends, choices, Groups(groups, periods), fixed, program.good_cost)
+        leaves.append(leaf._replace(weather=weather))
+    return Program(flights, leaves, choices, Groups(groups, periods), fixed, program.good_cost)
 
 
 def _choices(index: int, flight: Flight, window: Window, program: Program) -> list[Choice]:
     if not fits(flight, window.pd):
-        return useful_choices(index, flight, flight.trips(), program.ends)
+        return useful_choices(index, flight, flight.trips(), program.leaves)
     trips = (trip for trip in flight.trips() if trip.arrival <= window.horizon)
     return [
         choice._replace(group=choice.group and choice.group.entering_by(window.horizon))
-        for choice in useful_choices(index, flight, trips, program.ends)
+        for choice in useful_choices(index, flight, trips, program.leaves)
     ]

@@ -13,7 +13,7 @@ from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Finding, Ledger, Progress
+from tfm_sppy.runtime.ledger import Bounds, Ledger, Progress
 from tfm_sppy.runtime.options import Options
 
 _GRACE_SECONDS = 2.0
@@ -31,7 +31,7 @@ class Run:
     ledger: Ledger
     first_plan: Decisions
     start: Floats | None = None
-    """Each end's choices in a good plan, near which a proof should begin."""
+    """Each leaf's choices in a good plan, near which a proof should begin."""
 
     def open(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
@@ -40,9 +40,9 @@ class Run:
         accuracy = self.options.gap / 2 if worth_walking else 1.0
         pricer = self.with_grace()
         price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
-        self.ledger.record(source, Finding(upper=price.upper, decisions=self.first_plan))
+        self.ledger.record(source, Bounds(upper=price.upper, decisions=self.first_plan))
         if price.upper == 0:
-            self.ledger.record(source, Finding(lower=0.0))
+            self.ledger.record(source, Bounds(lower=0.0))
 
     def close(self, source: str, plan: Decisions) -> None:
         """Record a method's last plan, even if the time limit has just passed."""
@@ -84,11 +84,9 @@ def begin(
     return Run(options, program, deadline, pricer, ledger, first_plan)
 
 
-def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Finding:
+def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Bounds:
     price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
-    return (
-        Finding(upper=price.upper, decisions=decisions) if pricer.reportable(price) else Finding()
-    )
+    return Bounds(upper=price.upper, decisions=decisions) if pricer.reportable(price) else Bounds()
 
 
 def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:

@@ -1,3 +1,1 @@
 """Flights, forecasts, plans and results: typed, checked and immutable."""
-
-__all__: list[str] = []

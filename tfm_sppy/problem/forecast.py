@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, FailFast, Field, model_validator
 
-from tfm_sppy.problem.limits import MAX_BRANCH_ENDS, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
+from tfm_sppy.problem.limits import MAX_LEAVES, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
 from tfm_sppy.problem.record import Amount, Count, Period, Record, at_most
 
 PROBABILITY_TOLERANCE = 0.001
@@ -144,15 +144,15 @@ class Update(Record):
     kind: Literal["update"] = "update"
     period: Annotated[Period, Field(ge=1)]
     branches: Annotated[
-        tuple[Branch, ...], at_most(MAX_BRANCH_ENDS, "branch ends"), AfterValidator(_reweighted)
+        tuple[Branch, ...], at_most(MAX_LEAVES, "branch ends"), AfterValidator(_reweighted)
     ]
 
     @model_validator(mode="after")
     def _check_tree(self) -> Self:
-        ends = list(branch_ends(self))
-        if len(ends) > MAX_BRANCH_ENDS:
-            raise ValueError(f"{len(ends):,} is past the limit of {MAX_BRANCH_ENDS} branch ends")
-        if any(len(end.branch) > MAX_NESTED_UPDATES for end in ends):
+        leaves = list(forecast_leaves(self))
+        if len(leaves) > MAX_LEAVES:
+            raise ValueError(f"{len(leaves):,} is past the limit of {MAX_LEAVES} branch ends")
+        if any(len(leaf.branch) > MAX_NESTED_UPDATES for leaf in leaves):
             raise ValueError(f"it is past the limit of {MAX_NESTED_UPDATES} nested updates")
         for i, branch in enumerate(self.branches):
             if isinstance(branch.forecast, Update) and branch.forecast.period <= self.period:
@@ -169,8 +169,8 @@ Weather = Independent | Markov | Ensemble
 Forecast = Annotated[Independent | Markov | Ensemble | Update, Field(discriminator="kind")]
 
 
-class BranchEnd(NamedTuple):
-    """One end of the tree of updates. A two-stage forecast has one, with an empty branch."""
+class ForecastLeaf(NamedTuple):
+    """One leaf of the tree of updates. A two-stage forecast has one, with an empty branch."""
 
     branch: tuple[int, ...]
     updates: tuple[int, ...]
@@ -179,16 +179,16 @@ class BranchEnd(NamedTuple):
     weather: Weather
 
 
-def branch_ends(forecast: Forecast) -> Iterator[BranchEnd]:
-    """The ends of the tree, in the order of their branches."""
+def forecast_leaves(forecast: Forecast) -> Iterator[ForecastLeaf]:
+    """The leaves of the tree, in the order of their branches."""
     if not isinstance(forecast, Update):
-        yield BranchEnd((), (), 1.0, forecast)
+        yield ForecastLeaf((), (), 1.0, forecast)
         return
     for i, branch in enumerate(forecast.branches):
-        for end in branch_ends(branch.forecast):
-            yield BranchEnd(
-                (i, *end.branch),
-                (forecast.period, *end.updates),
-                branch.probability * end.probability,
-                end.weather,
+        for leaf in forecast_leaves(branch.forecast):
+            yield ForecastLeaf(
+                (i, *leaf.branch),
+                (forecast.period, *leaf.updates),
+                branch.probability * leaf.probability,
+                leaf.weather,
             )

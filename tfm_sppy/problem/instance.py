@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import FailFast, Field, field_validator, model_validator
 
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.problem.forecast import Forecast, branch_ends
+from tfm_sppy.problem.forecast import Forecast, forecast_leaves
 from tfm_sppy.problem.limits import MAX_FLIGHTS
 from tfm_sppy.problem.record import Amount, Record, at_most
 
@@ -60,12 +60,12 @@ class Instance(Record):
     @model_validator(mode="after")
     def _check_forecast_covers_flights(self) -> Self:
         needed = self.periods
-        for end in branch_ends(self.forecast):
-            covered = end.weather.covered
+        for leaf in forecast_leaves(self.forecast):
+            covered = leaf.weather.covered
             if needed and not (needed[0] in covered and needed[-1] in covered):
                 period = needed[-1] if needed[0] in covered else needed[0]
                 flight = next(flight for flight in self.flights if period in flight.entries)
-                where = f" of branch {list(end.branch)}" if end.branch else ""
+                where = f" of branch {list(leaf.branch)}" if leaf.branch else ""
                 span = f"periods {covered[0]} to {covered[-1]}" if covered else "no period"
                 raise ValueError(
                     f"flight {flight.id!r} could enter in period {period}, "

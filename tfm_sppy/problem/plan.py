@@ -1,19 +1,20 @@
-"""Plans: a decision for every flight at every end of the tree of updates."""
+"""Plans: a decision for every flight at every leaf of the tree of updates."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Self
 
 from pydantic import StrictBool, model_validator
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.flight import Decision, Flight, Trip
-from tfm_sppy.problem.forecast import branch_ends
+from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.record import Count, Period, Record
 
 BranchPath = tuple[int, ...]
 Decisions = Mapping[BranchPath, Sequence[Decision]]
-"""Plans as the methods hold them: for each branch end, decisions in the order of the flights."""
+"""Plans as the methods hold them: for each leaf, decisions in the order of the flights."""
 
 
 class FlightPlan(Record):
@@ -56,10 +57,27 @@ def as_plans(flights: Sequence[Flight], decisions: Decisions) -> tuple[Plan, ...
     )
 
 
+def with_impossible_branches(instance: Instance, decisions: Decisions) -> Decisions:
+    """Give each branch of probability zero its nearest relative's plan, which is legal there."""
+
+    def nearest(branch: BranchPath) -> BranchPath:
+        def kinship(other: BranchPath) -> int:
+            pairs = zip(branch, other, strict=False)
+            return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+        return branch if branch in decisions else max(sorted(decisions), key=kinship)
+
+    if () in decisions:
+        return decisions
+    return {
+        leaf.branch: decisions[nearest(leaf.branch)] for leaf in forecast_leaves(instance.forecast)
+    }
+
+
 def as_decisions(instance: Instance, plans: Sequence[Plan]) -> Decisions:
     """Check that the plans are legal here. One plan with an empty branch serves every branch."""
     decisions = {plan.branch: _decide_each_flight(instance.flights, plan) for plan in plans}
-    branches = [end.branch for end in branch_ends(instance.forecast)]
+    branches = [leaf.branch for leaf in forecast_leaves(instance.forecast)]
     if [plan.branch for plan in plans] == [()]:
         return dict.fromkeys(branches, decisions[()])
     if sorted(plan.branch for plan in plans) != branches:
@@ -93,10 +111,10 @@ def _decide_each_flight(flights: Sequence[Flight], plan: Plan) -> list[Decision]
 
 def _check_no_foresight(instance: Instance, decisions: Decisions) -> None:
     first_seen: dict[BranchPath, list[Decision]] = {}
-    for end in branch_ends(instance.forecast):
-        for depth, period in enumerate(end.updates):
-            gone = [d if d and d.departure < period else None for d in decisions[end.branch]]
-            expected = first_seen.setdefault(end.branch[:depth], gone)
+    for leaf in forecast_leaves(instance.forecast):
+        for depth, period in enumerate(leaf.updates):
+            gone = [d if d and d.departure < period else None for d in decisions[leaf.branch]]
+            expected = first_seen.setdefault(leaf.branch[:depth], gone)
             for flight, one, other in zip(instance.flights, gone, expected, strict=True):
                 if one != other:
                     raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Decision
-from tfm_sppy.problem.forecast import BranchEnd, branch_ends
+from tfm_sppy.problem.forecast import ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, as_decisions
 from tfm_sppy.problem.result import Result
@@ -16,13 +16,15 @@ class BranchPlan(NamedTuple):
     branch: BranchPath
     probability: float
     decisions: Sequence[Decision]
-    ends: Sequence[BranchEnd]
-    """Where it is flown: at its own end, or at all of them if it ignores the updates."""
+    leaves: Sequence[ForecastLeaf]
+    """Where it is flown: at its own leaf, or at all of them if it ignores the updates."""
 
 
 def branch_plans(instance: Instance, result: Result) -> list[BranchPlan]:
     decisions = as_decisions(instance, result.plans)
-    ends = list(branch_ends(instance.forecast))
+    leaves = list(forecast_leaves(instance.forecast))
     if not result.plans[0].branch:
-        return [BranchPlan((), 1.0, decisions[ends[0].branch], ends)]
-    return [BranchPlan(end.branch, end.probability, decisions[end.branch], [end]) for end in ends]
+        return [BranchPlan((), 1.0, decisions[leaves[0].branch], leaves)]
+    return [
+        BranchPlan(leaf.branch, leaf.probability, decisions[leaf.branch], [leaf]) for leaf in leaves
+    ]

@@ -58,13 +58,17 @@ def flight_rows(instance: Instance, plan: BranchPlan, evaluation: Evaluation) ->
 
 
 def _risks(plan: BranchPlan, evaluation: Evaluation) -> dict[str, Risk]:
-    if len(plan.ends) == 1:
-        return evaluation.risks.get(plan.ends[0].branch, {})
-    ends = [(end.probability, evaluation.risks[end.branch]) for end in plan.ends if end.probability]
+    if len(plan.leaves) == 1:
+        return evaluation.risks.get(plan.leaves[0].branch, {})
+    leaves = [
+        (leaf.probability, evaluation.risks[leaf.branch])
+        for leaf in plan.leaves
+        if leaf.probability
+    ]
     return {
         flight_id: Risk(
-            holding=sum(share * risks[flight_id].holding for share, risks in ends),
-            diversion=sum(share * risks[flight_id].diversion for share, risks in ends),
+            holding=sum(share * risks[flight_id].holding for share, risks in leaves),
+            diversion=sum(share * risks[flight_id].diversion for share, risks in leaves),
         )
-        for flight_id in ends[0][1]
+        for flight_id in leaves[0][1]
     }

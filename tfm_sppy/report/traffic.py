@@ -30,10 +30,10 @@ def demand_under(instance: Instance, plans: Sequence[BranchPlan]) -> Demand:
     lowest, highest = np.full(len(periods), np.inf), np.zeros(len(periods))
     for plan in plans:
         arrivals = _arrivals(plan.decisions, periods)
-        for end in plan.ends:
+        for leaf in plan.leaves:
             # A branch that cannot come true can still be drawn on its own.
-            if share := end.probability / total if total else 1 / len(plans):
-                weather = chain.of_weather(end.weather, periods)
+            if share := leaf.probability / total if total else 1 / len(plans):
+                weather = chain.of_weather(leaf.weather, periods)
                 planned += share * arrivals
                 expected += share * weather.mean_capacity
                 lowest = np.minimum(lowest, [layer.capacity.min() for layer in weather.layers])

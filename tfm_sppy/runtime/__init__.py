@@ -1,3 +1,1 @@
 """How a run goes: its options, its clock, its bounds so far, HiGHS and the compiler."""
-
-__all__: list[str] = []

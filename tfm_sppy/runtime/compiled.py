@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import hashlib
+import inspect
 import logging
 import os
 import tempfile
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from tfm_sppy.runtime import numba_adapter
 from tfm_sppy.runtime.numba_adapter import LEAN, cache_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,7 +27,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may not allocate, and it releases the GIL."""
     compiled = numba.njit(function, nogil=True, error_model="numpy", **LEAN)
     if not numba.config.DISABLE_JIT:
-        cache_in(_cache_folder(), compiled)
+        cache_in(_cache_folder(_home(function)), compiled)
     return cast(Function, compiled)
 
 
@@ -35,11 +37,15 @@ def subroutine(function: Function) -> Function:
     return cast(Function, inlined(function))
 
 
+def _home(function: Callable[..., Any]) -> Path:
+    return Path(inspect.getfile(inspect.unwrap(function))).parent
+
+
 @cache
-def _cache_folder() -> Path:
-    """A folder named after all compiled source: numba only notices edits to a kernel's own file."""
-    package = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+def _cache_folder(package: Path) -> Path:
+    """Named after a kernel's whole package: numba only notices edits to the kernel's own file."""
+    compiler = (Path(__file__), Path(numba_adapter.__file__))
+    source = b"".join(path.read_bytes() for path in (*compiler, *sorted(package.glob("*.py"))))
     name = f"tfm-sppy-{hashlib.sha256(source).hexdigest()[:12]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     candidates = [
@@ -57,16 +63,17 @@ def _cache_folder() -> Path:
 
 
 @contextlib.contextmanager
-def one_at_a_time() -> Iterator[None]:
+def one_at_a_time(compiled: Callable[..., Any]) -> Iterator[None]:
     """While the cache is cold, let one process fill it and the others that started with it wait."""
-    filled = _cache_folder() / "filled"
+    folder = _cache_folder(_home(compiled))
+    filled = folder / "filled"
     if filled.exists():
         yield
         return
     with contextlib.ExitStack() as held:
         # The disk may be full, and some cluster file systems have no locks.
         with contextlib.suppress(OSError):
-            fcntl.flock(held.enter_context((_cache_folder() / "lock").open("w")), fcntl.LOCK_EX)
+            fcntl.flock(held.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
         yield
         with contextlib.suppress(OSError):
             filled.touch()

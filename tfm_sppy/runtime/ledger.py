@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from tfm_sppy.errors import SolverError
-from tfm_sppy.formulation.program import with_impossible_branches
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.plan import Decisions, Plan, as_plans
+from tfm_sppy.problem.plan import Decisions, Plan, as_plans, with_impossible_branches
 from tfm_sppy.problem.result import Improvement, Result, Status, Versions, relative_gap
 from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
 from tfm_sppy.runtime.options import Options
@@ -25,7 +24,7 @@ PATIENCE = 180.0
 _CROSSING = 1e-6
 
 
-class Finding(NamedTuple):
+class Bounds(NamedTuple):
     """A lower bound, a plan with its cost, both, or no news."""
 
     lower: float = -math.inf
@@ -36,10 +35,10 @@ class Finding(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    """The findings with the highest lower bound and the lowest upper one."""
+    """The bounds with the highest lower bound and the lowest upper one."""
 
-    below: Finding = Finding()
-    above: Finding = Finding()
+    below: Bounds = Bounds()
+    above: Bounds = Bounds()
 
     @property
     def lower(self) -> float:
@@ -54,10 +53,10 @@ class Bracket(NamedTuple):
         known = math.isfinite(self.upper - self.lower)
         return relative_gap(self.lower, self.upper) if known else math.inf
 
-    def narrowed(self, finding: Finding) -> "Bracket":
+    def narrowed(self, found: Bounds) -> "Bracket":
         return Bracket(
-            finding if finding.lower > self.lower else self.below,
-            finding if finding.upper < self.upper else self.above,
+            found if found.lower > self.lower else self.below,
+            found if found.upper < self.upper else self.above,
         )
 
 
@@ -66,7 +65,7 @@ def closes(lower: float, upper: float, gap: float) -> bool:
 
 
 class Ledger:
-    """Collects findings and turns them into results."""
+    """Collects bounds and turns them into results."""
 
     def __init__(
         self,
@@ -86,7 +85,7 @@ class Ledger:
         self.best = self.proved = Bracket()
         self._own: dict[tuple[str, float | None], Bracket] = {}
         self._history: list[Improvement] = []
-        self._plans: tuple[Finding | None, tuple[Plan, ...]] = None, ()
+        self._plans: tuple[Bounds | None, tuple[Plan, ...]] = None, ()
         self._gap_to_halve: float | None = None
         self._earlier_work = work_done()
         self.iterations = 0
@@ -114,40 +113,40 @@ class Ledger:
             self._gap_to_halve = math.inf
             self._deadline.allow(PATIENCE)
 
-    def record(self, source: str, finding: Finding) -> None:
-        if math.isnan(finding.lower) or math.isnan(finding.upper):
+    def record(self, source: str, found: Bounds) -> None:
+        if math.isnan(found.lower) or math.isnan(found.upper):
             raise SolverError(f"{source} reported a bound that is not a number")
-        if -math.inf < finding.lower < 0:
-            finding = finding._replace(lower=0.0)  # No cost is negative.
-        if not finding.confidence:
-            self._note_proof(source, finding)
-        elif self._crossed(self.best.narrowed(finding)):
+        if -math.inf < found.lower < 0:
+            found = found._replace(lower=0.0)  # No cost is negative.
+        if not found.confidence:
+            self._note_proof(source, found)
+        elif self._crossed(self.best.narrowed(found)):
             return  # Chance may put a statistical bound on the wrong side.
-        self.best = self.best.narrowed(finding)
-        own = self._own.get((source, finding.confidence), Bracket())
-        if finding.lower <= own.lower and finding.upper >= own.upper:
+        self.best = self.best.narrowed(found)
+        own = self._own.get((source, found.confidence), Bracket())
+        if found.lower <= own.lower and found.upper >= own.upper:
             return
-        self._own[source, finding.confidence] = own.narrowed(finding)
+        self._own[source, found.confidence] = own.narrowed(found)
         self._history.append(
             Improvement(
                 seconds=round(self._deadline.elapsed, 4),
                 source=source,
-                lower_bound=finding.lower if finding.lower > own.lower else None,
-                upper_bound=finding.upper if finding.upper < own.upper else None,
-                confidence=finding.confidence,
+                lower_bound=found.lower if found.lower > own.lower else None,
+                upper_bound=found.upper if found.upper < own.upper else None,
+                confidence=found.confidence,
             )
         )
         self._renew_patience()
         if self._progress and self.best.above.decisions is not None:
             self._progress(self.result(Status.INTERRUPTED))
 
-    def follow(self, source: str, findings: Iterable[Finding]) -> None:
-        """Record a method's findings, one an iteration, until it ends or has done enough."""
+    def follow(self, source: str, iterations: Iterable[Bounds]) -> None:
+        """Record a method's bounds, one an iteration, until it ends or has done enough."""
         if self.finished:
             return
-        for finding in findings:
+        for found in iterations:
             self.iterations += 1
-            self.record(source, finding)
+            self.record(source, found)
             if self.finished:
                 return
 
@@ -195,22 +194,22 @@ class Ledger:
             self._gap_to_halve = gap
             self._deadline.allow(PATIENCE)
 
-    def _plans_of(self, finding: Finding) -> tuple[Plan, ...]:
-        if self._plans[0] is not finding:
-            assert finding.decisions is not None
-            decisions = with_impossible_branches(self._instance, finding.decisions)
-            self._plans = finding, as_plans(self._instance.flights, decisions)
+    def _plans_of(self, found: Bounds) -> tuple[Plan, ...]:
+        if self._plans[0] is not found:
+            assert found.decisions is not None
+            decisions = with_impossible_branches(self._instance, found.decisions)
+            self._plans = found, as_plans(self._instance.flights, decisions)
         return self._plans[1]
 
-    def _note_proof(self, source: str, finding: Finding) -> None:
+    def _note_proof(self, source: str, found: Bounds) -> None:
         """Proved bounds must never cross, and they overrule the statistical ones that they do."""
-        self.proved = self.proved.narrowed(finding)
+        self.proved = self.proved.narrowed(found)
         if self._crossed(self.proved):
             raise SolverError(
                 f"the bounds cross after a report from {source}: "
                 f"lower {self.proved.lower:.10g} is above upper {self.proved.upper:.10g}"
             )
-        if self._crossed(self.best.narrowed(finding)):
+        if self._crossed(self.best.narrowed(found)):
             self.best = self.proved
             self._own.clear()
 

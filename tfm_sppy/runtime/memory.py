@@ -7,12 +7,10 @@ from decimal import Decimal
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.program import Program
 
 
-def check_scenarios_fit(program: Program, asked_for: str, bytes_each: float, most: int) -> None:
+def check_scenarios_fit(scenarios: int, asked_for: str, bytes_each: float, most: int) -> None:
     """`asked_for` is the option that the message blames."""
-    scenarios = sum(end.weather.scenario_count for end in program.ends)
     allowed = usable_bytes()
     if scenarios > most:
         cause = f"the limit is {most:,}"

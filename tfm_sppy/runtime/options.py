@@ -52,7 +52,7 @@ class Options(Record):
     spokes: Annotated[tuple[Spoke, ...], Field(min_length=1)] | None = None
     """By default `lagrangian` and `rolling`, and `lshaped` when there is a fourth rank."""
     bundles: Annotated[int, Field(ge=1)] | Literal["none"] | None = None
-    """Bundles at each branch end; `none` gives one model for each scenario."""
+    """Bundles at each leaf; `none` gives one model for each scenario."""
 
     @property
     def thread_count(self) -> int:

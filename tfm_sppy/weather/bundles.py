@@ -30,7 +30,7 @@ class Bundle(NamedTuple):
     weather: Chain
 
 
-def deal(weather: Chain, count: int) -> list[Bundle]:
+def partition(weather: Chain, count: int) -> list[Bundle]:
     """Split the scenarios into `count` bundles, or fewer if there are too few scenarios."""
     count = min(count, weather.scenario_count)
     if count == 1:

@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.recourse.sector.groups import Groups
+from tfm_sppy.arrays import Ints
 from tfm_sppy.weather.chain import Chain
 
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -19,16 +18,9 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 def stratified(
-    weather: Chain, groups: Groups, counts: Floats, size: int, rng: np.random.Generator
+    weather: Chain, arriving: Ints, most_holding: Ints, size: int, rng: np.random.Generator
 ) -> Ints:
-    """Rows of capacities. The nearer a plan is to `counts`, the less its mean cost varies."""
-    arriving = np.bincount(groups.slot, counts, len(groups.periods)).round().astype(np.int64)
-    most_holding = np.zeros(len(arriving), np.int64)
-    holds = groups.network.slot > groups.slot[groups.network.group]
-    holds &= groups.network.slot < len(arriving)
-    waiting = counts[groups.network.group[holds]].round().astype(np.int64)
-    np.add.at(most_holding, groups.network.slot[holds] - 1, waiting)
-
+    """Rows of capacities. The nearer a plan is to these arrivals, the less its mean cost varies."""
     lattice = np.arange(size) * _GOLDEN_RATIO % 1
     state, queue = np.zeros((2, size), np.int64)
     chances, capacities = np.zeros(size), np.empty((len(weather.layers), size), np.int64)

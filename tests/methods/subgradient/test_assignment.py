@@ -68,7 +68,7 @@ def test_each_row_costs_what_scipy_finds(seed, costs):
 )
 def test_the_expectation_is_the_cost_with_perfect_information(name, wait_and_see):
     program = program_of(read_instance(DATA / f"{name}.json"))
-    probabilities, capacities = program.ends[0].weather.scenarios()
+    probabilities, capacities = program.leaves[0].weather.scenarios()
 
     assert probabilities @ foresight_costs(program, capacities) == pytest.approx(wait_and_see)
 

@@ -45,10 +45,10 @@ def load(name):
 
 
 def path(instance, iterations, upper, deadline=None, **options):
-    findings = subgradient.ascend(
+    iterations = subgradient.ascend(
         program_of(instance), Options(**options), upper, deadline or Deadline()
     )
-    return [finding.lower for finding in islice(findings, iterations)]
+    return [found.lower for found in islice(iterations, iterations)]
 
 
 def weather(*capacities, periods=4):
@@ -212,12 +212,12 @@ def test_with_no_time_there_is_still_a_plan():
 
 def test_a_halted_iteration_gives_no_bound():
     deadline = Deadline()
-    findings = subgradient.ascend(program_of(load("a22")), Options(), 6000, deadline)
-    assert next(findings).lower == pytest.approx(293.5291)
+    iterations = subgradient.ascend(program_of(load("a22")), Options(), 6000, deadline)
+    assert next(iterations).lower == pytest.approx(293.5291)
 
     deadline.expire()
 
-    assert list(findings) == []
+    assert list(iterations) == []
 
 
 def test_too_many_scenarios_are_refused():

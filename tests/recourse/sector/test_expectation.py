@@ -8,7 +8,7 @@ import pytest
 from tests import brute_force
 from tests.small_instances import KINDS, independent, random_weather
 from tfm_sppy.recourse.sector import expectation
-from tfm_sppy.recourse.sector.expectation import Recourse
+from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.flow import empty_flow
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather.chain import of_weather
@@ -29,7 +29,7 @@ class Case:
             costs = tuple(float(rng.randint(0, 60)) for _ in range(holds))
             groups.append(Group(arrival, costs, float(rng.randint(0, 150))))
         self.groups = Groups(groups, SLOTS)
-        self.recourse = Recourse(self.groups, of_weather(self.weather, SLOTS))
+        self.recourse = SectorRecourse(self.groups, of_weather(self.weather, SLOTS))
 
     def counts(self):
         return self.groups.count(self.rng.choices(list(self.groups.index), k=7))
@@ -59,13 +59,13 @@ def long_spell(periods, threads=1):
     slots = range(periods)
     groups = Groups((Group(t, (1.0 + t, 30.0 + t), 500.0) for t in slots[:-2]), slots)
     weather = of_weather(independent(0, *[{3: 0.5, 2: 0.3, 1: 0.2}] * periods), slots)
-    return Recourse(groups, weather, threads), np.full(len(groups), 3.0)
+    return SectorRecourse(groups, weather, threads), np.full(len(groups), 3.0)
 
 
 def test_expectation_is_exact(case):
     counts = case.counts()
     walk = case.recourse.expect(counts, amounts=True)
-    paid = walk.amounts @ case.groups.network.cost
+    paid = walk.amounts @ case.groups.graph.cost
     assert [walk.lower, walk.upper, paid] == pytest.approx([case.expected(counts)] * 3, abs=1e-9)
 
 
@@ -108,7 +108,9 @@ def test_finer_walks_close_in_on_a_long_spell():
 
 def test_a_halted_walk_still_brackets_the_cost():
     recourse, counts = long_spell(11)
-    halted = Recourse(recourse.groups, recourse.weather, halt=np.ones(1, np.int64)).expect(counts)
+    halted = SectorRecourse(recourse.groups, recourse.weather, halt=np.ones(1, np.int64)).expect(
+        counts
+    )
     assert halted.lower < recourse.expect(counts).lower < halted.upper
 
 
@@ -132,7 +134,7 @@ def test_a_full_undo_log_grows(monkeypatch, threads):
     rows = roomy.weather.sample(20, np.random.default_rng(0))
     for size in range(1, 60, 3):
         cramped, _ = long_spell(9, threads)
-        cramped._flows = [empty_flow(roomy.groups.network, size) for _ in range(threads)]
+        cramped._flows = [empty_flow(roomy.groups.graph, size) for _ in range(threads)]
         if size % 2:
             assert cramped.expect(counts).lower == pytest.approx(roomy.expect(counts).lower)
         costs = cramped.scenario_costs(counts, rows)
@@ -145,7 +147,11 @@ def test_work_follows_the_spells_and_not_the_horizon():
         busy = (Group(t, (5.0,), 100.0) for t in slots if t % (spell + 1) < spell)
         groups = Groups(busy, slots)
         weather = independent(0, *([{2: 0.5, 1: 0.5}] * spell + [9]) * repeats)
-        return Recourse(groups, of_weather(weather, slots)).expect(np.full(len(groups), 2.0)).nodes
+        return (
+            SectorRecourse(groups, of_weather(weather, slots))
+            .expect(np.full(len(groups), 2.0))
+            .nodes
+        )
 
     assert nodes(4, repeats=100) == 100 * nodes(4, repeats=1)
     assert nodes(12, repeats=1) > 50 * nodes(4, repeats=1)

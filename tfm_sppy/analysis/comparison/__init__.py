@@ -1,3 +1,1 @@
 """The stochastic plan beside today's practice and perfect information."""
-
-__all__: list[str] = []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfm_sppy.formulation.program import ends_of
+from tfm_sppy.formulation.program import leaves_of
 from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member
@@ -16,7 +16,9 @@ _ROUNDING = 1e-7
 
 def expected_slots(instance: Instance) -> dict[int, int]:
     """Whole slots in each period. Rounding the running total down loses no fractions."""
-    mean = np.sum([end.probability * end.weather.mean_capacity for end in ends_of(instance)], 0)
+    mean = np.sum(
+        [leaf.probability * leaf.weather.mean_capacity for leaf in leaves_of(instance)], 0
+    )
     slots = np.diff(np.floor(np.cumsum(mean) + _ROUNDING).astype(int), prepend=0)
     return dict(zip(instance.periods, slots.tolist(), strict=True))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.methods.subgradient.arcs import empty_assignment, offers_of
+from tfm_sppy.methods.subgradient.arcs import arcs_of, empty_assignment
 from tfm_sppy.methods.subgradient.assignment import assign_each_scenario
 from tfm_sppy.runtime.options import available_cores
 
@@ -19,13 +19,13 @@ def foresight_costs(program: Program, capacities: Ints, threads: int | None = No
     rows = np.ascontiguousarray(capacities, np.int64)
     if rows.ndim != 2 or rows.shape[1] != len(program.periods) or (rows < 0).any():
         raise ValueError(f"each row needs {len(program.periods)} capacities, none negative")
-    offers = offers_of(program.groups.network, program.flight_of, program.group_of)
+    arcs = arcs_of(program.groups.graph, program.flight_of, program.group_of)
     costs, halt = np.empty(len(rows)), np.zeros(1, np.int64)
     threads = threads or available_cores()
 
     def fill(some_rows: Ints, their_costs: Floats) -> None:
-        state = empty_assignment(offers, program.costs)
-        assign_each_scenario(offers, state, some_rows, halt, their_costs)
+        state = empty_assignment(arcs, program.costs)
+        assign_each_scenario(arcs, state, some_rows, halt, their_costs)
 
     with ThreadPoolExecutor(threads) as pool:
         try:

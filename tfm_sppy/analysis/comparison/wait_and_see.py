@@ -24,7 +24,7 @@ def wait_and_see(
     """The cost, and whether it comes from a sample."""
     # Updates tell nothing to a planner who already knows the weather.
     program = program_of(instance, ignore_updates=True)
-    weather, deadline = program.ends[0].weather, Deadline(time_limit)
+    weather, deadline = program.leaves[0].weather, Deadline(time_limit)
     if _can_list(program):
         probabilities, capacities = weather.scenarios()
         costs = _costs_in_time(program, capacities, deadline)
@@ -36,7 +36,7 @@ def wait_and_see(
 
 
 def _can_list(program: Program) -> bool:
-    count = program.ends[0].weather.scenario_count
+    count = program.leaves[0].weather.scenario_count
     return count <= SAMPLE_SIZE or (
         count * len(program.flights) <= _MOST_LISTED_FLIGHTS
         and count * len(program.periods) <= _MOST_LISTED_PERIODS

@@ -1,3 +1,1 @@
 """The instance to solve later in the day."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
 """From a scheduled flight to its bounds and costs: the defaults, and the policy file."""
-
-__all__: list[str] = []

@@ -1,13 +1,13 @@
 """The figures that hold unless a policy says otherwise. docs/import.md gives their sources."""
 
-from tfm_sppy.generation.thesis_costs import (
+from tfm_sppy.importing.costs.terms import AircraftClass, Terms
+from tfm_sppy.problem.thesis_costs import (
     DIVERT_COST,
     NARROW_GROUND,
     NARROW_HOLD,
     WIDE_GROUND,
     WIDE_HOLD,
 )
-from tfm_sppy.importing.costs.terms import AircraftClass, Terms
 
 # EUROCONTROL's Standard Inputs, in 2022 euros.
 CANCEL_COST_BY_SEATS = ((50, 6790), (120, 16640), (180, 25720), (250, 85570))

@@ -1,3 +1,1 @@
 """Forecasts from tables of hourly rates."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
 """Scheduled flights from US on-time downloads and from plain flights tables."""
-
-__all__: list[str] = []

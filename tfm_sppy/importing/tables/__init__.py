@@ -1,3 +1,1 @@
 """Tables as people save them: any encoding, separator or packing, or a workbook."""
-
-__all__: list[str] = []

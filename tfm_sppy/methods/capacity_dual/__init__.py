@@ -1,3 +1,1 @@
 """The capacity-price dual of a program whose scenarios are listed, and plans from its shares."""
-
-__all__: list[str] = []

@@ -39,6 +39,7 @@ class CapacityDual:
         self._capacity = np.concatenate(capacities).T.astype(float, order="C").ravel()
         self._cells = len(self._capacity) // len(self._probability)
         self._weight = np.tile(self._probability, self._cells)
+        self._watching_all = np.arange(self._cells + 1)
         self.prices = np.zeros(len(self._capacity))
         """By cell and then member."""
         self.costs = self.tree.costs(program.costs)
@@ -104,10 +105,6 @@ class CapacityDual:
         self.shares = self._response.share.copy()
         return gain
 
-    @property
-    def _watching_all(self) -> Ints:
-        return np.arange(self._cells + 1)
-
     def _watching(self, cells: Ints) -> Ints:
         table = np.full(self._cells + 1, self._cells)
         table[cells] = cells
@@ -117,14 +114,14 @@ class CapacityDual:
         market, response = Market(self.prices, self._probability, watching, tau), self._response
         inputs = self._passages, self.tree.menus, objective, market, self._trail, response
         least = respond(*inputs, 0, len(self.tree.flight))
-        members = len(self._probability) // len(self.program.ends)
+        members = len(self._probability) // len(self.program.leaves)
         add_work(int(np.count_nonzero(response.price == response.price)) * members)
         return least
 
 
 def _padded_members(program: Program) -> Iterator[tuple[Floats, Ints]]:
-    """Each end's scenarios, with impossible copies of the last to fill the kernel's lanes."""
-    for end in program.ends:
-        chances, capacities = end.weather.scenarios()
+    """Each leaf's scenarios, with impossible copies of the last to fill the kernel's lanes."""
+    for leaf in program.leaves:
+        chances, capacities = leaf.weather.scenarios()
         spare = (0, -len(chances) % WIDTH)
-        yield end.probability * np.pad(chances, spare), np.pad(capacities, (spare, (0, 0)), "edge")
+        yield leaf.probability * np.pad(chances, spare), np.pad(capacities, (spare, (0, 0)), "edge")

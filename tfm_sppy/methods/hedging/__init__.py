@@ -1,3 +1,1 @@
 """The parts of the wheel that need no MPI: from the hub's iterates to plans and weights."""
-
-__all__: list[str] = []

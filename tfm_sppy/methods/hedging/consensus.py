@@ -19,28 +19,29 @@ class Iterate:
     """Each scenario's or bundle's own solution, as a row of 0 or 1 for each choice."""
 
     program: Program
-    end_of: Ints
+    leaf_of: Ints
     probabilities: Floats
     taken: Floats
 
     @cached_property
-    def mean(self) -> Floats:
-        """For each end and choice, the mean over the subproblems that must decide it alike."""
+    def xbar(self) -> Floats:
+        """For each leaf and choice, the mean over the subproblems that must decide it alike."""
         columns = self.program.columns
-        return node_mean(columns[self.end_of], self.probabilities, self.taken)[columns]
+        return node_mean(columns[self.leaf_of], self.probabilities, self.taken)[columns]
 
     def agreed(self) -> list[int]:
         """The flights on which all subproblems agree wherever they must."""
-        disputed = (np.minimum(self.mean, 1 - self.mean) > 1e-9).any(axis=0)
+        disputed = (np.minimum(self.xbar, 1 - self.xbar) > 1e-9).any(axis=0)
         unsettled = set(self.program.flight_of[disputed].tolist())
         return [i for i in range(len(self.program.flights)) if i not in unsettled]
 
+    @cached_property
     def plans(self) -> list[Decisions]:
         """The majority's plan, then the likeliest subproblems' own, each made legal."""
-        plans = [self.program.rounded(self.mean)]
+        plans = [self.program.rounded(self.xbar)]
         for row in np.argsort(-self.probabilities, kind="stable")[:_MOST_PLANS]:
-            wishes = self.mean.copy()
-            own = self.program.columns == self.program.columns[self.end_of[row]]
+            wishes = self.xbar.copy()
+            own = self.program.columns == self.program.columns[self.leaf_of[row]]
             wishes += 2 * own * self.taken[row]
             plans.append(self.program.rounded(wishes))
         return [self.program.decisions(taken) for taken in plans]
@@ -54,10 +55,10 @@ def node_mean(columns: Ints, probabilities: Floats, values: Floats) -> Floats:
 
 
 def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
-    """Weights, for each end and choice, whose Lagrangian bound is the linear relaxation's.
+    """Weights, for each leaf and choice, whose Lagrangian bound is the linear relaxation's.
 
-    They give each end, in place of its own marginal costs, their mean over the ends that share the
-    choice. So they sum to zero at every node, and the bound is valid however the solve went.
+    They give each leaf, in place of its own marginal costs, their mean over the leaves that share
+    the choice. So they sum to zero at every node, and the bound is valid however the solve went.
     """
     program, planes = pricer.program, CuttingPlanes(pricer)
     planes.relax(gap)

@@ -6,10 +6,10 @@ from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.methods.run import Run
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.runtime.ledger import Bounds
 
 
-class Planner:
+class XhatFinder:
     """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
 
     def __init__(self, run: Run) -> None:
@@ -18,27 +18,27 @@ class Planner:
             self._jobs = [self._roll(run.options.pd, None)]
         else:
             # A sample's plan is better than the thesis's, and already made.
-            self._jobs = [self._offer([run.first_plan])]
-        self._best = Finding()
+            self._jobs = [self._price([run.first_plan])]
+        self._incumbent = Bounds()
         self._seen: set[int] = set()
 
     def consider(self, iterate: Iterate) -> None:
         """Pricing is quick and often ends the run, so it goes ahead of any rolling."""
-        self._jobs.insert(0, self._offer(iterate.plans()))
+        self._jobs.insert(0, self._price(iterate.plans))
         self._jobs.append(self._settle_disputes(iterate))
 
-    def step(self) -> Finding | None:
+    def step(self) -> Bounds | None:
         """The outcome of the next step, or None when nothing is left to do."""
         while self._jobs:
-            if (finding := next(self._jobs[0], None)) is not None:
-                return finding
+            if (found := next(self._jobs[0], None)) is not None:
+                return found
             del self._jobs[0]
         return None
 
-    def _settle_disputes(self, iterate: Iterate) -> Iterator[Finding]:
+    def _settle_disputes(self, iterate: Iterate) -> Iterator[Bounds]:
         """Keep the flights on which the iterate and the best plan agree, and roll over the rest."""
-        plan = iterate.plans()[0]
-        best = self._best.decisions or plan
+        plan = iterate.plans[0]
+        best = self._incumbent.decisions or plan
         kept = [i for i in iterate.agreed() if all(plan[b][i] == best[b][i] for b in plan)]
         flights = len(self._pricer.program.flights)
         decisions = (tuple(decided[i] for i in kept) for decided in plan.values())
@@ -47,25 +47,27 @@ class Planner:
             pd = self._options.pd * flights // (flights - len(kept))
             yield from self._roll(pd, (kept, plan))
 
-    def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Finding]:
+    def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
         options, plans = self._options, []
         schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
         for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):
             plans = [plan]
-            yield Finding()
-        yield from self._offer(plans)
+            yield Bounds()
+        yield from self._price(plans)
 
-    def _offer(self, plans: list[Decisions]) -> Iterator[Finding]:
+    def _price(self, plans: list[Decisions]) -> Iterator[Bounds]:
         pricer = self._pricer
         fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
         if not pricer.enumerable:
             # A fine walk is slow, so only the plan that looks best gets one.
             fresh = sorted(fresh, key=self._rough_cost)[:1]
         for plan in fresh:
-            price = pricer.price(pricer.arrivals(plan), self._options.gap / 2, self._best.upper)
-            if price.upper < self._best.upper and pricer.reportable(price):
-                self._best = Finding(upper=price.upper, decisions=plan)
-                yield self._best
+            price = pricer.price(
+                pricer.arrivals(plan), self._options.gap / 2, self._incumbent.upper
+            )
+            if price.upper < self._incumbent.upper and pricer.reportable(price):
+                self._incumbent = Bounds(upper=price.upper, decisions=plan)
+                yield self._incumbent
 
     def _rough_cost(self, plan: Decisions) -> float:
         pricer = self._pricer

@@ -1,3 +1,1 @@
 """The L-shaped search, which the exact method, the rolling horizon and the bundles share."""
-
-__all__: list[str] = []

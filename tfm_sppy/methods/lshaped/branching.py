@@ -14,6 +14,7 @@ import numpy as np
 from tfm_sppy.methods.lshaped.master import Limits, Master, Point, sides
 from tfm_sppy.runtime.highs import Ending
 
+_IDLE_SOLVES = 150
 _MOST_PROBES = 30
 """At one node, of variables that have not been tried before."""
 
@@ -33,14 +34,22 @@ class Tree:
         self._master = master
         self._ages = count(0, -1)
         self._open = [Node(bound, next(self._ages), {})]
-        self._closed = math.inf
+        self._closed, self._visits = math.inf, 0
         self._gains: dict[int, list[tuple[float, float]]] = {}
 
     @property
     def lower(self) -> float:
         return min(self._closed, self._open[0].bound if self._open else math.inf)
 
-    def lowest(self) -> Node | None:
+    @property
+    def time_to_dive(self) -> bool:
+        """At the first two nodes, and then ever more seldom."""
+        return self._visits & (self._visits - 1) == 0
+
+    def next_node(self) -> Node | None:
+        self._visits += 1
+        if self._visits % 20 == 0:
+            self._master.drop_idle_cuts(_IDLE_SOLVES)
         return self._open[0] if self._open else None
 
     def close_lowest(self, bound: float) -> None:

@@ -3,8 +3,6 @@
 Walks begin coarse, since far from the optimum a weak cut does as well as a tight one.
 """
 
-from collections.abc import Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +10,11 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import REFINEMENT, Arrivals, Price, Pricer
 from tfm_sppy.methods.lshaped.master import Limits, Master, Point
-from tfm_sppy.recourse.sector.expectation import Cut
+from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.highs import Ending
 from tfm_sppy.runtime.ledger import OPTIMAL_GAP
 
-EndCut = tuple[int, Cut]
+LeafCut = tuple[int, Cut]
 
 _STEP = 0.25
 """How far from the best point towards the master's solution the next cut is made."""
@@ -44,7 +42,8 @@ class CuttingPlanes:
         self.tolerance = pricer.coarse_tolerance
         self.centre: Centre | None = None
         self._costs = self.program.costs
-        self._intervals_help = True
+        self._intervals_help = self._cautious = True
+        self._iterations = 0
 
     def set_costs(self, costs: Floats) -> None:
         """Change the choices' costs. Cuts concern only holding and diverting, so they stay."""
@@ -63,42 +62,39 @@ class CuttingPlanes:
     def relax(self, gap: float) -> None:
         """Solve the linear relaxation to within `gap`, or as near as can be afforded."""
         while True:
-            for _ in self.converge(gap):
+            while isinstance(point := self.master.relax({}), Point) and self.cut_off(point, gap):
                 pass
             if self.fine_enough(gap) or not self.refine(gap):
                 return
 
-    def converge(self, gap: float) -> Iterator[float]:
-        """Cut at the present tolerance while that pays, and yield each lower bound (in-out)."""
-        cautious = True
-        for iteration in count(1):
-            if isinstance(point := self.master.relax({}), Ending):
-                return
-            yield point.bound
-            taken = point.taken
-            if self.centre:
-                best = self.centre.price
-                enough = max(gap * abs(best.lower), _SHORTFALL / 2 * best.slack)
-                if best.lower - point.bound <= enough:
-                    return
-                if cautious:
-                    taken = self.centre.taken + _STEP * (taken - self.centre.taken)
-            if iteration % 10 == 0:
-                self.master.drop_idle_cuts(_IDLE_SOLVES)
-            price = self.estimate(taken)
-            if self.deadline.passed:
-                return
-            if not self.centre or price.lower < self.centre.price.lower:
-                self.centre = Centre(taken, price)
-            cuts = self._violated(_cuts(price), point)
-            if not cuts and not cautious:
-                return
-            cautious = bool(cuts)
-            if self._intervals_help:
-                short = self._violated(self._interval_cuts(taken), point)
-                self._intervals_help = bool(short)
-                cuts += short
-            self.master.add(cuts)
+    def cut_off(self, point: Point, gap: float) -> bool:
+        """Cut between the centre and the master's solution (in-out). Says whether that paid."""
+        taken, cautious = point.taken, self._cautious
+        self._cautious, self._iterations = True, self._iterations + 1
+        if self.centre:
+            best = self.centre.price
+            enough = max(gap * abs(best.lower), _SHORTFALL / 2 * best.slack)
+            if best.lower - point.bound <= enough:
+                return False
+            if cautious:
+                taken = self.centre.taken + _STEP * (taken - self.centre.taken)
+        if self._iterations % 10 == 0:
+            self.master.drop_idle_cuts(_IDLE_SOLVES)
+        price = self.estimate(taken)
+        if self.deadline.passed:
+            return False
+        if not self.centre or price.lower < self.centre.price.lower:
+            self.centre = Centre(taken, price)
+        cuts = self._violated(_cuts(price), point)
+        if not cuts and not cautious:
+            return False
+        self._cautious = bool(cuts)
+        if self._intervals_help:
+            short = self._violated(self._interval_cuts(taken), point)
+            self._intervals_help = bool(short)
+            cuts += short
+        self.master.add(cuts)
+        return True
 
     def fine_enough(self, gap: float) -> bool:
         """Whether closing spells early costs the bound less than `gap`."""
@@ -126,7 +122,7 @@ class CuttingPlanes:
         self.master.add(cuts)
         return self.master.relax(limits) if cuts else point
 
-    def examine(self, plan: Point) -> tuple[Price, list[EndCut]]:
+    def examine(self, plan: Point) -> tuple[Price, list[LeafCut]]:
         """Price a plan, exactly if that can be had, and add the cuts that it violates."""
         price = self.estimate(plan.taken, 0 if self.pricer.enumerable else None)
         cuts = self._violated(_cuts(price) + self._interval_cuts(plan.taken), plan)
@@ -141,43 +137,45 @@ class CuttingPlanes:
         tolerance = self.tolerance if tolerance is None else tolerance
         return self.pricer.estimate(self.arrivals(taken), tolerance)
 
-    def _violated(self, cuts: list[EndCut], point: Point) -> list[EndCut]:
+    def _violated(self, cuts: list[LeafCut], point: Point) -> list[LeafCut]:
         counts, chances = self.program.counts(point.taken), self.program.probabilities
         # HiGHS takes a cut for satisfied within its tolerance, so adding it again gets nowhere.
         margin = OPTIMAL_GAP / 100 * abs(point.bound) + 2e-7 * self.master.unit
         return [
-            (end, cut)
-            for end, cut in self._under_ceilings(cuts)
-            if chances[end] * (cut.at(counts[end]) - point.theta[end, cut.slots].sum()) > margin
-            and not self.master.has(end, cut)
+            (leaf, cut)
+            for leaf, cut in self._under_ceilings(cuts)
+            if chances[leaf] * (cut.at(counts[leaf]) - point.theta[leaf, cut.slots].sum()) > margin
+            and not self.master.has(leaf, cut)
         ]
 
-    def _under_ceilings(self, cuts: list[EndCut]) -> list[EndCut]:
+    def _under_ceilings(self, cuts: list[LeafCut]) -> list[LeafCut]:
         """No cost is negative, so a cut still holds when it is scaled down."""
         if not self.program.good_cost:
             return cuts
-        shares = (min(self.master.ceilings[end] / cut.prices.max(), 1) for end, cut in cuts)
+        shares = (min(self.master.ceilings[leaf] / cut.prices.max(), 1) for leaf, cut in cuts)
         return [
-            (end, cut._replace(prices=share * cut.prices, rent=share * cut.rent))
-            for (end, cut), share in zip(cuts, shares, strict=True)
+            (leaf, cut._replace(prices=share * cut.prices, intercept=share * cut.intercept))
+            for (leaf, cut), share in zip(cuts, shares, strict=True)
         ]
 
-    def _interval_cuts(self, taken: Floats) -> list[EndCut]:
+    def _interval_cuts(self, taken: Floats) -> list[LeafCut]:
         """Flights cost at least what they would alone, and short intervals are cheap to walk."""
         slots, counts = len(self.program.periods), self.program.counts(taken)
         tolerance = self.pricer.coarse_tolerance
         cuts = []
-        for end, recourse in enumerate(self.pricer.recourses):
+        for leaf, recourse in enumerate(self.pricer.recourses):
             # The master's copy of the flow already prices intervals whose weather is certain.
-            uncertain = [np.ptp(layer.capacity) > 0 for layer in recourse.weather.layers]
+            uncertain = [
+                np.ptp(layer.capacity) > 0 for layer in self.program.leaves[leaf].weather.layers
+            ]
             for length in _INTERVALS:
                 for start in range(0, slots, max(length // 2, 1)):
                     interval = range(start, min(start + length, slots))
                     if any(uncertain[start : start + length]) and not self.deadline.passed:
-                        walk = recourse.expect(counts[end], slots=interval, tolerance=tolerance)
-                        cuts += [(end, cut) for cut in walk.cuts]
+                        walk = recourse.expect(counts[leaf], slots=interval, tolerance=tolerance)
+                        cuts += [(leaf, cut) for cut in walk.cuts]
         return cuts
 
 
-def _cuts(price: Price) -> list[EndCut]:
-    return [(end, cut) for end, walk in enumerate(price.expectations) for cut in walk.cuts]
+def _cuts(price: Price) -> list[LeafCut]:
+    return [(leaf, cut) for leaf, walk in enumerate(price.expectations) for cut in walk.cuts]

@@ -1,9 +1,9 @@
 """The L-shaped master problem, in HiGHS.
 
-Besides the choices, each end counts the flights of each group and of each period, and has the
+Besides the choices, each leaf counts the flights of each group and of each period, and has the
 expected cost θ of each period's arrivals and a copy of the flow. The expected flow obeys the mean
 capacities, so the copy bounds θ from below before there is any cut, and exactly where the weather
-is certain. θ includes its end's probability, so that a rare end's dear costs stay in scale.
+is certain. θ includes its leaf's probability, so that a rare leaf's dear costs stay in scale.
 """
 
 import math
@@ -16,7 +16,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
-from tfm_sppy.recourse.sector.expectation import Cut
+from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import Ending
 from tfm_sppy.runtime.linear_program import LinearProgram, Rows, Solution
@@ -32,7 +32,7 @@ Limits = dict[int, tuple[float, float]]
 
 
 class Point(NamedTuple):
-    """A solution of the master. Each array has a row for each end."""
+    """A solution of the master. Each array has a row for each leaf."""
 
     bound: float
     taken: Floats
@@ -47,8 +47,8 @@ def sides(limits: Limits, column: int, value: float) -> list[tuple[float, float]
     return [(low, math.floor(value)), (math.ceil(value), high)]
 
 
-def _identity(end: int, cut: Cut) -> int:
-    return hash((end, cut.slots, cut.rent, cut.prices.tobytes()))
+def _identity(leaf: int, cut: Cut) -> int:
+    return hash((leaf, cut.slots, cut.intercept, cut.prices.tobytes()))
 
 
 class Master:
@@ -57,13 +57,15 @@ class Master:
     def __init__(self, program: Program, deadline: Deadline) -> None:
         self._program, self._deadline = program, deadline
         self.unit = cost_unit(program)
-        self.ceilings = np.array([cost_ceiling(program, end.probability) for end in program.ends])
+        self.ceilings = np.array(
+            [cost_ceiling(program, leaf.probability) for leaf in program.leaves]
+        )
         self._choice_count = int(program.columns.max(initial=-1)) + 1
         slots = len(program.periods)
-        sizes = slots, len(program.groups), slots, len(program.groups.network.slot)
-        own = self._choice_count + np.arange(len(program.ends) * sum(sizes))
-        by_end = np.split(own.reshape(len(program.ends), -1), np.cumsum(sizes[:-1]), axis=1)
-        self._total, self._count, self._theta, self._flow = by_end
+        sizes = slots, len(program.groups), slots, len(program.groups.graph.slot)
+        own = self._choice_count + np.arange(len(program.leaves) * sum(sizes))
+        by_leaf = np.split(own.reshape(len(program.leaves), -1), np.cumsum(sizes[:-1]), axis=1)
+        self._total, self._count, self._theta, self._flow = by_leaf
         # A count of one flight's choices says nothing that the totals and the choices do not.
         flown = program.group_of[program.group_of >= 0]
         shared = np.bincount(flown, minlength=len(program.groups)) > 1
@@ -85,20 +87,20 @@ class Master:
         self._lp.set_costs(np.arange(len(merged)), merged)
 
     def add(self, cuts: Sequence[tuple[int, Cut]]) -> None:
-        """Add cuts, each with the number of its end."""
+        """Add cuts, each with the number of its leaf."""
         rows = Rows()
-        for end, cut in cuts:
-            theta = self._theta[end, cut.slots.start : cut.slots.stop]
-            columns = np.concatenate([theta, self._count[end, cut.groups]])
-            values = np.concatenate([np.ones(len(theta)), -self._weights[end] * cut.prices])
-            rows.add_one(columns, values, -self._weights[end] * cut.rent)
+        for leaf, cut in cuts:
+            theta = self._theta[leaf, cut.slots.start : cut.slots.stop]
+            columns = np.concatenate([theta, self._count[leaf, cut.groups]])
+            values = np.concatenate([np.ones(len(theta)), -self._weights[leaf] * cut.prices])
+            rows.add_one(columns, values, self._weights[leaf] * cut.intercept)
         self._lp.add_rows(rows)
         self.cuts += cuts
         self._held.update(starmap(_identity, cuts))
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), np.int64)])
 
-    def has(self, end: int, cut: Cut) -> bool:
-        return _identity(end, cut) in self._held
+    def has(self, leaf: int, cut: Cut) -> bool:
+        return _identity(leaf, cut) in self._held
 
     def drop_idle_cuts(self, solves: int) -> None:
         """Remove the cuts that have been slack in this many relaxations running."""
@@ -165,15 +167,15 @@ class Master:
         return None
 
     def marginal_costs(self) -> Floats:
-        """What each choice adds at each end, by the relaxation's duals; zero if time ran out."""
+        """What each choice adds at each leaf, by the relaxation's duals; zero if time ran out."""
         program = self._program
         if isinstance(solution := self._solve({}), Ending):
             return np.zeros(program.columns.shape)
         duals = solution.duals[: self._first_cut_row]
-        by_end = duals.reshape(len(program.ends), -1) / self._weights[:, None]
-        # An end's first rows are its flights', then its groups'.
-        at_sector = by_end[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
-        return np.asarray(at_sector - by_end[:, program.flight_of])
+        by_leaf = duals.reshape(len(program.leaves), -1) / self._weights[:, None]
+        # A leaf's first rows are its flights', then its groups'.
+        at_sector = by_leaf[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
+        return np.asarray(at_sector - by_leaf[:, program.flight_of])
 
     def _solve(self, limits: Limits) -> Solution | Ending:
         for column in self._limits.keys() | limits.keys():
@@ -183,27 +185,27 @@ class Master:
         return self._lp.solve(self._deadline)
 
     def _build(self, column_count: int) -> LinearProgram:
-        program, network = self._program, self._program.groups.network
+        program, graph = self._program, self._program.groups.graph
         upper = np.where(np.arange(column_count) < self._choice_count, 1, np.inf)
         implied = upper.clip(0, len(program.flights) + program.fixed_counts.sum())
         implied[self._theta] = np.inf
         lp = LinearProgram(upper, implied, _SIMPLEX)
         lp.set_costs(self._theta.ravel(), np.ones(self._theta.size))
-        flown, enters = program.group_of >= 0, network.slot < len(program.periods)
+        flown, enters = program.group_of >= 0, graph.slot < len(program.periods)
         groups: Ints = np.arange(len(program.groups))
         slots: Ints = np.arange(len(program.periods))
         rows = Rows()
-        for e, end in enumerate(program.ends):
+        for e, leaf in enumerate(program.leaves):
             taken, count, flow = program.columns[e], self._count[e], self._flow[e]
             once = np.ones(len(program.flights))
             rows.add(once, once, (program.flight_of, taken, 1))
             fixed = program.fixed_counts[e]
             rows.add(fixed, fixed, (groups, count, 1), (program.group_of[flown], taken[flown], -1))
-            rows.add(0 * fixed, 0 * fixed, (groups, count, -1), (network.group, flow, 1))
-            mean = end.weather.mean_capacity
-            rows.add(mean - np.inf, mean, (network.slot[enters], flow[enters], 1))
-            cost = np.minimum(network.cost, self.ceilings[e])
-            paid = (program.groups.slot[network.group], flow, -self._weights[e] * cost)
+            rows.add(0 * fixed, 0 * fixed, (groups, count, -1), (graph.group, flow, 1))
+            mean = leaf.weather.mean_capacity
+            rows.add(mean - np.inf, mean, (graph.slot[enters], flow[enters], 1))
+            cost = np.minimum(graph.cost, self.ceilings[e])
+            paid = (program.groups.slot[graph.group], flow, -self._weights[e] * cost)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
             arriving = (program.groups.slot, count, -1)
             rows.add(0 * mean, 0 * mean, (slots, self._total[e], 1), arriving)

@@ -1,3 +1,1 @@
 """Plans and statistical bounds from samples, for forecasts whose busy spells are long."""
-
-__all__: list[str] = []

@@ -12,7 +12,7 @@ from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.runtime.ledger import Bounds
 from tfm_sppy.weather.chain import of_scenarios
 from tfm_sppy.weather.stratified import stratified
 
@@ -47,10 +47,12 @@ class Estimate(NamedTuple):
 
 
 def on_sample(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Program:
-    """The program with a sample in place of each end's weather. The key seeds it."""
+    """The program with a sample in place of each leaf's weather. The key seeds it."""
     chances = np.full(size, 1 / size)
-    drawn = zip(program.ends, _draw(program, counts, size, key), strict=True)
-    return program.under([end._replace(weather=of_scenarios(chances, rows)) for end, rows in drawn])
+    drawn = zip(program.leaves, _draw(program, counts, size, key), strict=True)
+    return program.under(
+        [leaf._replace(weather=of_scenarios(chances, rows)) for leaf, rows in drawn]
+    )
 
 
 def cost_on(sample: Program, arrivals: Arrivals) -> float:
@@ -59,12 +61,12 @@ def cost_on(sample: Program, arrivals: Arrivals) -> float:
 
 def _draw(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Iterator[Ints]:
     rng = np.random.default_rng(key)
-    for end, own in zip(program.ends, counts, strict=True):
-        yield stratified(end.weather, program.groups, own, size, rng)
+    for leaf, own in zip(program.leaves, counts, strict=True):
+        yield stratified(leaf.weather, *program.groups.queue(own), size, rng)
 
 
 def largest_batch(program: Program) -> int:
-    return max(_LARGEST_BATCH // (len(program.periods) * len(program.ends) + 1), FIRST_BATCH // 8)
+    return max(_LARGEST_BATCH // (len(program.periods) * len(program.leaves) + 1), FIRST_BATCH // 8)
 
 
 def sampled_cost(
@@ -106,7 +108,7 @@ def estimate_cost(pricer: Pricer, arrivals: Arrivals, accuracy: float, seed: int
     return estimate
 
 
-def sampled_upper_bound(pricer: Pricer, plan: Decisions, seed: int) -> Finding:
+def sampled_upper_bound(pricer: Pricer, plan: Decisions, seed: int) -> Bounds:
     cost = estimate_cost(pricer, pricer.arrivals(plan), ACCURACY, seed)
     upper = cost.mean + cost.margin(1 - CONFIDENCE)
-    return Finding(upper=upper, decisions=plan, confidence=CONFIDENCE)
+    return Bounds(upper=upper, decisions=plan, confidence=CONFIDENCE)

@@ -6,8 +6,7 @@ looks worse there than it is.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
-from tfm_sppy.methods.lshaped.search import Search
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.sampling.estimates import (
     CONFIDENCE,
@@ -28,7 +26,7 @@ from tfm_sppy.methods.sampling.estimates import (
 )
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.crew import Crew
-from tfm_sppy.runtime.ledger import Finding, closes
+from tfm_sppy.runtime.ledger import Bounds, closes
 
 SAMPLE_SIZES = (128, 512, 2048, 8192, 32768)
 """Of a replication, in each round."""
@@ -43,6 +41,9 @@ _MOST_ITERATIONS = 100
 _MOST_GROUPS = 200
 """Of the L-shaped search on one sample. With more groups it needs too many cuts."""
 
+BestPlan = Callable[[Pricer, float, Floats | None, int], Bounds]
+"""An exact method, given a gap, a plan to start near, and the most iterations."""
+
 
 class Replications:
     """The incumbent, and rounds of bounds that all hold together with 95% confidence.
@@ -50,12 +51,13 @@ class Replications:
     Samples depend on the seed and the incumbent alone, never on a clock or on who draws them.
     """
 
-    def __init__(self, run: Run, crew: Crew) -> None:
+    def __init__(self, run: Run, crew: Crew, best_plan: BestPlan) -> None:
+        self._best_plan = best_plan
         self._run, self._pricer, self._crew = run, run.pricer, crew
         self._gap, self._seed = run.options.gap, run.options.seed
         self.incumbent, self._arrivals = run.first_plan, run.pricer.arrivals(run.first_plan)
         self.start: Floats | None = None
-        """The latest sample's plan, as each end's choices."""
+        """The latest sample's plan, as each leaf's choices."""
         self._search_lifts_bounds = False
         self._search_helps = len(run.program.groups) <= _MOST_GROUPS
         most = max(largest_batch(run.program) // 2, SAMPLE_SIZES[0])
@@ -69,7 +71,7 @@ class Replications:
         self.incumbent, self.start, self._search_lifts_bounds = found
         self._arrivals = self._pricer.arrivals(self.incumbent)
 
-    def bounds(self, size: int) -> Iterator[Finding]:
+    def bounds(self, size: int) -> Iterator[Bounds]:
         """The upper bound and then the lower one, as far as the deadline allows."""
         # However short the time limit, the first plan is too good to lose.
         pricer = self._run.with_grace() if size == self.sizes[0] else self._pricer
@@ -77,14 +79,14 @@ class Replications:
         if cost is None:
             return
         margin = cost.margin(self._risk)
-        yield Finding(upper=cost.mean + margin, decisions=self.incumbent, confidence=CONFIDENCE)
+        yield Bounds(upper=cost.mean + margin, decisions=self.incumbent, confidence=CONFIDENCE)
         excesses = self._crew.share(lambda number: self._replicate(size, number), REPLICATIONS)
         if excesses is None:
             return
         excess = Estimate.of(excesses)
         # Independent errors' margins may be added in squares (Banerjee, 1961).
         margin = math.hypot(margin, excess.margin(self._risk))
-        yield Finding(lower=cost.mean - excess.mean - margin, confidence=CONFIDENCE)
+        yield Bounds(lower=cost.mean - excess.mean - margin, confidence=CONFIDENCE)
 
     def _replicate(self, size: int, number: int) -> float | None:
         deadline, accuracy = self._pricer.deadline, self._accuracy(size)
@@ -112,21 +114,19 @@ class Replications:
             # Rounding fell short, or the relaxation is weak. Branching may mend either.
             search = self._search(sample, accuracy, taken)
             lifted = search.lower > lower + accuracy * cost
-            self._search_helps = lifted or search.best.upper < cost
-            if search.best.decisions and search.best.upper < cost:
-                plan = search.best.decisions
+            self._search_helps = lifted or search.upper < cost
+            if search.decisions and search.upper < cost:
+                plan = search.decisions
         if pricer.deadline.passed and size > self.sizes[0]:
             return self.incumbent, taken, lifted
         judge = self._sample(4 * size, _JUDGE)
         best = min(plan, self.incumbent, key=lambda rival: cost_on(judge, pricer.arrivals(rival)))
         return best, taken, lifted
 
-    def _search(self, sample: Program, accuracy: float, start: Floats | None) -> Search:
-        pricer = Pricer(sample, self._pricer.deadline)
-        search = Search(pricer, accuracy, stopgaps=False, start=start)
-        for _ in islice(search, _MOST_ITERATIONS):
-            pass
-        return search
+    def _search(self, sample: Program, accuracy: float, start: Floats | None) -> Bounds:
+        return self._best_plan(
+            Pricer(sample, self._pricer.deadline), accuracy, start, _MOST_ITERATIONS
+        )
 
     def _sample(self, size: int, purpose: int, number: int = 0) -> Program:
         program, key = self._pricer.program, (self._seed, size, purpose, number)

@@ -7,10 +7,10 @@ from functools import partial
 
 from tfm_sppy.formulation.pricing import Pricer, is_large
 from tfm_sppy.methods.run import Run
-from tfm_sppy.methods.sampling.replications import Replications
+from tfm_sppy.methods.sampling.replications import BestPlan, Replications
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.crew import Crew
-from tfm_sppy.runtime.ledger import Finding
+from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "sampling"
 
@@ -27,20 +27,20 @@ _NARROWING = 0.85
 """A round that leaves more of the gap than this is the last."""
 
 
-def sample_first(run: Run, crew: Crew, prove: Proof) -> None:
+def sample_first(run: Run, crew: Crew, prove: Proof, best_plan: BestPlan) -> None:
     """Take rounds of growing samples. After each, a proof may start from the incumbent."""
     crew.lead(run.ledger.end_when_stalled)
     if not is_large(run.program):
         prove(run)
         return
-    samples, referee = Replications(run, crew), _Referee(run)
+    samples, referee = Replications(run, crew, best_plan), _Referee(run)
     for size in samples.sizes:
         if not crew.lead(referee.allows_round):
             return
         samples.improve_plan(size)
         if not run.options.proved:
-            for finding in samples.bounds(size):
-                crew.lead(partial(run.ledger.record, NAME, finding))
+            for found in samples.bounds(size):
+                crew.lead(partial(run.ledger.record, NAME, found))
         last = size == samples.sizes[-1]
         seconds = crew.lead(partial(referee.time_for_proof, samples.incumbent, last))
         if seconds:
@@ -105,5 +105,5 @@ class _Referee:
         price = pricer.price(pricer.arrivals(plan), accuracy)
         if not pricer.reportable(price):
             return False
-        run.ledger.record(NAME, Finding(upper=price.upper, decisions=plan))
+        run.ledger.record(NAME, Bounds(upper=price.upper, decisions=plan))
         return price.exact or price.slack <= accuracy * price.upper

@@ -1,3 +1,1 @@
 """The thesis's Lagrangian bound, on every single scenario."""
-
-__all__: list[str] = []

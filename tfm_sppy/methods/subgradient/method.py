@@ -15,7 +15,7 @@ from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Finding, Progress, closes
+from tfm_sppy.runtime.ledger import Bounds, Progress, closes
 from tfm_sppy.runtime.memory import check_scenarios_fit
 from tfm_sppy.runtime.options import Options
 
@@ -34,7 +34,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     load_kernel()
     run = begin(NAME, instance, options, progress, rough_cost)
     size = bytes_per_scenario(run.program)
-    check_scenarios_fit(run.program, f"--method {NAME}", size, MAX_SCENARIOS)
+    check_scenarios_fit(run.program.scenario_count, f"--method {NAME}", size, MAX_SCENARIOS)
     run.open(rolling.NAME)
     rolling.follow(run)
     run.ledger.iterations = 0  # The windows do not count as this method's iterations.
@@ -44,7 +44,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 def ascend(
     program: Program, options: Options, upper: float, deadline: Deadline
-) -> Generator[Finding, None, None]:
+) -> Generator[Bounds, None, None]:
     """Each iteration's own lower bound, until the deadline or until the scenarios agree.
 
     `upper` is some plan's cost, at which the steps aim. An agreed plan comes with the last bound.
@@ -61,7 +61,7 @@ def ascend(
                 return
             disagreement = relaxation.disagreement
             agreed = relaxation.agreed_plan() if disagreement < _NEAR_AGREEMENT else None
-            yield Finding(lower=lower, decisions=agreed)
+            yield Bounds(lower=lower, decisions=agreed)
             if agreed is not None:
                 return
             stride = rule(Standing(iteration, lower, upper, max(disagreement, _NEAR_AGREEMENT)))
@@ -71,14 +71,14 @@ def _raise_lower_bound(run: Run) -> None:
     ledger, options = run.ledger, run.options
     limit = DEFAULT_ITERATIONS if options.max_iterations is None else options.max_iterations
     best, upper, agreed = -math.inf, ledger.proved.upper, None
-    with closing(ascend(run.program, options, upper, run.deadline)) as findings:
-        for finding in islice(findings, limit):
+    with closing(ascend(run.program, options, upper, run.deadline)) as iterations:
+        for found in islice(iterations, limit):
             ledger.iterations += 1
-            best, agreed = max(best, finding.lower), finding.decisions
+            best, agreed = max(best, found.lower), found.decisions
             if closes(best, upper, options.gap):
                 break
             if upper - best < (1 - _NEWSWORTHY) * (upper - ledger.proved.lower):
-                ledger.record(NAME, Finding(lower=best))
-    ledger.record(NAME, Finding(lower=best))
+                ledger.record(NAME, Bounds(lower=best))
+    ledger.record(NAME, Bounds(lower=best))
     if agreed is not None and not ledger.gap_reached:
         run.close(NAME, agreed)

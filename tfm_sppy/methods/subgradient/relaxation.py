@@ -13,7 +13,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.methods.subgradient.arcs import Assignment, empty_assignment, offers_of
+from tfm_sppy.methods.subgradient.arcs import Assignment, arcs_of, empty_assignment
 from tfm_sppy.methods.subgradient.step_rules import Stride
 from tfm_sppy.methods.subgradient.sweep import Block, Step, new_block, sweep
 from tfm_sppy.problem.plan import Decisions
@@ -26,9 +26,9 @@ _SMALLEST_BLOCK = 256
 
 
 class _Part(NamedTuple):
-    end: int
+    leaf: int
     leads: bool
-    """Whether it begins with its end's first scenario."""
+    """Whether it begins with its leaf's first scenario."""
     block: Block
     state: Assignment
 
@@ -38,10 +38,10 @@ class Relaxation:
 
     def __init__(self, program: Program, tie: Tie, halt: Ints) -> None:
         self._program, self._tie, self._halt = program, tie, halt
-        self._offers = offers_of(program.groups.network, program.flight_of, program.group_of)
+        self._arcs = arcs_of(program.groups.graph, program.flight_of, program.group_of)
         self._cancels = program.group_of < 0
-        self._parts = self._deal()
-        self._columns = program.columns[[part.end for part in self._parts]]
+        self._parts = self._partition()
+        self._columns = program.columns[[part.leaf for part in self._parts]]
         self._weight = self._by_column(
             [np.full(len(program.choices), part.block.weight.sum()) for part in self._parts]
         )
@@ -55,10 +55,10 @@ class Relaxation:
         counterweights, nothing = self._counterweights(), np.zeros(len(size))
 
         def solve(part: _Part) -> float:
-            centre = self._centre[program.columns[part.end]]
-            counterweight = counterweights[part.end] if part.leads else nothing
+            centre = self._centre[program.columns[part.leaf]]
+            counterweight = counterweights[part.leaf] if part.leads else nothing
             step = Step(centre, counterweight, size, stride.momentum, stride.lookahead)
-            return sweep(self._offers, program.costs, part.block, step, part.state, self._halt)
+            return sweep(self._arcs, program.costs, part.block, step, part.state, self._halt)
 
         total = math.fsum((pool.map if pool else map)(solve, self._parts))
         self._votes = self._by_column([part.block.votes for part in self._parts])
@@ -79,7 +79,7 @@ class Relaxation:
     def agreed_plan(self) -> Decisions | None:
         """The plan that every scenario follows, if there is one. It is then optimal."""
         plans = self._first()[self._program.columns]
-        if any(not plans[part.end][part.block.chosen].all() for part in self._parts):
+        if any(not plans[part.leaf][part.block.chosen].all() for part in self._parts):
             return None
         one_choice_each = (plans.sum(axis=1) == len(self._program.flights)).all()
         return self._program.decisions(plans) if one_choice_each else None
@@ -93,7 +93,7 @@ class Relaxation:
         taken = np.zeros(self._program.columns.shape)
         for part in self._parts:
             if part.leads:
-                taken[part.end, part.block.chosen[0]] = 1
+                taken[part.leaf, part.block.chosen[0]] = 1
         return taken.ravel()[self._first_use]
 
     def _counterweights(self) -> Floats:
@@ -106,29 +106,29 @@ class Relaxation:
     def _by_column(self, by_part: list[Floats]) -> Floats:
         return np.bincount(self._columns.ravel(), np.concatenate(by_part)).astype(float)
 
-    def _deal(self) -> list[_Part]:
+    def _partition(self) -> list[_Part]:
         program, parts = self._program, []
-        scenarios = sum(end.weather.scenario_count for end in program.ends)
+        scenarios = program.scenario_count
         size = max(scenarios // _BLOCKS, _SMALLEST_BLOCK)
         shape = len(program.flights), len(program.choices)
-        for e, end in enumerate(program.ends):
-            chances, capacities = end.weather.scenarios()
-            probability = end.probability * chances
+        for e, leaf in enumerate(program.leaves):
+            chances, capacities = leaf.weather.scenarios()
+            probability = leaf.probability * chances
             weight = probability if self._tie == "mean" else np.ones(len(probability))
             for start in range(0, len(probability), size):
                 rows = slice(start, start + size)
                 block = new_block(probability[rows], weight[rows], capacities[rows], *shape)
-                state = empty_assignment(self._offers, program.costs)
+                state = empty_assignment(self._arcs, program.costs)
                 parts.append(_Part(e, start == 0, block, state))
         return parts
 
 
 def bytes_per_scenario(program: Program) -> int:
     """About how much memory a relaxation takes to build and keep, shared among the scenarios."""
-    scenarios = sum(end.weather.scenario_count for end in program.ends)
+    scenarios = program.scenario_count
     row = 2 * len(program.choices) + len(program.flights) + 3 * len(program.periods) + 2
-    routes = int(np.append(np.diff(program.groups.network.first_arc), 1)[program.group_of].sum())
-    blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.ends)
+    routes = int(np.append(np.diff(program.groups.graph.first_arc), 1)[program.group_of].sum())
+    blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.leaves)
     return 8 * (row + routes * (12 + 2 * blocks) // scenarios)
 
 
@@ -136,7 +136,7 @@ def bytes_per_scenario(program: Program) -> int:
 def load_kernel() -> None:
     """Compile the kernel or read it from the cache, so that no time limit pays for that."""
     none, no_costs = np.zeros(0, np.int64), np.zeros(0)
-    offers = offers_of(Groups([], range(0)).network, none, none)
+    arcs = arcs_of(Groups([], range(0)).graph, none, none)
     block = new_block(no_costs, no_costs, none.reshape(0, 0), 0, 0)
     step = Step(no_costs, no_costs, no_costs, 0.0, 0.0)
-    sweep(offers, no_costs, block, step, empty_assignment(offers, no_costs), np.zeros(1, np.int64))
+    sweep(arcs, no_costs, block, step, empty_assignment(arcs, no_costs), np.zeros(1, np.int64))

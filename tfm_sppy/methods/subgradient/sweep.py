@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.methods.subgradient.arcs import Assignment, Offers
+from tfm_sppy.methods.subgradient.arcs import Arcs, Assignment
 from tfm_sppy.methods.subgradient.assignment import balance, quote, take_cheapest, total_cost
 from tfm_sppy.runtime.compiled import kernel, subroutine
 
 
 class Block(NamedTuple):
-    """Scenarios of one branch end, a row for each, and their sums after a sweep."""
+    """Scenarios of one leaf, a row for each, and their sums after a sweep."""
 
     probability: Floats
     weight: Floats
@@ -63,7 +63,7 @@ def new_block(
 
 @kernel
 def sweep(
-    offers: Offers, costs: Floats, block: Block, step: Step, state: Assignment, halt: Ints
+    arcs: Arcs, costs: Floats, block: Block, step: Step, state: Assignment, halt: Ints
 ) -> float:
     """Return the sum of the scenarios' least costs, or minus infinity if halted."""
     for choice in range(len(costs)):
@@ -78,9 +78,9 @@ def sweep(
             block.multiplier_sum[choice] += multiplier[choice]
         for slot in range(block.price.shape[1]):
             state.price[slot] = block.price[row, slot]
-        quote(offers, state, probability)
-        take_cheapest(offers, state)
-        if not balance(offers, state, block.capacity[row], halt):
+        quote(arcs, state, probability)
+        take_cheapest(arcs, state)
+        if not balance(arcs, state, block.capacity[row], halt):
             return -np.inf
         total += total_cost(state)
         for slot in range(block.price.shape[1]):

@@ -1,3 +1,1 @@
 """Any number of resources, by a price on each unit of their capacity."""
-
-__all__: list[str] = []

@@ -157,5 +157,5 @@ def load_price_kernel() -> None:
     menus = Menus(ints, ints, ints, ints, ints, ints, floats)
     problem = passages, menus, Objective(floats, floats, 0.0)
     scratch = empty_trail(passages), Response(*[floats] * 5)
-    with one_at_a_time():
+    with one_at_a_time(respond):
         respond(*problem, Market(floats, floats, ints, 0.0), *scratch, 0, 0)

@@ -1,3 +1,1 @@
 """One sector, exactly: a min-cost flow, walked over busy spells."""
-
-__all__: list[str] = []

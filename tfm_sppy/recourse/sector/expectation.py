@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.recourse.engine import Cut, Expectation
 from tfm_sppy.recourse.sector.flow import LOG_FULL, cost_each_scenario, empty_flow
 from tfm_sppy.recourse.sector.groups import Groups
 from tfm_sppy.recourse.sector.walk import Task, Totals, empty_path, flatten, walk
@@ -20,36 +19,8 @@ _NODES_WORTH_THREADS = 1000
 """For each period: with fewer, handing the work to threads costs more than it saves."""
 
 
-class Cut(NamedTuple):
-    """The flights that arrive in `slots` cost at least `prices @ counts[groups] - rent`.
-
-    That holds for any counts, whatever arrives in other slots.
-    """
-
-    slots: range
-    groups: slice
-    prices: Floats
-    rent: float
-
-    def at(self, counts: Floats) -> float:
-        return float(self.prices @ counts[self.groups]) - self.rent
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """Proved limits on the expected cost, which are equal unless spells were closed early."""
-
-    lower: float
-    upper: float
-    cuts: list[Cut]
-    """One for each stretch of slots that no spell leaves. They add up to `lower`."""
-    amounts: Floats
-    """The expected flights on each arc, if asked for."""
-    nodes: int
-
-
-class Recourse:
-    """The expected cost of holding and diverting under one weather, for any group counts."""
+class SectorRecourse:
+    """The `Recourse` of one sector. Its limits are equal, unless spells were closed early."""
 
     def __init__(
         self, groups: Groups, weather: Chain, threads: int = 1, halt: Ints | None = None
@@ -71,8 +42,8 @@ class Recourse:
         tolerance: float = 0.0,
         amounts: bool = False,
     ) -> Expectation:
-        """Price the arrivals in `slots`, or all. See `Task` for the tolerance."""
-        first_group = self.groups.network.first_group
+        """See `Task` for the tolerance."""
+        first_group = self.groups.graph.first_group
         whole = slots is None
         if slots is None:
             slots = range(len(self.groups.periods))
@@ -93,10 +64,9 @@ class Recourse:
         return Expectation(lower, lower + float(totals.spill.sum()), cuts, totals.amount, nodes)
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
-        """The cost under each row of capacities."""
         costs = np.empty(len(capacities))
-        network, rows = self.groups.network, np.ascontiguousarray(capacities, np.int64)
-        while cost_each_scenario(network, self._flows[0], counts, rows, costs) == LOG_FULL:
+        graph, rows = self.groups.graph, np.ascontiguousarray(capacities, np.int64)
+        while cost_each_scenario(graph, self._flows[0], counts, rows, costs) == LOG_FULL:
             self._make_room()
         add_work(rows.size)
         return costs
@@ -104,9 +74,7 @@ class Recourse:
     def _make_room(self) -> None:
         """The undo log has no useful bound, so a kernel that fills it is run again with more."""
         self._log_size *= 8
-        self._flows = [
-            empty_flow(self.groups.network, self._log_size) for _ in range(self._threads)
-        ]
+        self._flows = [empty_flow(self.groups.graph, self._log_size) for _ in range(self._threads)]
         self._paths = [empty_path(self._edges) for _ in range(self._threads)]
 
     def _walk(
@@ -121,7 +89,7 @@ class Recourse:
 
         def run(task: Task) -> int:
             own = self._flows[task.thread], self._paths[task.thread], totals[task.thread]
-            return walk(self.groups.network, self._edges, counts, fresh, task, *own)
+            return walk(self.groups.graph, self._edges, counts, fresh, task, *own)
 
         if threads == 1:
             nodes = run(task)
@@ -141,30 +109,31 @@ class Recourse:
         slots = len(self.groups.periods)
         return Totals(
             group_price=np.zeros(len(self.groups)),
-            rent=np.zeros(slots),
-            amount=np.zeros(len(self.groups.network.slot) if amounts else 0),
+            intercept=np.zeros(slots),
+            amount=np.zeros(len(self.groups.graph.slot) if amounts else 0),
             spill=np.zeros(slots),
             linked=np.zeros(slots, np.int64),
         )
 
     def _cuts(self, totals: Totals, slots: range) -> Iterator[Cut]:
-        first_group = self.groups.network.first_group
+        """One for each stretch of slots that no spell leaves."""
+        first_group = self.groups.graph.first_group
         start = slots.start
         for slot in slots:
             last = slot == slots.stop - 1
             if last or not totals.linked[slot]:
                 groups = slice(first_group[start], first_group[slot + 1])
-                # Flights of the last slots hold into later ones, whose rent they alone pay.
-                rent = float(totals.rent[start : None if last else slot + 1].sum())
+                # Flights of the last slots hold into later ones, which no other cut counts.
+                intercept = float(totals.intercept[start : None if last else slot + 1].sum())
                 if totals.group_price[groups].any():
-                    yield Cut(range(start, slot + 1), groups, totals.group_price[groups], rent)
+                    yield Cut(range(start, slot + 1), groups, totals.group_price[groups], intercept)
                 start = slot + 1
 
 
 @cache
 def load_kernels() -> None:
     """Compile the kernels or read them from the cache, so that no time limit pays for that."""
-    nothing = Recourse(Groups([], range(0)), Chain(()))
-    with one_at_a_time():
+    nothing = SectorRecourse(Groups([], range(0)), Chain(()))
+    with one_at_a_time(walk):
         nothing.expect(np.zeros(0))
         nothing.scenario_costs(np.zeros(0), np.zeros((0, 0), np.int64))

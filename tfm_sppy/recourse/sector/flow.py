@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.recourse.sector.groups import Network
+from tfm_sppy.recourse.sector.groups import FlowGraph
 from tfm_sppy.runtime.compiled import kernel, subroutine
 
 TINY = 1e-10
@@ -40,8 +40,8 @@ class Flow(NamedTuple):
     arc_taken: Ints
 
 
-def empty_flow(network: Network, log_size: int) -> Flow:
-    arcs, slots = len(network.slot), len(network.first_group)
+def empty_flow(graph: FlowGraph, log_size: int) -> Flow:
+    arcs, slots = len(graph.slot), len(graph.first_group)
     state = np.zeros(arcs + 2 * slots)
     return Flow(
         state,
@@ -60,13 +60,13 @@ def empty_flow(network: Network, log_size: int) -> Flow:
 
 
 @subroutine
-def list_used_arcs(network: Network, flow: Flow, counts: Floats) -> None:
+def list_used_arcs(graph: FlowGraph, flow: Flow, counts: Floats) -> None:
     """When every flight has its own costs, most groups are empty and need not be searched."""
     total = 0
     for slot in range(len(flow.first_used) - 1):
-        for i in range(network.first_inbound[slot], network.first_inbound[slot + 1]):
-            if counts[network.group[network.inbound[i]]] > TINY:
-                flow.used[total] = network.inbound[i]
+        for i in range(graph.first_inbound[slot], graph.first_inbound[slot + 1]):
+            if counts[graph.group[graph.inbound[i]]] > TINY:
+                flow.used[total] = graph.inbound[i]
                 total += 1
         flow.first_used[slot + 1] = total
 
@@ -88,14 +88,14 @@ def undo(flow: Flow, top: int, mark: int) -> int:
 
 
 @subroutine
-def arrive(network: Network, flow: Flow, counts: Floats, slot: int, top: int) -> int:
+def arrive(graph: FlowGraph, flow: Flow, counts: Floats, slot: int, top: int) -> int:
     """Put the flights that arrive at `slot` into it, and note how full that makes it."""
-    first, stop = network.first_group[slot], network.first_group[slot + 1]
+    first, stop = graph.first_group[slot], graph.first_group[slot + 1]
     if top + stop - first + 2 > len(flow.log_index):
         return LOG_FULL
     for group in range(first, stop):
         if counts[group] > TINY:
-            top = _add(flow, network.first_arc[group], counts[group], top)
+            top = _add(flow, graph.first_arc[group], counts[group], top)
     load = 0.0
     for i in range(flow.first_used[slot], flow.first_used[slot + 1]):
         load += flow.amount[flow.used[i]]
@@ -103,14 +103,14 @@ def arrive(network: Network, flow: Flow, counts: Floats, slot: int, top: int) ->
 
 
 @subroutine
-def limit(network: Network, flow: Flow, slot: int, change: float, top: int) -> int:
+def limit(graph: FlowGraph, flow: Flow, slot: int, change: float, top: int) -> int:
     """Change the latest slot's capacity, which starts at 0, and move out what no longer fits."""
     prices, spares = len(flow.amount), len(flow.amount) + len(flow.price)
     if top >= len(flow.log_index):
         return LOG_FULL
     top = _add(flow, spares + slot, change, top)
     while flow.spare[slot] < -TINY:
-        length, way_out, earliest = _cheapest_way_out(network, flow, slot)
+        length, way_out, earliest = _cheapest_way_out(graph, flow, slot)
         if top + 3 * (slot - earliest + 2) > len(flow.log_index):
             return LOG_FULL
         for other in range(earliest, slot + 1):
@@ -124,12 +124,12 @@ def limit(network: Network, flow: Flow, slot: int, change: float, top: int) -> i
         at = way_out
         while at != slot:
             moved = min(moved, flow.amount[flow.arc_left[at]])
-            at = network.slot[flow.arc_left[at]]
+            at = graph.slot[flow.arc_left[at]]
         at = way_out
         while at != slot:
             top = _add(flow, flow.arc_taken[at], moved, top)
             top = _add(flow, flow.arc_left[at], -moved, top)
-            at = network.slot[flow.arc_left[at]]
+            at = graph.slot[flow.arc_left[at]]
         top = _add(flow, spares + slot, moved, top)
         if way_out < slot:
             top = _add(flow, spares + way_out, -moved, top)
@@ -137,7 +137,7 @@ def limit(network: Network, flow: Flow, slot: int, change: float, top: int) -> i
 
 
 @subroutine
-def _cheapest_way_out(network: Network, flow: Flow, slot: int) -> tuple[float, int, int]:
+def _cheapest_way_out(graph: FlowGraph, flow: Flow, slot: int) -> tuple[float, int, int]:
     """Dijkstra on reduced costs, from the overfull slot to any slot with room, or to diversion.
 
     Returns the path's length, its last slot, and the earliest slot that was labelled.
@@ -151,11 +151,11 @@ def _cheapest_way_out(network: Network, flow: Flow, slot: int) -> tuple[float, i
             left = flow.used[i]
             if flow.amount[left] <= TINY:
                 continue
-            group = network.group[left]
-            base = flow.distance[at] - network.cost[left] - flow.price[at]
-            for taken in range(network.first_arc[group], network.first_arc[group + 1]):
-                to = network.slot[taken]
-                distance = base + network.cost[taken] + flow.price[to]
+            group = graph.group[left]
+            base = flow.distance[at] - graph.cost[left] - flow.price[at]
+            for taken in range(graph.first_arc[group], graph.first_arc[group + 1]):
+                to = graph.slot[taken]
+                distance = base + graph.cost[taken] + flow.price[to]
                 if distance >= length or distance >= flow.distance[to] or flow.settled[to]:
                     continue
                 flow.arc_left[to], flow.arc_taken[to] = left, taken
@@ -173,21 +173,21 @@ def _cheapest_way_out(network: Network, flow: Flow, slot: int) -> tuple[float, i
 
 @kernel
 def cost_each_scenario(
-    network: Network, flow: Flow, counts: Floats, capacities: Ints, costs: Floats
+    graph: FlowGraph, flow: Flow, counts: Floats, capacities: Ints, costs: Floats
 ) -> int:
     """Fill `costs` with the cost of each row of capacities."""
-    list_used_arcs(network, flow, counts)
+    list_used_arcs(graph, flow, counts)
     for scenario in range(len(capacities)):
         flow.state[:] = 0.0
         for slot in range(capacities.shape[1]):
             # Nothing is undone here, so each period may overwrite the log.
-            top = arrive(network, flow, counts, slot, LOG_EMPTY)
+            top = arrive(graph, flow, counts, slot, LOG_EMPTY)
             if top != LOG_FULL:
-                top = limit(network, flow, slot, float(capacities[scenario, slot]), top)
+                top = limit(graph, flow, slot, float(capacities[scenario, slot]), top)
             if top == LOG_FULL:
                 return LOG_FULL
         costs[scenario] = 0.0
         for arc in range(len(flow.amount)):
-            costs[scenario] += flow.amount[arc] * network.cost[arc]
+            costs[scenario] += flow.amount[arc] * graph.cost[arc]
     flow.state[:] = 0.0
     return 0

@@ -28,7 +28,7 @@ class Group(NamedTuple):
         return self._replace(hold_costs=self.hold_costs[: period - self.arrival])
 
 
-class Network(NamedTuple):
+class FlowGraph(NamedTuple):
     """Arcs from groups to slots. Slot t is the t-th period; one past the last is diversion.
 
     A group's arcs are adjacent: first entry on arrival, then each useful hold, last diversion.
@@ -55,7 +55,7 @@ class Groups:
         self.index = {group: i for i, group in enumerate(sorted(set(groups)))}
         self.slot = np.array([group.arrival - periods.start for group in self.index], np.int64)
         """The slot at which each group arrives."""
-        self.network = self._network()
+        self.graph = self._graph()
 
     def __len__(self) -> int:
         return len(self.index)
@@ -77,7 +77,14 @@ class Groups:
         members = np.fromiter((self.index[group] for group in arrivals), np.int64)
         return np.bincount(members, minlength=len(self)).astype(float)
 
-    def _network(self) -> Network:
+    def queue(self, counts: Floats) -> tuple[Ints, Ints]:
+        """The flights that arrive in each slot, and the most that can hold past it."""
+        graph, slots = self.graph, len(self.periods)
+        holds = (graph.slot > self.slot[graph.group]) & (graph.slot < slots)
+        holding = np.bincount(graph.slot[holds] - 1, counts[graph.group[holds]], slots)
+        return np.bincount(self.slot, counts, slots).astype(np.int64), holding.astype(np.int64)
+
+    def _graph(self) -> FlowGraph:
         diversion = len(self.periods)
         arcs = []
         for g, (group, arrival) in enumerate(zip(self.index, self.slot.tolist(), strict=True)):
@@ -88,7 +95,7 @@ class Groups:
         table = np.array(arcs).reshape(-1, 3)
         owner, slot = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64)
         inbound = np.argsort(slot, kind="stable")
-        return Network(
+        return FlowGraph(
             first_group=np.searchsorted(self.slot, np.arange(diversion + 1)),
             first_arc=np.searchsorted(owner, np.arange(len(self) + 1)),
             group=owner,

@@ -23,7 +23,7 @@ from tfm_sppy.recourse.sector.flow import (
     list_used_arcs,
     undo,
 )
-from tfm_sppy.recourse.sector.groups import Network
+from tfm_sppy.recourse.sector.groups import FlowGraph
 from tfm_sppy.runtime.compiled import kernel, subroutine
 from tfm_sppy.weather.chain import Chain
 
@@ -56,8 +56,8 @@ class Totals(NamedTuple):
     """Expectations, summed over closed spells."""
 
     group_price: Floats
-    rent: Floats
-    """Each slot's price times its capacity."""
+    intercept: Floats
+    """Minus each slot's price times its capacity."""
     amount: Floats
     """Flights on each arc. Left alone when it is empty."""
     spill: Floats
@@ -100,7 +100,7 @@ def empty_path(edges: Edges) -> Path:
 
 @kernel
 def walk(
-    network: Network,
+    graph: FlowGraph,
     edges: Edges,
     counts: Floats,
     fresh: Floats,
@@ -113,7 +113,7 @@ def walk(
 
     Summed over threads, `fresh[thread, state]` is the chance that a spell starts in that state.
     """
-    list_used_arcs(network, flow, counts)
+    list_used_arcs(graph, flow, counts)
     nodes = 0
     for start in range(task.first_start, task.stop_start):
         _forget(edges, path, start)
@@ -124,7 +124,7 @@ def walk(
         while slot >= start:
             if entering:
                 path.log_mark[slot] = top
-                top = arrive(network, flow, counts, slot, top)
+                top = arrive(graph, flow, counts, slot, top)
                 if top == LOG_FULL:
                     return LOG_FULL
             # Capacities are tried from high to low, so each flow repairs the one before.
@@ -135,7 +135,7 @@ def walk(
                 top = undo(flow, top, path.log_mark[slot])
                 slot -= 1
                 continue
-            top = limit(network, flow, slot, float(path.capacity[slot] - previous), top)
+            top = limit(graph, flow, slot, float(path.capacity[slot] - previous), top)
             if top == LOG_FULL:
                 return LOG_FULL
             if slot - start == SHARING_DEPTH:
@@ -143,7 +143,7 @@ def walk(
                 if subtrees % len(fresh) != task.thread:
                     continue
             nodes += 1
-            spill = chance * _cost_of_diverting_spill(network, flow, start, slot)
+            spill = chance * _cost_of_diverting_spill(graph, flow, start, slot)
             shared = slot - start < SHARING_DEPTH
             # Threads see the halt at different times, but must agree on shared nodes.
             if spill > task.tolerance and (shared or not task.halt[0]):
@@ -152,7 +152,7 @@ def walk(
                 entering = True
             elif task.thread == 0 or not shared:
                 totals.spill[slot] += spill
-                _close(network, flow, path, start, slot, chance, totals)
+                _close(graph, flow, path, start, slot, chance, totals)
                 first = edges.first_state[slot + 1]
                 for i in range(first, first + path.live_count[slot + 1]):
                     fresh[task.thread, path.live_states[i]] += path.chance[path.live_states[i]]
@@ -202,31 +202,31 @@ def _next_capacity(edges: Edges, path: Path, slot: int, first_try: bool) -> floa
 
 
 @subroutine
-def _cost_of_diverting_spill(network: Network, flow: Flow, start: int, slot: int) -> float:
-    earliest = max(start, slot + 1 - network.longest_hold)
+def _cost_of_diverting_spill(graph: FlowGraph, flow: Flow, start: int, slot: int) -> float:
+    earliest = max(start, slot + 1 - graph.longest_hold)
     extra = 0.0
-    for group in range(network.first_group[earliest], network.first_group[slot + 1]):
-        diversion = network.first_arc[group + 1] - 1
+    for group in range(graph.first_group[earliest], graph.first_group[slot + 1]):
+        diversion = graph.first_arc[group + 1] - 1
         arc = diversion - 1
-        while network.slot[arc] > slot:
+        while graph.slot[arc] > slot:
             if flow.amount[arc] > TINY:
-                extra += flow.amount[arc] * (network.cost[diversion] - network.cost[arc])
+                extra += flow.amount[arc] * (graph.cost[diversion] - graph.cost[arc])
             arc -= 1
     return extra
 
 
 @subroutine
 def _close(
-    network: Network, flow: Flow, path: Path, start: int, last: int, chance: float, totals: Totals
+    graph: FlowGraph, flow: Flow, path: Path, start: int, last: int, chance: float, totals: Totals
 ) -> None:
-    first, stop = network.first_group[start], network.first_group[last + 1]
+    first, stop = graph.first_group[start], graph.first_group[last + 1]
     for slot in range(start, last + 1):
-        totals.rent[slot] += chance * flow.price[slot] * path.capacity[slot]
+        totals.intercept[slot] -= chance * flow.price[slot] * path.capacity[slot]
     for group in range(first, stop):
         price = np.inf
-        for arc in range(network.first_arc[group], network.first_arc[group + 1]):
-            price = min(price, network.cost[arc] + flow.price[network.slot[arc]])
+        for arc in range(graph.first_arc[group], graph.first_arc[group + 1]):
+            price = min(price, graph.cost[arc] + flow.price[graph.slot[arc]])
         totals.group_price[group] += chance * price
     if len(totals.amount):
-        for arc in range(network.first_arc[first], network.first_arc[stop]):
+        for arc in range(graph.first_arc[first], graph.first_arc[stop]):
             totals.amount[arc] += chance * flow.amount[arc]

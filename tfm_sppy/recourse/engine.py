@@ -1,0 +1,56 @@
+"""What a method may ask of a recourse engine. An engine serves one leaf's weather.
+
+A plan reaches it as *counts*: the flights in each group. It answers with the plan's cost, a proved
+lower limit on that cost, and the prices that prove the limit, which also bound any other plan.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from tfm_sppy.arrays import Floats, Ints
+
+
+class Cut(NamedTuple):
+    """The flights that arrive in `slots` cost at least `intercept + prices @ counts[groups]`.
+
+    That holds for any counts, whatever arrives in other slots.
+    """
+
+    slots: range
+    groups: slice
+    prices: Floats
+    intercept: float
+
+    def at(self, counts: Floats) -> float:
+        return self.intercept + float(self.prices @ counts[self.groups])
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Proved limits on the expected cost of holding and diverting."""
+
+    lower: float
+    upper: float
+    cuts: list[Cut]
+    """At these counts they add up to `lower`."""
+    amounts: Floats
+    """The expected flights that take each of the groups' ways, if asked for."""
+    nodes: int
+    """The work that it took."""
+
+
+class Recourse(Protocol):
+    """The expected cost of holding and diverting under one weather, for any counts."""
+
+    def expect(
+        self,
+        counts: Floats,
+        *,
+        slots: range | None = None,
+        tolerance: float = 0.0,
+        amounts: bool = False,
+    ) -> Expectation:
+        """Price the arrivals in `slots`, or all. A larger tolerance gives wider limits sooner."""
+
+    def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
+        """The cost under each row of capacities, which need not be among the weather's."""
