@@ -79,6 +79,15 @@ def test_a_flight_that_is_holding_still_needs_a_slot():
     assert instance.spent_cost == revise(*MIXED, period=5).instance.spent_cost + 20
 
 
+@pytest.mark.parametrize(("period", "reopened"), [(5, True), (6, True), (7, False)])
+def test_a_cancellation_can_be_reopened_until_the_flight_was_due_to_leave(period, reopened):
+    final = revise(*MIXED, period=period).instance
+    made = revise(*MIXED, period=period, reopen_cancellations=True).instance
+    back = (flight("cancelled", 7 - period),) if reopened else ()
+    assert made.flights == final.flights + back
+    assert made.spent_cost == final.spent_cost - 500 * reopened
+
+
 def test_cost_already_spent_is_not_refunded():
     made = revise(*planned((flight("A", 1, ground_costs=(50, 20, 80)), Trip(3, 7))), period=2)
     assert (made.instance.spent_cost, made.instance.flights[0].ground_costs) == (50, (0, 30))

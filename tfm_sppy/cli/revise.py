@@ -31,6 +31,10 @@ def revise(
     holding: Annotated[
         str, Option(metavar="ID,ID", help="Flights that are holding outside the sector now.")
     ] = "",
+    reopen_cancellations: Annotated[
+        bool,
+        Option("--reopen-cancellations", help="Decide again on those not yet due to leave."),
+    ] = False,
 ) -> None:
     """Make the instance to solve now, after following a plan until a later time."""
     from tfm_sppy.analysis.revision import revise as revising
@@ -56,6 +60,7 @@ def revise(
         draw=cast(Any, draw),
         branch=indexes,
         holding=_items(holding),
+        reopen_cancellations=reopen_cancellations,
     )
     deliver(made, out, inputs=(instance, result, forecast))
 

@@ -78,11 +78,13 @@ def remainder(
     period: int,
     branch: BranchPath = (),
     holding: Collection[str] = (),
+    reopen_cancellations: bool = False,
 ) -> Remainder:
     """Follow the plans down `branch` to the start of `period`.
 
     The plans below `branch` must agree on all that has left, as they do when it settles every
-    earlier update. A cancellation that depends on a later update is still open.
+    earlier update. A cancellation that depends on a later update is still open. With
+    `reopen_cancellations`, so is that of any flight not yet due to have left.
     """
     if period < 1:
         raise InputError(f"--period: should be 1 or later, but is {period}")
@@ -92,9 +94,9 @@ def remainder(
     departed = set()
     for flight, *planned in zip(instance.flights, *possible, strict=True):
         trip = next((trip for trip in planned if trip), None)
-        if trip is None:
+        if trip is None and not (reopen_cancellations and flight.departure >= period):
             left.add_cancelled(flight)
-        elif trip.departure >= period:
+        elif trip is None or trip.departure >= period:
             left.add_grounded(flight)
         else:
             left.add_departed(flight, trip, flight.id in holding)

@@ -29,6 +29,7 @@ def revise(
     draw: Draw = "period",
     branch: Sequence[int] = (),
     holding: Collection[str] = (),
+    reopen_cancellations: bool = False,
 ) -> Prepared:
     """Make the instance that is left once `result` has been followed until `now` or `period`.
 
@@ -36,13 +37,14 @@ def revise(
     Without one, the old forecast goes on. `draw` says how to read a table, as in an import.
     `branch` says how the updates so far came out.
     `holding` names flights that have reached the sector and still wait to enter.
+    With `reopen_cancellations`, a cancellation is final only once the flight was due to leave.
     """
     period = _new_first_period(instance, now, period)
     # One plan and a new forecast leave nothing that depends on how the old updates came out.
     if forecast is None or branch or len(result.plans) > 1:
         followed = branch_taken(instance.forecast, branch, period)
         forecast = from_period(followed, period) if forecast is None else forecast
-    left = remainder(instance, result.plans, period, tuple(branch), holding)
+    left = remainder(instance, result.plans, period, tuple(branch), holding, reopen_cancellations)
     start, timeline = instance.clock(period), _timeline(instance, period)
     account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
     zone = timeline.zone if timeline and start and start.tzinfo else None
