@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tfm_sppy.analysis.first_come import first_come_cost
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import EXACT, Pricer
 from tfm_sppy.formulation.program import Program, groups_of, leaves_of
@@ -45,6 +46,8 @@ class Evaluation:
     """`ground_delay`, `speed_change`, `cancellation`, `holding` and `diversion`."""
     risks: dict[BranchPath, dict[str, Risk]]
     """For each leaf that can come true, by flight id."""
+    first_come_cost: float | None = None
+    """The exact expected cost if holding is first come, first served. For a single sector."""
 
     @property
     def exact(self) -> bool:
@@ -85,7 +88,12 @@ def evaluate(
         leaf.branch: _risks(program, decisions, leaf.branch, amounts[e], arrivals.counts[e])
         for e, leaf in enumerate(program.leaves)
     }
-    return Evaluation(cost, lower, upper, confidence, by_action, risks)
+    first_come = sum(
+        leaf.probability
+        * first_come_cost(program.flights, decisions[leaf.branch], leaf.weather, program.periods)
+        for leaf in program.leaves
+    )
+    return Evaluation(cost, lower, upper, confidence, by_action, risks, first_come)
 
 
 def cost_distribution(

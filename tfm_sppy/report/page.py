@@ -39,6 +39,8 @@ def write_report(instance: Instance, result: Result, evaluation: Evaluation, pat
         caveats=list(verdict.caveats(instance, result, evaluation)),
         totals=average([s.totals for s in sections], [plan.probability for plan in plans]),
         sections=sections,
+        expected_cost=evaluation.expected_cost,
+        first_come_cost=evaluation.first_come_cost,
         spread=spread.result(),
         tail=TAIL,
         figures=figures,

@@ -61,11 +61,14 @@ def evaluation_text(evaluation: Evaluation) -> str:
     if not evaluation.exact:
         how = f"{evaluation.confidence:.0%} confidence" if evaluation.confidence else "proved"
         line += f" ({figure(evaluation.lower_limit)} to {figure(evaluation.upper_limit)}, {how})"
+    if evaluation.first_come_cost is not None:
+        line += f"\nwith holding first come, first served {figure(evaluation.first_come_cost)}"
     return f"{line}\n\n{_by_action(evaluation)}"
 
 
 def evaluation_numbers(evaluation: Evaluation) -> dict[str, Any]:
-    names = ("expected_cost", "lower_limit", "upper_limit", "confidence", "cost_by_action")
+    limits = ("lower_limit", "upper_limit", "confidence")
+    names = ("expected_cost", *limits, "first_come_cost", "cost_by_action")
     return {name: value for name in names if (value := getattr(evaluation, name)) is not None}
 
 
