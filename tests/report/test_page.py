@@ -18,7 +18,8 @@ def test_the_page_says_what_the_hand_calculation_does(tmp_path):
     assert "Gap to the best possible 4% Expected cost 812 Lower bound 780" in read.text
     assert "delays 1 flight on the ground by 15 minutes in all" in read.text
     assert "on average 0.25 will hold and none will divert" in read.text
-    assert "first come, first served, the plan costs 812" in read.text
+    # First come, C takes the one slot and D diverts: 800 + 0.25 x 9,000.
+    assert "first come, first served, the plan costs 3,050" in read.text
     assert "Half the time the cost is at most 800" in read.text
     times = ["14:00 → 14:15", "14:30 → 14:45"]
     assert ["A", "XX", "ground delay", *times, "15", "100", "0%", "0%"] in read.rows
