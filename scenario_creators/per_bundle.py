@@ -77,14 +77,14 @@ class Bundles:
         model.counted = pyo.Constraint(groups, rule=lambda _, g: model.count[g] == sum(members[g]))
 
     def _bound_by_mean_flow(self, model: Any, program: Program) -> None:
-        graph, capacity = program.groups.graph, program.leaves[0].weather.mean_capacity.tolist()
+        graph, capacity = program.sector.graph, program.leaves[0].weather.mean_capacity.tolist()
         model.flow = pyo.Var(range(len(graph.slot)), within=pyo.NonNegativeReals)
         leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
         costs = (graph.cost.clip(0, cost_ceiling(program)) / self._unit).tolist()
         for arc, flow in model.flow.items():
             leaving[graph.group[arc]].append(flow)
             entering[graph.slot[arc]].append(flow)
-            arrival = program.groups.slot[graph.group[arc]]
+            arrival = program.sector.slot[graph.group[arc]]
             paid[arrival].append(costs[arc] * flow)
         model.mean_flow = pyo.ConstraintList()
         for group, count in model.count.items():

@@ -19,12 +19,14 @@ from .problem.forecast import (
 )
 from .problem.instance import Instance
 from .problem.plan import FlightPlan, Plan
-from .problem.result import Improvement, Result, Status
+from .problem.result import Improvement, Result, ScenarioRecourse, Status
+from .problem.route import Crossing, Reroute
 from .runtime.options import Options
 
 __all__ = [
     "Branch",
     "Comparison",
+    "Crossing",
     "Ensemble",
     "Evaluation",
     "Flight",
@@ -40,7 +42,9 @@ __all__ = [
     "Options",
     "Plan",
     "Prepared",
+    "Reroute",
     "Result",
+    "ScenarioRecourse",
     "SolverError",
     "Status",
     "Update",

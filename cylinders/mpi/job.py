@@ -16,6 +16,7 @@ from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import Job, launched
 
 POLL_SECONDS = 0.004
+_SHORTEST_PAUSE = 2e-5
 
 _SAVING_SECONDS = 0.5
 """Time for rank 0 to save its latest plan, and for mpiexec to pass the message on."""
@@ -38,16 +39,23 @@ class MpiJob(Job):
 
 def meet(comm: Any) -> None:
     """A barrier that sleeps. MPI's own spins, and takes a core from the ranks still at work."""
-    meeting = comm.Ibarrier()
-    while not meeting.Test():
-        time.sleep(POLL_SECONDS)
+    _await(comm.Ibarrier())
 
 
 def summed(comm: Any, own: Floats) -> Floats:
-    meet(comm)
+    if comm.size == 1:
+        return own
     total = np.empty_like(own)
-    comm.Allreduce(own, total)
+    _await(comm.Iallreduce(own, total))
     return total
+
+
+def _await(request: Any) -> None:
+    """Sleep longer the longer it takes, so that a short wait is not made long."""
+    pause = _SHORTEST_PAUSE
+    while not request.Test():
+        time.sleep(pause)
+        pause = min(1.2 * pause, POLL_SECONDS)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
-"""The ranks of a job, sharing the work of sampling."""
+"""The ranks of a job, as a crew."""
 
 from collections.abc import Callable
 from typing import Any
 
-from cylinders.mpi.job import meet
+from cylinders.mpi.job import meet, summed
+from tfm_sppy.arrays import Floats
 from tfm_sppy.runtime.crew import Crew, Outcome
 
 
@@ -13,6 +14,16 @@ class RankCrew(Crew):
     def __init__(self, comm: Any, threads: int) -> None:
         super().__init__(threads)
         self._comm = comm
+        self.size, self.own = (
+            comm.size * threads,
+            range(comm.rank * threads, (comm.rank + 1) * threads),
+        )
+
+    def without_threads(self) -> "RankCrew":
+        return RankCrew(self._comm, 1)
+
+    def total(self, task: Callable[[int], Floats]) -> Floats:
+        return summed(self._comm, super().total(task))
 
     def lead(self, task: Callable[[], Outcome]) -> Outcome:
         own = task() if self._comm.rank == 0 else None
@@ -20,10 +31,10 @@ class RankCrew(Crew):
         outcome: Outcome = self._comm.bcast(own)
         return outcome
 
-    def _outcomes(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+    def each(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
         ranks = self._comm.size
         # Rank 0 has the leader's work too, so it gets the shortest share.
-        own = super()._outcomes(task, numbers[ranks - 1 - self._comm.rank :: ranks])
+        own = super().each(task, numbers[ranks - 1 - self._comm.rank :: ranks])
         meet(self._comm)
         shares = self._comm.allgather(own)[::-1]
         return [shares[i % ranks][i // ranks] for i in range(len(numbers))]

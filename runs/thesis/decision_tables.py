@@ -16,7 +16,7 @@ from tfm_sppy.problem.plan import Decisions, as_plans
 from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.weather.chain import of_scenarios
+from tfm_sppy.weather.chain import Listed
 
 # The smallest instance that takes three iterations, as in the thesis's example.
 _CASE, _PD = Case(28), 9
@@ -50,12 +50,12 @@ def _recourse(instance: Instance, pricer: Pricer, plan: Decisions) -> str:
     start = max(trip.arrival - 1, instance.periods.start)
     varied = range(start, start + 4)
     good, bad = np.array([period.capacity for period in instance.forecast.periods]).T
-    groups, counts, rows = pricer.program.groups, pricer.arrivals(plan).counts[0], []
+    groups, counts, rows = pricer.program.sector, pricer.arrivals(plan).counts[0], []
     own = groups.graph.group == groups.index[Group.of(flight, trip.arrival)]
     for number, states in enumerate(product(("good", "bad"), repeat=len(varied)), 1):
         stormy = [period for period, state in zip(varied, states, strict=True) if state == "bad"]
         capacity = np.where(np.isin(instance.periods, stormy), bad, good)
-        weather = of_scenarios(np.ones(1), np.array([capacity]))
+        weather = Listed(np.ones(1), np.array([capacity]))
         amounts = SectorRecourse(groups, weather).expect(counts, amounts=True).amounts
         # Of flights that the sector cannot tell apart, this one is served last.
         slot = int(groups.graph.slot[own & (amounts > 0.5)].max())

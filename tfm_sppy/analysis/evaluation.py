@@ -8,13 +8,13 @@ import numpy as np
 from tfm_sppy.analysis.first_come import first_come_cost
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import EXACT, Pricer
-from tfm_sppy.formulation.program import Program, groups_of, leaves_of
+from tfm_sppy.formulation.program import Program, without_choices
 from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
 from tfm_sppy.recourse.sector.expectation import load_kernels
-from tfm_sppy.recourse.sector.groups import Group, Groups
+from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import available_cores, check_options
 
@@ -122,7 +122,7 @@ def _prepare(
 ) -> tuple[Pricer, Decisions]:
     decisions = as_decisions(instance, plans.plans if isinstance(plans, Result) else plans)
     load_kernels()
-    program = Program(instance.flights, leaves_of(instance), (), groups_of(instance))
+    program = without_choices(instance)
     return Pricer(program, Deadline(time_limit), available_cores()), decisions
 
 
@@ -150,7 +150,7 @@ def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:
 
 def _airborne_costs(program: Program, amounts: Floats, total: float) -> dict[str, float]:
     """Split the total as the flows do. They add up to it only when they are exact."""
-    graph = program.groups.graph
+    graph = program.sector.graph
     paid = program.probabilities @ amounts * graph.cost
     diverted = paid[graph.slot == len(program.periods)].sum()
     share = float(diverted / paid.sum()) if paid.sum() > 0 else 0.0
@@ -160,7 +160,7 @@ def _airborne_costs(program: Program, amounts: Floats, total: float) -> dict[str
 def _risks(
     program: Program, decisions: Decisions, branch: BranchPath, amounts: Floats, counts: Floats
 ) -> dict[str, Risk]:
-    groups: Groups = program.groups
+    groups = program.sector
     graph = groups.graph
     diverts = graph.slot == len(program.periods)
     holds = (graph.slot > groups.slot[graph.group]) & ~diverts

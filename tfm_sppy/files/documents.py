@@ -1,6 +1,7 @@
 """Instances, forecasts and results as JSON files."""
 
 import json
+import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -14,11 +15,13 @@ from tfm_sppy.files.json_objects import ObjectReader
 from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_NESTED_UPDATES
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NESTED_UPDATES, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NETWORK = re.compile(r'"version"\s*:\s*2')
+_DEFAULTS = {"spent_cost": 0, "departure_minute": 0, "arrival_minute": 0, "reroutes": []}
 
 AnyPath = str | PathLike[str]
 Parsed = TypeVar("Parsed")
@@ -42,10 +45,15 @@ def read_forecast(path: AnyPath) -> Forecast:
 def write_instance(instance: Instance, path: AnyPath) -> None:
     """Write an instance, replacing any earlier file in one step."""
     document = _plain(instance)
+    omitted = _DEFAULTS if instance.is_network else _DEFAULTS | {"crossings": []}
     for part in (document, *document["flights"]):
-        for optional in ("spent_cost", "departure_minute", "arrival_minute"):
-            if part.get(optional) == 0:
-                del part[optional]
+        for key, default in omitted.items():
+            if part.get(key) == default:
+                del part[key]
+        for route in (part, *part.get("reroutes", ())):
+            for crossing in route.get("crossings", ()):
+                if crossing["periods"] == 1:
+                    del crossing["periods"]
     write_text(Path(path), _layout(document) + "\n")
 
 
@@ -59,13 +67,19 @@ def write_result(result: Result, path: AnyPath) -> None:
     write_text(Path(path), _layout({k: v for k, v in ordered.items() if v is not ...}) + "\n")
 
 
+def write_recourse(result: Result, path: AnyPath) -> None:
+    """Write a network's holds and diversions on their own."""
+    scenarios = [_plain(scenario) for scenario in result.recourse or ()]
+    write_text(Path(path), _layout({"scenarios": scenarios}) + "\n")
+
+
 def _plain(record: Record, defaults: bool = True) -> dict[str, Any]:
     return record.model_dump(mode="json", exclude_none=True, exclude_defaults=not defaults)
 
 
 def _layout(value: Any, indent: str = "") -> str:
     """JSON with one flight, period or improvement on each line."""
-    if not _holds_objects(value):
+    if not _holds_objects(value) or (indent and "id" in value):
         return json.dumps(value, allow_nan=False)
     inner = indent + " "
     if isinstance(value, dict):
@@ -84,8 +98,9 @@ def _holds_objects(value: Any) -> bool:
 
 def _load(path: AnyPath) -> Any:
     text = read_text(Path(path))
+    reader = ObjectReader(MAX_NETWORK_FLIGHTS if _NETWORK.search(text) else MAX_FLIGHTS)
     try:
-        return json.loads(text, parse_float=_number, object_pairs_hook=ObjectReader())
+        return json.loads(text, parse_float=_number, object_pairs_hook=reader)
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         found = text[error.pos : error.pos + 20].partition("\n")[0]
@@ -115,7 +130,7 @@ def _load_format(path: AnyPath, name: str) -> Any:
         raise InputError(f"{path}: not a {name} file: {has}")
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: version: should be {FORMAT_VERSION}, but is {shown(version)}")
+        raise InputError(f"{path}: version: should be 1 or 2, but is {shown(version)}")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: format version {shown(version)} is newer than this release reads "

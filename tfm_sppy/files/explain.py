@@ -11,6 +11,7 @@ _WANTED = {
     "tuple_type": "a list",
     "model_type": "an object",
     "model_attributes_type": "an object",
+    "dict_type": "an object",
     "int_type": "a whole number",
     "float_type": "a number",
 }

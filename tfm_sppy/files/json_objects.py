@@ -2,20 +2,19 @@
 
 from typing import Any
 
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_MEMBERS, MAX_PERIODS
-
-_LIMITS = {
-    "flights": (MAX_FLIGHTS, "flights"),
-    "members": (MAX_MEMBERS, "ensemble members"),
-    "periods": (MAX_PERIODS, "periods"),
-}
+from tfm_sppy.problem.limits import MAX_MEMBERS, MAX_PERIODS
 
 
 class ObjectReader:
     """An `object_pairs_hook` that refuses a repeated key, and a list past its limit."""
 
-    def __init__(self) -> None:
-        self._counts = dict.fromkeys(_LIMITS, 0)
+    def __init__(self, most_flights: int) -> None:
+        self._limits = {
+            "flights": (most_flights, "flights"),
+            "members": (MAX_MEMBERS, "ensemble members"),
+            "periods": (MAX_PERIODS, "periods"),
+        }
+        self._counts = dict.fromkeys(self._limits, 0)
 
     def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -25,14 +24,14 @@ class ObjectReader:
             found[key] = value
         if home := _home_of(found):
             self._count(home)
-        elif "members" in found or "periods" in found:
+        elif "members" in found or "first_period" in found:
             # A forecast has ended, and the limits are for each.
             self._counts.update(members=0, periods=0)
         return found
 
     def _count(self, home: str) -> None:
         self._counts[home] += 1
-        limit, what = _LIMITS[home]
+        limit, what = self._limits[home]
         if self._counts[home] > limit:
             raise ValueError(f"{home}: past the limit of {limit:,} {what}")
 

@@ -1,6 +1,8 @@
 """What a plan costs: exactly where the forecast allows, and between proved limits otherwise."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,15 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.problem.result import ScenarioRecourse
 from tfm_sppy.recourse.engine import Expectation, Recourse
+from tfm_sppy.recourse.network.expectation import ROUGH, NetworkRecourse
+from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.sector.expectation import SectorRecourse
-from tfm_sppy.recourse.sector.groups import Group
+from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.ledger import Bounds
+from tfm_sppy.weather.chain import Listed
 
 ENUMERABLE = 2**23
 """With at most this many scenarios at each leaf, a plan's cost is exact."""
@@ -35,9 +42,8 @@ _USEFUL = 0.1
 
 def is_large(program: Program) -> bool:
     """Whether a walk over all of the weather may take much longer than one over a sample."""
-    return any(
-        leaf.weather.scenario_count > MOST_SCENARIOS
-        or any(layer.width > _MOST_MEMBERS for layer in leaf.weather.layers)
+    return not program.is_network and any(
+        leaf.weather.scenario_count > MOST_SCENARIOS or leaf.weather.width > _MOST_MEMBERS
         for leaf in program.leaves
     )
 
@@ -90,26 +96,33 @@ class Pricer:
         deadline: Deadline,
         threads: int = 1,
         most_nodes: float | None = None,
+        crew: Crew | None = None,
     ) -> None:
         """`most_nodes` is for callers that would rather sample than wait for a longer walk."""
         self._most_nodes = most_nodes
         self.program = program
         self.deadline = deadline
-        self.recourses: list[Recourse] = [
-            SectorRecourse(program.groups, leaf.weather, threads, deadline.halt)
-            for leaf in program.leaves
-        ]
         self.threads = threads
         self.enumerable = all(leaf.weather.scenario_count <= ENUMERABLE for leaf in program.leaves)
-        # At first, one flight's holding may be cut short on paths rarer than one in a thousand.
-        self.coarse_tolerance = 1e-3 * float(program.groups.graph.cost.max(initial=0))
+        groups, weathers = program.groups, [leaf.weather for leaf in program.leaves]
+        self.recourses: list[Recourse]
+        if isinstance(groups, NetworkGroups):
+            crew = crew or Crew(threads)
+            self.recourses = [NetworkRecourse(groups, own, crew, deadline) for own in weathers]
+            self.coarse_tolerance = ROUGH
+        else:
+            self.recourses = [
+                SectorRecourse(groups, own, threads, deadline.halt) for own in weathers
+            ]
+            # At first, one flight's holding may be cut short on paths rarer than one in a thousand.
+            self.coarse_tolerance = 1e-3 * float(groups.graph.cost.max(initial=0))
 
     def arrivals(self, decisions: Decisions) -> Arrivals:
         planned_cost, counts = 0.0, []
         for leaf in self.program.leaves:
             decided = list(zip(self.program.flights, decisions[leaf.branch], strict=True))
             planned_cost += leaf.probability * math.fsum(f.cost(d) for f, d in decided)
-            flown = (Group.of(flight, trip.arrival) for flight, trip in decided if trip)
+            flown = (self.program.groups.of(flight, trip) for flight, trip in decided if trip)
             counts.append(self.program.groups.count(flown))
         return Arrivals(planned_cost, self.program.fixed_counts + np.array(counts))
 
@@ -130,6 +143,8 @@ class Pricer:
 
         It gives up sooner when the plan is shown to cost `cutoff` or more, or time runs out.
         """
+        if self.program.is_network:
+            return self.estimate(arrivals, accuracy)
         tolerance = self.coarse_tolerance
         price = self.estimate(arrivals, tolerance, amounts)
         while not (price.exact or price.lower >= cutoff or self.deadline.passed):
@@ -146,4 +161,28 @@ class Pricer:
 
     def reportable(self, price: Price) -> bool:
         """Whether its upper limit may be reported: the true cost, wherever that can be had."""
-        return price.exact or not self.enumerable
+        return price.exact or not self.enumerable or self.program.is_network
+
+    def upper_bound(self, decisions: Decisions, price: Price) -> Bounds:
+        """The plan with its cost and, in a network, the holds and diversions that show it."""
+        shown = tuple(self._recourse(decisions, price)) if self.program.is_network else None
+        return Bounds(upper=price.upper, decisions=decisions, recourse=shown)
+
+    def _recourse(self, decisions: Decisions, price: Price) -> Iterator[ScenarioRecourse]:
+        program, groups = self.program, self.program.groups
+        for leaf, expectation in zip(program.leaves, price.expectations, strict=True):
+            flights = defaultdict(list)
+            for flight, trip in zip(program.flights, decisions[leaf.branch], strict=True):
+                if trip:
+                    flights[groups.index[groups.of(flight, trip)]].append(flight.id)
+            assert isinstance(leaf.weather, Listed)
+            for (branch, member), ways in zip(leaf.weather.members, expectation.ways, strict=True):
+                unused = {way.group: iter(flights[way.group]) for way in ways}
+                held = {next(unused[way.group]): way.held for way in ways}
+                if held:
+                    yield ScenarioRecourse.model_construct(
+                        branch=branch,
+                        member=member,
+                        holds={name: own for name, own in held.items() if own},
+                        diverted=tuple(name for name, own in held.items() if not own),
+                    )

@@ -4,7 +4,7 @@ There is one form for any number of stages. Two stages are a tree of updates wit
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -14,10 +14,11 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
-from tfm_sppy.problem.flight import Decision, Flight, Trip
-from tfm_sppy.problem.forecast import forecast_leaves
+from tfm_sppy.problem.flight import AnyTrip, Decision, Flight
+from tfm_sppy.problem.forecast import Ensemble, ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions
+from tfm_sppy.recourse.network.groups import NetworkGroup, NetworkGroups
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather import chain
 
@@ -40,7 +41,7 @@ class Choice(NamedTuple):
     flight: int
     decision: Decision
     cost: float
-    group: Group | None
+    group: Group | NetworkGroup | None
 
 
 class Node(NamedTuple):
@@ -63,7 +64,7 @@ class Program:
     leaves: Sequence[Leaf]
     choices: Sequence[Choice]
     """Sorted by flight."""
-    groups: Groups
+    groups: Groups | NetworkGroups
     fixed: Mapping[BranchPath, Sequence[Group]] = field(default_factory=dict)
     """Other flights, already decided, that compete for the slots."""
     good_cost: float | None = None
@@ -72,6 +73,16 @@ class Program:
     @property
     def periods(self) -> range:
         return self.groups.periods
+
+    @property
+    def is_network(self) -> bool:
+        return isinstance(self.groups, NetworkGroups)
+
+    @property
+    def sector(self) -> Groups:
+        """For the methods that take a single sector only."""
+        assert isinstance(self.groups, Groups)
+        return self.groups
 
     @property
     def scenario_count(self) -> int:
@@ -94,7 +105,7 @@ class Program:
     @cached_property
     def positive_costs(self) -> Floats:
         """Of the choices, and of holding and diverting."""
-        costs = np.concatenate([self.costs, self.groups.graph.cost])
+        costs = np.concatenate([self.costs, self.groups.passages.cost])
         return costs[costs > 0]
 
     @cached_property
@@ -179,33 +190,51 @@ class Program:
 
 def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
     """The instance's program; or, ignoring updates, one plan's against the branches' mixture."""
-    leaves = leaves_of(instance)
-    if ignore_updates and leaves[0].branch:
-        mixed = chain.mixture(
-            [leaf.weather for leaf in leaves], [leaf.probability for leaf in leaves]
-        )
-        leaves = [Leaf((), (), 1.0, mixed)]
-    size = len(leaves) * sum(
-        (1 + len(f.ground_costs)) * (1 + len(f.early_costs) + len(f.late_costs))
-        for f in instance.flights
+    possible = sum(leaf.probability > 0 for leaf in forecast_leaves(instance.forecast))
+    size = (1 if ignore_updates else possible) * sum(
+        flight.trip_count for flight in instance.flights
     )
     if size > MAX_CHOICES:
         raise InputError(
             f"{size:,} combinations of flight, delay, speed and branch would not fit in memory; "
             f"the limit is {MAX_CHOICES:,}, so shorten the cost lists or use fewer branches"
         )
+    program = without_choices(instance)
+    leaves = program.leaves
+    if ignore_updates and leaves[0].branch:
+        mixed = chain.mixture([leaf.weather for leaf in leaves], program.probabilities.tolist())
+        leaves = [Leaf((), (), 1.0, mixed)]
+    updates = updates_of(leaves)
     choices = [
         choice
         for i, flight in enumerate(instance.flights)
-        for choice in useful_choices(i, flight, flight.trips(), leaves)
+        for choice in useful_choices(i, flight, flight.trips(), updates, program.groups.of)
     ]
-    return Program(instance.flights, leaves, choices, groups_of(instance))
+    return replace(program, leaves=leaves, choices=choices)
+
+
+def without_choices(instance: Instance) -> Program:
+    """Enough to price a plan."""
+    if not instance.is_network:
+        every = (Group.of(flight, t) for flight in instance.flights for t in flight.arrivals)
+        return Program(instance.flights, leaves_of(instance), (), Groups(every, instance.periods))
+    groups = NetworkGroups(instance.flights, instance.resources, instance.periods)
+
+    def weather(leaf: ForecastLeaf) -> chain.Chain:
+        assert isinstance(leaf.weather, Ensemble)
+        chances = np.array([member.probability for member in leaf.weather.members])
+        origins = [(leaf.branch, member) for member in range(len(chances))]
+        return chain.Listed(
+            chances, groups.capacities(instance.capacity or {}, leaf.weather), origins
+        )
+
+    return Program(instance.flights, _leaves(instance, weather), (), groups)
 
 
 def with_every_choice(program: Program) -> Program:
     """The program with the thesis's full set of variables, useful or not."""
     choices = [
-        Choice(i, trip, flight.cost(trip), trip and Group.of(flight, trip.arrival))
+        Choice(i, trip, flight.cost(trip), trip and program.groups.of(flight, trip))
         for i, flight in enumerate(program.flights)
         for trip in [*flight.trips(), None]
         if flight.allows(trip)
@@ -213,37 +242,40 @@ def with_every_choice(program: Program) -> Program:
     return replace(program, choices=choices)
 
 
-def groups_of(instance: Instance) -> Groups:
-    every = (Group.of(flight, t) for flight in instance.flights for t in flight.arrivals)
-    return Groups(every, instance.periods)
-
-
 def leaves_of(instance: Instance) -> list[Leaf]:
+    """Of a single sector."""
     periods = instance.periods
-    return [
-        Leaf(leaf.branch, leaf.updates, leaf.probability, chain.of_weather(leaf.weather, periods))
-        for leaf in forecast_leaves(instance.forecast)
-        if leaf.probability > 0
-    ]
+    return _leaves(instance, lambda leaf: chain.of_weather(leaf.weather, periods))
+
+
+def _leaves(instance: Instance, weather: Callable[[ForecastLeaf], chain.Chain]) -> list[Leaf]:
+    possible = (leaf for leaf in forecast_leaves(instance.forecast) if leaf.probability > 0)
+    return [Leaf(leaf.branch, leaf.updates, leaf.probability, weather(leaf)) for leaf in possible]
+
+
+def updates_of(leaves: Sequence[Leaf]) -> list[int]:
+    return sorted({period for leaf in leaves for period in leaf.updates})
 
 
 def useful_choices(
-    index: int, flight: Flight, trips: Iterable[Trip], leaves: Sequence[Leaf]
+    index: int,
+    flight: Flight,
+    trips: Iterable[AnyTrip],
+    updates: Sequence[int],
+    group_of: Callable[[Flight, AnyTrip], Group | NetworkGroup],
 ) -> list[Choice]:
     """The flight's choices, less those that another can replace in any plan at no loss.
 
-    An arrival never lowers the cost of holding and diverting, so no trip should cost more than a
-    cancellation. Of the trips with one arrival, a later departure can wait for more updates.
+    A flight never lowers the cost of holding and diverting, so no trip should cost more than a
+    cancellation. Of the trips in one group, a later departure can wait for more updates.
     """
-    updates = sorted({period for leaf in leaves for period in leaf.updates})
     ceiling = np.inf if flight.cancel_cost is None else flight.cancel_cost
-    cheapest: dict[int, float] = {}
-    kept: dict[tuple[int, int], Choice] = {}
+    cheapest: dict[Hashable, float] = {}
+    kept: dict[tuple[Hashable, int], Choice] = {}
     for trip in sorted(trips, reverse=True):
-        cost = flight.cost(trip)
-        if cost <= cheapest.get(trip.arrival, ceiling):
-            cheapest[trip.arrival] = cost
-            key = (trip.arrival, bisect_right(updates, trip.departure))
-            kept[key] = Choice(index, trip, cost, Group.of(flight, trip.arrival))
+        cost, group = flight.cost(trip), group_of(flight, trip)
+        if cost <= cheapest.get(group, ceiling):
+            cheapest[group] = cost
+            kept[group, bisect_right(updates, trip.departure)] = Choice(index, trip, cost, group)
     cancellation = [] if flight.cancel_cost is None else [Choice(index, None, ceiling, None)]
     return [*reversed(kept.values()), *cancellation]

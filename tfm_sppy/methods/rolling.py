@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.formulation.pricing import Pricer
-from tfm_sppy.formulation.program import Choice, Program, useful_choices
+from tfm_sppy.formulation.program import Choice, Program, updates_of, useful_choices
 from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
@@ -121,7 +121,7 @@ def _window_program(
     """Model (16): the window's flights, competing with those already decided as in (17)."""
     flights = [program.flights[i] for i in window.flights]
     choices = [c for i, f in enumerate(flights) for c in _choices(i, f, window, program)]
-    groups = [choice.group for choice in choices if choice.group]
+    groups = [choice.group for choice in choices if isinstance(choice.group, Group)]
     arrivals = [flight.arrival for flight in flights] + [group.arrival for group in groups]
     near = range(min(arrivals) - _REACH, max(arrivals) + _REACH + 1)
     fixed = {
@@ -148,10 +148,10 @@ def _window_program(
 
 
 def _choices(index: int, flight: Flight, window: Window, program: Program) -> list[Choice]:
+    updates, group_of = updates_of(program.leaves), program.sector.of
     if not fits(flight, window.pd):
-        return useful_choices(index, flight, flight.trips(), program.leaves)
+        return useful_choices(index, flight, flight.trips(), updates, group_of)
     trips = (trip for trip in flight.trips() if trip.arrival <= window.horizon)
-    return [
-        choice._replace(group=choice.group and choice.group.entering_by(window.horizon))
-        for choice in useful_choices(index, flight, trips, program.leaves)
-    ]
+    return useful_choices(
+        index, flight, trips, updates, lambda *flown: group_of(*flown).entering_by(window.horizon)
+    )

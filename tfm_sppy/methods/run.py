@@ -40,7 +40,7 @@ class Run:
         accuracy = self.options.gap / 2 if worth_walking else 1.0
         pricer = self.with_grace()
         price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
-        self.ledger.record(source, Bounds(upper=price.upper, decisions=self.first_plan))
+        self.ledger.record(source, pricer.upper_bound(self.first_plan, price))
         if price.upper == 0:
             self.ledger.record(source, Bounds(lower=0.0))
 
@@ -71,8 +71,9 @@ def begin(
     started = time.perf_counter()
     program = program_of(instance, ignore_updates=options.stages == 2)
     building = time.perf_counter() - started
-    load_kernels()
-    if is_large(program):
+    if not program.is_network:
+        load_kernels()
+    if program.is_network or is_large(program):
         load_price_kernel()
     deadline = Deadline(options.time_limit)
     deadline.backdate(building)
@@ -86,7 +87,7 @@ def begin(
 
 def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Bounds:
     price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
-    return Bounds(upper=price.upper, decisions=decisions) if pricer.reportable(price) else Bounds()
+    return pricer.upper_bound(decisions, price) if pricer.reportable(price) else Bounds()
 
 
 def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:

@@ -1,15 +1,15 @@
-"""Forecasts of the sector's capacity, and the tree of updates to them."""
+"""Forecasts of capacity, and the tree of updates to them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, FailFast, Field, model_validator
+from pydantic import AfterValidator, Discriminator, FailFast, Field, Tag, model_validator
 
 from tfm_sppy.problem.limits import MAX_LEAVES, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
-from tfm_sppy.problem.record import Amount, Count, Period, Record, at_most
+from tfm_sppy.problem.record import Amount, Count, Name, Period, Record, at_most
 
 PROBABILITY_TOLERANCE = 0.001
 _ROUNDING = 1e-12
@@ -97,11 +97,26 @@ class Markov(Record):
         return range(self.first_period, self.first_period + len(self.periods))
 
 
+_Series = Annotated[tuple[Count, ...], Field(fail_fast=True), _PERIOD_LIMIT]
+_SeriesOrTable = Annotated[
+    Annotated[_Series, Tag("of a sector")] | Annotated[dict[Name, _Series], Tag("by resource")],
+    Discriminator(lambda given: "by resource" if isinstance(given, Mapping) else "of a sector"),
+]
+
+
 class Member(Record):
-    """One explicit scenario: a capacity for each period."""
+    """One explicit scenario: a capacity for each period, or in a network for each resource too."""
 
     probability: Amount
-    capacity: Annotated[Capacities, _PERIOD_LIMIT]
+    capacity: _SeriesOrTable
+
+    def of(self, resource: str | None = None) -> tuple[int, ...]:
+        """A resource's capacities, or the one sector's."""
+        return self.capacity[resource or ""] if isinstance(self.capacity, dict) else self.capacity
+
+    def lengths(self) -> dict[str | None, int]:
+        names = self.capacity if isinstance(self.capacity, dict) else [None]
+        return {name: len(self.of(name)) for name in names}
 
 
 class Ensemble(Record):
@@ -117,18 +132,31 @@ class Ensemble(Record):
     ]
 
     @model_validator(mode="after")
-    def _check_lengths(self) -> Self:
+    def _check_shapes(self) -> Self:
+        names, periods = self.members[0].lengths().keys(), len(self.covered)
         for i, member in enumerate(self.members):
-            if len(member.capacity) != len(self.covered):
-                raise ValueError(
-                    f"members[{i}] has {len(member.capacity)} periods "
-                    f"but members[0] has {len(self.covered)}"
-                )
+            lengths = member.lengths()
+            if odd := lengths.keys() ^ names:
+                what = "a list of capacities" if None in odd else repr(min(map(str, odd)))
+                raise ValueError(f"only one of members[0] and members[{i}] has {what}")
+            for name, length in lengths.items():
+                if length != periods:
+                    own, first = (f" for {n!r}" if n else "" for n in (name, next(iter(names))))
+                    raise ValueError(
+                        f"members[{i}] has {length} periods{own} but members[0] has {periods}{first}"
+                    )
         return self
 
     @property
     def covered(self) -> range:
-        return range(self.first_period, self.first_period + len(self.members[0].capacity))
+        periods = next(iter(self.members[0].lengths().values()), 0)
+        return range(self.first_period, self.first_period + periods)
+
+    @property
+    def resources(self) -> list[str] | None:
+        """Those that the members name, or None for a single sector."""
+        capacity = self.members[0].capacity
+        return list(capacity) if isinstance(capacity, dict) else None
 
 
 class Branch(Record):

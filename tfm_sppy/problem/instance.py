@@ -1,22 +1,26 @@
 """A whole problem: flights and a forecast."""
 
+import contextlib
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import FailFast, Field, field_validator, model_validator
+from pydantic import FailFast, Field, ValidationInfo, field_validator, model_validator
 
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.problem.forecast import Forecast, forecast_leaves
-from tfm_sppy.problem.limits import MAX_FLIGHTS
-from tfm_sppy.problem.record import Amount, Record, at_most
+from tfm_sppy.problem.forecast import Ensemble, Forecast, forecast_leaves
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.problem.record import Amount, Count, Name, Record, check_length
+from tfm_sppy.problem.resources import check_resources, spans_of_use
 
 
 class Instance(Record):
-    """Flights that head for one sector, and the forecast of its capacity."""
+    """Flights that head for one sector or cross a network, and the forecast of capacity."""
 
     format: Literal["tfm-instance"] = "tfm-instance"
-    version: Literal[1] = 1
+    # 2 is a network. In Python it follows from the forecast.
+    version: Literal[1, 2] = 1
     name: str | None = None
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)] = 15
     start: datetime | None = None
@@ -24,8 +28,23 @@ class Instance(Record):
     timezone: str | None = None
     # What decisions made before period 1 have cost. It is part of no bound.
     spent_cost: Amount = 0.0
-    flights: Annotated[tuple[Flight, ...], FailFast(), at_most(MAX_FLIGHTS, "flights")]
+    # In a network: the resources whose capacity is the same in every period and every weather.
+    capacity: dict[Name, Count] | None = None
+    flights: Annotated[tuple[Flight, ...], FailFast()]
     forecast: Forecast
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_a_network(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "version" not in given:
+            return given | {"version": 2 if _names_resources(given.get("forecast")) else 1}
+        return given
+
+    @field_validator("flights", mode="before")
+    @classmethod
+    def _limit_flights(cls, flights: Any, known: ValidationInfo) -> Any:
+        most = MAX_NETWORK_FLIGHTS if known.data.get("version") == 2 else MAX_FLIGHTS
+        return check_length(flights, most, "flights")
 
     @field_validator("start", mode="before")
     @classmethod
@@ -59,6 +78,16 @@ class Instance(Record):
 
     @model_validator(mode="after")
     def _check_forecast_covers_flights(self) -> Self:
+        if self.is_network:
+            check_resources(self.flights, self.capacity or {}, self.forecast)
+            return self
+        routed = any(flight.crossings or flight.reroutes for flight in self.flights)
+        weathers = (leaf.weather for leaf in forecast_leaves(self.forecast))
+        if routed or self.capacity is not None or any(map(_names_resources, weathers)):
+            raise ValueError(
+                "crossings, reroutes and capacities by resource belong to a network, "
+                'which has "version": 2 and members that name their resources'
+            )
         needed = self.periods
         for leaf in forecast_leaves(self.forecast):
             covered = leaf.weather.covered
@@ -79,15 +108,33 @@ class Instance(Record):
             try:
                 self.clock(min(f.departure for f in self.flights))
                 self.clock(max(f.departure + f.departure_minute for f in self.flights))
-                self.clock(self.periods.stop, max(f.arrival_minute for f in self.flights))
+                self.clock(
+                    max(f.entries.stop for f in self.flights),
+                    max(f.arrival_minute for f in self.flights),
+                )
             except OverflowError:
                 raise ValueError("with this start, flights fall outside the calendar") from None
         return self
 
     @property
+    def is_network(self) -> bool:
+        return self.version == 2
+
+    @property
+    def resources(self) -> list[str]:
+        """A network's, with the uncertain ones first."""
+        weather = next(forecast_leaves(self.forecast)).weather
+        uncertain = weather.resources if isinstance(weather, Ensemble) else None
+        return [*(uncertain or ()), *(self.capacity or ())]
+
+    @property
     def periods(self) -> range:
-        """From the first to the last period in which some flight could enter the sector."""
-        entries = [flight.entries for flight in self.flights]
+        """From the first to the last period in which some flight could take a slot."""
+        if self.is_network:
+            spans = spans_of_use(self.flights).values()
+            entries = [range(first.period, last.period + 1) for first, last in spans]
+        else:
+            entries = [flight.entries for flight in self.flights]
         return range(
             min((e.start for e in entries), default=1), max((e.stop for e in entries), default=1)
         )
@@ -102,3 +149,12 @@ class Instance(Record):
         # Adding to a zone's own wall clock would skip or repeat an hour at daylight saving.
         zone = ZoneInfo(self.timezone) if self.timezone else self.start.tzinfo
         return (self.start.astimezone(UTC) + elapsed).astimezone(zone)
+
+
+def _names_resources(forecast: Any) -> bool:
+    """Whether its first member does. It may be a forecast, or what is yet to be checked as one."""
+    with contextlib.suppress(LookupError, TypeError, ValueError):
+        while "branches" in (forecast := dict(forecast)):
+            forecast = dict(forecast["branches"][0])["forecast"]
+        return isinstance(dict(forecast["members"][0])["capacity"], Mapping)
+    return False

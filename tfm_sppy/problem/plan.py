@@ -7,10 +7,10 @@ from typing import Self
 from pydantic import StrictBool, model_validator
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.problem.flight import Decision, Flight, Trip
+from tfm_sppy.problem.flight import Decision, Flight, ReroutedTrip, Trip
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.record import Count, Period, Record
+from tfm_sppy.problem.record import Count, Name, Period, Record
 
 BranchPath = tuple[int, ...]
 Decisions = Mapping[BranchPath, Sequence[Decision]]
@@ -18,12 +18,13 @@ Decisions = Mapping[BranchPath, Sequence[Decision]]
 
 
 class FlightPlan(Record):
-    """One flight's departure and arrival periods, or its cancellation."""
+    """One flight's departure and arrival periods and any reroute, or its cancellation."""
 
     id: str
     departure: Period | None = None
     arrival: Period | None = None
     cancelled: StrictBool = False
+    route: Name | None = None
 
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
@@ -35,6 +36,8 @@ class FlightPlan(Record):
     def decision(self) -> Decision:
         if self.cancelled or self.departure is None or self.arrival is None:
             return None
+        if self.route is not None:
+            return ReroutedTrip(self.departure, self.arrival, self.route)
         return Trip(self.departure, self.arrival)
 
 
@@ -49,7 +52,7 @@ def as_plans(flights: Sequence[Flight], decisions: Decisions) -> tuple[Plan, ...
     def entry(flight: Flight, decision: Decision) -> FlightPlan:
         if decision is None:
             return FlightPlan(id=flight.id, cancelled=True)
-        return FlightPlan(id=flight.id, departure=decision.departure, arrival=decision.arrival)
+        return FlightPlan(id=flight.id, **decision._asdict())
 
     return tuple(
         Plan(branch=branch, flights=tuple(map(entry, flights, decided)))
@@ -105,6 +108,7 @@ def _decide_each_flight(flights: Sequence[Flight], plan: Plan) -> list[Decision]
             action = (
                 f"leave in period {trip[0]} and arrive in {trip[1]}" if trip else "be cancelled"
             )
+            action += f" by the route {trip.route!r}" if trip and trip.route else ""
             raise InputError(f"the plan does not fit: flight {flight.id!r} may not {action}")
     return [by_id[flight.id] for flight in flights]
 

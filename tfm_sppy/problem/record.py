@@ -6,6 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from tfm_sppy.problem.limits import MAX_COST, MAX_WHOLE_NUMBER
 
+Name = Annotated[str, Field(min_length=1)]
 Period = Annotated[int, Field(strict=True, ge=-MAX_WHOLE_NUMBER, le=MAX_WHOLE_NUMBER)]
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_WHOLE_NUMBER)]
 Amount = Annotated[float, Field(strict=True, ge=0, allow_inf_nan=False)]
@@ -20,10 +21,10 @@ class Record(BaseModel):
 
 def at_most(limit: int, what: str) -> BeforeValidator:
     """Refuse an overlong list by the limit's name, before any item is looked at."""
+    return BeforeValidator(lambda items: check_length(items, limit, what))
 
-    def check(items: Any) -> Any:
-        if isinstance(items, list | tuple) and len(items) > limit:
-            raise ValueError(f"{len(items):,} is past the limit of {limit:,} {what}")
-        return items
 
-    return BeforeValidator(check)
+def check_length(items: Any, limit: int, what: str) -> Any:
+    if isinstance(items, list | tuple) and len(items) > limit:
+        raise ValueError(f"{len(items):,} is past the limit of {limit:,} {what}")
+    return items

@@ -35,6 +35,16 @@ class Improvement(Record):
     confidence: Amount | None = None
 
 
+class ScenarioRecourse(Record):
+    """Who holds and who diverts in one member of a network's forecast."""
+
+    branch: tuple[Count, ...]
+    member: Count
+    # By flight: the periods held so far, on entering each crossing of its route.
+    holds: dict[str, tuple[Count, ...]] = Field(default_factory=dict)
+    diverted: tuple[str, ...] = ()
+
+
 class Versions(Record):
     """Of the programs that made a result."""
 
@@ -51,7 +61,8 @@ class Result(Record):
     """Plans, their expected cost, and how far that can be from the best."""
 
     format: Literal["tfm-result"] = "tfm-result"
-    version: Literal[1] = 1
+    # That of the instance: 2 is for a network.
+    version: Literal[1, 2] = 1
     method: str
     status: Status
     # Present when the method ended by itself with the gap still open.
@@ -70,6 +81,8 @@ class Result(Record):
     versions: Versions | None = None
     plans: Annotated[tuple[Plan, ...], Field(repr=False)]
     history: Annotated[tuple[Improvement, ...], Field(repr=False)] = ()
+    # In a network: the holds and diversions with which the plans cost `upper_bound`.
+    recourse: Annotated[tuple[ScenarioRecourse, ...] | None, Field(repr=False)] = None
 
     def __str__(self) -> str:
         line = f"{self.method}: {self.status} after {self.seconds:.2f} s; "
@@ -80,8 +93,9 @@ class Result(Record):
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each flight in each branch, as `pandas.DataFrame` takes them."""
+        unused = {"route"} if self.version == 1 else None
         return [
-            {"branch": plan.branch, **flight.model_dump()}
+            {"branch": plan.branch, **flight.model_dump(exclude=unused)}
             for plan in self.plans
             for flight in plan.flights
         ]

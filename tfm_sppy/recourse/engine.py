@@ -4,6 +4,7 @@ A plan reaches it as *counts*: the flights in each group. It answers with the pl
 lower limit on that cost, and the prices that prove the limit, which also bound any other plan.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -25,6 +26,14 @@ class Cut(NamedTuple):
         return self.intercept + float(self.prices @ counts[self.groups])
 
 
+class Way(NamedTuple):
+    """What one flight of a group does in one scenario, if it does not fly as planned."""
+
+    group: int
+    held: tuple[int, ...] | None
+    """The periods held so far on entering each crossing, or None for a diversion."""
+
+
 @dataclass(frozen=True)
 class Expectation:
     """Proved limits on the expected cost of holding and diverting."""
@@ -32,11 +41,13 @@ class Expectation:
     lower: float
     upper: float
     cuts: list[Cut]
-    """At these counts they add up to `lower`."""
+    """At these counts they add up to `lower`. Only an engine for the L-shaped method gives any."""
     amounts: Floats
-    """The expected flights that take each of the groups' ways, if asked for."""
+    """The expected flights that take each arc of a sector's flow, if asked for."""
     nodes: int
     """The work that it took."""
+    ways: Sequence[Sequence[Way]] = ()
+    """By scenario, from an engine whose upper limit is only as good as the ways that it found."""
 
 
 class Recourse(Protocol):

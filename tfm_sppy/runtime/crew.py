@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import TypeVar
+
+from tfm_sppy.arrays import Floats
 
 Outcome = TypeVar("Outcome")
 
@@ -11,20 +14,37 @@ class Crew:
     """One process's threads. In an MPI job every rank makes the same calls, and gets the same."""
 
     def __init__(self, threads: int = 1) -> None:
-        self._threads = threads
+        self._threads = self.size = threads
+        self.own = range(threads)
+        """The numbers of the workers in this process."""
+
+    def without_threads(self) -> "Crew":
+        return Crew()
 
     def share(self, task: Callable[[int], Outcome | None], count: int) -> list[Outcome] | None:
         """Each numbered task's outcome; or None if any of them, cut short, has none."""
-        outcomes = self._outcomes(task, range(count))
+        outcomes = self.each(task, range(count))
         finished = [outcome for outcome in outcomes if outcome is not None]
         return finished if len(finished) == count else None
+
+    def each(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+        if self._threads == 1:
+            return list(map(task, numbers))
+        return list(self._pool.map(task, numbers))
+
+    def total(self, task: Callable[[int], Floats]) -> Floats:
+        """The sum of an array from each worker. It may overwrite the first."""
+        others = [self._pool.submit(task, worker) for worker in self.own[1:]]
+        total = task(self.own[0])
+        for other in others:
+            total += other.result()
+        return total
 
     def lead(self, task: Callable[[], Outcome]) -> Outcome:
         """The outcome of a task that only the leader does, such as asking the ledger."""
         return task()
 
-    def _outcomes(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
-        if self._threads == 1:
-            return list(map(task, numbers))
-        with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(task, numbers))
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        """Its threads end when the crew is let go."""
+        return ThreadPoolExecutor(self._threads)

@@ -7,7 +7,14 @@ from typing import NamedTuple
 from tfm_sppy.errors import SolverError
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, Plan, as_plans, with_impossible_branches
-from tfm_sppy.problem.result import Improvement, Result, Status, Versions, relative_gap
+from tfm_sppy.problem.result import (
+    Improvement,
+    Result,
+    ScenarioRecourse,
+    Status,
+    Versions,
+    relative_gap,
+)
 from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
 from tfm_sppy.runtime.options import Options
 from tfm_sppy.runtime.work import work_done
@@ -32,6 +39,8 @@ class Bounds(NamedTuple):
     decisions: Decisions | None = None
     confidence: float | None = None
     """Given when the bounds are statistical."""
+    recourse: tuple[ScenarioRecourse, ...] | None = None
+    """In a network, the holds and diversions with which the plan costs `upper`."""
 
 
 class Bracket(NamedTuple):
@@ -157,6 +166,7 @@ class Ledger:
         # `record` has refused any crossing that is more than rounding.
         lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
         return Result.model_construct(
+            version=self._instance.version,
             method=self._method,
             status=status,
             reason=self._reason() if status == Status.ITERATION_LIMIT else None,
@@ -171,6 +181,7 @@ class Ledger:
             versions=Versions.installed(),
             plans=self._plans_of(bracket.above),
             history=tuple(self._history),
+            recourse=bracket.above.recourse,
         )
 
     def _status(self) -> Status:

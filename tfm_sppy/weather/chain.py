@@ -7,14 +7,17 @@ Mixtures, samples and bundles are chains too, so one kernel serves them all.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.arrays import Floats, Ints, ranges
 from tfm_sppy.problem.forecast import Ensemble, Independent, Markov, Weather
+
+Origin = tuple[tuple[int, ...], int]
+"""A branch, and a member's number in it."""
 
 
 class Layer(NamedTuple):
@@ -34,8 +37,7 @@ class Layer(NamedTuple):
         """Every edge out of these states, with the position in `states` that it leaves."""
         first = np.searchsorted(self.source, states)
         ways = np.searchsorted(self.source, states, side="right") - first
-        parent = np.repeat(np.arange(len(states)), ways)
-        return parent, np.arange(len(parent)) + (first + ways - np.cumsum(ways))[parent]
+        return np.repeat(np.arange(len(states)), ways), ranges(first, ways)
 
     def edges_at(self, states: Ints, chances: Floats) -> Ints:
         """The edge out of each state that a number between 0 and 1 picks."""
@@ -47,11 +49,19 @@ class Layer(NamedTuple):
         return np.asarray(np.minimum(edge, first[states + 1] - 1))
 
 
-@dataclass(frozen=True, eq=False)
 class Chain:
     """The law of the capacities over consecutive periods."""
 
-    layers: tuple[Layer, ...]
+    def __init__(self, layers: tuple[Layer, ...]) -> None:
+        self._layers = layers
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return self._layers
+
+    @property
+    def width(self) -> int:
+        return max((layer.width for layer in self.layers), default=1)
 
     @cached_property
     def marginals(self) -> list[Floats]:
@@ -105,7 +115,7 @@ class Chain:
 
     def sampled(self, size: int, rng: np.random.Generator) -> "Chain":
         """An ensemble of equally likely draws."""
-        return of_scenarios(np.full(size, 1 / size), self.sample(size, rng))
+        return Listed(np.full(size, 1 / size), self.sample(size, rng))
 
     def window(self, start: int, stop: int) -> "Chain":
         """The law of layers `start` to `stop` alone."""
@@ -117,6 +127,31 @@ class Chain:
         chance = np.bincount(merged, self.marginals[start][opening.source] * opening.probability)
         first = Layer(np.zeros_like(target), target, capacity, chance.astype(float))
         return trimmed([first, *self.layers[start + 1 : stop]])
+
+
+class Listed(Chain):
+    """Scenarios in a table, whose columns are a sector's periods or a network's cells."""
+
+    def __init__(self, probabilities: Floats, capacities: Ints, members: Sequence[Origin] = ()) -> None:
+        """`members` says where in a forecast each row comes from. Impossible rows are left out."""
+        possible = probabilities > 0
+        self._probabilities, self._capacities = probabilities[possible], capacities[possible]
+        self.members = list(compress(members, possible))
+        self.scenario_count = len(self._probabilities)
+
+    @cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        columns = np.ascontiguousarray(self._capacities.T, dtype=np.int64)
+        member, certain = np.arange(self.width), np.ones(self.width)
+        first = [Layer(0 * member, member, column, self._probabilities) for column in columns[:1]]
+        return (*first, *(Layer(member, member, column, certain) for column in columns[1:]))
+
+    @property
+    def width(self) -> int:
+        return self.scenario_count
+
+    def scenarios(self) -> tuple[Floats, Ints]:
+        return self._probabilities, self._capacities
 
 
 def trimmed(layers: Sequence[Layer]) -> Chain:
@@ -131,27 +166,15 @@ def trimmed(layers: Sequence[Layer]) -> Chain:
     return Chain(tuple(kept))
 
 
-def of_scenarios(probabilities: Floats, capacities: Ints) -> Chain:
-    """The chain whose paths are these rows."""
-    possible = probabilities > 0
-    columns = np.ascontiguousarray(capacities[possible].T, dtype=np.int64)
-    member = np.arange(int(possible.sum()))
-    certain = np.ones(len(member))
-    layers = [Layer(member, member, column, certain) for column in columns]
-    if layers:
-        layers[0] = Layer(np.zeros_like(member), member, columns[0], probabilities[possible])
-    return Chain(tuple(layers))
-
-
 def of_weather(weather: Weather, periods: range) -> Chain:
     """The chain of a forecast over periods that it covers."""
     if not periods:
         return Chain(())
     start, stop = periods.start - weather.first_period, periods.stop - weather.first_period
     if isinstance(weather, Ensemble):
-        return of_scenarios(
+        return Listed(
             np.array([member.probability for member in weather.members]),
-            np.array([member.capacity[start:stop] for member in weather.members]),
+            np.array([member.of()[start:stop] for member in weather.members]),
         )
     if isinstance(weather, Independent):
         return trimmed(
@@ -162,6 +185,11 @@ def of_weather(weather: Weather, periods: range) -> Chain:
 
 def mixture(chains: Sequence[Chain], shares: Sequence[float]) -> Chain:
     """The weather that follows each chain with its share of the probability."""
+    tables = [chain for chain in chains if isinstance(chain, Listed)]
+    if len(tables) == len(chains):
+        chances, rows = zip(*(table.scenarios() for table in tables), strict=True)
+        weighted = np.concatenate([s * own for s, own in zip(shares, chances, strict=True)])
+        return Listed(weighted, np.concatenate(rows), [m for t in tables for m in t.members])
     layers = []
     for period, parts in enumerate(zip(*(chain.layers for chain in chains), strict=True)):
         shifted, before, after = [], 0, 0

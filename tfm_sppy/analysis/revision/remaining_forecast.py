@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.problem.forecast import Ensemble, Forecast, Markov, Update
+from tfm_sppy.problem.forecast import Ensemble, Forecast, Markov, Member, Update
 
 
 def branch_taken(forecast: Forecast, branch: Sequence[int], period: int) -> Forecast:
@@ -39,7 +39,7 @@ def from_period(forecast: Forecast, period: int) -> Forecast:
     changes: dict[str, object] = {"first_period": forecast.first_period + past - period + 1}
     if isinstance(forecast, Ensemble):
         changes["members"] = tuple(
-            member.model_copy(update={"capacity": member.capacity[past:]})
+            member.model_copy(update={"capacity": _without(past, member)})
             for member in forecast.members
         )
     else:
@@ -47,6 +47,12 @@ def from_period(forecast: Forecast, period: int) -> Forecast:
     if isinstance(forecast, Markov):
         changes["initial"] = _chances_after(forecast, past)
     return forecast.model_copy(update=changes)
+
+
+def _without(past: int, member: Member) -> tuple[int, ...] | dict[str, tuple[int, ...]]:
+    if isinstance(member.capacity, dict):
+        return {resource: own[past:] for resource, own in member.capacity.items()}
+    return member.capacity[past:]
 
 
 def _chances_after(weather: Markov, steps: int) -> tuple[float, ...]:

@@ -36,7 +36,7 @@ def round_shares(dual: CapacityDual, pace: Pace, rng: np.random.Generator) -> It
         plan[surest] = 1
         yield tree.taken(plan)
         split = np.flatnonzero(dual.shares[surest] < _WHOLE)
-        if not len(split) or dual.deadline.passed:
+        if not len(split) or dual.stopped:
             return
         now = departures[split].min()
         split = split[departures[split] < now + pace.window]

@@ -62,7 +62,7 @@ class Master:
         )
         self._choice_count = int(program.columns.max(initial=-1)) + 1
         slots = len(program.periods)
-        sizes = slots, len(program.groups), slots, len(program.groups.graph.slot)
+        sizes = slots, len(program.groups), slots, len(program.sector.graph.slot)
         own = self._choice_count + np.arange(len(program.leaves) * sum(sizes))
         by_leaf = np.split(own.reshape(len(program.leaves), -1), np.cumsum(sizes[:-1]), axis=1)
         self._total, self._count, self._theta, self._flow = by_leaf
@@ -156,7 +156,7 @@ class Master:
         program, counts = self._program, self._program.counts(taken)
         values = np.zeros(self._lp.shape[1])
         values[self._count] = counts
-        np.add.at(values, self._total[:, program.groups.slot], counts)
+        np.add.at(values, self._total[:, program.sector.slot], counts)
         for snap in (_NEARLY_WHOLE, _WHOLE):
             box = {
                 column: (float(math.floor(values[column] + snap)), math.ceil(values[column] - snap))
@@ -185,7 +185,7 @@ class Master:
         return self._lp.solve(self._deadline)
 
     def _build(self, column_count: int) -> LinearProgram:
-        program, graph = self._program, self._program.groups.graph
+        program, graph = self._program, self._program.sector.graph
         upper = np.where(np.arange(column_count) < self._choice_count, 1, np.inf)
         implied = upper.clip(0, len(program.flights) + program.fixed_counts.sum())
         implied[self._theta] = np.inf
@@ -205,9 +205,9 @@ class Master:
             mean = leaf.weather.mean_capacity
             rows.add(mean - np.inf, mean, (graph.slot[enters], flow[enters], 1))
             cost = np.minimum(graph.cost, self.ceilings[e])
-            paid = (program.groups.slot[graph.group], flow, -self._weights[e] * cost)
+            paid = (program.sector.slot[graph.group], flow, -self._weights[e] * cost)
             rows.add(0 * mean, mean + np.inf, (slots, self._theta[e], 1), paid)
-            arriving = (program.groups.slot, count, -1)
+            arriving = (program.sector.slot, count, -1)
             rows.add(0 * mean, 0 * mean, (slots, self._total[e], 1), arriving)
         lp.add_rows(rows)
         return lp

@@ -13,7 +13,7 @@ from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.ledger import Bounds
-from tfm_sppy.weather.chain import of_scenarios
+from tfm_sppy.weather.chain import Listed
 from tfm_sppy.weather.stratified import stratified
 
 CONFIDENCE = 0.95
@@ -50,9 +50,7 @@ def on_sample(program: Program, counts: Floats, size: int, key: Sequence[int]) -
     """The program with a sample in place of each leaf's weather. The key seeds it."""
     chances = np.full(size, 1 / size)
     drawn = zip(program.leaves, _draw(program, counts, size, key), strict=True)
-    return program.under(
-        [leaf._replace(weather=of_scenarios(chances, rows)) for leaf, rows in drawn]
-    )
+    return program.under([leaf._replace(weather=Listed(chances, rows)) for leaf, rows in drawn])
 
 
 def cost_on(sample: Program, arrivals: Arrivals) -> float:
@@ -62,7 +60,7 @@ def cost_on(sample: Program, arrivals: Arrivals) -> float:
 def _draw(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Iterator[Ints]:
     rng = np.random.default_rng(key)
     for leaf, own in zip(program.leaves, counts, strict=True):
-        yield stratified(leaf.weather, *program.groups.queue(own), size, rng)
+        yield stratified(leaf.weather, *program.sector.queue(own), size, rng)
 
 
 def largest_batch(program: Program) -> int:

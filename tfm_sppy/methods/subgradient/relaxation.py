@@ -38,7 +38,7 @@ class Relaxation:
 
     def __init__(self, program: Program, tie: Tie, halt: Ints) -> None:
         self._program, self._tie, self._halt = program, tie, halt
-        self._arcs = arcs_of(program.groups.graph, program.flight_of, program.group_of)
+        self._arcs = arcs_of(program.sector.graph, program.flight_of, program.group_of)
         self._cancels = program.group_of < 0
         self._parts = self._partition()
         self._columns = program.columns[[part.leaf for part in self._parts]]
@@ -127,7 +127,7 @@ def bytes_per_scenario(program: Program) -> int:
     """About how much memory a relaxation takes to build and keep, shared among the scenarios."""
     scenarios = program.scenario_count
     row = 2 * len(program.choices) + len(program.flights) + 3 * len(program.periods) + 2
-    routes = int(np.append(np.diff(program.groups.graph.first_arc), 1)[program.group_of].sum())
+    routes = int(np.append(np.diff(program.sector.graph.first_arc), 1)[program.group_of].sum())
     blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.leaves)
     return 8 * (row + routes * (12 + 2 * blocks) // scenarios)
 

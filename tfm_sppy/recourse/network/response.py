@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.recourse.network.lanes import WIDTH, spread, store
 from tfm_sppy.recourse.network.traversal import Market, Passages, Trail, empty_trail, traverse
+from tfm_sppy.recourse.network.ways import empty_ways, first_fit, list_ways
 from tfm_sppy.runtime.compiled import kernel, one_at_a_time, subroutine
 
 CANCEL, WAIT = -1, -2
@@ -41,16 +43,27 @@ class Objective(NamedTuple):
 
 
 class Response(NamedTuple):
-    """What one thread's flights do."""
+    """What one worker's flights do."""
 
     share: Floats
-    """Each option's share of its menu. Threads fill one array."""
+    """Each option's share of its menu."""
     scratch: Floats
     """By option: going up the tree a cost, and coming down the share of the flight."""
     price: Floats
     flights: Floats
-    """These two are by node and group."""
+    """These two are by *key*: a node and a group. A price that was not needed is NaN."""
+    priced: Ints
+    tally: Ints
+    """How many keys are listed in `priced`, and how many members those have in all."""
     load: Floats
+
+
+def empty_response(passages: Passages, menus: Menus, prices: int) -> Response:
+    keys, options = len(menus.chance) * (len(passages.first_step) - 1), len(menus.group)
+    priced, tally = np.zeros(min(keys, options), np.int64), np.zeros(2, np.int64)
+    unpriced, loads = np.full(keys, np.nan), np.zeros(prices)
+    share, scratch = np.zeros((2, options))
+    return Response(share, scratch, unpriced, np.zeros(keys), priced, tally, loads)
 
 
 @kernel
@@ -61,17 +74,17 @@ def respond(
     market: Market,
     trail: Trail,
     response: Response,
-    first: int,
-    stop: int,
+    swept: Ints,
 ) -> float:
     """The least expected cost of these menus' flights. With a rho, also their shares and loads."""
     groups, least = len(passages.first_step) - 1, 0.0
-    for i in range(len(response.price)):
-        response.price[i], response.flights[i] = np.nan, 0.0
-    for menu in range(first, stop):
+    for i in range(response.tally[0]):
+        response.price[response.priced[i]], response.flights[response.priced[i]] = np.nan, 0.0
+    response.tally[0] = response.tally[1] = 0
+    for menu in swept:
         if menus.parent[menu] >= 0:
             response.scratch[menus.parent[menu]] = 0.0
-    for menu in range(first, stop):
+    for menu in swept:
         value = _choose(passages, menus, objective, market, trail, response, menu)
         if menus.parent[menu] < 0:
             least += value
@@ -79,22 +92,41 @@ def respond(
             response.scratch[menus.parent[menu]] += menus.chance[menus.node[menu]] * value
     if objective.rho == 0:
         return least
-    for menu in range(stop - 1, first - 1, -1):
+    for i in range(len(swept) - 1, -1, -1):
+        menu = swept[i]
         reach = response.scratch[menus.parent[menu]] if menus.parent[menu] >= 0 else 1.0
         for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
             flights = reach * response.share[option]
             response.scratch[option] = flights
             if flights > 0 and menus.group[option] >= 0:
                 response.flights[menus.node[menu] * groups + menus.group[option]] += flights
-    for i in range(len(response.load)):
-        response.load[i] = 0.0
-    for node in range(len(menus.chance)):
-        members = (menus.first_member[node], menus.stop_member[node])
-        for group in range(groups):
-            flights = response.flights[node * groups + group]
-            if flights > 0:
-                traverse(passages, market, trail, group, members, flights, response.load)
+    width = len(market.probability)
+    for cell in range(len(market.next_watched) - 1):
+        if market.next_watched[cell] == cell:
+            for member in range(0, width, WIDTH):
+                store(response.load, cell * width + member, spread(0.0))
+    for i in range(response.tally[0]):
+        node, group = divmod(response.priced[i], groups)
+        flights = response.flights[response.priced[i]]
+        if flights > 0:
+            members = (menus.first_member[node], menus.stop_member[node])
+            traverse(passages, market, trail, group, members, flights, response.load)
     return least
+
+
+@kernel
+def reaching(
+    passages: Passages, menus: Menus, last: Response, next_cell: Ints, swept: Ints, near: np.ndarray
+) -> None:
+    """Mark the menus in which the last sweep priced an option that can reach one of the cells."""
+    groups = len(passages.first_step) - 1
+    for i in range(len(swept)):
+        for option in range(menus.first_option[swept[i]], menus.first_option[swept[i] + 1]):
+            group = menus.group[option]
+            if group >= 0 and not np.isnan(last.price[menus.node[swept[i]] * groups + group]):
+                holds = passages.first_cost[group + 1] - passages.first_cost[group] - 1
+                for step in range(passages.first_step[group], passages.first_step[group + 1]):
+                    near[i] |= next_cell[passages.cell[step]] < passages.cell[step] + holds
 
 
 @subroutine
@@ -122,6 +154,9 @@ def _choose(
             if np.isnan(response.price[key]):
                 price = traverse(passages, market, trail, group, members, 0.0, response.load)
                 response.price[key] = price / menus.chance[node]
+                response.priced[response.tally[0]] = key
+                response.tally[0] += 1
+                response.tally[1] += members[1] - members[0]
             cost += response.price[key]
         response.scratch[option], least = cost, min(least, cost)
     if rho == 0:
@@ -151,11 +186,16 @@ def _project(cost: Floats, share: Floats, first: int, stop: int, least: float, r
 
 @cache
 def load_price_kernel() -> None:
-    """Compile the kernel or read it from the cache, so that no time limit pays for that."""
+    """Compile the kernels or read them from the cache, so that no time limit pays for that."""
     ints, floats = np.zeros(1, np.int64), np.zeros(0)
     passages = Passages(ints, ints, np.zeros(0, bool), ints, floats)
     menus = Menus(ints, ints, ints, ints, ints, ints, floats)
     problem = passages, menus, Objective(floats, floats, 0.0)
-    scratch = empty_trail(passages), Response(*[floats] * 5)
+    response, ways = empty_response(passages, menus, 0), empty_ways(passages, 0, 0)
     with one_at_a_time(respond):
-        respond(*problem, Market(floats, floats, ints, 0.0), *scratch, 0, 0)
+        respond(
+            *problem, Market(floats, floats, ints, 0.0), empty_trail(passages), response, ints[:0]
+        )
+        reaching(passages, menus, response, ints, ints[:0], np.zeros(0, bool))
+        list_ways(passages, floats, ints[:0], 0.0, 0, ways)
+        first_fit(passages, floats, ints, ints[:0], ways)

@@ -1,6 +1,6 @@
 """Groups of flights that the sector cannot tell apart, and the slots that each can take."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.flight import AnyTrip, Flight
 from tfm_sppy.recourse.network.traversal import Passages
 
 
@@ -52,8 +52,9 @@ class Groups:
 
     def __init__(self, groups: Iterable[Group], periods: range) -> None:
         self.periods = periods
-        self.index = {group: i for i, group in enumerate(sorted(set(groups)))}
-        self.slot = np.array([group.arrival - periods.start for group in self.index], np.int64)
+        self._groups = sorted(set(groups))
+        self.index: dict[Hashable, int] = {group: i for i, group in enumerate(self._groups)}
+        self.slot = np.array([group.arrival - periods.start for group in self._groups], np.int64)
         """The slot at which each group arrives."""
         self.graph = self._graph()
 
@@ -63,7 +64,7 @@ class Groups:
     @cached_property
     def passages(self) -> Passages:
         """For the capacity-price kernel: a slot is a cell, and each group takes one."""
-        costs = [(0.0, *group.hold_costs, group.divert_cost) for group in self.index]
+        costs = [(0.0, *group.hold_costs, group.divert_cost) for group in self._groups]
         return Passages(
             first_step=np.arange(len(self) + 1),
             cell=self.slot,
@@ -72,7 +73,10 @@ class Groups:
             cost=np.fromiter(chain.from_iterable(costs), float),
         )
 
-    def count(self, arrivals: Iterable[Group]) -> Floats:
+    def of(self, flight: Flight, trip: AnyTrip) -> Group:
+        return Group.of(flight, trip.arrival)
+
+    def count(self, arrivals: Iterable[Hashable]) -> Floats:
         """How many of these arrivals fall in each group."""
         members = np.fromiter((self.index[group] for group in arrivals), np.int64)
         return np.bincount(members, minlength=len(self)).astype(float)
@@ -87,7 +91,7 @@ class Groups:
     def _graph(self) -> FlowGraph:
         diversion = len(self.periods)
         arcs = []
-        for g, (group, arrival) in enumerate(zip(self.index, self.slot.tolist(), strict=True)):
+        for g, (group, arrival) in enumerate(zip(self._groups, self.slot.tolist(), strict=True)):
             holds = enumerate(group.hold_costs, arrival + 1)
             arcs.append((g, arrival, 0.0))
             arcs += [(g, slot, cost) for slot, cost in holds if cost < group.divert_cost]
@@ -103,5 +107,5 @@ class Groups:
             cost=table[:, 2].copy(),
             first_inbound=np.searchsorted(slot[inbound], np.arange(diversion + 1)),
             inbound=inbound,
-            longest_hold=max((len(group.hold_costs) for group in self.index), default=0),
+            longest_hold=max((len(group.hold_costs) for group in self._groups), default=0),
         )

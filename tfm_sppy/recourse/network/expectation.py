@@ -1,0 +1,80 @@
+"""What a plan's holding and diverting cost in a network: capacity prices, then whole flights."""
+
+import math
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.recourse.engine import Expectation
+from tfm_sppy.recourse.network.dual import Dual
+from tfm_sppy.recourse.network.groups import NetworkGroups
+from tfm_sppy.recourse.network.holding import Holding, HoldingProblem
+from tfm_sppy.recourse.network.response import Menus
+from tfm_sppy.recourse.network.sweeps import Members, Sweeps
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.weather.chain import Chain
+
+ROUGH = 1.0
+"""At this tolerance flights take their ways first come, first served, and nothing is proved."""
+
+_FINEST_PRICES = 1e-3
+
+
+class NetworkRecourse:
+    """The `Recourse` of a network. Its tolerance is a share of the cost."""
+
+    def __init__(
+        self, groups: NetworkGroups, weather: Chain, crew: Crew, deadline: Deadline
+    ) -> None:
+        self._groups, self._crew, self._deadline = groups, crew, deadline
+        self._probabilities, self._capacities = weather.scenarios()
+
+    def expect(
+        self,
+        counts: Floats,
+        *,
+        slots: range | None = None,
+        tolerance: float = 0.0,
+        amounts: bool = False,
+    ) -> Expectation:
+        holdings = self._holdings(counts, self._probabilities, self._capacities, tolerance)
+        lower, upper = self._probabilities @ [(own.lower, own.cost) for own in holdings]
+        ways = [own.ways for own in holdings]
+        return Expectation(float(lower), float(upper), [], np.zeros(0), 0, ways)
+
+    def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
+        chances = np.full(len(capacities), 1 / len(capacities))
+        return np.array([own.cost for own in self._holdings(counts, chances, capacities, 0.0)])
+
+    def _holdings(
+        self, counts: Floats, chances: Floats, capacities: Ints, tolerance: float
+    ) -> list[Holding]:
+        passages = self._groups.passages
+        problem = HoldingProblem(passages, counts, capacities.shape[1])
+        prices = np.zeros(capacities.shape)
+        if tolerance < ROUGH and len(problem.flown):
+            prices = self._prices(counts, chances, capacities, max(tolerance, _FINEST_PRICES))
+        first_period = self._groups.period_of[passages.cell[passages.first_step[problem.flown]]]
+        order = problem.flown[np.argsort(first_period, kind="stable")]
+
+        def fit(member: int) -> Holding:
+            own = capacities[member], prices[member]
+            best = Holding(math.inf, 0.0, [])
+            if tolerance < ROUGH:
+                best = problem.solve(*own, tolerance, self._deadline)
+            return best if best.cost < math.inf else problem.first_fit(*own, order)
+
+        return self._crew.each(fit, range(len(capacities)))
+
+    def _prices(self, counts: Floats, chances: Floats, capacities: Ints, accuracy: float) -> Floats:
+        """A row for each member. Here a flight's menu has one option: its group."""
+        flights = np.repeat(np.arange(len(counts)), counts.round().astype(np.int64))
+        members, numbers = Members.of([(chances, capacities)]), np.arange(len(flights) + 1)
+        alone = 0 * flights, 0 * flights - 1, flights, members.first[:1], members.first[1:]
+        sweeps = Sweeps(
+            self._groups.passages, Menus(numbers, *alone, np.ones(1)), members, self._crew
+        )
+        dual = Dual(sweeps, np.zeros(len(flights)), self._deadline)
+        dual.maximise(accuracy)
+        return dual.prices.reshape(-1, len(members.probabilities)).T[: len(chances)].copy()
