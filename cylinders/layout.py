@@ -5,23 +5,28 @@ from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.program import Program
+from tfm_sppy.runtime.memory import check_scenarios_fit
 from tfm_sppy.runtime.options import Options, Spoke
+from tfm_sppy.weather.chain import Listed
 
 MAX_BUNDLES = 1024
 
 _FEWEST_SCENARIOS = 128
-"""A bundle with fewer is too unlike the whole forecast to bound it well."""
+"""A bundle with fewer is too unlike the whole forecast for hedging on plans."""
+_MOST_MODELS = 2**16 - 1
+_BYTES_PER_MODEL, _BYTES_PER_CHOICE, _BYTES_PER_CELL = 100_000, 3_000, 2_000
 
 
 class Layout(NamedTuple):
-    """Ranks for each cylinder. The spokes that find plans have one each."""
+    """Ranks for each cylinder. The L-shaped spoke has one."""
 
     spokes: tuple[Spoke, ...]
     hub_ranks: int
     lagrangian_ranks: int
+    rolling_ranks: int = 1
 
     def ranks_of(self, spoke: Spoke) -> int:
-        return self.lagrangian_ranks if spoke == "lagrangian" else 1
+        return {"lagrangian": self.lagrangian_ranks, "rolling": self.rolling_ranks}.get(spoke, 1)
 
     @property
     def ranks(self) -> int:
@@ -29,16 +34,18 @@ class Layout(NamedTuple):
 
     def for_subproblems(self, count: int) -> "Layout":
         """No cylinder can use more ranks than there are subproblems, so the rest stay idle."""
-        return Layout(self.spokes, min(self.hub_ranks, count), min(self.lagrangian_ranks, count))
+        return Layout(self.spokes, *(min(ranks, count) for ranks in self[1:]))
 
 
-def lay_out(ranks: int, options: Options) -> Layout:
+def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool = False) -> Layout:
     if isinstance(options.bundles, int) and options.bundles > MAX_BUNDLES:
         raise InputError(
             f"--bundles {options.bundles} is past the limit of {MAX_BUNDLES:,} bundles"
         )
     default: tuple[Spoke, ...] = ("lagrangian", "rolling", "lshaped")
-    spokes = tuple(dict.fromkeys(options.spokes or default[: 3 if ranks >= 4 else 2]))
+    spokes = tuple(dict.fromkeys(options.spokes or default[: 2 if ranks < 4 or network else 3]))
+    if network and "lshaped" in spokes:
+        raise InputError("--spokes: lshaped takes only a single sector; use lagrangian,rolling")
     spare = ranks - 1 - len(spokes)
     if ranks > 1 and spare < 0:
         raise InputError(
@@ -46,14 +53,30 @@ def lay_out(ranks: int, options: Options) -> Layout:
             f"use 1 rank, or {len(spokes) + 1} or more"
         )
     spare = max(spare, 0)
-    for_lagrangian = spare // 2 if "lagrangian" in spokes else 0
-    return Layout(spokes, 1 + spare - for_lagrangian, 1 + for_lagrangian)
+    # On plans, the bound is as much work as the hub. On shares it is little, and rolling is much.
+    for_lagrangian = spare // (7 if on_shares else 2) if "lagrangian" in spokes else 0
+    spare -= for_lagrangian
+    for_rolling = (spare + 1) // 2 if on_shares and "rolling" in spokes else 0
+    return Layout(spokes, 1 + spare - for_rolling, 1 + for_lagrangian, 1 + for_rolling)
 
 
-def bundle_counts(program: Program, layout: Layout, asked: int | None) -> list[int]:
+def hedges_on_shares(program: Program, asked: int | str | None) -> bool:
+    """Plans are quicker for a sector, but only in a few bundles that each look like the whole."""
+    if program.is_network or asked == "none":
+        return True
+    if not isinstance(asked, int) or asked <= len(program.leaves):
+        return False
+    listed = all(isinstance(leaf.weather, Listed) for leaf in program.leaves)
+    return listed or program.scenario_count < asked * _FEWEST_SCENARIOS
+
+
+def bundle_counts(program: Program, layout: Layout, asked: int | str | None) -> list[int]:
     """The bundles at each leaf: as asked, or one for each rank if the forecast is large enough."""
-    each = math.ceil((asked or max(layout.hub_ranks, 2)) / len(program.leaves))
-    if asked:
+    if asked == "none":
+        return [leaf.weather.scenario_count for leaf in program.leaves]
+    wanted = asked if isinstance(asked, int) else max(layout.hub_ranks, layout.rolling_ranks, 2)
+    each = math.ceil(wanted / len(program.leaves))
+    if asked or program.is_network:
         return [each] * len(program.leaves)
     # Powers of two are dealt by parity, which is the fairest deal.
     each = 1 << (each - 1).bit_length()
@@ -61,3 +84,13 @@ def bundle_counts(program: Program, layout: Layout, asked: int | None) -> list[i
         max(leaf.weather.scenario_count // _FEWEST_SCENARIOS, 1) for leaf in program.leaves
     )
     return [min(each, 1 << most.bit_length() - 1) for most in affordable]
+
+
+def check_models_fit(program: Program, asked: int | str | None) -> None:
+    """Refuse too many models now, and not after sampling."""
+    cells = int(program.groups.passages.cell.max(initial=0))
+    size = _BYTES_PER_MODEL + _BYTES_PER_CHOICE * len(program.choices) + _BYTES_PER_CELL * cells
+    if asked == "none":
+        check_scenarios_fit(program.scenario_count, "--bundles none", size, _MOST_MODELS)
+    elif isinstance(asked, int) and hedges_on_shares(program, asked):
+        check_scenarios_fit(min(asked, program.scenario_count), f"--bundles {asked}", size, asked)

@@ -4,13 +4,12 @@ mpi-sppy keeps x̄ and the weights in Pyomo's parameters, which takes seconds an
 model. Here each has a row for each local subproblem, and a column for each choice.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from mpisppy.opt.ph import PH
 
-from cylinders.decomposition import Decomposition
+from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import summed
 from tfm_sppy.arrays import Floats
 
@@ -40,29 +39,23 @@ class Subproblems(PH):
     def attach_xbars(self) -> None:
         """x̄ is an array here."""
 
-    def solve_loop(self, rho: float = 0.0) -> float:
-        """Solve each with its weights and the proximal term. Without that, return the bound."""
-        bounds = []
-        for row, model in enumerate(self.local_scenarios.values()):
-            solved = self.decomposition.solve(model, self.W[row], self.xbar[row], rho)
-            self.x[row] = solved.x
-            bounds.append(solved.bound)
-        return self.expectation(np.array(bounds))
-
     def Compute_Xbar(self) -> None:  # noqa: N802 (mpi-sppy's name)
         tree = self.decomposition.tree
         columns = tree.program.columns[tree.leaf_of[self.numbers]]
         weighted = self.probabilities[:, None] * self.x
-        totals = np.zeros(len(tree.column_probabilities))
-        np.add.at(totals, columns, weighted)
-        self.xbar = (summed(self.mpicomm, totals) / tree.column_probabilities)[columns]
+        totals = np.bincount(columns.ravel(), weighted.ravel(), len(tree.column_probabilities))
+        means = summed(self.mpicomm, totals.astype(float)) / tree.column_probabilities
+        self.xbar, self.xbar_by_leaf = means[columns], means[tree.program.columns]
 
     def Update_W(self, rho: float) -> None:  # noqa: N802 (mpi-sppy's name)
         self.W += rho * (self.x - self.xbar)
 
-    def expectation(self, values: Floats) -> float:
-        """Over all ranks, of a value for each local subproblem."""
-        return float(summed(self.mpicomm, np.array([math.fsum(self.probabilities * values)]))[0])
+    def summed(self, own: float) -> float:
+        """Over this cylinder's ranks."""
+        return float(summed(self.mpicomm, np.array([own], float))[0])
+
+    def mean_square(self, rows: Floats) -> float:
+        return self.summed(self.probabilities @ (rows * rows).sum(axis=1))
 
 
 class FirstStageOnly(Subproblems):

@@ -10,8 +10,10 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from cylinders import hub
 from cylinders.adapters.one_process import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
-from cylinders.decomposition import Decomposition, check_models_fit
-from cylinders.layout import Layout, lay_out
+from cylinders.decompositions.base import Decomposition
+from cylinders.decompositions.on_plans import OnPlans
+from cylinders.decompositions.on_shares import OnShares
+from cylinders.layout import bundle_counts, check_models_fit, hedges_on_shares, lay_out
 from cylinders.mpi.communicators import own_world
 from cylinders.mpi.job import abort_all_on_error, check_launch, sharing_bad_input
 from cylinders.mpi.messages import Messenger, messenger_for
@@ -41,18 +43,18 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 
 def _solve(comm: Any, instance: Instance, options: Options, progress: Progress | None) -> Result:
-    layout = lay_out(comm.size, options)
+    lay_out(comm.size, options, instance.is_network)  # Bad options are refused before any work.
     if comm.size > 1 and options.threads is None:
         options = options.model_copy(update={"threads": 1})
     with sharing_bad_input(comm):
         run = begin("wheel", instance, options, progress, rough_cost)
-        check_models_fit(run)
+        check_models_fit(run.program, options.bundles)
     with abort_all_on_error(comm):
         crew = RankCrew(comm, options.thread_count)
         crew.lead(partial(run.open, hub.NAME))
         # Even while they sample, all ranks must hear of a signal to any of them.
         with messenger_for(run, comm):
-            sample_first(run, crew, partial(_prove, layout, comm, crew), best_plan)
+            sample_first(run, crew, partial(_prove, comm, crew), best_plan)
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)
         if result and work:
@@ -61,10 +63,18 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
     return shared
 
 
-def _prove(layout: Layout, comm: Any, crew: RankCrew, run: Run) -> None:
+def decompose(run: Run, ranks: int) -> Decomposition:
+    program, options = run.program, run.options
+    on_shares = hedges_on_shares(program, options.bundles)
+    layout = lay_out(ranks, options, program.is_network, on_shares)
+    counts = bundle_counts(program, layout, options.bundles)
+    return (OnShares if on_shares else OnPlans)(run, counts, layout)
+
+
+def _prove(comm: Any, crew: RankCrew, run: Run) -> None:
     if crew.lead(lambda: run.ledger.gap_reached or run.deadline.passed):
         return
-    decomposition = Decomposition(run, layout)
+    decomposition = decompose(run, comm.size)
     with messenger_for(run, comm) as messenger:
         if comm.size == 1:
             with contextlib.suppress(TimeoutError):

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 from mpisppy.scenario_tree import ScenarioNode
-from pyomo.environ import Objective
+from pyomo.environ import ConcreteModel, Objective, Var
 
-from scenario_creators.first_stage import first_stage
 from scenario_creators.mpisppy_adapter import declare, nonants
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
@@ -77,13 +76,13 @@ class NodeTree:
         variables = nonants(model)
         return [variables[i] for i in self._nonant_position[self.locate(model.name)[0]].tolist()]
 
-    def attach(self, model: Any, taken: Sequence[Any]) -> Any:
+    def attach(self, model: Any, taken: Sequence[Any], costed: bool = True) -> Any:
         """Tell mpi-sppy the model's probability and its nonanticipative variables."""
         leaf, _ = self.locate(model.name)
         path, nodes = self._paths[leaf], []
         for stage, (parent, node) in enumerate(zip([None, *path], path, strict=False)):
             due = np.flatnonzero(self._stages[leaf] == stage).tolist()
-            cost = sum(self.program.choices[c].cost * taken[c] for c in due)
+            cost = sum(self.program.choices[c].cost * taken[c] for c in due) if costed else 0
             chance = self._chance[node] / self._chance[parent] if parent else 1.0
             variables = [taken[c] for c in due]
             nodes.append(
@@ -93,10 +92,11 @@ class NodeTree:
         return model
 
     def bare_model(self, name: str) -> Any:
-        """A scenario creator for spokes that only read the hub's decisions."""
-        model, taken = first_stage(self.program, name)
-        model.cost = Objective(expr=model.planned_cost)
-        return self.attach(model, taken)
+        """A scenario creator for subproblems solved outside Pyomo: just the nonants' shares."""
+        model = ConcreteModel(name)
+        model.share = Var(range(len(self.program.choices)), bounds=(0, 1))
+        model.cost = Objective(expr=0)
+        return self.attach(model, list(model.share.values()), costed=False)
 
     def _node_paths(self) -> list[list[str]]:
         depth = max(len(leaf.branch) for leaf in self.program.leaves)

@@ -39,21 +39,21 @@ class MpiJob(Job):
 
 def meet(comm: Any) -> None:
     """A barrier that sleeps. MPI's own spins, and takes a core from the ranks still at work."""
-    _await(comm.Ibarrier())
+    wait_for(comm.Ibarrier())
 
 
 def summed(comm: Any, own: Floats) -> Floats:
     if comm.size == 1:
         return own
     total = np.empty_like(own)
-    _await(comm.Iallreduce(own, total))
+    wait_for(comm.Iallreduce(own, total))
     return total
 
 
-def _await(request: Any) -> None:
+def wait_for(*requests: Any) -> None:
     """Sleep longer the longer it takes, so that a short wait is not made long."""
     pause = _SHORTEST_PAUSE
-    while not request.Test():
+    while not MPI.Request.Testall(requests):
         time.sleep(pause)
         pause = min(1.2 * pause, POLL_SECONDS)
 

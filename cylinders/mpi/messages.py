@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
-from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error
+from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error, wait_for
+from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.ledger import Bounds
@@ -33,6 +34,14 @@ class Idle(NamedTuple):
     iteration: float
 
 
+class Bulletin(NamedTuple):
+    """What the hub tells every rank after an iteration, beside what mpi-sppy's windows carry."""
+
+    iteration: int
+    prices: Prices | None
+    last: bool = False
+
+
 class Messenger:
     """In one process, delivery is a call."""
 
@@ -40,6 +49,8 @@ class Messenger:
         self._run = run
         self._lock = threading.Lock()
         self.idle_after: dict[str, float] = {}
+        self.bulletin: Bulletin | None = None
+        """The hub's latest. Rank 0's listener passes it on."""
 
     def send(self, message: Report | Idle) -> None:
         with self._lock:
@@ -77,12 +88,13 @@ class RankMessenger(Messenger):
         self._comm.Free()
 
     def _collect(self) -> None:
-        others = range(1, self._comm.size)
-        working, stop_sent = len(others), False
+        working, stop_sent, published = self._comm.size - 1, False, None
         while working or not stop_sent:
+            if not stop_sent and self.bulletin is not published:
+                published = self.bulletin
+                self._tell_others(published)
             if not stop_sent and self._run.deadline.passed:
-                for rank in others:
-                    self._comm.send("stop", dest=rank)
+                self._tell_others("stop")
                 stop_sent = True
             match self._receive():
                 case "done":
@@ -92,9 +104,13 @@ class RankMessenger(Messenger):
                 case Report() | Idle() as message:
                     super().send(message)
 
+    def _tell_others(self, message: Bulletin | str | None) -> None:
+        wait_for(*(self._comm.isend(message, dest=rank) for rank in range(1, self._comm.size)))
+
     def _await_stop(self) -> None:
         interrupt_sent = False
-        while self._receive() != "stop":
+        while (message := self._receive()) != "stop":
+            self.bulletin = message or self.bulletin
             if INTERRUPT.is_set() and not interrupt_sent:
                 self._comm.send("interrupted", dest=0)
                 interrupt_sent = True

@@ -26,6 +26,8 @@ class RankCrew(Crew):
         return summed(self._comm, super().total(task))
 
     def lead(self, task: Callable[[], Outcome]) -> Outcome:
+        if self._comm.size == 1:
+            return task()
         own = task() if self._comm.rank == 0 else None
         meet(self._comm)
         outcome: Outcome = self._comm.bcast(own)

@@ -4,6 +4,7 @@ from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 
 from cylinders.spokes.turns import TurnTaking
 from cylinders.subproblems import Subproblems
+from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.runtime.ledger import Bounds
 
 
@@ -13,13 +14,18 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
     name = "lagrangian"
     opt_class = Subproblems
     _iteration = -1
+    _prices: Prices | None = None
 
     def take_turn(self) -> bool:
-        ph = self.opt
+        ph, decomposition = self.opt, self.decomposition
         if self._iteration >= 0:
             if not self.update_Ws():
                 return False
-            ph.W = self.decomposition.tree.by_choice(ph.numbers, self.localWs)
+            ph.W = decomposition.tree.by_choice(ph.numbers, self.localWs)
+        if decomposition.has_prices:
+            if not (bulletin := self.latest_bulletin()):
+                return False
+            self._prices = bulletin.prices
         # The hub waits for each bound, so no set of weights is missed.
         self._iteration += 1
         self.report(Bounds(lower=self.lagrangian()))
@@ -27,4 +33,4 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
         return True
 
     def lagrangian(self) -> float:
-        return float(self.opt.solve_loop())
+        return float(self.opt.summed(self.decomposition.bound(self.opt, self._prices)))

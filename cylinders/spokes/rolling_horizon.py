@@ -1,41 +1,63 @@
-"""The rolling-horizon spoke: plans from the thesis's heuristic and from the hub's iterates."""
+"""The rolling-horizon spoke: plans from the hub's iterates."""
 
+import math
 from typing import Any
 
 from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
 
-from cylinders.mpi.messages import Messenger
+from cylinders.mpi.messages import Bulletin, Messenger
+from cylinders.mpi.ranks import RankCrew
 from cylinders.spokes.turns import TurnTaking
 from cylinders.subproblems import FirstStageOnly
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.hedging.xhat import XhatFinder
+from tfm_sppy.methods.hedging.rolled_plans import PlanRoller
+from tfm_sppy.methods.hedging.rolled_shares import ShareRoller
+from tfm_sppy.runtime.ledger import Bounds
 
 
 class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
-    """Hands each of the hub's iterates to a `Planner`, and reports what that finds."""
+    """Rolls over the flights on which the bundles' plans differ, or that x̄ leaves split."""
 
     name = rolling.NAME
     opt_class = FirstStageOnly
 
     def __init__(self, *arguments: Any, messenger: Messenger) -> None:
         super().__init__(*arguments, messenger=messenger)
-        self._finder = XhatFinder(self.decomposition.run)
+        run = self.decomposition.run
+        self._roller: PlanRoller | ShareRoller
+        if self.decomposition.has_prices:
+            self._roller = ShareRoller(run, RankCrew(self.cylinder_comm, run.pricer.threads))
+        else:
+            self._roller = PlanRoller(run)
         self._iteration = -1
 
     def take_turn(self) -> bool:
-        if self.update_nonants():
-            # The hub waits for us after each iteration, so none is missed.
-            self._iteration += 1
-            self._finder.consider(self._iterate())
-        found = None if self.decomposition.run.deadline.passed else self._finder.step()
+        bulletin, ph = self.latest_bulletin(), self.opt
+        if fresh := self.update_nonants():
+            ph.x = self.decomposition.tree.by_choice(ph.numbers, self.localnonants)
+        if isinstance(self._roller, PlanRoller):
+            found = self._from_plans(self._roller, fresh)
+        else:
+            found = self._from_shares(self._roller, bulletin)
         if found is None:
-            self.report_idle(self._iteration)
+            self.report_idle(math.inf if bulletin and bulletin.last else self._iteration)
             return False
         self.report(found)
         return True
 
-    def _iterate(self) -> Iterate:
-        tree = self.decomposition.tree
-        taken = tree.by_choice(self.opt.numbers, self.localnonants)
-        return Iterate(tree.program, tree.leaf_of, tree.probabilities, taken)
+    def _from_plans(self, roller: PlanRoller, fresh: bool) -> Bounds | None:
+        if fresh:
+            # The hub waits for us after each iteration, so none is missed.
+            self._iteration += 1
+            tree = self.decomposition.tree
+            roller.consider(Iterate(tree.program, tree.leaf_of, tree.probabilities, self.opt.x))
+        return None if self.decomposition.run.deadline.passed else roller.step()
+
+    def _from_shares(self, roller: ShareRoller, bulletin: Bulletin | None) -> Bounds | None:
+        if not (bulletin and bulletin.prices and roller.is_due(bulletin.iteration, bulletin.last)):
+            return None
+        self.opt.Compute_Xbar()
+        return roller.roll(
+            self.opt.xbar_by_leaf, bulletin.prices, bulletin.iteration, bulletin.last
+        )

@@ -3,9 +3,10 @@
 import time
 from typing import Any, ClassVar
 
-from cylinders.decomposition import Decomposition
+from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import POLL_SECONDS
-from cylinders.mpi.messages import Idle, Messenger, Report
+from cylinders.mpi.messages import Bulletin, Idle, Messenger, Report
+from cylinders.mpi.ranks import RankCrew
 from tfm_sppy.runtime.ledger import Bounds
 
 
@@ -16,6 +17,7 @@ class TurnTaking:
     # From mpi-sppy's class.
     opt: Any
     cylinder_rank: int
+    cylinder_comm: Any
     got_kill_signal: Any
 
     def __init__(self, *arguments: Any, messenger: Messenger) -> None:
@@ -35,6 +37,10 @@ class TurnTaking:
 
     def finalize(self) -> None:
         """Plans travel with their reports, so nothing is left to gather."""
+
+    def latest_bulletin(self) -> Bulletin | None:
+        """The same on all of this spoke's ranks."""
+        return RankCrew(self.cylinder_comm, 1).lead(lambda: self._messenger.bulletin)
 
     def report(self, found: Bounds) -> None:
         if self.cylinder_rank == 0 and found != Bounds():

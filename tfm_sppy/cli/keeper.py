@@ -13,7 +13,13 @@ from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.cli.understudy import start_understudy
 from tfm_sppy.cli.watchdog import Watchdog
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.documents import read_instance, read_result, write_instance, write_result
+from tfm_sppy.files.documents import (
+    read_instance,
+    read_result,
+    write_instance,
+    write_recourse,
+    write_result,
+)
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.problem.instance import Instance
@@ -23,6 +29,8 @@ from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, Job, launched, leave_job, starting_up
 from tfm_sppy.runtime.options import Options, check_options
 
+_SAVING_PAUSE = 30
+"""Times as long as the last checkpoint took to write."""
 _BREAKDOWN_SECONDS = 1.0
 """For the costs by action. A forecast too large to walk in this time is sampled."""
 
@@ -85,7 +93,7 @@ class _Keeper:
         self._table = ProgressTable()
         self._latest: Result | None = None
         self._saved: Result | None = None
-        self._saved_for_good = False
+        self._saved_for_good, self._next_save = False, 0.0
         self._understudy: Popen[bytes] | None = None
         self._started = time.monotonic()
         self._watchdog = Watchdog(signals, INTERRUPT, self._keep_safe, self._abandon)
@@ -97,7 +105,7 @@ class _Keeper:
 
     def stop(self) -> None:
         self._watchdog.stand_down()
-        self._keep_safe()
+        self._keep_safe(at_once=True)
         if self._understudy:
             self._understudy.communicate()
         self._table.close()
@@ -123,11 +131,13 @@ class _Keeper:
     def _save_result(self, result: Result) -> None:
         folder = self._folder
         write_result(result, folder.result)
-        for outdated in (folder.checkpoint, folder.plan_table, folder.report):
+        for outdated in (folder.checkpoint, *folder.derived):
             outdated.unlink(missing_ok=True)
+        if result.recourse is not None:
+            write_recourse(result, folder.recourse)
         write_instance(self._instance, folder.instance)
 
-    def _keep_safe(self) -> None:
+    def _keep_safe(self, at_once: bool = False) -> None:
         """Save the latest result as the checkpoint or, after a signal, as the run's result.
 
         A launcher may not wait for the method to stop: Open MPI kills a second after its signal.
@@ -135,8 +145,14 @@ class _Keeper:
         result, interrupted = self._latest, INTERRUPT.is_set()
         if result is None or (result is self._saved and interrupted == self._saved_for_good):
             return
-        self._saved, self._saved_for_good = result, interrupted
         with contextlib.suppress(OSError):  # A closed terminal is no reason to lose a plan.
+            self._table.show(result)
+        # A national plan takes so long to write that a better lower bound alone must wait its turn.
+        same_plan = self._saved is not None and result.plans is self._saved.plans
+        if same_plan and time.monotonic() < self._next_save and not (interrupted or at_once):
+            return
+        self._saved, self._saved_for_good, began = result, interrupted, time.monotonic()
+        with contextlib.suppress(OSError):
             try:
                 if interrupted:
                     self._save_result(self._cut_short(result))
@@ -145,7 +161,7 @@ class _Keeper:
                     self._understudy = self._understudy or start_understudy(self._folder)
             except InputError as error:
                 note(f"warning: {error}")
-            self._table.show(result)
+        self._next_save = began + _SAVING_PAUSE * (time.monotonic() - began)
 
     def _cut_short(self, result: Result) -> Result:
         status = Status.INTERRUPTED if INTERRUPT.is_set() else Status.TIME_LIMIT

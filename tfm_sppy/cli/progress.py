@@ -5,7 +5,8 @@ from rich.console import Console
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report.summary import bound_sources, figure, percent
 
-_ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {}"
+_ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {}{}"
+_HUB = "{:>9}  {:>13}  "
 
 
 class _Console(Console):
@@ -26,9 +27,14 @@ class ProgressTable:
         bounds = (result.lower_bound, result.upper_bound)
         if bounds == self._shown:
             return
+        hub_heading = hub = ""
+        if result.method == "wheel":
+            hub_heading = _HUB.format("iteration", "flights apart")
+            apart = "-" if result.disagreement is None else f"{result.disagreement:,.1f}"
+            hub = _HUB.format(result.iterations, apart)
         if self._shown is None:
             self._console.print(
-                _ROW.format("seconds", "lower bound", "upper bound", "gap", "moved by")
+                _ROW.format("seconds", "lower bound", "upper bound", "gap", hub_heading, "moved by")
             )
             if self._console.is_terminal:
                 self._spinner.start()
@@ -40,6 +46,7 @@ class ProgressTable:
             f"{result.seconds:.1f}",
             *map(figure, bounds),
             ("~" if result.confidence and result.gap is not None else "") + percent(result.gap),
+            hub,
             "; ".join(movers),
         )
         self._console.print(_ROW.format(*cells))

@@ -9,12 +9,12 @@ import subprocess
 from tfm_sppy.files.folder import ResultFolder
 
 # `read` returns when our end of the pipe closes, so the process never outlives this one.
-_SCRIPT = """trap 'mv -f -- "$1" "$2" && rm -f -- "$3" "$4"' TERM; read -r _"""
+_SCRIPT = """trap 'mv -f -- "$1" "$2" && shift 2 && rm -f -- "$@"' TERM; read -r _"""
 
 
 def start_understudy(folder: ResultFolder) -> "subprocess.Popen[bytes]":
     """Call this once the checkpoint is this run's own. `communicate` dismisses the process."""
-    files = (folder.checkpoint, folder.result, folder.plan_table, folder.report)
+    files = (folder.checkpoint, folder.result, *folder.derived)
     return subprocess.Popen(
         ["/bin/sh", "-c", _SCRIPT, "tfm-sppy", *files],
         stdin=subprocess.PIPE,

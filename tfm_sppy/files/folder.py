@@ -13,6 +13,9 @@ class ResultFolder:
         self.path = path
         self.result, self.checkpoint = path / "result.json", path / "checkpoint.json"
         self.plan_table, self.report = path / "plan.csv", path / "report.html"
+        self.recourse = path / "recourse.json"
+        self.derived = self.recourse, self.plan_table, self.report
+        """These follow from a result, and must not outlast it."""
         self.instance = path / "solved_instance.json"
         """A copy of the instance that `result` solves, from which the report can be made again."""
 
@@ -24,6 +27,6 @@ class ResultFolder:
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"--out {self.path}: cannot write there: {cause}") from None
-        for file in (self.result, self.checkpoint, self.instance, self.plan_table, self.report):
+        for file in (self.result, self.checkpoint, self.instance, *self.derived):
             if file.is_dir():
                 raise InputError(f"--out {self.path}: cannot write {file.name}: it is a folder")

@@ -13,6 +13,7 @@ class MenuTree:
     def __init__(self, program: Program, first_member: Ints) -> None:
         """Leaf e's members begin at `first_member[e]`."""
         self._program, nodes = program, program.nodes
+        self._depth = max(len(leaf.updates) for leaf in program.leaves)
         parts = []
         for number, node in enumerate(nodes):
             waiting = np.unique(program.flight_of[node.later])
@@ -54,10 +55,20 @@ class MenuTree:
         top = np.flatnonzero(shares == np.maximum.reduceat(shares, first)[self.menu_of])
         return top[np.searchsorted(top, first)]
 
+    def shares(self, taken: Floats) -> Floats:
+        """Each option's share of its menu, given how much each leaf takes of each choice."""
+        amount: Floats = np.where(self.choice < 0, 0.0, taken[self._leaf, self.choice])
+        below = self.menus.parent >= 0
+        for _ in range(self._depth):
+            amount[self.menus.parent[below]] = np.bincount(self.menu_of, amount)[below]
+        if self._depth:
+            amount /= np.bincount(self.menu_of, amount).clip(1e-300)[self.menu_of]
+        return amount
+
     def taken(self, shares: Floats) -> Floats:
-        """How much each leaf takes of each choice, given each option's share of its menu."""
+        """The reverse of `shares`."""
         amount: Floats = shares
-        for _ in range(max(len(leaf.updates) for leaf in self._program.leaves)):
+        for _ in range(self._depth):
             amount = shares * np.append(amount, 1.0)[self.menus.parent][self.menu_of]
         taken: Floats = amount[self._option[self._program.columns]]
         return taken

@@ -33,6 +33,8 @@ class Improvement(Record):
     upper_bound: Bound | None = None
     # Present when the bound is statistical.
     confidence: Amount | None = None
+    # The hub's, once it has begun.
+    iteration: Count | None = None
 
 
 class ScenarioRecourse(Record):
@@ -76,6 +78,8 @@ class Result(Record):
     stages: Literal[2] | None = None
     seconds: Amount
     iterations: Count | None = None
+    # In the wheel: how many flights' shares a bundle must move to agree with the rest, on average.
+    disagreement: Amount | None = None
     # The kernels' work on each rank, in units that do not depend on the machine.
     work: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
     versions: Versions | None = None

@@ -47,11 +47,20 @@ def summary(result: Result, evaluation: Evaluation) -> str:
         ("gap", percent(result.gap), ""),
     ]
     lines = [f"{result.method}: {result.status} after {result.seconds:.2f} s", words.columns(rows)]
+    if result.disagreement is not None:
+        apart = f"{result.disagreement:,.1f} flights apart"
+        lines.append(
+            f"After {words.counted(result.iterations or 0, 'iteration')} the bundles were {apart}."
+        )
     if result.confidence:
         lines.append("The gap is statistical, not proved. --proved insists on a proof.")
     if result.reason:
         lines.append(result.reason)
-    elif result.status == Status.ITERATION_LIMIT and result.method != "lshaped":
+    elif (
+        result.status == Status.ITERATION_LIMIT
+        and result.method != "lshaped"
+        and result.version == 1
+    ):
         lines.append("The gap is still open; --method lshaped may close it.")
     return "\n".join([*lines, "", _by_action(evaluation)])
 

@@ -98,6 +98,8 @@ class Ledger:
         self._gap_to_halve: float | None = None
         self._earlier_work = work_done()
         self.iterations = 0
+        self.disagreement: float | None = None
+        """Given by a hub, whose iterations the history then shows."""
         self.reason: str | None = None
         """Why the method ended by itself, in case the gap is still open."""
 
@@ -143,6 +145,7 @@ class Ledger:
                 lower_bound=found.lower if found.lower > own.lower else None,
                 upper_bound=found.upper if found.upper < own.upper else None,
                 confidence=found.confidence,
+                iteration=None if self.disagreement is None else self.iterations,
             )
         )
         self._renew_patience()
@@ -177,6 +180,7 @@ class Ledger:
             stages=self._options.stages,
             seconds=round(self._deadline.elapsed, 4),
             iterations=self.iterations,
+            disagreement=self.disagreement,
             work=(self.work,),
             versions=Versions.installed(),
             plans=self._plans_of(bracket.above),

@@ -44,6 +44,19 @@ def partition(weather: Chain, count: int) -> list[Bundle]:
     return [_given(layers, final_sum == total) for total in np.unique(final_sum)]
 
 
+def by_severity(capacities: Ints, count: int) -> list[Ints]:
+    """Deal listed scenarios into `count` bundles, or fewer. Each is the numbers of its rows."""
+    lost = (capacities.max(axis=0) - capacities) / capacities.max(axis=0).clip(1)
+    bundle = _to_and_fro(lost.sum(axis=1), min(count, len(capacities)))
+    return np.split(bundle.argsort(kind="stable"), np.cumsum(np.bincount(bundle))[:-1])
+
+
+def _to_and_fro(severity: Floats, count: int) -> Ints:
+    """So that no bundle always gets the worse of two neighbours."""
+    turn = severity.argsort().argsort() % (2 * count)
+    return np.minimum(turn, 2 * count - 1 - turn)
+
+
 def _prime_factors(number: int) -> list[int]:
     factor = next((f for f in range(2, number + 1) if number % f == 0), None)
     return [] if factor is None else [factor, *_prime_factors(number // factor)]
@@ -76,9 +89,7 @@ def _first_labels(weather: Chain, count: int, rng: np.random.Generator) -> list[
         capacity = layer.capacity + later_capacity[layer.target]
         later_capacity = np.bincount(layer.source, layer.probability * capacity).astype(float)
         if len(capacity) > _WIDE or len(later_capacity) == 1 < layer.width:
-            # To and fro, so that no bundle always gets the worse of two neighbours.
-            turn = capacity.argsort().argsort() % (2 * count)
-            label = np.minimum(turn, 2 * count - 1 - turn)
+            label = _to_and_fro(capacity, count)
         else:
             label = rng.integers(count, size=len(capacity))
         labels.append(np.where(layer.probability < 1, label, 0))

@@ -132,7 +132,9 @@ class Chain:
 class Listed(Chain):
     """Scenarios in a table, whose columns are a sector's periods or a network's cells."""
 
-    def __init__(self, probabilities: Floats, capacities: Ints, members: Sequence[Origin] = ()) -> None:
+    def __init__(
+        self, probabilities: Floats, capacities: Ints, members: Sequence[Origin] = ()
+    ) -> None:
         """`members` says where in a forecast each row comes from. Impossible rows are left out."""
         possible = probabilities > 0
         self._probabilities, self._capacities = probabilities[possible], capacities[possible]

@@ -16,6 +16,8 @@ from tfm_sppy.runtime.work import add_work
 
 _MOST_WAYS = 64
 """For a group, unless the answer must be exact."""
+_FIRST_MARGIN = 0.25
+"""Of the least cost of holding."""
 _WIDENING = 4
 _DEAREST = 1e12
 
@@ -71,7 +73,7 @@ class HoldingProblem:
         """Widen the list of ways until the cost is within `tolerance`, or that no longer helps."""
         if (self._load <= capacity).all():
             return Holding(0.0, 0.0, [])
-        best, margin = Holding(math.inf, 0.0, []), self._least_cost * 1.25
+        best, margin = Holding(math.inf, 0.0, []), self._least_cost * _FIRST_MARGIN
         most = _MOST_WAYS if tolerance else 2**62
         while not deadline.passed:
             ways, count = self._listed(prices, margin, most)

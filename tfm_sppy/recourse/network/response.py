@@ -87,7 +87,7 @@ def respond(
     for menu in swept:
         value = _choose(passages, menus, objective, market, trail, response, menu)
         if menus.parent[menu] < 0:
-            least += value
+            least += menus.chance[menus.node[menu]] * value
         else:
             response.scratch[menus.parent[menu]] += menus.chance[menus.node[menu]] * value
     if objective.rho == 0:
@@ -149,7 +149,7 @@ def _choose(
         constant += rho / 2 * centre * centre
         if group == WAIT:
             cost += response.scratch[option] / menus.chance[node]
-        elif group >= 0 and cost - market.tau < least + rho:  # Else no price can make it pay.
+        elif group >= 0 and cost < least + rho:  # Else no price can make it pay.
             key = node * (len(passages.first_step) - 1) + group
             if np.isnan(response.price[key]):
                 price = traverse(passages, market, trail, group, members, 0.0, response.load)

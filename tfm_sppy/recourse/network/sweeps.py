@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.arrays import Floats, Ints, ranges
 from tfm_sppy.recourse.network.lanes import WIDTH
 from tfm_sppy.recourse.network.response import Menus, Objective, empty_response, reaching, respond
 from tfm_sppy.recourse.network.traversal import Market, Passages, empty_trail
@@ -25,6 +25,8 @@ class Members(NamedTuple):
     capacities: Ints
     first: Ints
     """Where each leaf's begin."""
+    real: Ints
+    """Those that are no copies."""
 
     @classmethod
     def of(cls, leaves: Sequence[tuple[Floats, Ints]]) -> "Members":
@@ -32,7 +34,14 @@ class Members(NamedTuple):
         chances = [np.pad(own, n) for (own, _), n in zip(leaves, spare, strict=True)]
         rows = [np.pad(own, (n, (0, 0)), "edge") for (_, own), n in zip(leaves, spare, strict=True)]
         first = np.cumsum([0, *map(len, chances)])
-        return cls(np.concatenate(chances), np.concatenate(rows), first)
+        real = ranges(first[:-1], np.array([len(own) for own, _ in leaves]))
+        return cls(np.concatenate(chances), np.concatenate(rows), first, real)
+
+    def numbered(self, numbers: Sequence[Ints] | None = None) -> Ints:
+        """Each leaf's members' numbers, by default in order, and -1 for the copies."""
+        table = np.full(len(self.probabilities), -1)
+        table[self.real] = np.arange(len(self.real)) if numbers is None else np.concatenate(numbers)
+        return table
 
 
 class Swept(NamedTuple):

@@ -1,4 +1,4 @@
-"""The rolling spoke's work, in steps short enough for it to keep listening to the hub."""
+"""The rolling horizon over bundles' plans, in steps short enough to keep listening to the hub."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.ledger import Bounds
 
 
-class XhatFinder:
+class PlanRoller:
     """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
 
     def __init__(self, run: Run) -> None:

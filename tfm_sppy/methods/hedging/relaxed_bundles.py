@@ -1,0 +1,121 @@
+"""Bundles' linear relaxations, solved by capacity prices.
+
+Hedging on binary variables cycles among flights that are alike. On their shares it is the
+alternating direction method of multipliers, and converges. The proximal term is then just the
+kernel's projection, so a subproblem is a few steps of ascent from its last prices.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.recourse.network.dual import Dual
+from tfm_sppy.recourse.network.response import Menus
+from tfm_sppy.recourse.network.sweeps import Members, Sweeps
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.deadline import Deadline
+
+OVER_RELAXATION = 1.6
+"""Of the steps of the weights and of x̄ (Eckstein and Bertsekas, 1992)."""
+
+_STEPS, _BOUNDING_STEPS = 15, 5
+
+
+class ListedBundle(NamedTuple):
+    """Some of a leaf's scenarios, by their rows in its list."""
+
+    leaf: int
+    rows: Ints
+
+
+class Prices(NamedTuple):
+    """The positive prices, by cell and by scenario counted through all leaves."""
+
+    cell: Ints
+    scenario: Ints
+    value: Floats
+    tau: float
+
+    @classmethod
+    def joined(cls, parts: Sequence["Prices"]) -> "Prices":
+        cell, scenario, value, tau = zip(*parts, strict=True)
+        return cls(np.concatenate(cell), np.concatenate(scenario), np.concatenate(value), max(tau))
+
+    def load_into(self, dual: Dual, scenarios: Ints) -> None:
+        """`scenarios` numbers the dual's members, with -1 for those that only fill lanes."""
+        member = np.full(max(scenarios.max(), self.scenario.max(initial=0)) + 2, -1)
+        member[scenarios] = np.arange(len(scenarios))
+        own = member[self.scenario] >= 0
+        dual.prices[:] = 0
+        dual.prices[self.cell[own] * len(scenarios) + member[self.scenario[own]]] = self.value[own]
+        dual.tau = self.tau
+
+
+class RelaxedBundles:
+    """Several bundles in one dual, in which each has its own copy of the flights."""
+
+    def __init__(
+        self, program: Program, bundles: Sequence[ListedBundle], deadline: Deadline, crew: Crew
+    ) -> None:
+        listed = [leaf.weather.scenarios() for leaf in program.leaves]
+        first = np.cumsum([0, *(len(chances) for chances, _ in listed)])
+        parts = [
+            (program.leaves[leaf].probability * listed[leaf][0][rows], listed[leaf][1][rows])
+            for leaf, rows in bundles
+        ]
+        members = Members.of(parts)
+        self._scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
+        # Cheap options come first, so that the kernel can pass over the dear ones.
+        self._order = np.lexsort((program.costs, program.flight_of))
+        self._costs, self._position = program.costs, np.argsort(self._order)
+        count, flights = len(bundles), len(program.flights)
+        sizes = np.tile(np.bincount(program.flight_of, minlength=flights), count)
+        menus = Menus(
+            first_option=np.append(0, np.cumsum(sizes)),
+            node=np.repeat(np.arange(count), flights),
+            parent=np.full(count * flights, -1),
+            group=np.tile(program.group_of[self._order], count),
+            first_member=members.first[:-1],
+            stop_member=members.first[1:],
+            chance=np.array([chances.sum() for chances, _ in parts]),
+        )
+        sweeps = Sweeps(program.groups.passages, menus, members, crew)
+        self._dual = Dual(sweeps, np.zeros(len(menus.group)), deadline)
+        self._centre: Floats | None = None
+
+    @property
+    def prices(self) -> Prices:
+        positive = np.flatnonzero(self._dual.prices)
+        cell, member = np.divmod(positive, len(self._scenarios))
+        return Prices(cell, self._scenarios[member], self._dual.prices[positive], self._dual.tau)
+
+    @property
+    def blur(self) -> float:
+        return self._dual.blur
+
+    def hedge(self, weights: Floats, xbar: Floats, rho: float, tau: float) -> Floats:
+        """Each bundle's shares, with its weights and the proximal term. At first, rho is 0."""
+        dual, centre = self._dual, self._as_options(xbar)
+        if rho and self._centre is not None:
+            centre = self._centre + OVER_RELAXATION * (centre - self._centre)
+        self._centre = centre if rho else None
+        dual.costs, dual.tau = self._as_options(self._costs + weights), tau
+        dual.ascend(centre, rho or 2 * tau, _STEPS)
+        return np.ascontiguousarray(dual.shares.reshape(xbar.shape)[:, self._position])
+
+    def bound(self, weights: Floats, start: Prices | None = None) -> float:
+        """These bundles' part of the Lagrangian bound, from a start or at their own prices."""
+        dual = self._dual
+        dual.costs = self._as_options(self._costs + weights)
+        if start is None:
+            return dual.bound()
+        start.load_into(dual, self._scenarios)
+        bound = dual.bound()
+        dual.ascend(dual.shares, dual.tau / 2, _BOUNDING_STEPS)
+        return max(bound, dual.bound())
+
+    def _as_options(self, rows: Floats) -> Floats:
+        return rows[:, self._order].ravel()
