@@ -34,15 +34,16 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     scenarios = Scenarios(run.program, _FLAG)
     run.open(NAME)
 
+    # This method is the reference for the others, so by default it is solved to the end.
+    gap = options.gap if "gap" in options.model_fields_set else 0.0
+
     def report(bound: float, plan: Decisions | None) -> None:
         run.ledger.record(NAME, Bounds(lower=bound))
         if plan is not None:
             # HiGHS's own value for a plan may hold and divert worse than is possible.
-            run.close(NAME, plan)
+            run.close(NAME, plan, gap)
 
     if not run.ledger.finished:
-        # This method is the reference for the others, so by default it is solved to the end.
-        gap = options.gap if "gap" in options.model_fields_set else 0.0
         _build_and_solve(scenarios, run.deadline, gap, report)
         run.ledger.iterations = 1
     return run.ledger.result()

@@ -47,7 +47,9 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
     if comm.size > 1 and options.threads is None:
         options = options.model_copy(update={"threads": 1})
     with sharing_bad_input(comm):
-        run = begin("wheel", instance, options, progress, rough_cost)
+        run = begin(
+            "wheel", instance, options, progress, None if instance.is_network else rough_cost
+        )
         check_models_fit(run.program, options.bundles)
     with abort_all_on_error(comm):
         crew = RankCrew(comm, options.thread_count)

@@ -5,23 +5,47 @@ from pathlib import Path
 from typing import Any
 
 from tfm_sppy import Instance, Result
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 
 FOLDER = Path(__file__).parent.parent / "docs" / "schemas"
+
+_NETWORKS_ONLY = {
+    "Instance": ["capacity"],
+    "Flight": ["crossings", "reroutes"],
+    "Result": ["recourse"],
+    "FlightPlan": ["route"],
+}
 
 
 def schemas() -> dict[str, dict[str, Any]]:
     """Each schema by its file's name."""
-    found = {}
-    for record in (Instance, Result):
-        schema = record.model_json_schema()
-        # In Python these have defaults. In a file they must be there.
-        schema["required"] = ["format", "version", *schema["required"]]
-        for definition in schema["$defs"].values():
-            if "kind" in definition.get("properties", {}):
-                definition["required"].insert(0, "kind")
-        name = f"{record.model_fields['format'].default}-1.json"
-        found[name] = {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
-    return found
+    return {
+        f"{record.model_fields['format'].default}-{version}.json": _schema(record, version)
+        for record in (Instance, Result)
+        for version in (1, 2)
+    }
+
+
+def _schema(record: type[Instance | Result], version: int) -> dict[str, Any]:
+    schema = record.model_json_schema()
+    definitions = schema["$defs"]
+    # In Python these have defaults. In a file they must be there.
+    schema["required"] = ["format", "version", *schema["required"]]
+    schema["properties"]["version"] = {"const": version}
+    for definition in (schema, *definitions.values()):
+        if "kind" in definition.get("properties", {}):
+            definition["required"].insert(0, "kind")
+        for key in _NETWORKS_ONLY.get(definition["title"], ()) if version == 1 else ():
+            del definition["properties"][key]
+    if record is Instance:
+        schema["properties"]["flights"]["maxItems"] = (MAX_FLIGHTS, MAX_NETWORK_FLIGHTS)[
+            version - 1
+        ]
+        member = definitions["Member"]["properties"]
+        member["capacity"] = member["capacity"]["oneOf"][version - 1]
+    while unused := [name for name in definitions if f'/{name}"' not in json.dumps(schema)]:
+        del definitions[unused[0]]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 
 
 if __name__ == "__main__":

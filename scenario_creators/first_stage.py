@@ -18,9 +18,10 @@ def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple
     model = pyo.ConcreteModel(name)
     choices = program.choices
     # (12): x[m, s, t] is 1 if flight m leaves in period s and reaches the sector in period t.
-    model.x = pyo.Var([(c.flight, *c.decision) for c in choices if c.decision], within=pyo.Binary)
+    # A reroute adds its name to the index.
+    model.x = binaries([(c.flight, *c.decision) for c in choices if c.decision])
     # (13): y[m] is 1 if flight m is cancelled.
-    model.y = pyo.Var([c.flight for c in choices if not c.decision], within=pyo.Binary)
+    model.y = binaries([c.flight for c in choices if not c.decision])
     taken = [model.x[c.flight, *c.decision] if c.decision else model.y[c.flight] for c in choices]
 
     # (11): each flight is sent or cancelled exactly once.
@@ -37,3 +38,7 @@ def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple
         expr=sum(min(choice.cost, ceiling) * v for choice, v in zip(choices, taken, strict=True))
     )
     return model, taken
+
+
+def binaries(indexes: list[Any]) -> Any:
+    return pyo.Var(pyo.Set(initialize=indexes, dimen=None), within=pyo.Binary)

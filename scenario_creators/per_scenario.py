@@ -8,12 +8,13 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from scenario_creators.first_stage import first_stage
+from scenario_creators.first_stage import binaries, first_stage
 from scenario_creators.stock import choose_defaults, describe_tree, wants_draws
 from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_callback
 from scenario_creators.tree import NodeTree
@@ -41,41 +42,59 @@ _MOST_MODELS = 2**16 - 1
 def scenario_model(
     program: Program, name: str, capacity: Sequence[int], ceiling: float = math.inf
 ) -> tuple[Any, list[Any]]:
-    """One scenario's model, given its capacity in each period, and its variable for each choice."""
+    """One scenario's model, given each cell's capacity, and its variable for each choice.
+
+    The thesis has one sector, so there a flight's trips differ only in t, when it gets there. In a
+    network t also says when it leaves and by which route, and it enters a resource at each crossing.
+    """
     model, taken = first_stage(program, name, ceiling)
-    flights = program.flights
-    arrivals = [(m, t) for m, flight in enumerate(flights) for t in flight.arrivals]
-    entries = {(m, t): range(t, t + len(flights[m].hold_costs) + 1) for m, t in arrivals}
+    flights, groups = program.flights, program.groups
+    sent, crossings, arrival = defaultdict(list), {}, {}
+    for (m, trip, _, group), x in zip(program.choices, taken, strict=True):
+        if trip:
+            mt = (m, *trip) if program.is_network else (m, trip.arrival)
+            sent[mt].append(x)
+            crossings[mt], arrival[mt] = (
+                groups.passages.crossings(groups.index[group]),
+                trip.arrival,
+            )
+    trips = sorted(mt for mt in sent if crossings[mt])
+    holds = {mt: range(len(flights[mt[0]].hold_costs) + 1) for mt in trips}
 
-    # (14): p[m, t, u] is 1 if flight m reaches the sector in period t and enters it in period u.
-    model.p = pyo.Var([(m, t, u) for m, t in arrivals for u in entries[m, t]], within=pyo.Binary)
-    # (15): q[m, t] is 1 if flight m reaches the sector in period t and diverts.
-    model.q = pyo.Var(arrivals, within=pyo.Binary)
-
-    arriving, entering = defaultdict(list), defaultdict(list)
-    for (m, _, t), x in model.x.items():
-        arriving[m, t].append(x)
-    for (_, _, u), p in model.p.items():
-        entering[u].append(p)
-
-    # (9): no more flights enter in period u than its capacity C allows.
-    model.capacity = pyo.Constraint(
-        sorted(entering), rule=lambda _, u: sum(entering[u]) <= capacity[u - program.periods.start]
+    # (14): p[m, t, u] is 1 if flight m, due in period t, makes its last entry u - t periods late.
+    model.p = binaries([(*mt, arrival[mt] + h) for mt in trips for h in holds[mt]])
+    # w[m, t, k, h] is 1 if it enters an earlier crossing k, having held for h periods so far.
+    model.w = binaries(
+        [(*mt, k, h) for mt in trips for k in range(len(crossings[mt]) - 1) for h in holds[mt]]
     )
-    # (10): a flight that reaches the sector enters it or diverts.
-    model.enter_or_divert = pyo.Constraint(
-        arrivals,
-        rule=lambda _, m, t: (
-            model.q[m, t] + sum(model.p[m, t, u] for u in entries[m, t]) == sum(arriving[m, t])
-        ),
+    # (15): q[m, t] is 1 if it diverts.
+    model.q = binaries(trips)
+
+    entering = defaultdict(list)
+    model.enter_or_divert, model.stay_late = pyo.ConstraintList(), pyo.ConstraintList()
+    for mt in trips:
+        entries = [[model.w[*mt, k, h] for h in holds[mt]] for k in range(len(crossings[mt]) - 1)]
+        entries.append([model.p[*mt, arrival[mt] + h] for h in holds[mt]])
+        for cells, by_hold in zip(crossings[mt], entries, strict=True):
+            # (10): a flight that is sent enters or diverts.
+            model.enter_or_divert.add(model.q[mt] + sum(by_hold) == sum(sent[mt]))
+            for cell, h in product(cells, holds[mt]):
+                entering[cell + h].append(by_hold[h])
+        # A hold delays every later crossing too.
+        for (earlier, later), h in product(pairwise(entries), holds[mt][1:]):
+            model.stay_late.add(sum(earlier[h:]) <= sum(later[h:]))
+
+    # (9): no more flights take a resource in a period than its capacity C allows.
+    model.capacity = pyo.Constraint(
+        sorted(entering), rule=lambda _, cell: sum(entering[cell]) <= capacity[cell]
     )
     # (8): the first stage, diversion d and holding a. mpi-sppy takes the expectation.
     d = [min(flight.divert_cost, ceiling) for flight in flights]
     a = [[min(cost, ceiling) for cost in (0, *flight.hold_costs)] for flight in flights]
     model.cost = pyo.Objective(
         expr=model.planned_cost
-        + sum(d[m] * q for (m, _), q in model.q.items())
-        + sum(a[m][u - t] * p for (m, t, u), p in model.p.items() if u > t)
+        + sum(d[mt[0]] * model.q[mt] for mt in trips)
+        + sum(a[mt[0]][h] * model.p[*mt, arrival[mt] + h] for mt in trips for h in holds[mt][1:])
     )
     return model, taken
 
@@ -83,13 +102,15 @@ def scenario_model(
 class Scenarios:
     """Every scenario of a program, listed."""
 
-    def __init__(self, program: Program, asked_for: str, copies: int = 1) -> None:
-        """`asked_for` names the option to blame if `copies` of each model would not fit."""
+    def __init__(self, program: Program, asked_for: str) -> None:
+        """`asked_for` names the option to blame if the models would not fit."""
         program = with_every_choice(program)
         variables = len(program.choices) + sum(
-            len(flight.arrivals) * (2 + len(flight.hold_costs)) for flight in program.flights
+            (flight.trip_count * len(flight.crossings) or len(flight.arrivals))
+            * (2 + len(flight.hold_costs))
+            for flight in program.flights
         )
-        bytes_each = copies * (_BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables)
+        bytes_each = _BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables
         check_scenarios_fit(program.scenario_count, asked_for, bytes_each, _MOST_MODELS)
         listed = [leaf.weather.scenarios() for leaf in program.leaves]
         self.tree = NodeTree(program, [probabilities for probabilities, _ in listed])

@@ -1,7 +1,8 @@
 """A plan's expected cost under a forecast, by action, by flight and by scenario."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import EXACT, Pricer
 from tfm_sppy.formulation.program import Program, without_choices
 from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
+from tfm_sppy.problem.forecast import forecast_leaves
+from tfm_sppy.problem.holds import MemberCost, expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
+from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
@@ -43,11 +47,13 @@ class Evaluation:
     confidence: float | None
     """Given when the limits are statistical."""
     cost_by_action: dict[str, float]
-    """`ground_delay`, `speed_change`, `cancellation`, `holding` and `diversion`."""
+    """`ground_delay`, `speed_change`, `cancellation`, a network's `reroute`, `holding` and `diversion`."""
     risks: dict[BranchPath, dict[str, Risk]]
     """For each leaf that can come true, by flight id."""
     first_come_cost: float | None = None
     """The exact expected cost if holding is first come, first served. For a single sector."""
+    members: Sequence[MemberCost] = field(default=(), repr=False)
+    """In a network: the holds and diversions with which the plan costs `expected_cost`."""
 
     @property
     def exact(self) -> bool:
@@ -65,11 +71,18 @@ def evaluate(
 ) -> Evaluation:
     """Price plans under the instance's forecast, which need not be the one they were made for.
 
-    The keywords matter only when the forecast is too large to enumerate.
+    The keywords matter only for a network, or a forecast too large to enumerate.
     """
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     pricer, decisions = _prepare(instance, plans, time_limit)
     arrivals = pricer.arrivals(decisions)
+    if instance.is_network:
+        price = pricer.price(arrivals, gap / 10)
+        found = pricer.upper_bound(decisions, price).recourse
+        rivals = (found, plans.recourse if isinstance(plans, Result) else None)
+        costed = (member_costs(instance, decisions, own) for own in rivals if own is not None)
+        best = min(filter(None, costed), key=expected_cost)
+        return _of_network(instance, decisions, best, price.lower)
     price = _walker(pricer, proved).price(arrivals, gap, amounts=True)
     cost, lower, upper, confidence = price.upper, price.lower, price.upper, None
     if price.slack > gap * price.upper and not (price.exact or proved):
@@ -82,7 +95,7 @@ def evaluate(
             price = Pricer(sample, Deadline()).estimate(arrivals, 0, amounts=True)
     program = pricer.program
     amounts = np.array([expectation.amounts for expectation in price.expectations])
-    by_action = _planned_costs(program, decisions)
+    by_action = _planned_costs(instance, decisions)
     by_action |= _airborne_costs(program, amounts, max(cost - arrivals.planned_cost, 0))
     risks = {
         leaf.branch: _risks(program, decisions, leaf.branch, amounts[e], arrivals.counts[e])
@@ -96,10 +109,52 @@ def evaluate(
     return Evaluation(cost, lower, upper, confidence, by_action, risks, first_come)
 
 
+def evaluate_solved(
+    instance: Instance, result: Result, time_limit: float | None = None, seed: int = 0
+) -> Evaluation:
+    """For the instance that was solved. A network's result already shows what its plan costs."""
+    if result.recourse is not None:
+        decisions = as_decisions(instance, result.plans)
+        if members := member_costs(instance, decisions, result.recourse):
+            return _of_network(instance, decisions, members, result.lower_bound or 0.0)
+    return evaluate(instance, result, time_limit=time_limit, seed=seed)
+
+
+def _of_network(
+    instance: Instance, decisions: Decisions, members: list[MemberCost], lower: float
+) -> Evaluation:
+    by_action = _planned_costs(instance, decisions)
+    by_action["holding"] = sum(member.probability * member.holding for member in members)
+    by_action["diversion"] = sum(member.probability * member.diversion for member in members)
+    holding: defaultdict[tuple[BranchPath, str], float] = defaultdict(float)
+    diversion = holding.copy()
+    for own, chance, *_ in members:
+        for chances, names in ((holding, own.holds), (diversion, own.diverted)):
+            for name in names:
+                chances[own.branch, name] += chance
+    risks = {
+        branch: {
+            flight.id: Risk(holding[branch, flight.id], diversion[branch, flight.id])
+            for flight in instance.flights
+        }
+        for branch in {member.recourse.branch for member in members}
+    }
+    cost = expected_cost(members)
+    return Evaluation(cost, min(lower, cost), cost, None, by_action, risks, members=members)
+
+
 def cost_distribution(
     instance: Instance, plans: Result | Sequence[Plan], seed: int = 0
 ) -> tuple[Floats, Floats, bool]:
     """Scenarios' probabilities and total costs, and whether they are a sample."""
+    if instance.is_network:
+        own = (
+            evaluate_solved(instance, plans)
+            if isinstance(plans, Result)
+            else evaluate(instance, plans)
+        )
+        probability, total = np.array([(m.probability, m.total) for m in own.members]).T
+        return probability, total, False
     pricer, decisions = _prepare(instance, plans, None)
     program, rng = pricer.program, np.random.default_rng(seed)
     scenarios = program.scenario_count
@@ -121,7 +176,7 @@ def _prepare(
     instance: Instance, plans: Result | Sequence[Plan], time_limit: float | None
 ) -> tuple[Pricer, Decisions]:
     decisions = as_decisions(instance, plans.plans if isinstance(plans, Result) else plans)
-    load_kernels()
+    (load_price_kernel if instance.is_network else load_kernels)()
     program = without_choices(instance)
     return Pricer(program, Deadline(time_limit), available_cores()), decisions
 
@@ -136,15 +191,18 @@ def _walker(pricer: Pricer, proved: bool) -> Pricer:
     return Pricer(pricer.program, deadline, pricer.threads, _NODES_OF_A_SAMPLE)
 
 
-def _planned_costs(program: Program, decisions: Decisions) -> dict[str, float]:
-    costs = {"ground_delay": 0.0, "speed_change": 0.0, "cancellation": 0.0}
-    for leaf in program.leaves:
-        for flight, trip in zip(program.flights, decisions[leaf.branch], strict=True):
+def _planned_costs(instance: Instance, decisions: Decisions) -> dict[str, float]:
+    costs = {"ground_delay": 0.0, "speed_change": 0.0, "cancellation": 0.0, "reroute": 0.0}
+    for leaf in forecast_leaves(instance.forecast):
+        for flight, trip in zip(instance.flights, decisions[leaf.branch], strict=True):
             if trip:
                 costs["ground_delay"] += leaf.probability * flight.ground_cost(trip)
                 costs["speed_change"] += leaf.probability * flight.speed_cost(trip)
+                costs["reroute"] += leaf.probability * flight.route_cost(trip)
             else:
                 costs["cancellation"] += leaf.probability * flight.cost(None)
+    if not instance.is_network:
+        del costs["reroute"]
     return costs
 
 

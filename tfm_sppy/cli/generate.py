@@ -32,8 +32,12 @@ def generate(
         bool, Option("--distinct-costs", help="Give each flight its own costs, not its class's.")
     ] = False,
     seed: Annotated[int, Option(metavar="N", help="Another seed gives another instance.")] = 0,
+    sectors: Annotated[
+        int | None, Option(metavar="N", help="Make a network, with this many sectors in a grid.")
+    ] = None,
+    members: Annotated[int, Option(metavar="N", help="In a network's forecast.")] = 16,
 ) -> None:
-    """Make up an instance like those of the thesis."""
+    """Make up an instance like those of the thesis, or a network."""
     from tfm_sppy.files.documents import write_instance
     from tfm_sppy.generation import instances as generation
 
@@ -47,8 +51,15 @@ def generate(
         longest_hold=longest_hold,
         distinct_costs=distinct_costs,
         seed=seed,
+        sectors=sectors,
+        members=members,
     )
     write_instance(instance, out)
     stages = "two" if update_period is None else "three"
     uncertain = periods if storm_periods is None else storm_periods
-    say(f"Wrote {out}: {flights:,} flights, {uncertain:,} uncertain periods, {stages} stages.")
+    size = (
+        f"{sectors:,} sectors, {members:,} members"
+        if sectors
+        else f"{uncertain:,} uncertain periods"
+    )
+    say(f"Wrote {out}: {flights:,} flights, {size}, {stages} stages.")

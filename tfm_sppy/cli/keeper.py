@@ -113,14 +113,12 @@ class _Keeper:
     def finish(self, result: Result) -> None:
         self._save_result(result)
 
-        from tfm_sppy.analysis.evaluation import evaluate
+        from tfm_sppy.analysis.evaluation import evaluate_solved
         from tfm_sppy.report.plan_table import write_plan_table
 
         folder, instance = self._folder, self._instance
         INTERRUPT.clear()
-        evaluation = evaluate(
-            instance, result, time_limit=_BREAKDOWN_SECONDS, seed=self._options.seed
-        )
+        evaluation = evaluate_solved(instance, result, _BREAKDOWN_SECONDS, self._options.seed)
         write_plan_table(instance, result, evaluation, folder.plan_table)
         if self._report:
             from tfm_sppy.report.page import write_report

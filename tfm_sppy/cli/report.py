@@ -39,7 +39,7 @@ def report(
 
 
 def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None) -> None:
-    from tfm_sppy.files.documents import read_instance, read_result
+    from tfm_sppy.files.documents import read_instance, read_result, write_recourse
 
     result_file = _result_file(folder)
     if instance_file is None and not folder.instance.exists():
@@ -48,13 +48,15 @@ def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None)
         )
     instance, result = read_instance(instance_file or folder.instance), read_result(result_file)
 
-    from tfm_sppy.analysis.evaluation import evaluate
+    from tfm_sppy.analysis.evaluation import evaluate, evaluate_solved
     from tfm_sppy.report import write_plan_table, write_report
 
     try:
-        evaluation = evaluate(instance, result)
+        evaluation = (evaluate if instance_file else evaluate_solved)(instance, result)
     except InputError as error:
         raise InputError(f"{result_file}: {error}") from None
+    if result.recourse is not None and result_file == folder.result:
+        write_recourse(result, folder.recourse)
     page = out or folder.report
     write_plan_table(instance, result, evaluation, folder.plan_table)
     write_report(instance, result, evaluation, page)

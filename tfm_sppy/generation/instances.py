@@ -11,11 +11,23 @@ from tfm_sppy.generation.random_flights import (
     draw_flight,
     with_own_costs,
 )
+from tfm_sppy.generation.random_network import Grid, draw_storms, with_routes
 from tfm_sppy.generation.random_weather import draw_weather, either
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_COST_LIST, MAX_FLIGHTS, MAX_PERIODS
+from tfm_sppy.problem.limits import (
+    MAX_COST_LIST,
+    MAX_FLIGHTS,
+    MAX_MEMBERS,
+    MAX_NETWORK_FLIGHTS,
+    MAX_PERIODS,
+    MAX_RESOURCES,
+)
+
+_MOST_CAPACITIES = 10_000_000
+"""More would not fit in an instance file."""
+_LONGEST_JOURNEY = 3 * MAX_COST_LIST
 
 
 def generate(
@@ -29,6 +41,8 @@ def generate(
     longest_hold: int = 2,
     distinct_costs: bool = False,
     seed: int = 0,
+    sectors: int | None = None,
+    members: int = 16,
 ) -> Instance:
     """Make up an instance. The same arguments give the same one.
 
@@ -45,8 +59,11 @@ def generate(
         longest_hold: Likewise for holding.
         distinct_costs: Gives each flight delay and diversion costs of its own, not its class's.
         seed: Another seed gives another instance.
+        sectors: Makes a network, with this many sectors in a grid. Storms then take up to
+            `congestion` of a sector's capacity, and `storm_periods` is not used.
+        members: In each of a network's forecasts.
     """
-    _check("flights", flights, 0, MAX_FLIGHTS)
+    _check("flights", flights, 0, MAX_FLIGHTS if sectors is None else MAX_NETWORK_FLIGHTS)
     _check("periods", periods, 1, MAX_PERIODS)
     stormy = periods if storm_periods is None else storm_periods
     _check("storm-periods", stormy, 0, periods)
@@ -69,12 +86,24 @@ def generate(
     ]
     if distinct_costs:
         schedule = [with_own_costs(flight, costs) for flight in schedule]
+    name = f"generated-{flights}-{seed}"
+    if sectors is not None:
+        _check("sectors", sectors, 1, MAX_RESOURCES)
+        _check("members", members, 1, min(MAX_MEMBERS, _MOST_CAPACITIES // (sectors * periods)))
+        _check("periods", periods, 1, MAX_PERIODS - _LONGEST_JOURNEY)
+        grid, routes = Grid(sectors), stream("routes")
+        schedule = [with_routes(flight, grid, routes) for flight in schedule]
+        storms = (
+            draw_storms(schedule, grid, members, congestion, stream(f"storm {i}")) for i in (1, 2)
+        )
+        drawn = next(storms) if update_period is None else either(update_period, *storms)
+        return Instance(name=name, flights=tuple(schedule), forecast=drawn)
     storm = horizon[(periods - stormy) // 2 :][:stormy]
     first, second = (
         draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}")) for i in (1, 2)
     )
     forecast: Forecast = first if update_period is None else either(update_period, first, second)
-    return Instance(name=f"generated-{flights}-{seed}", flights=tuple(schedule), forecast=forecast)
+    return Instance(name=name, flights=tuple(schedule), forecast=forecast)
 
 
 def _draw_trips(count: int, horizon: range, rng: Random) -> list[Trip]:

@@ -6,7 +6,7 @@ from random import Random
 from statistics import fmean
 
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.problem.forecast import Branch, Independent, IndependentPeriod, Update
+from tfm_sppy.problem.forecast import Branch, Independent, IndependentPeriod, Update, Weather
 
 _NEIGHBOURS = 2
 """Capacity follows the demand of this many periods either side."""
@@ -29,7 +29,7 @@ def draw_weather(
     return Independent(first_period=periods.start, periods=tuple(drawn))
 
 
-def either(period: int, one: Independent, other: Independent) -> Update:
+def either(period: int, one: Weather, other: Weather) -> Update:
     """An update that brings each forecast with equal chance."""
     branches = (Branch(probability=0.5, forecast=weather) for weather in (one, other))
     return Update(period=period, branches=tuple(branches))

@@ -9,7 +9,7 @@ import numpy as np
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Choice, Program, updates_of, useful_choices
 from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
-from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.run import Run, begin, require_sector
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
@@ -39,6 +39,7 @@ class Window(NamedTuple):
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
     complete = follow(run, options.max_iterations)
@@ -54,7 +55,7 @@ def follow(run: Run, max_windows: int | None = None) -> bool:
         plan, solved = rolled, solved + 1
     run.ledger.iterations += solved
     if plan is not None:
-        run.close(NAME, plan)
+        run.close(NAME, plan, options.gap)
         if not (run.ledger.needs_proof or run.deadline.passed):
             run.ledger.record(NAME, sampled_upper_bound(run.pricer, plan, options.seed))
     return solved == len(schedule)

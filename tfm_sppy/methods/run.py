@@ -8,6 +8,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.pricing import Pricer, is_large
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.scale import RoughCost, cost_unit, fitted
+from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.network.response import load_price_kernel
@@ -30,24 +31,29 @@ class Run:
     pricer: Pricer
     ledger: Ledger
     first_plan: Decisions
+    earlier: Bounds
+    """In a network, what `--start-from` shows its plan to cost, if that still fits."""
     start: Floats | None = None
     """Each leaf's choices in a good plan, near which a proof should begin."""
 
     def open(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
         # The schedule is soon beaten, so it is not worth a fine walk. An earlier result is.
-        worth_walking = self.options.start_from and self.pricer.enumerable
+        worth_walking = (
+            self.options.start_from and self.pricer.enumerable and not self.earlier.recourse
+        )
         accuracy = self.options.gap / 2 if worth_walking else 1.0
         pricer = self.with_grace()
         price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
         self.ledger.record(source, pricer.upper_bound(self.first_plan, price))
+        self.ledger.record(source, self.earlier)
         if price.upper == 0:
             self.ledger.record(source, Bounds(lower=0.0))
 
-    def close(self, source: str, plan: Decisions) -> None:
+    def close(self, source: str, plan: Decisions, gap: float) -> None:
         """Record a method's last plan, even if the time limit has just passed."""
         cutoff = self.ledger.proved.upper
-        self.ledger.record(source, price_plan(self.with_grace(), plan, self.options.gap, cutoff))
+        self.ledger.record(source, price_plan(self.with_grace(), plan, gap, cutoff))
 
     def within(self, seconds: float) -> "Run":
         """The same run, for work that must end after this long."""
@@ -65,9 +71,12 @@ def begin(
     instance: Instance,
     options: Options,
     progress: Progress | None,
-    rough_cost: RoughCost,
+    rough_cost: RoughCost | None,
 ) -> Run:
-    """Set up a run. Its clock leaves out the loading of the kernels."""
+    """Set up a run. Its clock leaves out the loading of the kernels.
+
+    `rough_cost` is for a method that shows its costs to HiGHS.
+    """
     started = time.perf_counter()
     program = program_of(instance, ignore_updates=options.stages == 2)
     building = time.perf_counter() - started
@@ -77,17 +86,45 @@ def begin(
         load_price_kernel()
     deadline = Deadline(options.time_limit)
     deadline.backdate(building)
-    program = fitted(program, deadline, rough_cost)
+    if rough_cost:
+        program = fitted(program, deadline, rough_cost)
     first_plan = _earlier_plan(instance, options) or program.as_scheduled()
     pricer = Pricer(program, deadline, options.thread_count)
     needs_proof = options.proved or pricer.enumerable
     ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program), needs_proof)
-    return Run(options, program, deadline, pricer, ledger, first_plan)
+    return Run(
+        options,
+        program,
+        deadline,
+        pricer,
+        ledger,
+        first_plan,
+        _shown(instance, options, first_plan),
+    )
+
+
+def require_sector(method: str, instance: Instance) -> None:
+    if instance.is_network:
+        raise InputError(
+            f"--method {method} takes only a single sector, and this is a network; "
+            "use the default, --method wheel"
+        )
 
 
 def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Bounds:
     price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
     return pricer.upper_bound(decisions, price) if pricer.reportable(price) else Bounds()
+
+
+def _shown(instance: Instance, options: Options, plan: Decisions) -> Bounds:
+    earlier = options.start_from
+    if not (instance.is_network and earlier and earlier.recourse is not None):
+        return Bounds()
+    members = member_costs(instance, as_decisions(instance, earlier.plans), earlier.recourse)
+    if members is None:
+        return Bounds()
+    recourse = tuple(m.recourse for m in members if m.recourse.holds or m.recourse.diverted)
+    return Bounds(upper=expected_cost(members), decisions=plan, recourse=recourse)
 
 
 def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:

@@ -32,8 +32,8 @@ class FlightRow(NamedTuple):
 
     @property
     def delay_minutes(self) -> int:
-        """On reaching the sector, before any holding."""
-        return self.ground_minutes + self.speed_minutes
+        """On arriving, before any holding."""
+        return (self.trip.arrival - self.flight.arrival) * self.period_minutes if self.trip else 0
 
     @property
     def cost(self) -> float:
@@ -46,6 +46,8 @@ class FlightRow(NamedTuple):
         actions = ["ground delay"] if self.ground_minutes else []
         if self.speed_minutes:
             actions.append("slow down" if self.speed_minutes > 0 else "speed up")
+        if self.trip.route is not None:
+            actions.append("reroute")
         return " and ".join(actions) or "as scheduled"
 
 

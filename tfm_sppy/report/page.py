@@ -59,13 +59,14 @@ def _figures(
     from tfm_sppy.report.figures import actions, bounds, canvas, carriers, demand, distribution
 
     figures = {
-        "demand": demand.draw_demand(instance, plans),
         "actions": actions.plot_cost_by_action(evaluation),
         "carriers": carriers.draw_carriers(instance, plans),
         "bounds": bounds.plot_bounds(result),
     }
+    if not instance.is_network:
+        figures["demand"] = demand.draw_demand(instance, plans)
     for plan in sorted(plans, key=lambda plan: -plan.probability)[:MOST_BRANCH_FIGURES]:
-        if plan.branch:
+        if plan.branch and not instance.is_network:
             figures[words.branch_name(plan.branch)] = demand.draw_demand(instance, [plan], 2.6)
     drawn = {name: canvas.as_svg(figure) for name, figure in figures.items()}
     return drawn | {"distribution": canvas.as_svg(distribution.draw_spread(spread()))}

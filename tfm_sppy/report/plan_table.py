@@ -42,7 +42,7 @@ def write_plan_table(
 ) -> None:
     """Write each flight's action, times, delay and risks as CSV."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, COLUMNS)
+    writer = csv.DictWriter(buffer, (*COLUMNS, "route") if instance.is_network else COLUMNS)
     writer.writeheader()
     time = cache(partial(_time, instance))
     for plan in branch_plans(instance, result):
@@ -70,6 +70,8 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
         cells["ground_delay_minutes"] = row.ground_minutes
         cells["speed_change_minutes"] = row.speed_minutes
         cells["delay_minutes"] = row.delay_minutes
+    if row.trip and row.trip.route is not None:
+        cells["route"] = _as_text(row.trip.route)
     if row.risk:
         cells["hold_probability"] = f"{row.risk.holding:.6f}"
         cells["divert_probability"] = f"{row.risk.diversion:.6f}"

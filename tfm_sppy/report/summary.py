@@ -85,5 +85,7 @@ def _by_action(evaluation: Evaluation) -> str:
     rows = [
         (name.replace("_", " "), figure(cost)) for name, cost in evaluation.cost_by_action.items()
     ]
-    heading = "expected cost by action" + ("" if evaluation.exact else " (estimated)")
+    heading = "expected cost by action" + (
+        "" if evaluation.exact or evaluation.members else " (estimated)"
+    )
     return f"{heading}\n{words.columns(rows)}"

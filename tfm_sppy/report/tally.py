@@ -24,6 +24,7 @@ class Tally:
     slowed_minutes: float = 0.0
     sped_up: float = 0.0
     cancelled: float = 0.0
+    rerouted: float = 0.0
     holding: float = 0.0
     diverted: float = 0.0
 
@@ -40,6 +41,7 @@ class Tally:
             self.slowed_minutes += probability * max(speed, 0)
             self.sped_up += probability * (speed < 0)
             self.cancelled += probability * (row.trip is None)
+            self.rerouted += probability * bool(row.trip and row.trip.route)
 
 
 def tally(rows: Iterable[FlightRow]) -> Tally:

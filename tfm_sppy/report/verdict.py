@@ -39,7 +39,9 @@ def caveats(instance: Instance, result: Result, evaluation: Evaluation) -> Itera
             f"Under this instance's forecast the plan costs {cost}, which is outside the result's "
             "bounds. The gap and the bounds hold only for the instance that was solved."
         )
-    elif words.amount(evaluation.lower_limit) != words.amount(evaluation.upper_limit):
+    elif not evaluation.members and words.amount(evaluation.lower_limit) != words.amount(
+        evaluation.upper_limit
+    ):
         yield f"The flights' risks are estimates, as are the costs by action, which sum to {cost}."
     if instance.spent_cost:
         yield f"Earlier decisions have cost {words.amount(instance.spent_cost)}, not counted here."

@@ -1,12 +1,13 @@
 """What is left to decide once a plan has been followed up to some period."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.problem.flight import Flight, Trip
+from tfm_sppy.problem.flight import AnyTrip, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Plan, as_decisions
+from tfm_sppy.problem.route import Crossing, Stay
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Remainder:
     cancelled: list[str] = field(default_factory=list)
     arrived: list[str] = field(default_factory=list)
     may_be_holding: list[str] = field(default_factory=list)
-    """Those of `arrived` that are still within their bound on holding."""
+    """Those taken to have entered that are still within their bound on holding."""
     levelled: list[str] = field(default_factory=list)
     """Flights with a remaining cost that was raised to zero, since nothing is refunded."""
 
@@ -36,29 +37,45 @@ class Remainder:
             ground_costs=self._spend(flight, flight.ground_costs, waited),
         )
 
-    def add_departed(self, flight: Flight, trip: Trip, holding: bool) -> None:
+    def add_departed(self, flight: Flight, trip: AnyTrip, holding: bool) -> None:
         self.spent_cost += flight.cost(trip)
-        held = self.period - trip.arrival
+        stays = flight.stays(trip)
+        # In a network, a flight that is holding waits for the last crossing that was due.
+        due = [stay.period for stay in stays if stay.period < self.period]
+        reached = max(due, default=self.period) if stays else trip.arrival
+        held = self.period - reached
         could_hold = 0 < held <= len(flight.hold_costs)
         if holding and not could_hold:
             raise InputError(
-                f"--holding: flight {flight.id!r} reaches the sector in period {trip.arrival}, "
+                f"--holding: flight {flight.id!r} reaches the sector in period {reached}, "
                 f"so it cannot have been holding until period {self.period}"
             )
-        if held > 0 and not holding:
+        self.may_be_holding += [flight.id] if could_hold and not holding else []
+        held = held if holding else 0
+        ahead = (stay for stay in stays if not holding or stay.period >= reached)
+        crossings = list(self._not_yet_past(ahead, trip, held))
+        if not crossings and (stays or trip.arrival + held < self.period):
             self.arrived.append(flight.id)
-            self.may_be_holding += [flight.id] if could_hold else []
             return
         self._keep(
             flight,
             departure=trip.departure - self.period + 1,
-            enroute=max(trip.arrival, self.period) - trip.departure,
-            hold_costs=self._spend(flight, flight.hold_costs, max(held, 0)),
+            enroute=max(trip.arrival + held, self.period) - trip.departure,
+            hold_costs=self._spend(flight, flight.hold_costs, held),
+            crossings=crossings,
+            reroutes=(),
             ground_costs=(),
             early_costs=(),
             late_costs=(),
             cancel_cost=None,
         )
+
+    def _not_yet_past(self, stays: Iterable[Stay], trip: AnyTrip, held: int) -> Iterator[Crossing]:
+        """A stay that is under way keeps its remaining periods."""
+        for name, planned, periods in stays:
+            first, stop = max(planned + held, self.period), planned + held + periods
+            if first < stop:
+                yield Crossing(resource=name, after=first - trip.departure, periods=stop - first)
 
     def _spend(self, flight: Flight, totals: tuple[float, ...], waited: int) -> tuple[float, ...]:
         """Pay for the periods waited, and return what each further wait adds."""

@@ -1,7 +1,7 @@
 """The exact method: L-shaped, after sampling where the forecast is large."""
 
 from tfm_sppy.methods.lshaped.search import Search, best_plan, rough_cost
-from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.run import Run, begin, require_sector
 from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
@@ -13,6 +13,7 @@ NAME = "lshaped"
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
     sample_first(run, Crew(options.thread_count), _prove, best_plan)

@@ -9,7 +9,7 @@ from itertools import count, islice
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.lshaped.search import rough_cost
-from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.run import Run, begin, require_sector
 from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance
@@ -30,6 +30,7 @@ _NEAR_AGREEMENT = 1e-9
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    require_sector(NAME, instance)
     step_rule(options)  # A wrong parameter is refused before any work.
     load_kernel()
     run = begin(NAME, instance, options, progress, rough_cost)
@@ -81,4 +82,4 @@ def _raise_lower_bound(run: Run) -> None:
                 ledger.record(NAME, Bounds(lower=best))
     ledger.record(NAME, Bounds(lower=best))
     if agreed is not None and not ledger.gap_reached:
-        run.close(NAME, agreed)
+        run.close(NAME, agreed, options.gap)

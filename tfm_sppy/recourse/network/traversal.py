@@ -35,6 +35,12 @@ class Passages(NamedTuple):
     cost: Floats
     """Each group's cost of holding for 0, 1, ... periods, and last of diverting."""
 
+    def crossings(self, group: int) -> list[list[int]]:
+        """The cells of each of the group's crossings."""
+        steps = slice(self.first_step[group], self.first_step[group + 1])
+        parts = np.split(self.cell[steps], np.flatnonzero(self.may_hold[steps]))
+        return [part.tolist() for part in parts[1:]]
+
 
 class Market(NamedTuple):
     """The prices. Tables by cell and member are flat, with a cell's members side by side."""

@@ -1,0 +1,98 @@
+"""Made-up networks: a grid of sectors, flights across it, and storms that drift over it."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from random import Random
+
+from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.forecast import Ensemble, Member
+from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.problem.route import Crossing, Reroute
+
+_LONGEST_LEG = 3
+"""In sectors, each way. A flight crosses one in a period."""
+_REROUTED = 0.4
+_STORM_RADIUS = 1.2
+_SECTORS_TO_A_STORM = 20
+_DETOUR_COST = 350
+
+Square = tuple[int, int]
+
+
+class Grid:
+    """Sectors in rows, as nearly square as their number allows."""
+
+    def __init__(self, sectors: int) -> None:
+        self.side = math.ceil(math.sqrt(sectors))
+        self.names = {divmod(i, self.side): f"S{i + 1}" for i in range(sectors)}
+
+    def path(self, origin: Square, destination: Square, rows_first: bool) -> list[str]:
+        """Along one side of the rectangle between them, and then along the other."""
+        corner = (destination[0], origin[1]) if rows_first else (origin[0], destination[1])
+        squares = [*_line(origin, corner), *_line(corner, destination), destination]
+        return [self.names[square] for square in squares if square in self.names]
+
+
+def with_routes(flight: Flight, grid: Grid, rng: Random) -> Flight:
+    """The flight, with its costs and departure, between two sectors that are not far apart."""
+    origin = rng.choice(list(grid.names))
+    near = [square for square in grid.names if _distance(square, origin) <= _LONGEST_LEG]
+    destination, rows_first = rng.choice(near), rng.random() < 0.5
+    path, other = (grid.path(origin, destination, way) for way in (rows_first, not rows_first))
+    reroutes = []
+    if other != path and rng.random() < _REROUTED:
+        cost = _DETOUR_COST * rng.randint(1, 3)
+        crossings = _crossings(other)
+        reroutes.append(Reroute(name="detour", cost=cost, enroute=len(other), crossings=crossings))
+    routes = {"enroute": len(path), "crossings": _crossings(path), "reroutes": reroutes}
+    return Flight.model_validate(dict(flight) | routes | {"early_costs": flight.early_costs[:1]})
+
+
+def draw_storms(
+    flights: Sequence[Flight], grid: Grid, members: int, congestion: float, rng: Random
+) -> Ensemble:
+    """Clear weather has room for the busiest period. Members differ in where and when it storms."""
+    uses = [use.period for span in spans_of_use(flights).values() for use in span]
+    periods = range(min(uses, default=1), max(uses, default=1) + 1)
+    load = Counter(stay[:2] for flight in flights for stay in flight.stays(flight.scheduled))
+    busiest = dict.fromkeys(grid.names.values(), 1)
+    for (name, _), count in load.items():
+        busiest[name] = max(busiest[name], count)
+    storms = [
+        (rng.uniform(0, grid.side - 1), rng.uniform(0, grid.side - 1), rng.uniform(0.3, 0.6))
+        for _ in range(math.ceil(len(grid.names) / _SECTORS_TO_A_STORM))
+    ]
+
+    def member() -> Member:
+        capacity = {name: [room] * len(periods) for name, room in busiest.items()}
+        for row, column, when in storms:
+            centre = row + rng.gauss(0, 0.6), column + rng.gauss(0, 0.6)
+            middle = len(periods) * (when + rng.gauss(0, 0.08))
+            half, left = (
+                len(periods) * rng.uniform(0.05, 0.15),
+                1 - congestion * rng.uniform(0.5, 1),
+            )
+            for square, name in grid.names.items():
+                if math.dist(square, centre) <= _STORM_RADIUS:
+                    for t in range(len(periods)):
+                        if abs(t - middle) <= half:
+                            capacity[name][t] = math.ceil(busiest[name] * left)
+        return Member(probability=1 / members, capacity={k: tuple(v) for k, v in capacity.items()})
+
+    return Ensemble(first_period=periods.start, members=tuple(member() for _ in range(members)))
+
+
+def _crossings(path: Sequence[str]) -> tuple[Crossing, ...]:
+    return tuple(Crossing(resource=name, after=after) for after, name in enumerate(path))
+
+
+def _line(start: Square, stop: Square) -> list[Square]:
+    """Straight along a row or a column, without its last square."""
+    length = _distance(start, stop)
+    row, column = ((b - a) // max(length, 1) for a, b in zip(start, stop, strict=True))
+    return [(start[0] + i * row, start[1] + i * column) for i in range(length)]
+
+
+def _distance(one: Square, other: Square) -> int:
+    return max(abs(one[0] - other[0]), abs(one[1] - other[1]))
