@@ -12,7 +12,7 @@ from mpisppy.cylinders.hub import PHHub
 from mpisppy.cylinders.spwindow import Field
 
 from cylinders.decompositions.base import Decomposition
-from cylinders.mpi.job import POLL_SECONDS
+from cylinders.mpi.job import POLL_SECONDS, meet
 from cylinders.mpi.messages import Bulletin, Messenger, Report
 from cylinders.mpi.ranks import RankCrew
 from tfm_sppy.arrays import Floats
@@ -52,6 +52,7 @@ class HedgingHub(PHHub):
                 break
             rho = decomposition.update_weights(ph, iteration, self._crew)
             self._send(Field.DUALS, ph.W)
+            self._announce(bulletin._replace(weights=iteration + 1))
             ph.x = decomposition.hedge(ph, rho)
         self._crew.lead(partial(self._finish, bulletin))
         self._run.deadline.expire()
@@ -75,10 +76,16 @@ class HedgingHub(PHHub):
         disagreement = ph.summed(ph.probabilities @ np.abs(ph.x - ph.xbar).sum(axis=1) / 2)
         ledger.iterations, ledger.disagreement = self._earlier_iterations + iteration, disagreement
         own = self.decomposition.prices(ph)
-        bulletin = Bulletin(iteration, own and Prices.joined(self.cylinder_comm.allgather(own)))
+        bulletin = Bulletin(
+            iteration, iteration, own and Prices.joined(self.cylinder_comm.allgather(own))
+        )
+        self._announce(bulletin)
+        return bulletin
+
+    def _announce(self, bulletin: Bulletin) -> None:
+        meet(self.cylinder_comm)
         if self.cylinder_rank == 0:
             self._messenger.bulletin = bulletin
-        return bulletin
 
     def _ends_after(self, iteration: int) -> bool:
         ledger, decomposition = self._run.ledger, self.decomposition

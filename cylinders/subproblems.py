@@ -12,6 +12,7 @@ from mpisppy.opt.ph import PH
 from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import summed
 from tfm_sppy.arrays import Floats
+from tfm_sppy.runtime.memory import collector_paused
 
 # mpi-sppy insists on these, but they concern only the loop and the solves that we replace.
 _UNUSED = {"solver_name": "appsi_highs", "PHIterLimit": 0, "defaultPHrho": 1, "convthresh": -1}
@@ -21,6 +22,7 @@ _QUIET = {"turn_off_names_check": True, "verbose": False, "display_progress": Fa
 class Subproblems(PH):
     """mpi-sppy deals the names among the cylinder's ranks, and calls the scenario creator."""
 
+    @collector_paused()
     def __init__(
         self, decomposition: Decomposition, all_scenario_names: list[str], mpicomm: Any
     ) -> None:

@@ -16,11 +16,10 @@ from tfm_sppy.methods.hedging.relaxed_bundles import (
     RelaxedBundles,
 )
 from tfm_sppy.methods.run import Run
+from tfm_sppy.recourse.network.dual import first_tau
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.weather.bundles import by_severity
 
-_FIRST_TAU = 1 / 40
-"""Of the dearest way to hold or divert."""
 _COOLING = 0.82
 _BALANCING = 3
 """Iterations between changes of rho."""
@@ -43,7 +42,7 @@ class OnShares(Decomposition):
         super().__init__(run, NodeTree(run.program, shares), layout)
         self._bundles = [ListedBundle(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
         self._solvers: dict[int, RelaxedBundles] = {}
-        self._tau = _FIRST_TAU * float(run.program.groups.passages.cost.max(initial=0)) or 1.0
+        self._tau = first_tau(run.program.groups.passages)
         self._rho = 2 * self._tau
         self._earlier_xbar: Floats | None = None
 

@@ -35,9 +35,11 @@ class Idle(NamedTuple):
 
 
 class Bulletin(NamedTuple):
-    """What the hub tells every rank after an iteration, beside what mpi-sppy's windows carry."""
+    """What the hub's windows now hold. Polling those would spin, and take a core from the work."""
 
     iteration: int
+    weights: int
+    """How many sets of them it has sent."""
     prices: Prices | None
     last: bool = False
 

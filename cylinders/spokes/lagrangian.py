@@ -17,15 +17,14 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
     _prices: Prices | None = None
 
     def take_turn(self) -> bool:
-        ph, decomposition = self.opt, self.decomposition
+        ph, bulletin = self.opt, self.latest_bulletin()
         if self._iteration >= 0:
-            if not self.update_Ws():
+            if not (bulletin and bulletin.weights > self._iteration and self.update_Ws()):
                 return False
-            ph.W = decomposition.tree.by_choice(ph.numbers, self.localWs)
-        if decomposition.has_prices:
-            if not (bulletin := self.latest_bulletin()):
-                return False
-            self._prices = bulletin.prices
+            ph.W = self.decomposition.tree.by_choice(ph.numbers, self.localWs)
+        elif self.decomposition.has_prices and not bulletin:
+            return False
+        self._prices = bulletin.prices if bulletin else None
         # The hub waits for each bound, so no set of weights is missed.
         self._iteration += 1
         self.report(Bounds(lower=self.lagrangian()))

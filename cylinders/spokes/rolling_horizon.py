@@ -33,11 +33,9 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         self._iteration = -1
 
     def take_turn(self) -> bool:
-        bulletin, ph = self.latest_bulletin(), self.opt
-        if fresh := self.update_nonants():
-            ph.x = self.decomposition.tree.by_choice(ph.numbers, self.localnonants)
+        bulletin = self.latest_bulletin()
         if isinstance(self._roller, PlanRoller):
-            found = self._from_plans(self._roller, fresh)
+            found = self._from_plans(self._roller, bulletin)
         else:
             found = self._from_shares(self._roller, bulletin)
         if found is None:
@@ -46,8 +44,8 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         self.report(found)
         return True
 
-    def _from_plans(self, roller: PlanRoller, fresh: bool) -> Bounds | None:
-        if fresh:
+    def _from_plans(self, roller: PlanRoller, bulletin: Bulletin | None) -> Bounds | None:
+        if bulletin and bulletin.iteration > self._iteration and self._read_iterate():
             # The hub waits for us after each iteration, so none is missed.
             self._iteration += 1
             tree = self.decomposition.tree
@@ -57,7 +55,14 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
     def _from_shares(self, roller: ShareRoller, bulletin: Bulletin | None) -> Bounds | None:
         if not (bulletin and bulletin.prices and roller.is_due(bulletin.iteration, bulletin.last)):
             return None
+        self._read_iterate()
         self.opt.Compute_Xbar()
         return roller.roll(
             self.opt.xbar_by_leaf, bulletin.prices, bulletin.iteration, bulletin.last
         )
+
+    def _read_iterate(self) -> bool:
+        """Says whether it is new."""
+        if fresh := bool(self.update_nonants()):
+            self.opt.x = self.decomposition.tree.by_choice(self.opt.numbers, self.localnonants)
+        return fresh

@@ -23,7 +23,7 @@ class TurnTaking:
     def __init__(self, *arguments: Any, messenger: Messenger) -> None:
         super().__init__(*arguments)
         self.decomposition: Decomposition = self.opt.decomposition
-        self._messenger = messenger
+        self._messenger, self._crew = messenger, RankCrew(self.cylinder_comm, threads=1)
         self._idle_after = -1.0
 
     def take_turn(self) -> bool:
@@ -31,16 +31,19 @@ class TurnTaking:
         raise NotImplementedError
 
     def main(self) -> None:
-        while not self.got_kill_signal():
+        deadline = self.decomposition.run.deadline
+        while not self._crew.lead(lambda: deadline.passed):
             if not self.take_turn():
                 time.sleep(POLL_SECONDS)
+        while not self.got_kill_signal():
+            time.sleep(POLL_SECONDS)
 
     def finalize(self) -> None:
         """Plans travel with their reports, so nothing is left to gather."""
 
     def latest_bulletin(self) -> Bulletin | None:
         """The same on all of this spoke's ranks."""
-        return RankCrew(self.cylinder_comm, 1).lead(lambda: self._messenger.bulletin)
+        return self._crew.lead(lambda: self._messenger.bulletin)
 
     def report(self, found: Bounds) -> None:
         if self.cylinder_rank == 0 and found != Bounds():

@@ -18,6 +18,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NESTED_UPDATES, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.memory import collector_paused
 
 FORMAT_VERSION = 2
 _NETWORK = re.compile(r'"version"\s*:\s*2')
@@ -27,6 +28,7 @@ AnyPath = str | PathLike[str]
 Parsed = TypeVar("Parsed")
 
 
+@collector_paused()
 def read_instance(path: AnyPath) -> Instance:
     """Read an instance, or raise `InputError` with the place and the cause of the fault."""
     return _validate(path, _load_format(path, "tfm-instance"), TypeAdapter(Instance))

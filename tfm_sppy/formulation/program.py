@@ -20,6 +20,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions
 from tfm_sppy.recourse.network.groups import NetworkGroup, NetworkGroups
 from tfm_sppy.recourse.sector.groups import Group, Groups
+from tfm_sppy.runtime.memory import collector_paused
 from tfm_sppy.weather import chain
 
 MAX_CHOICES = 3_000_000
@@ -188,6 +189,7 @@ class Program:
         return {leaf.branch: [flight.scheduled for flight in self.flights] for leaf in self.leaves}
 
 
+@collector_paused()
 def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
     """The instance's program; or, ignoring updates, one plan's against the branches' mixture."""
     possible = sum(leaf.probability > 0 for leaf in forecast_leaves(instance.forecast))

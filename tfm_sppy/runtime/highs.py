@@ -31,6 +31,7 @@ _ENDINGS = {
     highspy.HighsModelStatus.kOptimal: Ending.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Ending.INFEASIBLE,
     highspy.HighsModelStatus.kTimeLimit: Ending.STOPPED,
+    highspy.HighsModelStatus.kSolutionLimit: Ending.STOPPED,
     highspy.HighsModelStatus.kInterrupt: Ending.STOPPED,
 }
 

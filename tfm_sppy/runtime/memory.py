@@ -1,8 +1,10 @@
-"""Refuse, before starting, a method that lists more scenarios than memory holds."""
+"""Memory: how much there is, whether a method's scenarios fit, and when not to sweep it."""
 
 import contextlib
+import gc
 import os
 import resource
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
@@ -34,3 +36,15 @@ def usable_bytes() -> int:
     if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         limits.append(cap)
     return min(limits) * 2 // 3
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Making a national day's million small objects takes twice as long with it running."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

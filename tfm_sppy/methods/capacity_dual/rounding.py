@@ -10,8 +10,8 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 
 _WHOLE = 0.98
-_NOISE = 0.2
-"""As a share of rho. Without it, flights that are alike would all stay split alike."""
+_NOISE = 0.1
+"""Of rho, or of the least cost if that is less. Without it, like flights stay split alike."""
 _SETTLING_ROUNDS = 6
 
 
@@ -27,7 +27,8 @@ def round_shares(dual: CapacityDual, pace: Pace, rng: np.random.Generator) -> It
     """Yields the plan that the shares are nearest to, after each round. It uses up the dual."""
     tree, rho = dual.tree, 2 * dual.tau
     departures = np.array([flight.departure for flight in dual.program.flights])[tree.flight]
-    dual.costs = dual.costs + _NOISE * rho * rng.random(len(dual.costs))
+    noise = _NOISE * float(dual.program.positive_costs.min(initial=2 * rho))
+    dual.costs = dual.costs + noise * rng.random(len(dual.costs))
     for _ in range(_SETTLING_ROUNDS):
         dual.ascend(dual.shares, rho, pace.steps)
     while True:

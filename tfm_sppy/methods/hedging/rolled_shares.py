@@ -15,8 +15,10 @@ from tfm_sppy.runtime.ledger import Bounds
 
 _FIRST_ITERATIONS = (5, 16)
 """A hasty roll gives a fair plan early. By the second, x̄ is near the relaxation's optimum."""
+_HASTY_ACCURACY = 0.2
 _PATIENCE = 4
 """Once the hub has ended, rolls that found no better plan."""
+_MOST_CARE = 4
 _BLUR = 0.01
 
 
@@ -53,7 +55,7 @@ class ShareRoller:
         if not hasty:
             self._seen.add(taken.tobytes())
         pricer, plan = self._pricer, run.program.decisions(taken)
-        accuracy = 0.05 if hasty else run.options.gap / 4
+        accuracy = _HASTY_ACCURACY if hasty else run.options.gap / 4
         price = pricer.price(pricer.arrivals(plan), accuracy, self._best)
         if price.upper >= self._best or not pricer.reportable(price):
             return Bounds()
@@ -65,4 +67,5 @@ class ShareRoller:
     def _pace(self, hasty: bool) -> Pace:
         if hasty:
             return Pace(math.inf, share=0.4, steps=6)
-        return Pace(self._run.options.pd, share=0.25, steps=min(6 + 4 * self._rolls, 30))
+        care = min(self._rolls, _MOST_CARE)
+        return Pace(self._run.options.pd, share=0.3 / math.sqrt(care), steps=6 + 4 * care)

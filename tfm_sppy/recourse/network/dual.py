@@ -12,14 +12,21 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.network.quasi_newton import descend
 from tfm_sppy.recourse.network.response import Objective
 from tfm_sppy.recourse.network.sweeps import Sweeps
+from tfm_sppy.recourse.network.traversal import Passages
 from tfm_sppy.runtime.deadline import Deadline
 
-STEPS = 20
+_OVERFULL = 1e-3
+_STEPS = 20
 _MOST_ROUNDS = 8
 """Of that many steps, at one tau."""
 _SETTLED = 0.05
 """A round that gains less than this share of the smoothing's own error ends its tau."""
 _ROUNDING = 1e-13
+
+
+def first_tau(passages: Passages) -> float:
+    """Wide enough for a price to reach the dearest way's cost in a few dozen steps."""
+    return float(passages.cost.max(initial=0)) / 30 or 1.0
 
 
 class Dual:
@@ -33,7 +40,7 @@ class Dual:
         self.prices = np.zeros(len(self._capacity))
         """By cell and then member."""
         self.shares = np.zeros(len(costs))
-        self.tau = float(sweeps.passages.cost.max(initial=0)) / 10 or 1.0
+        self.tau = first_tau(sweeps.passages)
         self.stopped = False
         """Whether the deadline has passed, as all of the crew agree."""
         self._step_size = 1.0
@@ -58,7 +65,7 @@ class Dual:
         least_cost = float(costs.min(where=costs > 0, initial=math.inf))
         while True:
             for _ in range(_MOST_ROUNDS):
-                if self.ascend(self.shares, self.tau / 2, STEPS) < _SETTLED * self.blur:
+                if self.ascend(self.shares, self.tau / 2, _STEPS) < _SETTLED * self.blur:
                     break
             best = max(best, self.bound())
             if self.blur <= accuracy * max(best, least_cost) or self.stopped:
@@ -69,22 +76,17 @@ class Dual:
                 self.prices = (1.5 * earlier - 0.5 * latest).clip(0) * (earlier > 0)
             self.tau /= 2
 
-    def ascend(
-        self, centre: Floats, rho: float, steps: int, cells: np.ndarray | None = None
-    ) -> float:
+    def ascend(self, centre: Floats, rho: float, steps: int) -> float:
         """Raise the smoothed dual, with the shares pulled towards `centre`. Returns the gain.
 
-        Only the prices of `cells` move, by default any that is positive or on a nearly full cell.
+        Only the prices that are positive, or on overfull cells, can move.
         """
         objective = Objective(self.costs, centre, float(rho))
         self.sweeps.watch(None)
         _, load = self._sweep(objective, self.tau, None)
-        free = ((self.prices > 0) | (load > self._capacity - 1)) & (self._weight > 0)
+        free = ((self.prices > 0) | (load > self._capacity + _OVERFULL)) & (self._weight > 0)
         working = np.flatnonzero(free)
-        watched = working // self._width
-        if cells is not None:
-            working = working[cells[watched]]
-        self.sweeps.watch(watched, moving=working // self._width)
+        self.sweeps.watch(working // self._width, narrow=True)
         weight, capacity = self._weight[working], self._capacity[working]
         # This evens out the curvature, which grows with a cell's probability and its flights.
         scale = np.sqrt(self.tau / (weight * capacity.clip(1)))

@@ -18,7 +18,8 @@ from tfm_sppy.weather.chain import Chain
 ROUGH = 1.0
 """At this tolerance flights take their ways first come, first served, and nothing is proved."""
 
-_FINEST_PRICES = 1e-3
+_PRICE_ACCURACY = 0.002
+"""Whatever the tolerance: rougher prices make the integer programs larger."""
 
 
 class NetworkRecourse:
@@ -54,7 +55,7 @@ class NetworkRecourse:
         problem = HoldingProblem(passages, counts, capacities.shape[1])
         prices = np.zeros(capacities.shape)
         if tolerance < ROUGH and len(problem.flown):
-            prices = self._prices(counts, chances, capacities, max(tolerance, _FINEST_PRICES))
+            prices = self._prices(counts, chances, capacities, _PRICE_ACCURACY)
         first_period = self._groups.period_of[passages.cell[passages.first_step[problem.flown]]]
         order = problem.flown[np.argsort(first_period, kind="stable")]
 

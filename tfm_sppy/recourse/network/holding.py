@@ -14,11 +14,12 @@ from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import LEAN_SEARCH, new_highs, run_until
 from tfm_sppy.runtime.work import add_work
 
-_MOST_WAYS = 64
-"""For a group, unless the answer must be exact."""
-_FIRST_MARGIN = 0.25
+_MOST_WAYS, _MOST_NODES = 64, 200
+"""For a group and for a search, unless the answer must be exact."""
+_FIRST_MARGIN, _WIDEST_MARGIN = 0.25, 4
 """Of the least cost of holding."""
 _WIDENING = 4
+_PATIENCE = 8
 _DEAREST = 1e12
 
 
@@ -83,16 +84,22 @@ class HoldingProblem:
             earlier = best.cost
             if taken is not None:
                 best = min(best, self._holding(columns, taken, lower), key=lambda h: h.cost)
-            if not tolerance and best.cost - lower <= margin:
+            excess = best.cost - lower
+            if not tolerance and excess <= margin:
                 return best._replace(lower=min(max(lower, limit), best.cost))
-            stalled = tolerance and earlier - best.cost <= tolerance * lower
-            if (
-                taken is None
-                or stalled
-                or best.cost - lower <= max(tolerance * lower, margin * bool(tolerance))
+            widest = margin >= _WIDEST_MARGIN * self._least_cost
+            if taken is None or (
+                tolerance and (widest or excess <= max(tolerance * lower, margin))
             ):
                 break
-            margin = min(_WIDENING * margin, best.cost - lower)
+            # What is left may be the price of whole flights. The more it is, the longer we look.
+            if (
+                tolerance
+                and earlier - best.cost <= tolerance * lower
+                and margin > excess / _PATIENCE
+            ):
+                break
+            margin = min(_WIDENING * margin, excess)
         return best
 
     def _listed(self, prices: Floats, margin: float, most: int) -> tuple[Ways, int]:
@@ -133,6 +140,8 @@ class HoldingProblem:
 
         unit = max(lower, self._least_cost) / 1000
         highs = new_highs(LEAN_SEARCH | {"mip_rel_gap": tolerance / 2, "mip_abs_gap": 0.0})
+        if tolerance:
+            highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         highs.addVars(size, np.zeros(size), most)
         highs.changeColsCost(
             size, np.arange(size), np.minimum(self._costs(columns) / unit, _DEAREST)

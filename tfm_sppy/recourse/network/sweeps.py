@@ -70,19 +70,18 @@ class Sweeps:
         self._responses = {w: empty_response(passages, menus, size) for w in crew.own}
         self.watch(None)
 
-    def watch(self, cells: Ints | None, moving: Ints | None = None) -> None:
+    def watch(self, cells: Ints | None, narrow: bool = False) -> None:
         """From now on sweep only these cells, or all. No other may have a price.
 
-        Flights that came near no `moving` cell in the last sweep cannot change, and are left out.
+        `narrow` leaves out the flights that came near none in the last sweep: they cannot change.
         """
         self._next_watched = self._next_among(cells)
         self._swept = dict(self._all)
-        if moving is None:
-            return
-        next_moving = self._next_among(moving)
-        for worker, own in self._all.items():
+        for worker, own in self._all.items() if narrow else ():
             near = np.zeros(len(own), bool)
-            reaching(self.passages, self.menus, self._responses[worker], next_moving, own, near)
+            reaching(
+                self.passages, self.menus, self._responses[worker], self._next_watched, own, near
+            )
             flights = self._flight[own]
             self._swept[worker] = own[np.bincount(flights, near)[flights] > 0]
 
