@@ -45,7 +45,7 @@ def scenario_model(
     """One scenario's model, given each cell's capacity, and its variable for each choice.
 
     The thesis has one sector, so there a flight's trips differ only in t, when it gets there. In a
-    network t also says when it leaves and by which route, and it enters a resource at each crossing.
+    network t also says when it leaves and by which route, and each crossing is an entry.
     """
     model, taken = first_stage(program, name, ceiling)
     flights, groups = program.flights, program.groups

@@ -19,10 +19,10 @@ HANG_SECONDS = 120
 """Far more than any step here takes, even on a busy machine."""
 
 ENDLESS = (
-    DATA / "small-ensemble.json",
-    *("--bundles=none", "--gap=0", "--max-iterations=1000000", "--no-report"),
+    DATA / "a22.json",
+    *("--bundles=9", "--gap=0", "--max-iterations=1000000", "--no-report"),
 )
-"""A wheel that soon has both bounds and never ends: single scenarios leave a duality gap."""
+"""A wheel that soon has both bounds and never ends: this relaxation is 5% short."""
 
 _DRIVER = """
 import os, time

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+from mpi4py import MPI
+
 from cylinders.layout import Layout
 from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
@@ -28,9 +30,18 @@ class Decomposition(ABC):
         self.run, self.tree = run, tree
         self.layout = layout.for_subproblems(len(tree.names))
 
-    @abstractmethod
     def create(self, name: str) -> Any:
         """The scenario creator."""
+        if not self.run.deadline.passed:
+            return self.model(name)
+        if MPI.COMM_WORLD.size == 1:
+            raise TimeoutError
+        # Other ranks would wait for this one, so it goes on with models that are quick to build.
+        return self.tree.bare_model(name)
+
+    @abstractmethod
+    def model(self, name: str) -> Any:
+        """A bundle's Pyomo model."""
 
     @abstractmethod
     def hedge(self, ph: Any, rho: float) -> Floats:

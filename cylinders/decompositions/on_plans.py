@@ -7,7 +7,6 @@ import math
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from cylinders.decompositions.base import Decomposition
 from cylinders.layout import Layout
@@ -38,13 +37,8 @@ class OnPlans(Decomposition):
         self._unit, self._rho = cost_unit(run.program), math.nan
         self._planes: dict[str, CuttingPlanes] = {}
 
-    def create(self, name: str) -> Any:
-        if not self.run.deadline.passed:
-            return self._bundles.create(name)
-        if MPI.COMM_WORLD.size == 1:
-            raise TimeoutError
-        # Other ranks would wait for this one, so it goes on with models that are quick to build.
-        return self.tree.bare_model(name)
+    def model(self, name: str) -> Any:
+        return self._bundles.create(name)
 
     def hedge(self, ph: Any, rho: float) -> Floats:
         # A binary variable is its own square, so the proximal term is linear.

@@ -46,7 +46,7 @@ class OnShares(Decomposition):
         self._rho = 2 * self._tau
         self._earlier_xbar: Floats | None = None
 
-    def create(self, name: str) -> Any:
+    def model(self, name: str) -> Any:
         return self.tree.bare_model(name)
 
     def hedge(self, ph: Any, rho: float) -> Floats:

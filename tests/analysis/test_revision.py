@@ -5,6 +5,7 @@ import random
 import pandas as pd
 import pytest
 
+import tfm_sppy
 from tests.support import DATA, run
 from tfm_sppy.analysis.revision.revise import revise
 from tfm_sppy.errors import InputError
@@ -218,3 +219,26 @@ def test_a_new_table_may_be_a_frame_in_utc():
     table = pd.DataFrame({"from_utc": [None, "14:00"], "to_utc": [None, "14:30"], "rate": [40, 8]})
     periods = revise(*MIXED, now="15:00", forecast=table).instance.forecast.periods
     assert [period.capacity for period in periods[:3]] == [(2,), (2,), (10,)]
+
+
+@pytest.mark.parametrize(
+    ("holding", "crossings", "spent"),
+    [((), [("B", 3, 1), ("C", 5, 1)], 7), (("A",), [("B", 3, 2), ("C", 6, 1)], 7 + 30)],
+)
+def test_a_network_flight_keeps_what_is_left_of_its_flown_route(holding, crossings, spent):
+    stays = [("A", 0, 1), ("B", 2, 2), ("C", 5, 1)]
+    route = [tfm_sppy.Crossing(resource=name, after=at, periods=n) for name, at, n in stays]
+    detour = tfm_sppy.Reroute(name="south", cost=7, enroute=5, crossings=route)
+    own = {"departure": 1, "enroute": 4, "divert_cost": 99, "hold_costs": [30, 80]}
+    member = tfm_sppy.Member(probability=1, capacity={name: [1] * 9 for name in "ABC"})
+    instance = tfm_sppy.Instance(
+        flights=[tfm_sppy.Flight(id="A", reroutes=[detour], **own)],
+        forecast=tfm_sppy.Ensemble(first_period=1, members=[member]),
+    )
+    flown = tfm_sppy.FlightPlan(id="A", departure=1, arrival=6, route="south")
+    plans = [tfm_sppy.Plan(branch=(), flights=[flown])]
+    result = tfm_sppy.Result(method="ef", status="optimal", upper_bound=7, seconds=0, plans=plans)
+    later = tfm_sppy.revise(instance, result, period=4, holding=holding).instance
+    (left,) = later.flights
+    assert (left.departure, left.reroutes, later.spent_cost) == (-2, (), spent)
+    assert [(c.resource, c.after, c.periods) for c in left.crossings] == crossings

@@ -3,7 +3,7 @@
 import pytest
 
 import tfm_sppy
-from cylinders.decomposition import Decomposition
+from cylinders.decompositions.base import Decomposition
 from tests.support import DATA
 
 DEAF_SOLVER = """
@@ -47,9 +47,9 @@ def test_while_building_models(start, option, ranks):
 def test_building_stops_without_the_command_s_watchdog(monkeypatch):
     create, built = Decomposition.create, []
 
-    def create_and_run_out_of_time(setting, name):
-        built.append(create(setting, name))
-        setting.run.deadline.expire()
+    def create_and_run_out_of_time(decomposition, name):
+        built.append(create(decomposition, name))
+        decomposition.run.deadline.expire()
         return built[-1]
 
     monkeypatch.setattr(Decomposition, "create", create_and_run_out_of_time)

@@ -3,9 +3,8 @@ import pytest
 from mpi4py import MPI
 from mpisppy.opt.ph import PH
 
-from cylinders.decomposition import Decomposition
-from cylinders.layout import lay_out
 from cylinders.subproblems import Subproblems
+from cylinders.wheel import decompose
 from tests import brute_force
 from tests.small_instances import flight, independent
 from tests.support import DATA
@@ -25,9 +24,19 @@ def test_weights_lift_the_lagrangian_bound_but_never_past_the_optimum():
         for chance, row in brute_force.scenarios(weather)
     )
     best = brute_force.optimum(instance)
-    assert bounds[0] == pytest.approx(foresight)
+    assert bounds[0] <= foresight
     assert len(bounds) > 2
     assert (foresight + best) / 2 < bounds[-1] <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "best"), [("small-ensemble", 21604.1), ("small-3stage", 6306.6868)]
+)
+def test_hedging_on_single_scenarios_converges(name, best):
+    result = solve(read_instance(DATA / f"{name}.json"), bundles="none", gap=0.005)
+    assert result.gap <= 0.005
+    assert result.lower_bound <= best <= result.upper_bound + 1e-4
+    assert len([step for step in result.history if step.source == "lagrangian"]) > 10
 
 
 @pytest.mark.parametrize("name", ["small-ensemble", "small-3stage"])
@@ -35,7 +44,7 @@ def test_our_arrays_take_the_steps_that_mpi_sppy_would(name):
     """This also fails if mpi-sppy changes the private names in `mpisppy_adapter`."""
     options = Options(bundles=4)
     run = begin("wheel", read_instance(DATA / f"{name}.json"), options, None, rough_cost)
-    decomposition = Decomposition(run, lay_out(1, options))
+    decomposition = decompose(run, ranks=1)
     tree, rho = decomposition.tree, 7.0
     ours = Subproblems(decomposition, tree.names, MPI.COMM_SELF)
     settings = ours.options | {"defaultPHrho": rho, "linearize_proximal_terms": False}

@@ -89,3 +89,23 @@ def test_ranks_that_start_together_compile_once(start, tmp_path):
     # Each rank that compiled would announce it.
     assert job.stderr.count("Compiling the kernels") == 1
     assert job.stdout.count("data saved") == len(list(tmp_path.glob("cache/**/*.nbc"))) > 0
+
+
+def test_a_networks_hub_and_rolling_spoke_share_their_work_among_ranks(start):
+    job = start(DATA / "net-small-3stage.json", "--gap", 0.005, ranks=5).succeed()
+    result = job.result()
+    assert result.lower_bound <= 5657.8182 <= result.upper_bound + 1e-4
+    assert result.gap <= 0.005
+    assert all(result.work[:4])
+    assert f"After {result.iterations} iterations" in job.stdout
+    assert {"recourse.json", "plan.csv", "report.html"} <= {path.name for path in job.out.iterdir()}
+
+
+def test_ranks_draw_the_samples_that_one_process_does(start, tmp_path):
+    instance = tfm_sppy.generate(flights=40, periods=26, seed=1)
+    tfm_sppy.write_instance(instance, tmp_path / "large.json")
+    job = start(tmp_path / "large.json", "--max-iterations", 1, "--seed", 3, "--no-report", ranks=3)
+    alone, shared = tfm_sppy.solve(instance, max_iterations=1, seed=3), job.succeed().result()
+    assert (shared.lower_bound, shared.upper_bound) == (alone.lower_bound, alone.upper_bound)
+    assert all(shared.work)
+    assert "sampling, 95% confidence" in job.stderr

@@ -12,7 +12,7 @@ import sys
 import pytest
 
 import tfm_sppy
-from cylinders import decomposition
+from cylinders.decompositions import on_plans
 from cylinders.pyomo_highs import Outcome
 from cylinders.spokes.lagrangian import LagrangianSpoke
 from tests.jobs import HANG_SECONDS, sources
@@ -45,17 +45,17 @@ print("order", [v.name for node in model._mpisppy_node_list for v in node.nonant
 
 
 def test_trap_2_a_failed_solve_gives_no_bound(monkeypatch):
-    solve, lagrangian, bounds = decomposition.solve_model, LagrangianSpoke.lagrangian, []
+    solve, lagrangian, bounds = on_plans.solve_model, LagrangianSpoke.lagrangian, []
 
     def fail_after_the_first(spoke):
         with monkeypatch.context() as patch:
-            patch.setattr(decomposition, "solve_model", (lambda *_: Outcome()) if bounds else solve)
+            patch.setattr(on_plans, "solve_model", (lambda *_: Outcome()) if bounds else solve)
             bounds.append(lagrangian(spoke))
         return bounds[-1]
 
     monkeypatch.setattr(LagrangianSpoke, "lagrangian", fail_after_the_first)
-    instance = tfm_sppy.read_instance(DATA / "small-ensemble.json")
-    result = tfm_sppy.solve(instance, bundles="none", gap=0, max_iterations=2)
+    instance = tfm_sppy.read_instance(DATA / "a27.json")
+    result = tfm_sppy.solve(instance, bundles=8, gap=0, max_iterations=2)
     assert bounds[1:] == [-float("inf")] * 2
     assert result.lower_bound == pytest.approx(bounds[0])
 
@@ -86,7 +86,7 @@ def test_trap_4_nothing_else_is_printed_or_written(start, ranks):
     job = start(DATA / "a22.json", ranks=ranks).succeed()
     heading, *rows = job.stderr.splitlines()
     assert heading.split()[0] == "seconds"
-    assert all(re.fullmatch(r" *\d+\.\d( +[-\d,.%<]+){3} *[a-z, ]*", row) for row in rows), rows
+    assert all(re.fullmatch(r" *\d+\.\d( +[-\d,.%<]+){5} *[a-z; ]*", row) for row in rows), rows
     assert job.stdout.startswith("wheel: ")
     assert job.stdout.endswith(f"Written to {job.out}\n")
     assert not list(job.working_folder.iterdir())

@@ -33,10 +33,10 @@ def test_the_published_schemas_are_current():
     assert {path.name: json.loads(path.read_text()) for path in FOLDER.iterdir()} == schemas()
 
 
-@pytest.mark.parametrize("path", [*VERSION_1.iterdir(), *DATA.glob("small-*.json")], ids=str)
+@pytest.mark.parametrize("path", [*VERSION_1.iterdir(), *DATA.glob("*small*.json")], ids=str)
 def test_the_schemas_accept_good_files_and_refuse_a_strange_key(path):
     document = json.loads(path.read_text())
-    schema = schemas()[f"{document['format']}-1.json"]
+    schema = schemas()[f"{document['format']}-{document['version']}.json"]
     jsonschema.validate(document, schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(document | {"flihgts": []}, schema)

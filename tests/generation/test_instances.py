@@ -99,3 +99,13 @@ def test_distinct_costs_leave_no_two_flights_alike():
 def test_a_wrong_argument_is_named(wrong):
     with pytest.raises(InputError, match=f"--{next(iter(wrong)).replace('_', '-')}: should be"):
         generate(**wrong)
+
+
+@pytest.mark.parametrize("update_period", [None, 3])
+def test_a_network_is_seeded_and_has_storms_and_reroutes(update_period):
+    asked = {"flights": 80, "sectors": 7, "members": 5, "update_period": update_period}
+    instance = generate(**asked)
+    assert instance == generate(**asked) != generate(**asked, seed=1)
+    assert (instance.version, len(instance.flights), len(instance.resources)) == (2, 80, 7)
+    assert any(flight.reroutes for flight in instance.flights)
+    assert solve(instance, time_limit=0).upper_bound > 0

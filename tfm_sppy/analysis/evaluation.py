@@ -47,7 +47,7 @@ class Evaluation:
     confidence: float | None
     """Given when the limits are statistical."""
     cost_by_action: dict[str, float]
-    """`ground_delay`, `speed_change`, `cancellation`, a network's `reroute`, `holding` and `diversion`."""
+    """`ground_delay`, `speed_change`, `cancellation`, any `reroute`, `holding` and `diversion`."""
     risks: dict[BranchPath, dict[str, Risk]]
     """For each leaf that can come true, by flight id."""
     first_come_cost: float | None = None

@@ -1,0 +1,83 @@
+"""The compiled capacity-price kernel against a plain twin, which lists every way."""
+
+import numpy as np
+import pytest
+
+from tests.small_networks import random_network, ways
+from tfm_sppy.formulation.program import program_of
+from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.recourse.network import sweeps
+from tfm_sppy.recourse.network.response import Objective
+from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.deadline import Deadline
+
+
+def priced(seed, crew=None, flights=None):
+    program = program_of(random_network(seed, flights))
+    dual, rng = CapacityDual(program, Deadline(), crew), np.random.default_rng(seed)
+    dual.prices[:] = rng.choice([0, 0, 1], len(dual.prices)) * rng.uniform(
+        0, 3000, len(dual.prices)
+    )
+    return program, dual
+
+
+def plain_bound(program, dual):
+    groups, members = program.groups, dual.sweeps.members
+    cells = [
+        (groups.resources[r], t) for r, t in zip(groups.resource_of, groups.period_of, strict=True)
+    ]
+    table = dual.prices.reshape(len(cells), len(members.probabilities))
+    price = dict(zip(cells, table, strict=True))
+
+    def cost(choice, leaves):
+        own = slice(members.first[leaves.start], members.first[leaves.stop])
+        if choice.decision is None:
+            return choice.cost * members.probabilities[own].sum()
+        every = ways(program.flights[choice.flight], *choice.decision)
+        nothing = np.zeros(table.shape[1])
+        best = np.min([c + sum((price[cell] for cell in taken), nothing) for c, taken in every], 0)
+        return (choice.cost + best[own]) @ members.probabilities[own]
+
+    def least(flight, number):
+        node = program.nodes[number]
+        own = [program.choices[c] for c in node.choices if program.flight_of[c] == flight]
+        options = [cost(choice, node.leaves) for choice in own]
+        if flight in program.flight_of[node.later]:
+            below = [i for i, other in enumerate(program.nodes) if other.parent == number]
+            options.append(sum(least(flight, child) for child in below))
+        return min(options)
+
+    worth = (table * members.capacities.T).sum(axis=0) @ members.probabilities
+    return sum(least(flight, 0) for flight in range(len(program.flights))) - worth
+
+
+def sweep(dual, tau, rho):
+    dual.sweeps.watch(None)
+    centre = np.full(len(dual.costs), 0.1)
+    return dual.sweeps.run(Objective(dual.costs, centre, rho), dual.prices, tau, None, False)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_bound_is_the_plain_twins(seed):
+    program, dual = priced(seed)
+    assert dual.bound() == pytest.approx(plain_bound(program, dual), rel=1e-9, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_loads_are_the_smoothed_costs_gradient(seed):
+    _, dual = priced(seed)
+    dual.prices += 100  # The kernel passes over options on the ground that no price is negative.
+    heading = np.random.default_rng(seed).normal(size=len(dual.prices))
+    weights = np.resize(dual.sweeps.members.probabilities, len(dual.prices))
+    slope = (sweep(dual, 50, 400.0).load * weights) @ heading
+    dual.prices += 1e-4 * heading
+    above = sweep(dual, 50, 400.0).least
+    dual.prices -= 2e-4 * heading
+    assert (above - sweep(dual, 50, 400.0).least) / 2e-4 == pytest.approx(slope, abs=1e-4)
+
+
+def test_threads_give_what_one_does(monkeypatch):
+    monkeypatch.setattr(sweeps, "_WORTH_THREADS", 0)
+    one, three = (sweep(priced(2, Crew(threads), 60)[1], 50, 400.0) for threads in (1, 3))
+    assert three.least == pytest.approx(one.least)
+    assert three.load == pytest.approx(one.load)
