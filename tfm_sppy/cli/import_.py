@@ -33,7 +33,10 @@ def import_schedule(
     forecast: Annotated[Path, _text("FILE", "A table of hourly rates, or a forecast as JSON.")],
     out: Annotated[Path, _text("INSTANCE", "The instance file to write.")],
     draw: DrawOption = "period",
-    airport: Annotated[str | None, _text("CODE", "Needed if the file has several.")] = None,
+    airport: Annotated[
+        str | None,
+        _text("CODE", "Needed if the file has several. A network takes a list, or none."),
+    ] = None,
     date: Annotated[
         str | None, _text("YYYY-MM-DD", "The day of arrival. Needed if the file has several.")
     ] = None,
@@ -53,13 +56,22 @@ def import_schedule(
     policy: Annotated[Path | None, _text("FILE", "Costs, bounds and exemptions, as TOML.")] = None,
     period_minutes: Annotated[int, Option(metavar="N", help="The length of a period.")] = 15,
     timezone: Annotated[
-        str | None, _text("ZONE", "The sector's clock, like Europe/Paris. Default: the airport's.")
+        str | None,
+        _text(
+            "ZONE", "The sector's or network's clock, like Europe/Paris. Default: the airport's."
+        ),
     ] = None,
     date_order: Annotated[
         str | None, _text("mdy|dmy", "How to read 01/02/2024, if nothing in the file shows it.")
     ] = None,
+    airspace: Annotated[
+        Path | None, _text("FILE", "GeoJSON with the lines and outlines that the forecast names.")
+    ] = None,
+    detours: Annotated[
+        float | None, _text("MILES", "In a network, offer reroutes this far left and right.")
+    ] = None,
 ) -> None:
-    """Make an instance from a schedule and a forecast."""
+    """Make an instance from a schedule and a forecast. A resource column makes a network."""
     from tfm_sppy.importing import prepare as importing
 
     made = importing.import_schedule(
@@ -77,8 +89,11 @@ def import_schedule(
         date_order=cast(Any, date_order),
         columns=columns,
         draw=cast(Any, draw),
+        airspace=airspace,
+        detours=detours,
+        progress=note,
     )
-    deliver(made, out, inputs=(schedule, forecast, policy))
+    deliver(made, out, inputs=(schedule, forecast, policy, airspace))
 
 
 def deliver(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:

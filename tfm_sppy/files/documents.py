@@ -101,6 +101,11 @@ def _holds_objects(value: Any) -> bool:
 def _load(path: AnyPath) -> Any:
     text = read_text(Path(path))
     reader = ObjectReader(MAX_NETWORK_FLIGHTS if _NETWORK.search(text) else MAX_FLIGHTS)
+    return parse_json(path, text, reader)
+
+
+def parse_json(path: AnyPath, text: str, reader: ObjectReader | None = None) -> Any:
+    """Parse a file's text, or raise `InputError` with the line and the cause."""
     try:
         return json.loads(text, parse_float=_number, object_pairs_hook=reader)
     except json.JSONDecodeError as error:

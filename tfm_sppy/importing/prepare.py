@@ -1,7 +1,7 @@
 """Make an instance from a schedule, a forecast and a policy."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.explain import explain
-from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy, read_policy
 from tfm_sppy.importing.forecasts.readings import Draw
-from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast
-from tfm_sppy.importing.schedules.first_period import timeline_for
+from tfm_sppy.importing.forecasts.rows import ForecastTable
+from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
+from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.dates import DateOrder
@@ -54,6 +55,9 @@ def import_schedule(
     date_order: DateOrder | None = None,
     columns: str | Mapping[str, str] = "",
     draw: Draw = "period",
+    airspace: AnyPath | Mapping[str, Any] | None = None,
+    detours: float | None = None,
+    progress: Callable[[str], None] = lambda step: None,
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
 
@@ -63,32 +67,48 @@ def import_schedule(
     A table's rates are drawn anew in each period, or with `draw="span"` once for each span.
     Period 1 begins at `now`, by default just before the first departure. `policy` is a TOML file
     of costs, bounds and exemptions. Raises `InputError` with the place and cause of a fault.
+
+    A table with a `resource` column makes a network, on the clock of `timezone`. Its lines and
+    outlines are in `airspace`, a GeoJSON file or object, and `detours` offers reroutes that many
+    miles to either side. `airport` may then be several, like `"EWR,JFK"`. `progress` hears each
+    step's name.
     """
     request = Request.parse(
         airport, date, from_time, to_time, carriers, timezone, date_order, columns
     )
     rules = read_policy(Path(policy)) if policy else Policy()
     account = Account()
+    opened = open_forecast(forecast)
+    if isinstance(opened, ForecastTable) and opened.names_resources:
+        # Only a network needs shapely and pyproj, which are slow to load.
+        from tfm_sppy.importing.airspace.network import NetworkImport
+
+        job = NetworkImport(request.for_network(airport or ()), rules, account, progress)
+        fields = job.fields(
+            schedule,
+            opened,
+            airspace,
+            now=now,
+            period_minutes=period_minutes,
+            draw=draw,
+            detours=detours,
+        )
+        return prepared(fields, forecast, account)
+    if airspace is not None or detours is not None:
+        raise InputError(
+            "--airspace and --detours are for a network, which needs a forecast table with a "
+            "resource column"
+        )
     selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)
     flights = priced_flights(selected.legs, rules, timeline, account)
-    account.notes.append(
-        f"Period 1 begins at {timeline.wall(1):%Y-%m-%d %H:%M}, "
-        f"with {counted(sum(flight.airborne for flight in flights), 'flight')} already gone."
-    )
-    if overdue := sum(flight.arrival < 1 for flight in flights):
-        account.warnings.append(
-            f"--now is after the arrival of {counted(overdue, 'flight')}; "
-            "a later --from leaves them out"
-        )
+    note_first_period(timeline, flights, account)
     clock = SectorClock(timeline, selected.window, selected.zone)
     fields = {
         "name": f"{selected.airport or 'Sector'} {selected.window}",
-        "period_minutes": period_minutes,
-        "start": timeline.local_start if selected.zone else timeline.wall(1),
-        "timezone": getattr(selected.zone, "key", None),
+        **timeline.instance_fields(selected.zone),
         "flights": flights,
-        "forecast": load_forecast(forecast, draw, flights, clock, account),
+        "forecast": load_forecast(opened, draw, flights, clock, account),
     }
     return prepared(fields, forecast, account)
 

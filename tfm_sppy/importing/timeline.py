@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tfm_sppy.importing.tables.moments import wall_clock
 
@@ -50,6 +50,14 @@ class Timeline:
     def wall(self, period: int) -> datetime:
         """What the sector's clock shows when a period begins."""
         return wall_clock(self._origin + (period - 1) * self.period_minutes * MINUTE, self.zone)
+
+    def instance_fields(self, zone: tzinfo | None) -> dict[str, Any]:
+        """The `zone` is None if nothing says where the clock is."""
+        return {
+            "period_minutes": self.period_minutes,
+            "start": self.local_start if zone else self.wall(1),
+            "timezone": getattr(zone, "key", None),
+        }
 
     @property
     def local_start(self) -> datetime:

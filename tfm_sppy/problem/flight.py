@@ -52,6 +52,9 @@ class Flight(Record):
     # In a network only.
     crossings: Crossings = ()
     reroutes: Annotated[tuple[Reroute, ...], FailFast(), at_most(MAX_REROUTES, "reroutes")] = ()
+    # Airports' codes. They only place the flight on the report's map.
+    origin: Name | None = None
+    destination: Name | None = None
     # Minutes past the start of the scheduled periods. They only refine the clock times shown.
     departure_minute: Count = 0
     arrival_minute: Count = 0

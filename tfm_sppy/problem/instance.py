@@ -11,6 +11,7 @@ from pydantic import FailFast, Field, ValidationInfo, field_validator, model_val
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Forecast, forecast_leaves
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.problem.outline import Outline
 from tfm_sppy.problem.record import Amount, Count, Name, Record, check_length
 from tfm_sppy.problem.resources import check_resources, spans_of_use
 
@@ -30,6 +31,8 @@ class Instance(Record):
     spent_cost: Amount = 0.0
     # In a network: the resources whose capacity is the same in every period and every weather.
     capacity: dict[Name, Count] | None = None
+    # In a network: the shapes of resources, for the report's map.
+    outlines: dict[Name, Outline] | None = None
     flights: Annotated[tuple[Flight, ...], FailFast()]
     forecast: Forecast
 
@@ -100,6 +103,15 @@ class Instance(Record):
                     f"flight {flight.id!r} could enter in period {period}, "
                     f"but the forecast{where} covers {span}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_map(self) -> Self:
+        placed = any(flight.origin or flight.destination for flight in self.flights)
+        if not self.is_network and (placed or self.outlines is not None):
+            raise ValueError('origin, destination and outlines belong to a network, "version": 2')
+        if strangers := sorted(set(self.outlines or ()) - set(self.resources)):
+            raise ValueError(f"outlines: {strangers[0]!r} is not one of the resources")
         return self
 
     @model_validator(mode="after")

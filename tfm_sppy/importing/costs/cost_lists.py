@@ -23,8 +23,7 @@ class Pricing:
         return next((value for value in values if value is not None), default)
 
     def delay_costs(self, action: Action) -> tuple[float, ...]:
-        steps = enumerate((0, *self.term(f"{action}_costs")))
-        totals = [(step * COST_STEP_MINUTES, cost) for step, cost in steps]
+        totals = self._totals(action)
         return tuple(round(_along(totals, m), 2) for m in self._delays(action) if totals[1:])
 
     def speed_costs(self, action: Action, flight_minutes: int) -> tuple[float, ...]:
@@ -42,6 +41,12 @@ class Pricing:
             costs.append(round(trip_fuel * _along(curve, percent_faster) / 100, 2))
         return tuple(costs)
 
+    def detour_cost(self, extra_minutes: float) -> float:
+        """The extra fuel, and the lateness at the price of as long a ground delay."""
+        totals = self._totals("ground")
+        lateness = _along(totals, extra_minutes) if totals[1:] else 0
+        return round(lateness + float(self.term("fuel_cost_per_hour")) * extra_minutes / 60, 2)
+
     def cancel_cost(self) -> float | None:
         if not self.term("cancellable"):
             return None
@@ -57,6 +62,10 @@ class Pricing:
         part = {name: self.term(name, default) for name, default in CANCELLATION_PARTS.items()}
         each = part["meal_cost"] + part["connecting_share"] * part["hotel_cost"]
         return round(float(self.term("seats") * part["load_factor"] * each + part["crew_cost"]), 2)
+
+    def _totals(self, action: Action) -> list[tuple[int, float]]:
+        steps = enumerate((0, *self.term(f"{action}_costs")))
+        return [(step * COST_STEP_MINUTES, cost) for step, cost in steps]
 
     def _delays(self, action: Action) -> range:
         """The whole periods within the bound, in minutes. Costs given without one set it."""

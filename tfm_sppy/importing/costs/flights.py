@@ -1,13 +1,10 @@
 """Make an instance's flights from scheduled ones."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pydantic import ValidationError
-
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.costs.cost_lists import Pricing
 from tfm_sppy.importing.costs.defaults import CLASS_TERMS
@@ -19,16 +16,23 @@ from tfm_sppy.problem.flight import Flight
 
 
 def priced_flights(
-    legs: Sequence[Leg], policy: Policy, timeline: Timeline, account: Account
+    legs: Sequence[Leg],
+    policy: Policy,
+    timeline: Timeline,
+    account: Account,
+    routes: Mapping[str, dict[str, Any]] | None = None,
 ) -> tuple[Flight, ...]:
-    flights = tuple(_flight(leg, policy, timeline) for leg in legs)
+    """In a network, `routes` has each flight's further fields, by its id."""
+    flights = tuple(
+        _flight(leg, policy, timeline, routes[leg.id] if routes else {}) for leg in legs
+    )
     classes = Counter(_aircraft_class(leg, policy) for leg in legs)
     guessed = sum(_named_class(leg, policy) is None for leg in legs)
     account.notes.append(
         f"Aircraft: {listed([f'{classes[name]:,} {name}' for name in sorted(classes)])}"
         + (f" ({guessed:,} guessed from carrier and distance)." if guessed else ".")
     )
-    if exempt := sum(_is_exempt(leg, policy) for leg in legs):
+    if exempt := sum(is_exempt(leg, policy) for leg in legs):
         account.notes.append(f"Exempt: {counted(exempt, 'flight')}.")
     named = {*policy.by_carrier, *policy.exempt.carriers, *policy.exempt.origins}
     if idle := sorted(named - {code for leg in legs for code in (leg.carrier, leg.origin)}):
@@ -36,11 +40,15 @@ def priced_flights(
     return flights
 
 
-def _flight(leg: Leg, policy: Policy, timeline: Timeline) -> Flight:
+def pricing_of(leg: Leg, policy: Policy, timeline: Timeline) -> Pricing:
     aircraft = _aircraft_class(leg, policy)
     general = [policy.by_class[aircraft]] if aircraft in policy.by_class else []
     layers = [*_own_terms(leg, policy), *general, policy.all, CLASS_TERMS[aircraft]]
-    pricing = Pricing(layers, timeline.period_minutes)
+    return Pricing(layers, timeline.period_minutes)
+
+
+def _flight(leg: Leg, policy: Policy, timeline: Timeline, routing: dict[str, Any]) -> Flight:
+    pricing = pricing_of(leg, policy, timeline)
     departure, departure_minute = timeline.locate(leg.departure)
     arrival, arrival_minute = timeline.locate(leg.arrival)
     fields: dict[str, Any] = {
@@ -52,18 +60,17 @@ def _flight(leg: Leg, policy: Policy, timeline: Timeline) -> Flight:
         "divert_cost": pricing.term("divert_cost"),
         "departure_minute": departure_minute,
         "arrival_minute": arrival_minute,
+        **routing,
     }
-    if departure >= 1 and not _is_exempt(leg, policy):
+    if departure >= 1 and not is_exempt(leg, policy):
         fields |= {
             "ground_costs": pricing.delay_costs("ground"),
             "early_costs": pricing.speed_costs("early", leg.minutes)[: arrival - departure],
             "late_costs": pricing.speed_costs("late", leg.minutes),
             "cancel_cost": pricing.cancel_cost(),
         }
-    try:
+    with leg.named_in_faults(fields):
         return Flight(**fields)
-    except ValidationError as error:
-        raise InputError(f"{leg.place}: {explain(error, fields, ())} (flight {leg.id!r})") from None
 
 
 def _own_terms(leg: Leg, policy: Policy) -> list[FlightTerms]:
@@ -78,7 +85,7 @@ def _aircraft_class(leg: Leg, policy: Policy) -> AircraftClass:
     return _named_class(leg, policy) or policy.guess.of(leg.carrier, leg.miles)
 
 
-def _is_exempt(leg: Leg, policy: Policy) -> bool:
+def is_exempt(leg: Leg, policy: Policy) -> bool:
     for terms in _own_terms(leg, policy):
         if terms.exempt is not None:
             return terms.exempt

@@ -10,7 +10,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
 from tfm_sppy.files.text import read_text
 from tfm_sppy.importing.costs import defaults
-from tfm_sppy.importing.costs.terms import AircraftClass, FlightTerms, Terms
+from tfm_sppy.importing.costs.terms import AircraftClass, FlightTerms, Minutes, Terms
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.problem.record import Amount, Record
 
@@ -39,6 +39,13 @@ class ClassGuess(Record):
         return "wide" if far and carrier in self.wide_carriers else "narrow"
 
 
+class Taxi(Record):
+    """The parts of a scheduled flight that are spent on the ground, at either end."""
+
+    out_minutes: Minutes = 15
+    in_minutes: Minutes = 5
+
+
 class Policy(Record):
     """Terms for all flights, for a class and for a carrier. The more specific ones win."""
 
@@ -47,6 +54,7 @@ class Policy(Record):
     by_carrier: dict[Code, FlightTerms] = Field(default={}, alias="carrier")
     exempt: Exemptions = Exemptions()
     guess: ClassGuess = ClassGuess()
+    taxi: Taxi = Taxi()
 
     @field_validator("by_class", "by_carrier", mode="wrap")
     @classmethod
@@ -66,6 +74,6 @@ def read_policy(path: Path) -> Policy:
     try:
         return Policy.model_validate(document)
     except ValidationError as error:
-        records = (Policy, FlightTerms, Exemptions, ClassGuess)
+        records = (Policy, FlightTerms, Exemptions, ClassGuess, Taxi)
         keys = [f.alias or name for record in records for name, f in record.model_fields.items()]
         raise InputError(f"{path}: {explain(error, document, keys)}") from None

@@ -1,24 +1,26 @@
 """The two readings of a span with several rates: a draw in each period, or one for the span."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import product
 from typing import Literal, NamedTuple, get_args
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import counted
-from tfm_sppy.importing.timeline import Window
 from tfm_sppy.problem.forecast import IndependentPeriod, Member
 from tfm_sppy.problem.limits import MAX_FILE_BYTES, MAX_MEMBERS
 
 Draw = Literal["period", "span"]
+
+NOTHING_TO_DRAW = "--draw span changes nothing, as only a table without members has spans to draw"
 
 # The most that a member's period takes in an instance file, which has to be read again.
 _BYTES_PER_CAPACITY = 5
 
 
 class SpanPeriod(NamedTuple):
-    span: Window | None
+    span: Hashable
+    """The same for all periods that share a draw."""
     states: IndependentPeriod
 
 

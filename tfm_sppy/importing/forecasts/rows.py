@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account
+from tfm_sppy.importing.schedules.airports import resource_airport
 from tfm_sppy.importing.tables.clocks import DAY, written_as_hhmm
 from tfm_sppy.importing.tables.dates import evident_order
 from tfm_sppy.importing.tables.moments import Moment, parse_moment
@@ -17,6 +18,7 @@ from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.units import HOURLY, SHARE
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
+from tfm_sppy.problem.limits import MAX_RESOURCES
 
 _COLUMNS: Vocabulary = {
     "from": ("from", "start", "fromtime", "starttime"),
@@ -24,6 +26,8 @@ _COLUMNS: Vocabulary = {
     "hourly_rate": ("hourlyrate", "rate", "aar", "arrivalrate"),
     "probability": ("probability", "prob", "chance"),
     "member": ("member", "scenario"),
+    "resource": ("resource",),
+    "at_once": ("atonce",),
 }
 _EXPECTED = "from, to, hourly_rate and probability"
 _HIGHEST_RATE = 1_000_000
@@ -34,22 +38,45 @@ class RateRow(NamedTuple):
     span: Window | None
     """None stands for all other times."""
     dated: bool
-    hourly_rate: float
+    rate: float
+    """Flights in an hour, or else `at_once`."""
+    at_once: bool
     probability: float | None
     member: str
+    resource: str
+    """Empty for a single sector."""
 
 
-def read_rate_rows(
-    source: TableSource, window: Window, zone: tzinfo | None, account: Account
-) -> list[RateRow]:
-    """A span without a date is put on the day that brings it nearest to the arrivals' `window`."""
+class ForecastTable(NamedTuple):
+    """A table as it was read, before anything says which day it is for."""
+
+    header: Table
+    rows: list[Row]
+
+    @property
+    def names_resources(self) -> bool:
+        return "resource" in self.header.columns
+
+
+def read_forecast_table(source: TableSource) -> ForecastTable:
     with open_table(source, names_in(_COLUMNS), _EXPECTED) as table:
         table.name_columns(_COLUMNS)
-        if lacking := [key for key in ("from", "to", "hourly_rate") if key not in table.columns]:
+        rate = "at_once" if table.columns.keys() >= {"resource", "at_once"} else "hourly_rate"
+        if lacking := [key for key in ("from", "to", rate) if key not in table.columns]:
             raise table.fault(f"it has no column {lacking[0]}; expected {_EXPECTED}")
         rows = list(rows_of(table))
     if not rows:
         raise table.fault("it has no rows below the header")
+    if (count := len({_resource(row) for row in rows})) > MAX_RESOURCES:
+        raise table.fault(f"{count:,} is past the limit of {MAX_RESOURCES:,} resources")
+    return ForecastTable(table, rows)
+
+
+def read_rate_rows(
+    forecast: ForecastTable, window: Window, zone: tzinfo | None, account: Account
+) -> list[RateRow]:
+    """A span without a date is put on the day that brings it nearest to the arrivals' `window`."""
+    table, rows = forecast
     account.skipped(table.remarks, f"of remarks or totals in {table.name}")
     times = {row.text(key) for row in rows for key in ("from", "to")}
     order = evident_order(times, window.opens.date())
@@ -67,7 +94,10 @@ def read_rate_rows(
             if zone and window.opens.date() == STAND_IN_DAY:
                 warn_if_season_matters([begins], zone, account)
         chance = row.read("probability", partial(_probability, table.factor("probability", SHARE)))
-        rate_rows.append(RateRow(row, span, dated, _rate(row), chance, row.text("member")))
+        at_once = forecast.names_resources and _counts_at_once(row)
+        rate = _most_at_once(row) if at_once else _rate(row)
+        names = row.text("member"), _resource(row)
+        rate_rows.append(RateRow(row, span, dated, rate, at_once, chance, *names))
     return rate_rows
 
 
@@ -80,6 +110,27 @@ def _stated_zone(table: Table) -> tzinfo | None:
             "clocks; name the same in both"
         )
     return begins if isinstance(begins, tzinfo) else None
+
+
+def _resource(row: Row) -> str:
+    """`kewr Arrivals` is `EWR arrivals`."""
+    name = row.require("resource", str) if "resource" in row.table.columns else ""
+    return " ".join(resource_airport(name) or [name])
+
+
+def _counts_at_once(row: Row) -> bool:
+    if row.text("at_once") and row.text("hourly_rate"):
+        raise row.fault(
+            "it has both hourly_rate and at_once; keep the one that its resource counts"
+        )
+    return bool(row.text("at_once")) or "hourly_rate" not in row.table.columns
+
+
+def _most_at_once(row: Row) -> float:
+    count = row.require("at_once", row.amount)
+    if count % 1 or count > _HIGHEST_RATE:
+        raise row.fault(f"{count:g} is not a whole number up to {_HIGHEST_RATE:,}", "at_once")
+    return count
 
 
 def _rate(row: Row) -> float:

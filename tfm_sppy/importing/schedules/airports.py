@@ -1,21 +1,29 @@
-"""Airport codes, time zones and distances."""
+"""Airport codes, time zones and positions."""
 
 import math
 import re
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import airportsdata
 
-_EARTH_RADIUS_MILES = 3959
+EARTH_RADIUS_MILES = 3959
 # They are in older on-time files, but no longer in airportsdata.
 _CLOSED_AIRPORT_ZONES = {"ISN": "America/Chicago", "PFN": "America/Chicago"}
+_CLOSED_AIRPORT_POSITIONS = {"ISN": (-103.64, 48.18), "PFN": (-85.68, 30.21)}
 # Renamed airports keep one code here, whichever of the two this release of airportsdata has.
 _OTHER_CODES = {"PBI": "DJT", "BSZ": "FRU", "NQZ": "TSE", "RMO": "KIV"}
 _AFTER_A_NAME = re.compile(r".*\(([A-Z]{3,4})\)")
 # A sequence id is the airport's id with two more digits.
 _NUMERIC_ID = re.compile(r"(1\d{4})(?:\d\d)?(?:[.,]0+)?")
+_AIRPORT_RESOURCE = re.compile(r"(\w+) (arrival|departure)s?", re.IGNORECASE)
+
+
+class Position(NamedTuple):
+    longitude: float
+    latitude: float
 
 
 def airport_code(text: str) -> str:
@@ -34,6 +42,21 @@ def airport_zone(code: str | None) -> ZoneInfo | None:
     return ZoneInfo(name) if name else None
 
 
+def airport_position(code: str | None) -> Position | None:
+    if airport := _airports().get(code or ""):
+        return Position(airport["lon"], airport["lat"])
+    closed = _CLOSED_AIRPORT_POSITIONS.get(code or "")
+    return Position(*closed) if closed else None
+
+
+def resource_airport(name: str) -> tuple[str, str] | None:
+    """The code and `arrivals` or `departures`, if the resource is a known airport's."""
+    match = _AIRPORT_RESOURCE.fullmatch(name)
+    if not match or not airport_position(code := airport_code(match[1])):
+        return None
+    return code, f"{match[2].lower()}s"
+
+
 def miles_between(origin: str | None, destination: str | None) -> float | None:
     """The great-circle distance, if both airports are known."""
     one, other = _airports().get(origin or ""), _airports().get(destination or "")
@@ -41,7 +64,7 @@ def miles_between(origin: str | None, destination: str | None) -> float | None:
         return None
     a, b, apart = map(math.radians, (one["lat"], other["lat"], one["lon"] - other["lon"]))
     cosine = math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(apart)
-    return round(_EARTH_RADIUS_MILES * math.acos(min(cosine, 1)))
+    return round(EARTH_RADIUS_MILES * math.acos(min(cosine, 1)))
 
 
 @cache

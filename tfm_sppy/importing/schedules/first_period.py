@@ -1,12 +1,15 @@
 """When period 1 begins."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.tables.clocks import DAY
 from tfm_sppy.importing.tables.moments import AnyTime, Moment, moment_option, wall_clock
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
+from tfm_sppy.problem.flight import Flight
 
 _LONGEST_EVENING_LEAD = timedelta(hours=12)
 
@@ -26,6 +29,18 @@ def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -
             "--now: it has an offset from UTC, but the table has none; give --timezone"
         )
     return Timeline(_instant(moment, schedule.window, zone), zone, period_minutes)
+
+
+def note_first_period(timeline: Timeline, flights: Sequence[Flight], account: Account) -> None:
+    account.notes.append(
+        f"Period 1 begins at {timeline.wall(1):%Y-%m-%d %H:%M}, "
+        f"with {counted(sum(flight.airborne for flight in flights), 'flight')} already gone."
+    )
+    if overdue := sum(flight.arrival < 1 for flight in flights):
+        account.warnings.append(
+            f"--now is after the arrival of {counted(overdue, 'flight')}; "
+            "a later --from leaves them out"
+        )
 
 
 def _instant(now: Moment, window: Window, zone: tzinfo) -> datetime:

@@ -1,8 +1,15 @@
 """What every layout of schedule is read into."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from typing import Any
 
+from pydantic import ValidationError
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.costs.terms import FlightTerms
 from tfm_sppy.importing.tables.row import Row
 from tfm_sppy.importing.timeline import MINUTE, Window
@@ -16,6 +23,7 @@ class Leg:
     id: str
     carrier: str | None
     origin: str | None
+    destination: str | None
     departure: datetime
     arrival: datetime
     miles: float | None
@@ -30,6 +38,15 @@ class Leg:
     @property
     def place(self) -> str:
         return f"{self.row.table.name}: line {self.row.line}"
+
+    @contextmanager
+    def named_in_faults(self, fields: Any = None) -> Iterator[None]:
+        """Lay a failed check of what is made from this leg at its line."""
+        try:
+            yield
+        except ValidationError as error:
+            cause = explain(error, fields, ())
+            raise InputError(f"{self.place}: {cause} (flight {self.id!r})") from None
 
 
 @dataclass(frozen=True)

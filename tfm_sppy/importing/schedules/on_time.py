@@ -30,7 +30,7 @@ _RED_EYES_LAND_BY = 9
 def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     name_download_columns(table, account)
     clocks = stated_clocks(table, default=LOCAL)
-    survey = take_survey(table, request.airport, request.day)
+    survey = take_survey(table, request)
     if not survey.counts or not survey.airport:
         unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
         raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
@@ -39,8 +39,10 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     account.skipped(survey.unplaced, "with no readable destination or date")
 
     dates = settle_dates(table, {text for _, text in survey.counts}, request, account)
+    airport = None if request.network else survey.airport
     day, contents = _choose_day(table, survey, dates, request)
-    zone, window = _zone(table, survey.airport, day, request), request.window(day)
+    zone = _zone(table, airport, day, request) if airport else request.zone
+    window = request.window(day)
     if window.opens.hour < _RED_EYES_LAND_BY and day - ONE_DAY not in dates.values():
         account.warnings.append(
             f"the file has no departures on {day - ONE_DAY}, so overnight flights are missing"
@@ -49,12 +51,12 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     legs, unusable = [], defaultdict(list)
     for text, row in survey.kept:
         try:
-            legs.append(_leg(row, dates[text], survey.airport, zone, clocks))
+            legs.append(_leg(row, dates[text], airport, zone if airport else None, clocks))
         except UnusableTimesError as why:
             unusable[str(why)].append(row.line)
     for reason, lines in unusable.items():
         account.skipped(lines, reason)
-    return Schedule(legs, survey.airport, zone, window, contents)
+    return Schedule(legs, airport, zone, window, contents)
 
 
 def _choose_day(
@@ -66,12 +68,15 @@ def _choose_day(
         arrivals[airport] += count
     airports = listed([f"{code} ({count:,})" for code, count in arrivals.most_common()], 30)
     everything = f"it has flights to {airports}, dated {show_dates(dates.values())}"
-    if not request.airport and len(arrivals) > 1:
+    if not (request.airport or request.network) and len(arrivals) > 1:
         raise table.fault(f"choose an --airport: {everything}")
-    days = {dates[text] for airport, text in survey.counts if airport == survey.airport}
+    days = {
+        dates[text] for code, text in survey.counts if request.network or code == survey.airport
+    }
     if not days:
         raise table.fault(f"no flight goes to {survey.airport}: {everything}")
-    contents = f"its flights to {survey.airport} are dated {show_dates(days)}"
+    bound = "" if request.network else f" to {survey.airport}"
+    contents = f"its flights{bound} are dated {show_dates(days)}"
     if not request.day and len(days) > 1:
         raise table.fault(f"choose a --date: {contents}")
     others = f"; it has flights to {airports}" if len(arrivals) > 1 else ""
@@ -88,8 +93,12 @@ def _zone(table: Table, airport: str, day: date, request: Request) -> tzinfo:
     raise table.fault(f"the time zone of airport {airport} is unknown; give --timezone")
 
 
-def _leg(row: Row, day: date, airport: str, zone: tzinfo, clocks: Clocks) -> Leg:
-    origin = airport_code(row.text("origin")) or titled_airport(row.table, "origin")
+def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: Clocks) -> Leg:
+    """In a network, the `airport` and its `zone` are each row's own."""
+    airport = airport or _airport(row, "destination")
+    if not (zone := zone or airport_zone(airport)):
+        raise UnusableTimesError("whose times need the unknown time zone of the destination")
+    origin = _airport(row, "origin")
     miles = row.measure("miles", DISTANCE)
     if not miles or miles > _LONGEST_ROUTE_MILES:
         miles = miles_between(origin, airport)
@@ -110,9 +119,14 @@ def _leg(row: Row, day: date, airport: str, zone: tzinfo, clocks: Clocks) -> Leg
         name,
         carrier or None,
         origin,
+        airport,
         times.departure,
         times.arrival,
         miles,
         terms_in(row),
         times.derived,
     )
+
+
+def _airport(row: Row, end: str) -> str | None:
+    return airport_code(row.text(end)) or titled_airport(row.table, end)

@@ -104,7 +104,9 @@ def _leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> 
     elif "carrier" not in row.table.columns and (match := _CARRIER_IN_ID.match(name)):
         carrier, derived = match[0], "carrier from the flight's name"
     origin = airport_code(row.text("origin")) or None
+    destination = airport_code(row.text("destination")) or request.airport
     miles = row.measure("miles", DISTANCE)
     if miles is None:
-        miles = miles_between(origin, airport_code(row.text("destination")) or request.airport)
-    return Leg(row, name, carrier, origin, departure, arrival, miles, terms_in(row), derived)
+        miles = miles_between(origin, destination)
+    terms = terms_in(row)
+    return Leg(row, name, carrier, origin, destination, departure, arrival, miles, terms, derived)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
@@ -25,6 +25,10 @@ class Request:
     zone: ZoneInfo | None
     date_order: DateOrder | None
     columns: Mapping[str, str]
+    network: bool = False
+    """Whether the flights are those under way in the window, wherever they are bound."""
+    destinations: frozenset[str] = frozenset()
+    """In a network, the airports that they must land at, if any."""
 
     @classmethod
     def parse(
@@ -40,19 +44,31 @@ class Request:
     ) -> Self:
         if date_order not in (None, *get_args(DateOrder)):
             raise InputError(f"--date-order: should be mdy or dmy, but is {date_order!r}")
-        codes = carriers.replace(",", " ").split() if isinstance(carriers, str) else carriers
         return cls(
             airport=airport_code(str(airport)) if airport else None,
             day=_day(str(date).strip(), date_order) if date else None,
             minutes=_window_minutes(from_time, to_time),
-            carriers=frozenset(code.strip().upper() for code in codes),
+            carriers=frozenset(code.strip().upper() for code in _codes(carriers)),
             zone=_zone(timezone) if timezone else None,
             date_order=date_order,
             columns=chosen_columns(columns),
         )
 
+    def for_network(self, airports: str | Iterable[str]) -> Self:
+        if not self.zone:
+            raise InputError(
+                "a network needs --timezone, like America/New_York: "
+                "the clock of the forecast table, --date, --from and --to"
+            )
+        destinations = frozenset(map(airport_code, _codes(airports)))
+        return replace(self, airport=None, network=True, destinations=destinations)
+
     def window(self, day: dt.date) -> Window:
         return Window.on(day, *(self.minutes or (0, DAY)))
+
+
+def _codes(given: str | Iterable[str]) -> Iterable[str]:
+    return given.replace(",", " ").split() if isinstance(given, str) else given
 
 
 def _day(text: str, order: DateOrder | None) -> dt.date:

@@ -18,7 +18,7 @@ from tfm_sppy.importing.tables.moments import wall_clock
 from tfm_sppy.importing.tables.naming import names_in
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.problem.limits import MAX_FLIGHTS
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 
 
 def select_flights(source: TableSource, request: Request, account: Account) -> Schedule:
@@ -31,12 +31,14 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
         read = read_on_time if is_download(table) else read_plain
         schedule = read(table, request, account)
     account.skipped(table.remarks, "of remarks or totals")
-    legs = _of_carriers(table, _in_window(table, schedule, account), request.carriers, account)
+    legs = _in_window(table, schedule, request, account)
+    legs = _landing_at(table, legs, request.destinations, account)
+    legs = _of_carriers(table, legs, request.carriers, account)
     legs.sort(key=lambda leg: (leg.arrival, leg.departure, leg.id))
     legs = _with_unique_ids(_without_repeats(legs, account), account)
-    if len(legs) > MAX_FLIGHTS:
-        raise table.fault(f"{len(legs):,} is past the limit of {MAX_FLIGHTS:,} flights")
-    account.notes.append(f"Selected {counted(len(legs), 'flight')} due {_when_due(schedule)}.")
+    if len(legs) > (most := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
+        raise table.fault(f"{len(legs):,} is past the limit of {most:,} flights")
+    account.notes.append(f"Selected {counted(len(legs), 'flight')} {_when_due(schedule, request)}.")
     for what in sorted({leg.derived for leg in legs if leg.derived}):
         lines = sorted(leg.row.line for leg in legs if leg.derived == what)
         where = "every flight" if len(lines) == len(legs) else at_lines(lines)
@@ -44,14 +46,24 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
     return replace(schedule, legs=legs)
 
 
-def _when_due(schedule: Schedule) -> str:
-    return f"at {schedule.airport or 'the sector'} from {schedule.window}"
+def _when_due(schedule: Schedule, request: Request) -> str:
+    if request.network:
+        return f"under way from {schedule.window}"
+    return f"due at {schedule.airport or 'the sector'} from {schedule.window}"
 
 
-def _in_window(table: Table, schedule: Schedule, account: Account) -> list[Leg]:
-    arrivals = [wall_clock(leg.arrival, schedule.zone or UTC) for leg in schedule.legs]
+def _in_window(table: Table, schedule: Schedule, request: Request, account: Account) -> list[Leg]:
+    zone, window = schedule.zone or UTC, schedule.window
+    arrivals = [wall_clock(leg.arrival, zone) for leg in schedule.legs]
     legs = [
-        leg for leg, at in zip(schedule.legs, arrivals, strict=True) if schedule.window.holds(at)
+        leg
+        for leg, at in zip(schedule.legs, arrivals, strict=True)
+        if window.holds(at)
+        or (
+            request.network
+            and at >= window.opens
+            and wall_clock(leg.departure, zone) < window.closes
+        )
     ]
     if legs:
         return legs
@@ -59,7 +71,18 @@ def _in_window(table: Table, schedule: Schedule, account: Account) -> list[Leg]:
     if arrivals:
         nearest = min(arrivals, key=lambda at: abs(at - schedule.window.opens))
         clues.insert(0, f"the nearest arrival is {nearest:%Y-%m-%d %H:%M}")
-    raise table.fault(f"no flight is due {_when_due(schedule)}: {'; '.join(clues)}")
+    raise table.fault(f"no flight is {_when_due(schedule, request)}: {'; '.join(clues)}")
+
+
+def _landing_at(
+    table: Table, legs: list[Leg], airports: frozenset[str], account: Account
+) -> list[Leg]:
+    if absent := airports - {leg.destination for leg in legs}:
+        news = f"--airport: no flight to {listed(sorted(absent))} is under way then"
+        if absent == airports:
+            raise table.fault(news)
+        account.warnings.append(news)
+    return [leg for leg in legs if not airports or leg.destination in airports]
 
 
 def _of_carriers(

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cache
 from operator import itemgetter
 
 from tfm_sppy.importing.schedules.airports import airport_code
+from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.cells import clean
 from tfm_sppy.importing.tables.dates import readings
 from tfm_sppy.importing.tables.row import Row
@@ -35,9 +35,9 @@ def titled_airport(table: Table, role: str) -> str | None:
     return next((airport_code(match[1]) for match in matches if match), None)
 
 
-def take_survey(table: Table, airport: str | None, day: date | None) -> Survey:
+def take_survey(table: Table, request: Request) -> Survey:
     """Without a `day`, only a file of one date can be used, so only the first date is kept."""
-    survey = Survey(airport)
+    survey, day = Survey(request.airport), request.day
     only_destination = titled_airport(table, "destination") or ""
     destination_at = table.columns.get("destination")
     date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
@@ -61,7 +61,7 @@ def take_survey(table: Table, airport: str | None, day: date | None) -> Survey:
             continue
         survey.counts[bound_for, dated] += 1
         survey.airport = survey.airport or bound_for
-        if bound_for == survey.airport and may_be_wanted(dated):
+        if (request.network or bound_for == survey.airport) and may_be_wanted(dated):
             survey.kept.append((dated, Row(table, line, cells)))
     return survey
 

@@ -1,0 +1,1 @@
+"""Networks: the resources that a table names, and where and when flights meet them."""

@@ -1,0 +1,113 @@
+"""When scheduled flights are at each resource, on the direct track or a detour."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import shapely
+
+from tfm_sppy.importing.airspace.geojson import Feature
+from tfm_sppy.importing.airspace.tracks import Touch, Track, length_in_miles, touches
+from tfm_sppy.importing.costs.policy import Taxi
+from tfm_sppy.importing.schedules.airports import airport_position
+from tfm_sppy.importing.schedules.leg import Leg
+from tfm_sppy.importing.timeline import MINUTE, Timeline
+from tfm_sppy.problem.route import Crossing
+
+
+class Visit(NamedTuple):
+    resource: str
+    enters: datetime
+    leaves: datetime
+    """The same instant, unless the resource counts occupancy."""
+
+
+class Itinerary(NamedTuple):
+    """A flight's visits on one track, in order."""
+
+    departure: datetime
+    arrival: datetime
+    visits: list[Visit]
+
+    def enroute(self, timeline: Timeline) -> int:
+        return timeline.locate(self.arrival)[0] - timeline.locate(self.departure)[0]
+
+    def crossings(self, timeline: Timeline) -> tuple[Crossing, ...]:
+        """Whatever is before period 1 is past, and takes no slot."""
+        departure, crossings = timeline.locate(self.departure)[0], []
+        for resource, enters, leaves in self.visits:
+            first, last = max(timeline.locate(enters)[0], 1), timeline.locate(leaves)[0]
+            if first <= last:
+                crossings.append(
+                    Crossing(resource=resource, after=first - departure, periods=last - first + 1)
+                )
+        return tuple(crossings)
+
+
+def direct_track(leg: Leg) -> Track | None:
+    """None unless both airports are known."""
+    start, end = airport_position(leg.origin), airport_position(leg.destination)
+    return (start, end) if start and end else None
+
+
+@dataclass
+class Navigator:
+    """Flies legs through the resources. Many share a track, whose geometry is worked out once."""
+
+    resources: Collection[str]
+    features: Mapping[str, Feature]
+    taxi: Taxi
+    _touches: dict[Track, list[Touch]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._names = list(self.features)
+
+    def chart(self, tracks: Iterable[Track]) -> None:
+        """Must come before a track's first itinerary. Many at once are much faster."""
+        new = [track for track in dict.fromkeys(tracks) if track not in self._touches]
+        shapes = [feature.geometry for feature in self.features.values()]
+        self._touches |= zip(new, touches(new, shapes), strict=True)
+
+    def itinerary(self, leg: Leg, track: Track | None) -> Itinerary:
+        """A detour is flown at the speed of the direct track, and so arrives later."""
+        takeoff, airborne = self._in_the_air(leg)
+        extra = timedelta()
+        if track and len(track) > 2:
+            extra = airborne * (length_in_miles(track) / length_in_miles((track[0], track[-1])) - 1)
+        visits = []
+        for shape, first, last in self._touches[track] if track else ():
+            feature = self.features[self._names[shape]]
+            if not feature.destinations or leg.destination in feature.destinations:
+                shares = first, last if feature.occupancy else first
+                enters, leaves = (takeoff + _whole((airborne + extra) * s) for s in shares)
+                visits.append(Visit(self._names[shape], enters, leaves))
+        arrival = leg.arrival + _whole(extra)
+        visits = [
+            Visit(f"{leg.origin} departures", leg.departure, leg.departure),
+            *sorted(visits, key=lambda visit: (visit.enters, visit.resource)),
+            Visit(f"{leg.destination} arrivals", arrival, arrival),
+        ]
+        visits = [visit for visit in visits if visit.resource in self.resources]
+        return Itinerary(leg.departure, arrival, visits)
+
+    def swapped_features(self) -> list[str]:
+        """Those that no track touches, but some would with longitude and latitude exchanged."""
+        touched = {touch.shape for own in self._touches.values() for touch in own}
+        idle = [name for shape, name in enumerate(self._names) if shape not in touched]
+        shapes = [self.features[name].geometry for name in idle]
+        mirrored = [shapely.transform(shape, lambda points: points[:, ::-1]) for shape in shapes]
+        found = touches(list(self._touches), mirrored)
+        return sorted({idle[touch.shape] for own in found for touch in own})
+
+    def _in_the_air(self, leg: Leg) -> tuple[datetime, timedelta]:
+        """The takeoff and the flying time. A leg that is too short taxis for less."""
+        taxiing = self.taxi.out_minutes + self.taxi.in_minutes
+        share = min(leg.minutes / taxiing, 1) if taxiing else 1
+        takeoff = leg.departure + _whole(share * self.taxi.out_minutes * MINUTE)
+        return takeoff, max(leg.minutes - taxiing, 0) * MINUTE
+
+
+def _whole(time: timedelta) -> timedelta:
+    """To the second, so that rounding cannot move an entry on the quarter hour to before it."""
+    return timedelta(seconds=round(time.total_seconds()))

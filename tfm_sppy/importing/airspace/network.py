@@ -1,0 +1,146 @@
+"""Make a network of the resources that a forecast table names."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC
+from typing import Any
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.airspace.detours import check_detours, detours_of
+from tfm_sppy.importing.airspace.geojson import Airspace
+from tfm_sppy.importing.airspace.itineraries import Itinerary, Navigator, direct_track
+from tfm_sppy.importing.airspace.lookup import named_features
+from tfm_sppy.importing.airspace.shapes import SWAPPED, outline_of
+from tfm_sppy.importing.costs.flights import priced_flights
+from tfm_sppy.importing.costs.policy import Policy
+from tfm_sppy.importing.forecasts.by_resource import ResourceRates
+from tfm_sppy.importing.forecasts.readings import Draw
+from tfm_sppy.importing.forecasts.rows import ForecastTable
+from tfm_sppy.importing.schedules.airports import airport_position
+from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
+from tfm_sppy.importing.schedules.leg import Schedule
+from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.importing.schedules.selection import select_flights
+from tfm_sppy.importing.tables.moments import AnyTime, wall_clock
+from tfm_sppy.importing.tables.reader import TableSource, source_name
+
+
+@dataclass(frozen=True)
+class NetworkImport:
+    request: Request
+    policy: Policy
+    account: Account
+    progress: Callable[[str], None]
+
+    def fields(
+        self,
+        schedule: TableSource,
+        forecast: ForecastTable,
+        geojson: AnyPath | Mapping[str, Any] | None,
+        *,
+        now: AnyTime | None,
+        period_minutes: int,
+        draw: Draw,
+        detours: float | None,
+    ) -> dict[str, Any]:
+        """Those of the instance."""
+        check_detours(detours)
+        airspace = None if geojson is None else Airspace(geojson)
+        self.progress(f"Reading {source_name(schedule)}")
+        selected = select_flights(schedule, self.request, self.account)
+        rates = ResourceRates.read(forecast, draw, selected.window, selected.zone, self.account)
+        features = named_features(rates.rows, airspace, self.account)
+
+        self.progress(
+            f"Flying {counted(len(selected.legs), 'flight')} "
+            f"through {counted(len(rates.rows), 'resource')}"
+        )
+        navigator = Navigator(rates.rows.keys(), features, self.policy.taxi)
+        direct = self._itineraries(selected, navigator)
+        if airspace and (swapped := navigator.swapped_features()):
+            raise airspace.fault(swapped[0], f"no flight touches it, and {SWAPPED}")
+        selected = self._entering(selected, direct, rates.rows.keys())
+        timeline = timeline_for(selected, now, period_minutes)
+        routes: dict[str, dict[str, Any]] = {
+            leg.id: {"origin": leg.origin, "destination": leg.destination}
+            | {"crossings": direct[leg.id].crossings(timeline)}
+            for leg in selected.legs
+        }
+        if detours:
+            self.progress("Drawing detours")
+            uncertain = rates.uncertain & features.keys()
+            exposed = [
+                leg
+                for leg in selected.legs
+                if any(visit.resource in uncertain for visit in direct[leg.id].visits)
+            ]
+            offered = detours_of(exposed, detours, navigator, self.policy, timeline)
+            for flight, reroutes in offered.items():
+                routes[flight]["reroutes"] = reroutes
+            self._note_detours(len(offered), detours)
+
+        self.progress("Pricing the flights and laying out the forecast")
+        flights = priced_flights(selected.legs, self.policy, timeline, self.account, routes)
+        note_first_period(timeline, flights, self.account)
+        steady, ensemble = rates.capacities(flights, timeline, self.account)
+        return {
+            "name": f"Network {selected.window}",
+            **timeline.instance_fields(selected.zone),
+            "capacity": steady or None,
+            "outlines": {name: outline_of(own.geometry) for name, own in features.items()} or None,
+            "flights": flights,
+            "forecast": ensemble,
+        }
+
+    def _itineraries(self, selected: Schedule, navigator: Navigator) -> dict[str, Itinerary]:
+        tracks = [direct_track(leg) for leg in selected.legs]
+        navigator.chart(filter(None, tracks))
+        lost = [leg for leg, track in zip(selected.legs, tracks, strict=True) if not track]
+        if lost and navigator.features:
+            ends = {code for leg in lost for code in (leg.origin, leg.destination)}
+            unknown = sorted(code or "none given" for code in ends if not airport_position(code))
+            self.account.skipped(
+                sorted(leg.row.line for leg in lost),
+                f"at lines and outlines, for an airport of unknown position ({listed(unknown, 5)})",
+            )
+        return {
+            leg.id: navigator.itinerary(leg, track)
+            for leg, track in zip(selected.legs, tracks, strict=True)
+        }
+
+    def _entering(
+        self, selected: Schedule, direct: Mapping[str, Itinerary], resources: Collection[str]
+    ) -> Schedule:
+        """The flights that enter some resource within the window."""
+        window, zone = selected.window, selected.zone or UTC
+        entered = {
+            flight: [v.resource for v in own.visits if window.holds(wall_clock(v.enters, zone))]
+            for flight, own in direct.items()
+        }
+        legs = [leg for leg in selected.legs if entered[leg.id]]
+        if not legs:
+            cause = f"none of the {counted(len(direct), 'flight')} under way enters a resource"
+            clues = "".join(f"; {warning}" for warning in self.account.warnings)
+            raise InputError(f"{selected.legs[0].row.table.name}: {cause} from {window}{clues}")
+        users = Counter(name for names in entered.values() for name in names)
+        self.account.notes += [
+            f"Kept the {len(legs):,} that enter a resource then, "
+            f"and left out {len(direct) - len(legs):,} that enter none. Flights entering:",
+            *(f"{count:>8,}  {name}" for name, count in users.most_common()),
+        ]
+        if idle := [repr(name) for name in resources if name not in users]:
+            self.account.warnings.append(f"no flight enters {listed(idle)} from {window}")
+        return replace(selected, legs=legs)
+
+    def _note_detours(self, flights: int, miles: float) -> None:
+        if flights:
+            news = f"Offered {counted(flights, 'flight')} detours {miles:g} miles left and right."
+            self.account.notes.append(news)
+        else:
+            self.account.warnings.append(
+                "--detours changes nothing, as no flight that may be rerouted crosses a line or "
+                "an outline of uncertain capacity"
+            )
