@@ -10,8 +10,8 @@ from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 FOLDER = Path(__file__).parent.parent / "docs" / "schemas"
 
 _NETWORKS_ONLY = {
-    "Instance": ["capacity"],
-    "Flight": ["crossings", "reroutes"],
+    "Instance": ["capacity", "outlines"],
+    "Flight": ["crossings", "reroutes", "origin", "destination"],
     "Result": ["recourse"],
     "FlightPlan": ["route"],
 }

@@ -139,7 +139,7 @@ def test_a_fault_is_named(refusal, table, message):
 @pytest.mark.parametrize(
     ("limit", "message"),
     [
-        ("source.MAX_PERIODS", "past the limit of 1 periods"),
+        ("by_period.MAX_PERIODS", "past the limit of 1 periods"),
         ("weather.MAX_MEMBERS", "2 is past the limit of 1 ensemble members"),
     ],
 )
