@@ -16,14 +16,14 @@ def compare(
         float | None,
         Option(
             metavar="SHARE",
-            help="The stochastic plan's. Default: 0.001, or 0.01 if the forecast must be sampled.",
+            help="The stochastic plan's. Default: 0.001, or 0.01 for a network or a sample.",
         ),
     ] = None,
     time_limit: Annotated[
         float | None,
         Option(
             metavar="SECONDS",
-            help="For all steps together. Default: none, or 60 if the forecast must be sampled.",
+            help="For all steps together. Default: none; 60 for a sample; 300 for a network.",
         ),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,

@@ -10,6 +10,9 @@ _TITLES = {
     "stochastic": "Stochastic plan",
     "wait_and_see": "Weather known in advance",
 }
+_OF_A_NETWORK = """\
+Ration-by-Schedule gives a flight the least delay at which every resource on its route has a slot.
+The cost with the weather known is a proved lower limit, so EVPI is at most the figure shown."""
 
 
 def comparison_numbers(comparison: Comparison) -> dict[str, float]:
@@ -18,6 +21,7 @@ def comparison_numbers(comparison: Comparison) -> dict[str, float]:
     numbers = {key: priced.cost for key, priced in costs.items()}
     numbers |= {"vss": comparison.vss, "evpi": comparison.evpi, "gap": comparison.gap}
     numbers |= {f"{key}_margin": p.margin for key, p in costs.items() if p.margin is not None}
+    numbers |= {f"{key}_lower": p.lower for key, p in costs.items() if p.lower is not None}
     if comparison.confidence:
         numbers["confidence"] = comparison.confidence
     return numbers
@@ -38,6 +42,8 @@ def comparison_text(comparison: Comparison) -> str:
     if comparison.confidence:
         confidence = words.chance(comparison.confidence)
         parts.append(f"Some figures come from samples. Each holds with {confidence} confidence.")
+    if comparison.network:
+        parts.append(_OF_A_NETWORK)
     return "\n\n".join(parts)
 
 
@@ -46,6 +52,8 @@ def _costs(comparison: Comparison) -> dict[str, Priced]:
 
 
 def _margin(priced: Priced) -> str:
+    if priced.lower is not None and priced.cost - priced.lower >= 0.01:
+        return f"(at least {priced.lower:,.2f})"
     return "" if priced.margin is None else f"+/- {priced.margin:,.2f} (sampled)"
 
 

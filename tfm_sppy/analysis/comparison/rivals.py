@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from tfm_sppy.analysis.comparison import baselines
-from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see
+from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see, wait_and_see_bound
 from tfm_sppy.errors import SolverError
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Program, program_of
-from tfm_sppy.methods.lshaped import method as lshaped
-from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, estimate_cost
+from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Plan, as_decisions
 from tfm_sppy.problem.result import relative_gap
@@ -19,6 +19,8 @@ from tfm_sppy.runtime.options import Options, available_cores, check_options
 
 SAMPLED_TIME_LIMIT = 60.0
 """The default for forecasts too large to enumerate, on which the gap may never close."""
+NETWORK_GAP, NETWORK_TIME_LIMIT = 0.01, 300.0
+"""The defaults for a network, on which it may never close either."""
 
 _SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
 """Of the time limit: for the stochastic solve, and for each of the six other steps."""
@@ -32,6 +34,8 @@ class Priced(NamedTuple):
     cost: float
     margin: float | None = None
     """Given when the cost comes from a sample. It holds with the comparison's `confidence`."""
+    lower: float | None = None
+    """In a network, where better holding may exist: the least that the plan could cost."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Comparison:
     """Between the stochastic plan and the best possible one."""
     confidence: float | None
     """Given when any figure comes from a sample."""
+    network: bool = False
+    """If so, `wait_and_see` is a proved lower limit, and `evpi` an upper one."""
 
     @property
     def vss(self) -> float:
@@ -70,6 +76,9 @@ def compare(
     """Solve the instance, and price the plan and its rivals. `progress` hears each step's name."""
     program = program_of(instance)
     enumerable = Pricer(program, Deadline()).enumerable
+    if instance.is_network:
+        gap = NETWORK_GAP if gap is None else gap
+        time_limit = NETWORK_TIME_LIMIT if time_limit is None else time_limit
     if gap is None:
         # The rivals' costs will be known no more closely than a sample's.
         gap = Options().gap if enumerable else ACCURACY
@@ -78,21 +87,28 @@ def compare(
         time_limit = SAMPLED_TIME_LIMIT
         progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
     solve_limit, step_limit = (time_limit and time_limit * s for s in (_SOLVE_SHARE, _STEP_SHARE))
+    deadline = Deadline(time_limit)
 
     progress("Solving for the stochastic plan")
-    result = lshaped.solve(instance, options.model_copy(update={"time_limit": solve_limit}))
+    result = baselines.best_plan(instance, options.model_copy(update={"time_limit": solve_limit}))
     progress("Making and pricing the other plans")
     plans = (
-        result.plans,
         baselines.as_scheduled(instance),
         baselines.ration_by_schedule(instance),
-        baselines.mean_forecast_plan(instance, step_limit),
+        baselines.mean_forecast_plan(instance, step_limit, gap if instance.is_network else 0),
     )
-    prices = [_price(instance, program, plan, step_limit, seed) for plan in plans]
+    price = partial(_price, instance, program, gap=gap, limit=step_limit, seed=seed)
+    # A network's result already shows the best holding that is known for its plan.
+    own = Priced(result.upper_bound) if instance.is_network else price(result.plans)
+    prices = [own, *map(price, plans)]
     # A solve that stopped short may trail a rival, whose plan is then the best one known.
     best = min(prices, key=lambda priced: priced.cost)
     progress("Solving with perfect information")
-    estimate, sampled = wait_and_see(instance, step_limit, seed)
+    if instance.is_network:
+        bound = wait_and_see_bound(instance, _tenth(gap), max(deadline.remaining, step_limit or 0))
+        estimate, sampled = Estimate(bound, 0.0, program.scenario_count), False
+    else:
+        estimate, sampled = wait_and_see(instance, step_limit, seed)
     proved = max(
         0 if result.confidence else result.lower_bound or 0, 0 if sampled else estimate.mean
     )
@@ -112,15 +128,29 @@ def compare(
         wait_and_see=foresight,
         gap=relative_gap(min(lower, upper), upper),
         confidence=CONFIDENCE if statistical else None,
+        network=instance.is_network,
     )
 
 
+def _tenth(gap: float) -> float:
+    """The accuracy of a network's other figures. Prices take for ever to become exact."""
+    return max(gap / 10, 1e-4)
+
+
 def _price(
-    instance: Instance, program: Program, plans: Sequence[Plan], limit: float | None, seed: int
+    instance: Instance,
+    program: Program,
+    plans: Sequence[Plan],
+    gap: float,
+    limit: float | None,
+    seed: int,
 ) -> Priced:
-    """Exactly, or else on a sample."""
+    """Exactly, or else on a sample; in a network, by holds and diversions that fit."""
     pricer = Pricer(program, Deadline(limit), available_cores())
     arrivals = pricer.arrivals(as_decisions(instance, plans))
+    if instance.is_network:
+        price = pricer.price(arrivals, _tenth(gap))
+        return Priced(price.upper, lower=min(price.lower, price.upper))
     if pricer.enumerable and (price := pricer.price(arrivals, 0)).exact:
         return Priced(price.upper)
     estimate = estimate_cost(pricer, arrivals, ACCURACY, seed)

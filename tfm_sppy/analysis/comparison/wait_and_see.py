@@ -4,10 +4,12 @@ import numpy as np
 
 from tfm_sppy.analysis.comparison.foresight import foresight_costs
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.program import Program, program_of
+from tfm_sppy.formulation.program import Leaf, Program, program_of
+from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.sampling.estimates import Estimate
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.weather.chain import Listed
 
 SAMPLE_SIZE = 10_000
 
@@ -33,6 +35,18 @@ def wait_and_see(
     sample = weather.sample(SAMPLE_SIZE, np.random.default_rng(seed))
     costs = _costs_in_time(program, sample, deadline)
     return Estimate.of(costs), True
+
+
+def wait_and_see_bound(instance: Instance, accuracy: float, time_limit: float | None) -> float:
+    """For a network: a proved lower limit, from each member's own linear relaxation."""
+    program, deadline = program_of(instance, ignore_updates=True), Deadline(time_limit)
+    chances, capacities = program.leaves[0].weather.scenarios()
+    total = 0.0
+    for member, chance in enumerate(chances):
+        certain = Leaf((), (), 1.0, Listed(np.ones(1), capacities[[member]], [((), 0)]))
+        turn = deadline.within(deadline.remaining / (len(chances) - member))
+        total += chance * max(CapacityDual(program.under([certain]), turn).maximise(accuracy), 0)
+    return float(total)
 
 
 def _can_list(program: Program) -> bool:
