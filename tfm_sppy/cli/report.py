@@ -26,19 +26,26 @@ def report(
             help=f"The page to write. Default: DIR/report.html, or {_GAPS_PAGE} for several.",
         ),
     ] = None,
+    airspace: Annotated[
+        Path | None, Option(metavar="FILE", help="GeoJSON with outlines for a network's map.")
+    ] = None,
 ) -> None:
     """Write a run's report and plan table again, or compare several runs' gaps."""
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: should name a page, like {_GAPS_PAGE}")
     if len(folders) == 1:
-        _rewrite(ResultFolder(folders[0]), instance, out)
+        _rewrite(ResultFolder(folders[0]), instance, out, airspace)
     elif instance:
         raise InputError("--instance: it is for one folder; comparing several needs no instance")
+    elif airspace:
+        raise InputError("--airspace: it is for one folder; comparing several draws no map")
     else:
         _compare_gaps([ResultFolder(folder) for folder in folders], out or _GAPS_PAGE)
 
 
-def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None) -> None:
+def _rewrite(
+    folder: ResultFolder, instance_file: Path | None, out: Path | None, airspace: Path | None
+) -> None:
     from tfm_sppy.files.documents import read_instance, read_result, write_recourse
 
     result_file = _result_file(folder)
@@ -47,6 +54,8 @@ def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None)
             f"{folder.path}: it has no {folder.instance.name}; name the instance with --instance"
         )
     instance, result = read_instance(instance_file or folder.instance), read_result(result_file)
+    if airspace and not instance.is_network:
+        raise InputError("--airspace: it is for a network's map, and this is a single sector")
 
     from tfm_sppy.analysis.evaluation import evaluate, evaluate_solved
     from tfm_sppy.report import write_plan_table, write_report
@@ -59,7 +68,7 @@ def _rewrite(folder: ResultFolder, instance_file: Path | None, out: Path | None)
         write_recourse(result, folder.recourse)
     page = out or folder.report
     write_plan_table(instance, result, evaluation, folder.plan_table)
-    write_report(instance, result, evaluation, page)
+    write_report(instance, result, evaluation, page, airspace=airspace)
     say(f"Wrote {page} and {folder.plan_table}")
 
 

@@ -40,7 +40,7 @@ def member_costs(
         decided = list(zip(instance.flights, decisions[branch], strict=True))
         flown = {flight.id: (flight, flight.stays(trip)) for flight, trip in decided if trip}
         planned = sum(flight.cost(trip) for flight, trip in decided)
-        load = Counter(cell for _, stays in flown.values() for cell in _cells(stays))
+        load = planned_load(flown)
         for number, member in enumerate(ensemble.members):
             if not probability * member.probability:
                 continue
@@ -48,7 +48,7 @@ def member_costs(
             if not _is_legal(own, flown):
                 return None
             steady = instance.capacity or {}
-            for (name, period), flights in _load_after(own, flown, load).items():
+            for (name, period), flights in load_after(own, flown, load).items():
                 column = period - ensemble.first_period
                 if flights > (steady[name] if name in steady else member.of(name)[column]):
                     return None
@@ -75,7 +75,12 @@ def _is_legal(own: ScenarioRecourse, flown: Flown) -> bool:
     )
 
 
-def _load_after(
+def planned_load(flown: Flown) -> Counter[tuple[str, int]]:
+    """The flights at each resource in each period, before any holding."""
+    return Counter(cell for _, stays in flown.values() for cell in _cells(stays))
+
+
+def load_after(
     own: ScenarioRecourse, flown: Flown, planned: Counter[tuple[str, int]]
 ) -> Counter[tuple[str, int]]:
     load = planned.copy()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.files.documents import AnyPath
@@ -15,25 +16,45 @@ from tfm_sppy.report.sections import sections_of
 from tfm_sppy.report.spread import TAIL, Spread, spread_of
 from tfm_sppy.report.tally import average
 
+if TYPE_CHECKING:
+    from tfm_sppy.report.network.overview import Overview
+
 MOST_BRANCH_FIGURES = 4
 """Only the likeliest branches are drawn. All have their totals and their flights."""
 
 
-def write_report(instance: Instance, result: Result, evaluation: Evaluation, path: AnyPath) -> None:
-    """Write the page for a result, given `evaluate(instance, result)`."""
-    plans = branch_plans(instance, result)
+def write_report(
+    instance: Instance,
+    result: Result,
+    evaluation: Evaluation,
+    path: AnyPath,
+    *,
+    airspace: AnyPath | None = None,
+) -> None:
+    """Write the page for a result, given `evaluate(instance, result)`.
+
+    `airspace` is a GeoJSON file with outlines for a network's map.
+    """
+    plans, network = branch_plans(instance, result), None
+    if instance.is_network:
+        # Only a network needs shapely and pyproj, which are slow to load.
+        from tfm_sppy.report.network.overview import overview_of
+
+        network = overview_of(instance, plans, evaluation, airspace)
     with ThreadPoolExecutor(1) as pool:
         # The kernel releases the GIL, so it prices the scenarios while matplotlib loads.
         spread = pool.submit(spread_of, instance, result)
         with quiet_matplotlib():
-            figures = _figures(instance, result, evaluation, plans, spread.result)
+            figures = _figures(instance, result, evaluation, plans, network, spread.result)
     sections = sections_of(instance, plans, evaluation)
-    middle_period = instance.periods.start + len(instance.periods) // 2
+    periods = network.ranking.periods if network else instance.periods
+    middle_period = periods.start + len(periods) // 2
     write_page(
         "report.html",
         path,
         instance=instance,
         result=result,
+        network=network,
         span=_span(instance),
         headline=verdict.headline(result),
         caveats=list(verdict.caveats(instance, result, evaluation)),
@@ -53,6 +74,7 @@ def _figures(
     result: Result,
     evaluation: Evaluation,
     plans: Sequence[BranchPlan],
+    network: "Overview | None",
     spread: Callable[[], Spread],
 ) -> dict[str, str]:
     """SVG by the figure's name, or the branch's. Importing here keeps matplotlib's start quiet."""
@@ -63,7 +85,11 @@ def _figures(
         "carriers": carriers.draw_carriers(instance, plans),
         "bounds": bounds.plot_bounds(result),
     }
-    if not instance.is_network:
+    if network:
+        for rank, own in enumerate(network.ranking.bottlenecks, 1):
+            chart = demand.draw_at_resource(instance, own.demand, network.ranking.periods)
+            figures[f"bottleneck {rank}"] = chart
+    else:
         figures["demand"] = demand.draw_demand(instance, plans)
     for plan in sorted(plans, key=lambda plan: -plan.probability)[:MOST_BRANCH_FIGURES]:
         if plan.branch and not instance.is_network:

@@ -15,7 +15,7 @@ from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import write_text
 from tfm_sppy.report import words
 
-_FILTERS = ("amount", "branch_name", "chance", "counted", "gap", "printable", "some")
+_FILTERS = ("amount", "branch_name", "chance", "counted", "gap", "printable", "roughly", "some")
 
 
 def write_page(template: str, path: AnyPath, **content: Any) -> None:

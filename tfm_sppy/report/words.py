@@ -13,6 +13,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
+def roughly(value: float) -> str:
+    """Two digits, for an estimate that is good for no more."""
+    return amount(float(f"{value:.2g}"))
+
+
 def chance(share: float) -> str:
     """A percentage that never rounds a small risk to none, or a large one to certainty."""
     if 1e-9 < share < 0.001:

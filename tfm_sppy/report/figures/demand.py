@@ -3,34 +3,78 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import listed
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.figures.time_axis import mark_time
-from tfm_sppy.report.traffic import demand_under
+from tfm_sppy.report.network.loads import Loads
+from tfm_sppy.report.traffic import Demand, demand_under
+
+_LEGEND = (
+    "Scheduled arrivals",
+    "Planned arrivals",
+    "Expected capacity",
+    "Lowest to highest capacity",
+)
 
 
-def plot_demand(instance: Instance, result: Result, branch: Sequence[int] = ()) -> Figure:
-    """Arrivals and capacity in each period, averaged over the plans under `branch`."""
+def plot_demand(
+    instance: Instance, result: Result, branch: Sequence[int] = (), *, resource: str | None = None
+) -> Figure:
+    """Arrivals and capacity in each period, averaged over the plans under `branch`.
+
+    A network's are those at one `resource`.
+    """
+    if resource not in (instance.resources if instance.is_network else [None]):
+        wanted = f"one of {listed(instance.resources)}" if instance.is_network else "left out"
+        raise InputError(f"resource: should be {wanted}, but is {resource!r}")
     plans = branch_plans(instance, result)
     chosen = [plan for plan in plans if plan.branch[: len(branch)] == tuple(branch)]
     if not chosen:
         known = [list(plan.branch) for plan in plans]
         raise InputError(f"branch: the result has no plan for {list(branch)}, only for {known}")
-    return draw_demand(instance, chosen)
+    if resource is None:
+        return draw_demand(instance, chosen)
+    loads = Loads(instance, chosen)
+    return _with_legend(instance, loads.demands()[resource], loads.periods)
 
 
 def draw_demand(instance: Instance, plans: Sequence[BranchPlan], height: float = 3.2) -> Figure:
+    demand = demand_under(instance, plans) if instance.flights else None
+    return _with_legend(instance, demand, instance.periods, height)
+
+
+def draw_at_resource(instance: Instance, demand: Demand, periods: range) -> Figure:
+    """One of many small figures, which share a legend."""
+    figure, axes = canvas.new_chart(canvas.HALF, 2.1, left=0.65, top=0.1)
+    _draw(axes, instance, demand, periods, most_ticks=6)
+    return figure
+
+
+def _with_legend(
+    instance: Instance, demand: Demand | None, periods: range, height: float = 3.2
+) -> Figure:
     figure, axes = canvas.new_chart(canvas.WIDE, height, left=0.65, right=0.3)
-    if not instance.flights:
+    if demand and periods:
+        artists = _draw(axes, instance, demand, periods, most_ticks=13)
+        canvas.add_legend(axes, list(zip(artists, _LEGEND, strict=True)))
+    else:
         canvas.say_empty(axes, "There are no flights.")
-        return figure
-    demand = demand_under(instance, plans)
-    edges = np.arange(instance.periods.start, instance.periods.stop + 1)
+    return figure
+
+
+def _draw(
+    axes: Axes, instance: Instance, demand: Demand, periods: range, most_ticks: int
+) -> list[Artist]:
+    """Returns what the legend names."""
+    edges = np.arange(periods.start, periods.stop + 1)
     # One outline for all of the bars draws far sooner than a rectangle for each.
     bar_edges = np.stack([edges[:-1] + 0.14, edges[1:] - 0.14], axis=1).ravel()
     bar_heights = np.stack([demand.planned, np.zeros(len(demand.planned))], axis=1).ravel()[:-1]
@@ -54,21 +98,13 @@ def draw_demand(instance: Instance, plans: Sequence[BranchPlan], height: float =
         np.where(demand.scheduled + demand.planned > 0, demand.scheduled, np.nan),
         "o",
         color=canvas.INK,
-        markersize=float(np.clip(300 / len(edges), 1.5, 4.5)),
+        markersize=float(np.clip(23 * most_ticks / len(edges), 1.5, 4.5)),
         clip_on=False,
     )
-    peak = max(demand.scheduled.max(), demand.planned.max())
+    peak = max(demand.scheduled.max(), demand.planned.max(), 1 if instance.is_network else 0)
     # A capacity that stands for "unlimited" would flatten the demand.
     axes.set_ylim(0, 1.08 * max(peak, min(demand.highest_capacity.max(), 3 * peak)))
     canvas.number_axis(axes.yaxis, whole=True)
-    canvas.label_axes(axes, mark_time(axes, instance), f"Flights in {instance.period_minutes} min")
-    canvas.add_legend(
-        axes,
-        [
-            (scheduled, "Scheduled arrivals"),
-            (planned, "Planned arrivals"),
-            (expected, "Expected capacity"),
-            (band, "Lowest to highest capacity"),
-        ],
-    )
-    return figure
+    title = mark_time(axes, instance, periods, most_ticks)
+    canvas.label_axes(axes, title, f"Flights in {instance.period_minutes} min")
+    return [scheduled, planned, expected, band]

@@ -4,24 +4,22 @@ from matplotlib.axes import Axes
 
 from tfm_sppy.problem.instance import Instance
 
-_MOST_TICKS = 13
 _DAY = 24 * 60
 _ROUND_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, _DAY)
-_ROUND_PERIODS = (1, 2, 5, 10, 20, 50, 100, 200)
+_ROUND_PERIODS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 
 
-def mark_time(axes: Axes, instance: Instance) -> str:
+def mark_time(axes: Axes, instance: Instance, periods: range, most_ticks: int) -> str:
     """Set the ticks, where period p spans p to p + 1, and return the axis's title."""
-    periods = instance.periods
     axes.set_xlim(periods.start, periods.stop)
     if instance.start is None:
-        step = next(s for s in _ROUND_PERIODS if len(periods) <= 2 * s * _MOST_TICKS)
+        step = next(s for s in _ROUND_PERIODS if len(periods) <= 2 * s * most_ticks)
         marked = [period for period in periods if period % step == 0]
         axes.set_xticks([period + 0.5 for period in marked], map(str, marked))
         return f"Period ({instance.period_minutes} minutes each)"
     span = len(periods) * instance.period_minutes
-    whole_days = _DAY * -(-span // (_DAY * _MOST_TICKS))
-    step = next((s for s in _ROUND_MINUTES if span <= s * _MOST_TICKS), whole_days)
+    whole_days = _DAY * -(-span // (_DAY * most_ticks))
+    step = next((s for s in _ROUND_MINUTES if span <= s * most_ticks), whole_days)
     opening = instance.clock(periods.start) or instance.start
     minutes = range(-(60 * opening.hour + opening.minute) % min(step, _DAY), span + 1, step)
     clocks = [instance.clock(periods.start, minute) or opening for minute in minutes]
@@ -32,4 +30,5 @@ def mark_time(axes: Axes, instance: Instance) -> str:
             for c in clocks
         ],
     )
-    return f"Time at the sector ({opening:%Z})" if opening.tzinfo else "Time at the sector"
+    title = "Time" if instance.is_network else "Time at the sector"
+    return f"{title} ({opening:%Z})" if opening.tzinfo else title

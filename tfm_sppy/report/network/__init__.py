@@ -1,0 +1,1 @@
+"""The parts of the page that only a network has: its bottlenecks and its map."""

@@ -1,0 +1,72 @@
+"""A network's resources, ranked by what one more slot would be worth."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tfm_sppy.analysis.evaluation import Evaluation
+from tfm_sppy.analysis.slot_values import slot_values
+from tfm_sppy.arrays import Floats
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.report.branch_plans import BranchPlan
+from tfm_sppy.report.flight_rows import FlightRow
+from tfm_sppy.report.network.loads import Loads
+from tfm_sppy.report.tally import Tally
+from tfm_sppy.report.traffic import Demand
+
+MOST_BOTTLENECKS = 12
+_NEGLIGIBLE = 1e-3
+"""As a share of the worst bottleneck's worth. The prices are not that accurate."""
+
+
+class Pressure(NamedTuple):
+    """How hard one resource is pressed."""
+
+    name: str
+    worth: float
+    """Of one more slot in a period of its worst hour, on average."""
+    worst_hour: range
+    """The periods in which slots are worth most or, if they never are, fullest."""
+    chance_full: float
+    """The mean over those periods."""
+    actions: Tally
+    """What the plan does to the flights that are scheduled through it."""
+    demand: Demand
+
+
+class Ranking(NamedTuple):
+    bottlenecks: list[Pressure]
+    others: list[Pressure]
+    periods: range
+    settled: bool
+    """Whether the prices were, in the time allowed."""
+
+
+def ranking_of(instance: Instance, plans: Sequence[BranchPlan], evaluation: Evaluation) -> Ranking:
+    loads, (values, settled) = Loads(instance, plans), slot_values(instance)
+    full, actions = loads.chances_full(evaluation.members), _actions(instance, plans)
+    width = min(max(60 // instance.period_minutes, 1), len(loads.periods))
+    ranked = []
+    for name, demand in loads.demands().items():
+        hour = _heaviest(values[name] if values[name].any() else full[name], width)
+        worth, chance = (float(own[name][hour].sum()) / max(width, 1) for own in (values, full))
+        ranked.append(Pressure(name, worth, loads.periods[hour], chance, actions[name], demand))
+    ranked.sort(key=lambda own: (-own.worth, -own.chance_full, own.name))
+    count = sum(own.worth > _NEGLIGIBLE * ranked[0].worth for own in ranked[:MOST_BOTTLENECKS])
+    return Ranking(ranked[:count], ranked[count:], loads.periods, settled)
+
+
+def _heaviest(weights: Floats, width: int) -> slice:
+    first = int(np.convolve(weights, np.ones(width), "valid").argmax()) if width else 0
+    return slice(first, first + width)
+
+
+def _actions(instance: Instance, plans: Sequence[BranchPlan]) -> dict[str, Tally]:
+    tallies = {name: Tally() for name in instance.resources}
+    for plan in plans:
+        for flight, trip in zip(instance.flights, plan.decisions, strict=True):
+            row = FlightRow(flight, trip, None, instance.period_minutes)
+            for name in {crossing.resource for crossing in flight.crossings}:
+                tallies[name].add(row, plan.probability)
+    return tallies
