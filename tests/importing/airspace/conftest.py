@@ -3,14 +3,14 @@ import json
 import pytest
 
 from tests.networks_by_hand import DOWNLOAD, MERIDIAN, RATES, collection
-from tfm_sppy import InputError, import_schedule
+from tfm_sppy import import_schedule
 
 
 @pytest.fixture
-def network(tmp_path):
-    """Import a network from files that are given as their content."""
+def load(tmp_path):
+    """Import a network from files that are given as their content. `refusal` then does too."""
 
-    def network(flights=DOWNLOAD, rates=RATES, airspace=None, policy=None, **options):
+    def load(flights=DOWNLOAD, rates=RATES, airspace=None, policy=None, **options):
         airspace = collection(MERIDIAN) if airspace is None else airspace
         files = {"flights.csv": flights, "rates.csv": rates, "policy.toml": policy or ""}
         files["map.geojson"] = json.dumps(airspace) if isinstance(airspace, dict) else airspace
@@ -24,15 +24,15 @@ def network(tmp_path):
             **{"timezone": "America/New_York"} | options,
         )
 
-    return network
+    return load
 
 
 @pytest.fixture
-def entries(network):
+def entries(load):
     """For each flight, its crossings: the resource, when its period begins, and how many."""
 
     def entries(*files, **options):
-        instance = network(*files, **options).instance
+        instance = load(*files, **options).instance
         return {
             flight.id: [
                 (c.resource, f"{instance.clock(flight.departure + c.after):%d %H:%M %Z}", c.periods)
@@ -42,13 +42,3 @@ def entries(network):
         }
 
     return entries
-
-
-@pytest.fixture
-def complaint(network, tmp_path):
-    def complaint(*files, **options):
-        with pytest.raises(InputError) as caught:
-            network(*files, **options)
-        return str(caught.value).replace(f"{tmp_path}/", "")
-
-    return complaint

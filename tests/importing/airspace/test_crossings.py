@@ -95,10 +95,10 @@ def test_a_track_crosses_the_180th_meridian(entries, shape):
     }
 
 
-def test_a_detour_is_longer_by_pythagoras_and_misses_the_line_on_one_side(network):
+def test_a_detour_is_longer_by_pythagoras_and_misses_the_line_on_one_side(load):
     north = collection(feature("LineString", [[-80.5, 42], [-80.5, 47]]))
     policy = "[all]\nground_costs = [150]\nfuel_cost_per_hour = 600"
-    (flight,) = network(DOWNLOAD, STORMY, north, policy, detours=150).instance.flights
+    (flight,) = load(DOWNLOAD, STORMY, north, policy, detours=150).instance.flights
     left, right = flight.reroutes
     extra_minutes = 120 * ((432**2 + 150**2) ** 0.5 / 432 - 1)
     assert (left.name, [c.resource for c in left.crossings]) == ("left", ["Gate"])
@@ -111,15 +111,15 @@ def test_a_detour_is_longer_by_pythagoras_and_misses_the_line_on_one_side(networ
     [{"now": "13:15"}, {"rates": RATES}, {"policy": "[exempt]\ncarriers = ['UA']"}],
     ids=["airborne", "certain", "exempt"],
 )
-def test_some_flights_get_no_detour(network, options):
-    made = network(**{"rates": STORMY, "detours": 150} | options)
+def test_some_flights_get_no_detour(load, options):
+    made = load(**{"rates": STORMY, "detours": 150} | options)
     assert made.instance.flights[0].reroutes == ()
     assert any("--detours changes nothing" in warning for warning in made.warnings)
 
 
-def test_the_account_counts_users_and_says_who_was_skipped(network):
+def test_the_account_counts_users_and_says_who_was_skipped(load):
     table = "flight,origin,destination,departure,arrival\n"
-    made = network(table + "A1,ORD,BOS,13:00,15:20\nA2,QQQ,BOS,13:00,15:20\n", AIRPORTS)
+    made = load(table + "A1,ORD,BOS,13:00,15:20\nA2,QQQ,BOS,13:00,15:20\n", AIRPORTS)
     assert {"2 BOS arrivals", "1 Gate"} <= {" ".join(note.split()) for note in made.notes}
     assert any("unknown position (QQQ): line 3" in warning for warning in made.warnings)
 

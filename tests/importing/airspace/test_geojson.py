@@ -58,20 +58,20 @@ def test_each_form_gives_the_same_entry(entries, form):
         ('{"type": "Feature"', "the file ends too soon"),
     ],
 )
-def test_a_fault_is_named(complaint, airspace, cause):
-    message = complaint(airspace=airspace)
+def test_a_fault_is_named(refusal, airspace, cause):
+    message = refusal(airspace=airspace)
     assert message.startswith("map.geojson: ")
     assert cause in message
 
 
-def test_a_strange_name_is_refused_with_the_nearest(complaint):
+def test_a_strange_name_is_refused_with_the_nearest(refusal):
     airspace = collection(*(feature("Polygon", [FAR], name) for name in ("Zulu", "GATE 2", "Y")))
-    message = complaint(DOWNLOAD, RATES, airspace)
+    message = refusal(DOWNLOAD, RATES, airspace)
     assert message.startswith("rates.csv: line 2, column resource: 'Gate' is not")
     assert "the nearest there are 'GATE 2', " in message
 
 
-def test_the_instance_keeps_the_outline_and_the_airports(network):
-    instance = network().instance
+def test_the_instance_keeps_the_outline_and_the_airports(load):
+    instance = load().instance
     assert instance.outlines["Gate"].lines == (((-80.5, 40), (-80.5, 45)),)
     assert (instance.flights[0].origin, instance.flights[0].destination) == ("ORD", "BOS")

@@ -22,16 +22,16 @@ def at_two(instance):
     ]
 
 
-def test_rows_without_a_member_serve_all_and_a_constant_goes_to_the_top(network):
+def test_rows_without_a_member_serve_all_and_a_constant_goes_to_the_top(load):
     rates = "member,resource,from,to,hourly_rate\n,Gate,,,40\n,ORD departures,,,60\n"
     rates += ",BOS arrivals,,,20\na,Gate,14:00,15:00,8\nb,BOS arrivals,14:00,15:00,4\n"
-    instance = network(DOWNLOAD, rates).instance
+    instance = load(DOWNLOAD, rates).instance
     assert instance.capacity == {"ORD departures": 15}
     assert at_two(instance) == [(0.5, 2, 5), (0.5, 10, 1)]
 
 
-def test_spans_are_drawn_independently_for_each_resource(network):
-    instance = network(DOWNLOAD, CHANCES, draw="span").instance
+def test_spans_are_drawn_independently_for_each_resource(load):
+    instance = load(DOWNLOAD, CHANCES, draw="span").instance
     assert at_two(instance) == [(0.375, 10, 5), (0.375, 10, 3), (0.125, 2, 5), (0.125, 2, 3)]
 
 
@@ -53,5 +53,5 @@ def test_spans_are_drawn_independently_for_each_resource(network):
         ("from,to,hourly_rate\n,,40\n", {}, "needs a forecast table with a resource column"),
     ],
 )
-def test_a_fault_is_named(complaint, rates, options, cause):
-    assert cause in complaint(DOWNLOAD, rates, **options)
+def test_a_fault_is_named(refusal, rates, options, cause):
+    assert cause in refusal(DOWNLOAD, rates, **options)

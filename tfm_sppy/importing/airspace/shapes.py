@@ -69,7 +69,7 @@ def _parts(geometry: Any) -> Iterator[tuple[bool, list[Floats]]]:
     elif kind in ("Polygon", "MultiPolygon"):
         for rings in [coordinates] if kind == "Polygon" else _items(coordinates):
             if _items(rings):
-                yield True, [_path(ring, fewest=3) for ring in rings]
+                yield True, [_path(ring, fewest=3) for ring in _items(rings)]
     else:
         raise ValueError(
             f"its geometry is of type {shown(kind)}, but should be a line or a polygon"

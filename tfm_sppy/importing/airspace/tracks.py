@@ -31,7 +31,8 @@ class Touch(NamedTuple):
 
 
 def length_in_miles(track: Track) -> float:
-    return float(_GLOBE.line_length(*zip(*track, strict=True)))
+    longitudes, latitudes = zip(*track, strict=True)
+    return float(_GLOBE.line_length(longitudes, latitudes))
 
 
 def detour(track: Track, miles_to_the_right: float) -> Track:
@@ -47,7 +48,8 @@ def great_circle(start: Position, end: Position, step_miles: float = _STEP_MILES
     """Evenly spaced points, whose longitudes never jump."""
     heading, _, miles = _GLOBE.inv(*start, *end)
     flown = np.linspace(0, miles, 2 + math.floor(miles / step_miles))
-    longitudes, latitudes, _ = _GLOBE.fwd(*np.outer((*start, heading), np.ones(len(flown))), flown)
+    longitudes, latitudes, headings = np.outer((*start, heading), np.ones(len(flown)))
+    longitudes, latitudes, _ = _GLOBE.fwd(longitudes, latitudes, headings, flown)
     return np.column_stack([np.unwrap(longitudes, period=360), latitudes])
 
 

@@ -10,7 +10,7 @@ from tfm_sppy.arrays import Floats
 
 WIDTH, HEIGHT = 560, 420
 _MARGIN = 1.6
-_NARROWEST_METRES = 900_000
+_NARROWEST_METRES = 1_300_000
 
 
 class Frame:
