@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -22,6 +23,7 @@ from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "ph"
 
+_RECENT = 6
 _PROGRESS = 0.99
 """An iteration helps if it leaves less of the gap than this."""
 
@@ -36,6 +38,7 @@ class HedgingHub(PHHub):
         self._crew = RankCrew(self.cylinder_comm, threads=1)
         self._earlier_iterations = self._run.ledger.iterations
         self._gap, self._last_improved = math.inf, 0
+        self._lowers = deque([-math.inf], maxlen=_RECENT)
         self.wait: Callable[[], None] = lambda: time.sleep(POLL_SECONDS / 4)
         """What to do while spokes are behind. In one process, they take their turn."""
 
@@ -89,7 +92,12 @@ class HedgingHub(PHHub):
 
     def _ends_after(self, iteration: int) -> bool:
         ledger, decomposition = self._run.ledger, self.decomposition
-        self._await_spokes(decomposition.awaited, iteration)
+        self._await_spokes(("lagrangian",), iteration)
+        self._lowers.append(ledger.proved.lower)
+        # While the bound rises, rolling on shares goes on beside it. Then it should have the cores.
+        settled = self._lowers[-1] <= self._lowers[0] * (1 + max(self._run.options.gap, 0.004) / 4)
+        if settled or not decomposition.has_prices:
+            self._await_spokes(("rolling",), iteration)
         if ledger.proved.gap < _PROGRESS * self._gap:
             self._gap, self._last_improved = ledger.proved.gap, iteration
         limit = self._run.options.max_iterations

@@ -22,8 +22,6 @@ class Decomposition(ABC):
     patience: ClassVar[int]
     """Iterations without a better bound, after which more are not expected to help."""
     most_iterations: ClassVar[int]
-    awaited: ClassVar[tuple[str, ...]]
-    """The spokes that must answer each iteration before the next."""
     has_prices: ClassVar[bool] = False
 
     def __init__(self, run: Run, tree: NodeTree, layout: Layout) -> None:

@@ -29,7 +29,7 @@ _MOST_RESOLVES = 10
 class OnPlans(Decomposition):
     """For a single sector."""
 
-    patience, most_iterations, awaited = 25, 200, ("lagrangian", "rolling")
+    patience, most_iterations = 25, 200
 
     def __init__(self, run: Run, counts: list[int], layout: Layout) -> None:
         self._bundles = Bundles(run.program, counts)

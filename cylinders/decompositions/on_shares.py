@@ -30,7 +30,7 @@ _LEAST_RHO = 8
 class OnShares(Decomposition):
     """For a network, and for any sector whose scenarios are listed."""
 
-    patience, most_iterations, awaited = 60, 2000, ("lagrangian",)
+    patience, most_iterations = 60, 2000
     has_prices = True
 
     def __init__(self, run: Run, counts: list[int], layout: Layout) -> None:

@@ -53,6 +53,7 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         return None if self.decomposition.run.deadline.passed else roller.step()
 
     def _from_shares(self, roller: ShareRoller, bulletin: Bulletin | None) -> Bounds | None:
+        self._iteration = bulletin.iteration if bulletin else -1
         if not (bulletin and bulletin.prices and roller.is_due(bulletin.iteration, bulletin.last)):
             return None
         self._read_iterate()

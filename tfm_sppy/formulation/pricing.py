@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,8 @@ class Arrivals(NamedTuple):
     """The expected cost of ground delay, speed changes and cancellations."""
     counts: Floats
     """For each leaf, the flights in each group."""
+    prices: Sequence[Floats] | None = None
+    """For each leaf, the cells' prices at which the plan was made, if it was."""
 
 
 class Price(NamedTuple):
@@ -128,9 +130,12 @@ class Pricer:
 
     def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
         """One walk at each leaf, closing spells early within the tolerance."""
+        guesses = arrivals.prices or [None] * len(self.recourses)
         expectations = [
-            recourse.expect(counts, tolerance=tolerance, amounts=amounts)
-            for recourse, counts in zip(self.recourses, arrivals.counts, strict=True)
+            recourse.expect(counts, tolerance=tolerance, amounts=amounts, prices=prices)
+            for recourse, counts, prices in zip(
+                self.recourses, arrivals.counts, guesses, strict=True
+            )
         ]
         limits = self.program.probabilities @ [(e.lower, e.upper) for e in expectations]
         lower, upper = (arrivals.planned_cost + limits).tolist()

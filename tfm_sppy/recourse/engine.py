@@ -60,8 +60,12 @@ class Recourse(Protocol):
         slots: range | None = None,
         tolerance: float = 0.0,
         amounts: bool = False,
+        prices: Floats | None = None,
     ) -> Expectation:
-        """Price the arrivals in `slots`, or all. A larger tolerance gives wider limits sooner."""
+        """Price the arrivals in `slots`, or all. A larger tolerance gives wider limits sooner.
+
+        `prices` are a guess at the cells', with a row for each scenario. An engine may ignore it.
+        """
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
         """The cost under each row of capacities, which need not be among the weather's."""

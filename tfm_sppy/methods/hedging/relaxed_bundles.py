@@ -21,7 +21,8 @@ from tfm_sppy.runtime.deadline import Deadline
 OVER_RELAXATION = 1.6
 """Of the steps of the weights and of x̄ (Eckstein and Bertsekas, 1992)."""
 
-_STEPS, _BOUNDING_STEPS = 15, 5
+_STEPS, _BOUNDING_STEPS = 15, 8
+_BOUNDS_TO_AN_ASCENT = 4
 
 
 class ListedBundle(NamedTuple):
@@ -85,6 +86,7 @@ class RelaxedBundles:
         sweeps = Sweeps(program.groups.passages, menus, members, crew)
         self._dual = Dual(sweeps, np.zeros(len(menus.group)), deadline)
         self._centre: Floats | None = None
+        self._bounds = 0
 
     @property
     def prices(self) -> Prices:
@@ -114,6 +116,10 @@ class RelaxedBundles:
             return dual.bound()
         start.load_into(dual, self._scenarios)
         bound = dual.bound()
+        # The hub's prices are nearly the best for these weights too, so steps gain little.
+        self._bounds += 1
+        if self._bounds % _BOUNDS_TO_AN_ASCENT:
+            return bound
         dual.ascend(dual.shares, dual.tau / 2, _BOUNDING_STEPS)
         return max(bound, dual.bound())
 

@@ -10,12 +10,12 @@ from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import Run
+from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
 
 _FIRST_ITERATIONS = (5, 16)
 """A hasty roll gives a fair plan early. By the second, x̄ is near the relaxation's optimum."""
-_HASTY_ACCURACY = 0.2
 _PATIENCE = 4
 """Once the hub has ended, rolls that found no better plan."""
 _MOST_CARE = 4
@@ -55,8 +55,9 @@ class ShareRoller:
         if not hasty:
             self._seen.add(taken.tobytes())
         pricer, plan = self._pricer, run.program.decisions(taken)
-        accuracy = _HASTY_ACCURACY if hasty else run.options.gap / 4
-        price = pricer.price(pricer.arrivals(plan), accuracy, self._best)
+        arrivals = pricer.arrivals(plan)._replace(prices=dual.prices_by_leaf())
+        accuracy = ROUGH if hasty else run.options.gap / 4
+        price = pricer.price(arrivals, accuracy, self._best)
         if price.upper >= self._best or not pricer.reportable(price):
             return Bounds()
         if price.upper < self._best * (1 - run.options.gap / 10):
@@ -68,4 +69,7 @@ class ShareRoller:
         if hasty:
             return Pace(math.inf, share=0.4, steps=6)
         care = min(self._rolls, _MOST_CARE)
-        return Pace(self._run.options.pd, share=0.3 / math.sqrt(care), steps=6 + 4 * care)
+        # Rolling through time takes several times the rounds of one window over the whole day.
+        if self._rolls % 2:
+            return Pace(math.inf, share=0.15 / math.sqrt(care), steps=6 + 4 * care)
+        return Pace(self._run.options.pd, share=0.25, steps=6 + 4 * care)

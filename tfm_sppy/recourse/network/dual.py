@@ -50,6 +50,12 @@ class Dual:
         """About how far smoothing keeps the bound under the relaxation's."""
         return self.tau * max(float(self._weight @ (self.prices > 0)), 1)
 
+    def prices_by_leaf(self) -> list[Floats]:
+        """Each has a row for each of the leaf's scenarios."""
+        members = self.sweeps.members
+        rows = self.prices.reshape(-1, self._width).T[members.real]
+        return np.split(rows, np.searchsorted(members.real, members.first[1:-1]))
+
     def bound(self) -> float:
         """A proved lower bound, whatever the prices."""
         objective, nothing = Objective(self.costs, self.shares, 0.0), np.zeros(0, np.int64)

@@ -20,6 +20,8 @@ ROUGH = 1.0
 
 _PRICE_ACCURACY = 0.002
 """Whatever the tolerance: rougher prices make the integer programs larger."""
+_NEAR_GUESS = 1 / 32
+"""Of the usual first tau."""
 
 
 class NetworkRecourse:
@@ -38,24 +40,28 @@ class NetworkRecourse:
         slots: range | None = None,
         tolerance: float = 0.0,
         amounts: bool = False,
+        prices: Floats | None = None,
     ) -> Expectation:
-        holdings = self._holdings(counts, self._probabilities, self._capacities, tolerance)
+        if tolerance < ROUGH:
+            prices = self._prices(counts, self._probabilities, self._capacities, prices)
+        holdings = self._holdings(counts, self._capacities, prices, tolerance)
         lower, upper = self._probabilities @ [(own.lower, own.cost) for own in holdings]
         ways = [own.ways for own in holdings]
         return Expectation(float(lower), float(upper), [], np.zeros(0), 0, ways)
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
         chances = np.full(len(capacities), 1 / len(capacities))
-        return np.array([own.cost for own in self._holdings(counts, chances, capacities, 0.0)])
+        prices = self._prices(counts, chances, capacities, None)
+        return np.array([own.cost for own in self._holdings(counts, capacities, prices, 0.0)])
 
     def _holdings(
-        self, counts: Floats, chances: Floats, capacities: Ints, tolerance: float
+        self, counts: Floats, capacities: Ints, guess: Floats | None, tolerance: float
     ) -> list[Holding]:
-        passages = self._groups.passages
+        passages, prices = (
+            self._groups.passages,
+            np.zeros(capacities.shape) if guess is None else guess,
+        )
         problem = HoldingProblem(passages, counts, capacities.shape[1])
-        prices = np.zeros(capacities.shape)
-        if tolerance < ROUGH and len(problem.flown):
-            prices = self._prices(counts, chances, capacities, _PRICE_ACCURACY)
         first_period = self._groups.period_of[passages.cell[passages.first_step[problem.flown]]]
         order = problem.flown[np.argsort(first_period, kind="stable")]
 
@@ -68,7 +74,9 @@ class NetworkRecourse:
 
         return self._crew.each(fit, range(len(capacities)))
 
-    def _prices(self, counts: Floats, chances: Floats, capacities: Ints, accuracy: float) -> Floats:
+    def _prices(
+        self, counts: Floats, chances: Floats, capacities: Ints, guess: Floats | None
+    ) -> Floats:
         """A row for each member. Here a flight's menu has one option: its group."""
         flights = np.repeat(np.arange(len(counts)), counts.round().astype(np.int64))
         members, numbers = Members.of([(chances, capacities)]), np.arange(len(flights) + 1)
@@ -77,5 +85,8 @@ class NetworkRecourse:
             self._groups.passages, Menus(numbers, *alone, np.ones(1)), members, self._crew
         )
         dual = Dual(sweeps, np.zeros(len(flights)), self._deadline)
-        dual.maximise(accuracy)
-        return dual.prices.reshape(-1, len(members.probabilities)).T[: len(chances)].copy()
+        if guess is not None:
+            dual.prices.reshape(-1, len(members.probabilities))[:, : len(chances)] = guess.T
+            dual.tau *= _NEAR_GUESS
+        dual.maximise(_PRICE_ACCURACY)
+        return dual.prices_by_leaf()[0]

@@ -41,6 +41,7 @@ class SectorRecourse:
         slots: range | None = None,
         tolerance: float = 0.0,
         amounts: bool = False,
+        prices: Floats | None = None,
     ) -> Expectation:
         """See `Task` for the tolerance."""
         first_group = self.groups.graph.first_group
