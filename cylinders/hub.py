@@ -23,7 +23,7 @@ from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "ph"
 
-_RECENT = 6
+_RECENT, _SLOW_RISE = 6, 0.001
 _PROGRESS = 0.99
 """An iteration helps if it leaves less of the gap than this."""
 
@@ -38,7 +38,7 @@ class HedgingHub(PHHub):
         self._crew = RankCrew(self.cylinder_comm, threads=1)
         self._earlier_iterations = self._run.ledger.iterations
         self._gap, self._last_improved = math.inf, 0
-        self._lowers = deque([-math.inf], maxlen=_RECENT)
+        self._lowers = deque[float](maxlen=_RECENT)
         self.wait: Callable[[], None] = lambda: time.sleep(POLL_SECONDS / 4)
         """What to do while spokes are behind. In one process, they take their turn."""
 
@@ -79,9 +79,8 @@ class HedgingHub(PHHub):
         disagreement = ph.summed(ph.probabilities @ np.abs(ph.x - ph.xbar).sum(axis=1) / 2)
         ledger.iterations, ledger.disagreement = self._earlier_iterations + iteration, disagreement
         own = self.decomposition.prices(ph)
-        bulletin = Bulletin(
-            iteration, iteration, own and Prices.joined(self.cylinder_comm.allgather(own))
-        )
+        prices = own and Prices.joined(self.cylinder_comm.allgather(own))
+        bulletin = Bulletin(iteration, iteration, prices, self._settled)
         self._announce(bulletin)
         return bulletin
 
@@ -95,8 +94,7 @@ class HedgingHub(PHHub):
         self._await_spokes(("lagrangian",), iteration)
         self._lowers.append(ledger.proved.lower)
         # While the bound rises, rolling on shares goes on beside it. Then it should have the cores.
-        settled = self._lowers[-1] <= self._lowers[0] * (1 + max(self._run.options.gap, 0.004) / 4)
-        if settled or not decomposition.has_prices:
+        if self._settled or not decomposition.has_prices:
             self._await_spokes(("rolling",), iteration)
         if ledger.proved.gap < _PROGRESS * self._gap:
             self._gap, self._last_improved = ledger.proved.gap, iteration
@@ -104,6 +102,11 @@ class HedgingHub(PHHub):
         if limit is None:
             limit = min(decomposition.most_iterations, self._last_improved + decomposition.patience)
         return bool(self._run.deadline.passed or iteration >= limit)
+
+    @property
+    def _settled(self) -> bool:
+        enough = max(self._run.options.gap / 4, _SLOW_RISE)
+        return len(self._lowers) == _RECENT and self._lowers[-1] <= self._lowers[0] * (1 + enough)
 
     def _finish(self, bulletin: Bulletin) -> None:
         self._messenger.bulletin = bulletin._replace(last=True)

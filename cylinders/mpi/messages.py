@@ -41,6 +41,8 @@ class Bulletin(NamedTuple):
     weights: int
     """How many sets of them it has sent."""
     prices: Prices | None
+    settled: bool
+    """Whether the lower bound has all but stopped rising."""
     last: bool = False
 
 

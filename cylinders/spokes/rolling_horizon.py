@@ -54,7 +54,9 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
 
     def _from_shares(self, roller: ShareRoller, bulletin: Bulletin | None) -> Bounds | None:
         self._iteration = bulletin.iteration if bulletin else -1
-        if not (bulletin and bulletin.prices and roller.is_due(bulletin.iteration, bulletin.last)):
+        if not (bulletin and bulletin.prices):
+            return None
+        if not roller.is_due(bulletin.iteration, bulletin.settled, bulletin.last):
             return None
         self._read_iterate()
         self.opt.Compute_Xbar()

@@ -6,31 +6,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 
 _WHOLE = 0.98
 _NOISE = 0.1
 """Of rho, or of the least cost if that is less. Without it, like flights stay split alike."""
 _SETTLING_ROUNDS = 6
+_ANSWERED = 0.02
+"""An ascent that gains less than this share of the smoothing's error has found the prices."""
 
 
 class Pace(NamedTuple):
-    """Each round fixes a `share` of the split flights in the first `window` periods."""
+    """Each round fixes a `share` of the split flights in the first `window` periods.
+
+    Prices then get up to so many `ascents` of so many `steps`.
+    """
 
     window: float
     share: float
     steps: int
+    ascents: int = 1
 
 
 def round_shares(dual: CapacityDual, pace: Pace, rng: np.random.Generator) -> Iterator[Floats]:
     """Yields the plan that the shares are nearest to, after each round. It uses up the dual."""
     tree, rho = dual.tree, 2 * dual.tau
     departures = np.array([flight.departure for flight in dual.program.flights])[tree.flight]
+
+    def let_prices_answer() -> None:
+        # A price that is still far from a diversion's cost hides that a fixed flight will divert.
+        for _ in range(pace.ascents):
+            if dual.ascend(dual.shares, rho, pace.steps) < _ANSWERED * dual.blur:
+                return
+
     noise = _NOISE * float(dual.program.positive_costs.min(initial=2 * rho))
     dual.costs = dual.costs + noise * rng.random(len(dual.costs))
     for _ in range(_SETTLING_ROUNDS):
-        dual.ascend(dual.shares, rho, pace.steps)
+        let_prices_answer()
     while True:
         surest = tree.largest(dual.shares)
         plan = np.zeros(len(dual.shares))
@@ -42,9 +55,9 @@ def round_shares(dual: CapacityDual, pace: Pace, rng: np.random.Generator) -> It
         now = departures[split].min()
         split = split[departures[split] < now + pace.window]
         split = split[np.argsort(-dual.shares[surest[split]], kind="stable")]
-        fixed: Ints = np.append(
-            split[: math.ceil(pace.share * len(split))], np.flatnonzero(departures < now)
-        )
-        closed = np.isin(tree.menu_of, fixed)
+        fixed = departures < (now if pace.window < math.inf else -math.inf)
+        fixed[split[: math.ceil(pace.share * len(split))]] = True
+        closed = fixed[tree.menu_of]
         dual.costs[closed & (plan == 0)] = math.inf
-        dual.ascend(np.where(closed, plan, dual.shares), rho, pace.steps)
+        dual.shares = np.where(closed, plan, dual.shares)
+        let_prices_answer()

@@ -14,7 +14,7 @@ from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
 
-_FIRST_ITERATIONS = (5, 16)
+_FIRST_ITERATIONS = (5, 20)
 """A hasty roll gives a fair plan early. By the second, x̄ is near the relaxation's optimum."""
 _PATIENCE = 4
 """Once the hub has ended, rolls that found no better plan."""
@@ -35,13 +35,15 @@ class ShareRoller:
         self._best = math.inf
         self._seen: set[bytes] = set()
 
-    def is_due(self, iteration: int, last: bool) -> bool:
-        return self._idle_rolls < _PATIENCE if last else iteration >= self._due
+    def is_due(self, iteration: int, settled: bool, last: bool) -> bool:
+        if last:
+            return self._idle_rolls < _PATIENCE
+        return iteration >= self._due and (settled or not self._rolls)
 
     def roll(self, xbar: Floats, prices: Prices, iteration: int, last: bool) -> Bounds:
         """`xbar` has a row for each leaf. Every worker of the crew must call this alike."""
         run, hasty = self._run, iteration < _FIRST_ITERATIONS[1] and not last
-        self._due = _FIRST_ITERATIONS[1] if hasty else max(iteration + 5, iteration * 3 // 2)
+        self._due = _FIRST_ITERATIONS[1] if hasty else iteration * 5 // 4
         self._rolls += not hasty
         self._idle_rolls += last
         dual = self._dual = self._dual or CapacityDual(run.program, run.deadline, self._crew)
@@ -71,5 +73,5 @@ class ShareRoller:
         care = min(self._rolls, _MOST_CARE)
         # Rolling through time takes several times the rounds of one window over the whole day.
         if self._rolls % 2:
-            return Pace(math.inf, share=0.15 / math.sqrt(care), steps=6 + 4 * care)
-        return Pace(self._run.options.pd, share=0.25, steps=6 + 4 * care)
+            return Pace(math.inf, share=0.15 / math.sqrt(care), steps=6 + 4 * care, ascents=5)
+        return Pace(self._run.options.pd, share=0.25, steps=6 + 4 * care, ascents=5)

@@ -21,6 +21,8 @@ _FIRST_MARGIN, _WIDEST_MARGIN = 0.25, 4
 _WIDENING = 4
 _PATIENCE = 8
 _DEAREST = 1e12
+_OPTIONS = LEAN_SEARCH | {"presolve": "off", "mip_abs_gap": 0.0}
+"""The prices have done most of what presolve would, and sooner."""
 
 
 class Holding(NamedTuple):
@@ -139,7 +141,7 @@ class HoldingProblem:
         limits = np.concatenate([room[tight], self._counts[groups]])
 
         unit = max(lower, self._least_cost) / 1000
-        highs = new_highs(LEAN_SEARCH | {"mip_rel_gap": tolerance / 2, "mip_abs_gap": 0.0})
+        highs = new_highs(_OPTIONS | {"mip_rel_gap": tolerance / 2})
         if tolerance:
             highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         highs.addVars(size, np.zeros(size), most)
