@@ -6,6 +6,8 @@ BIN := .venv/bin
 
 demo: .venv/ready
 	$(BIN)/mpiexec -n 3 $(BIN)/tfm-sppy solve runs/examples/sixty_flights.json --out out/demo
+	$(BIN)/tfm-sppy generate --flights 1500 --sectors 16 --periods 24 --members 8 --seed 1 --out out/network.json
+	$(BIN)/mpiexec -n 3 $(BIN)/tfm-sppy solve out/network.json --gap 0.01 --out out/network
 
 test: .venv/ready
 	$(BIN)/pytest -q -n 2 --dist worksteal

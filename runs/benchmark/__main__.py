@@ -5,8 +5,27 @@ from typing import Annotated
 
 import typer
 
-from runs.benchmark.sections import SECTIONS, Setting
+from runs.benchmark import networks, sectors
+from runs.benchmark.columns import Setting
+from tfm_sppy import read_instance
+from tfm_sppy.formulation.pricing import is_large
+from tfm_sppy.formulation.program import without_choices
+from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        sectors.peers,
+        sectors.sectors,
+        sectors.growth,
+        sectors.large_forecasts,
+        networks.networks,
+        networks.network_growth,
+        networks.ranks,
+        sectors.overheads,
+    )
+}
 
 
 def benchmark(
@@ -22,14 +41,23 @@ def benchmark(
     if unknown := sorted(set(names) - set(SECTIONS)):
         raise typer.BadParameter(f"no section is called {unknown[0]}", param_hint="--only")
     load_kernels()
+    load_price_kernel()
+    kinds = {path: _kind(path) for path in instances or ()}
+    setting = Setting(cap, peer_cap, *([p for p in kinds if kinds[p] == i] for i in range(3)))
     for name in names:
-        if name == "yours" and not instances:
+        if name == "sectors" and not setting.sectors:
             continue
         print(f"\n## {name}\n\n{SECTIONS[name].__doc__}\n")
-        for i, row in enumerate(SECTIONS[name](Setting(cap, peer_cap, instances or []))):
+        for i, row in enumerate(SECTIONS[name](setting)):
             print(f"| {' | '.join(row)} |", flush=True)
             if i == 0:
                 print("|---" * len(row) + "|")
+
+
+def _kind(path: Path) -> int:
+    """Its place among a `Setting`'s lists."""
+    instance = read_instance(path)
+    return 2 if instance.is_network else int(is_large(without_choices(instance)))
 
 
 typer.run(benchmark)

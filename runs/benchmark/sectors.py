@@ -1,28 +1,18 @@
-"""The benchmark's tables. Each section yields its header, then its rows as they are measured."""
+"""The benchmark's tables for a single sector."""
 
 import statistics
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from runs.benchmark.columns import DATA, Rows, Setting, figures, generated, headings, work
 from runs.benchmark.contenders import GAPS, Trial, ours, stock
 from runs.benchmark.processes import TFM_SPPY, measure
-from tfm_sppy import generate, write_instance
 
-DATA = Path(__file__).parents[2] / "tests" / "data"
 LSHAPED = ("--method", "lshaped")
-FIGURES = ["1%", "0.1%", "0.01%", "Last gap", "Process, s", "MB"]
-
-Rows = Iterator[list[str]]
-
-
-class Setting(NamedTuple):
-    """The time caps in seconds, and the user's own instances."""
-
-    cap: float
-    peer_cap: float
-    instances: Sequence[Path]
+FIGURES = headings(GAPS)
+SAMPLED_GAPS = (0.05, 0.02, 0.01)
 
 
 def peers(setting: Setting) -> Rows:
@@ -57,28 +47,32 @@ def growth(setting: Setting) -> Rows:
         "16 uncertain periods": {"storm_periods": 16},
         "300 flights, all with different costs": {"flights": 300, "distinct_costs": True},
     }
-    yield ["Instance", *FIGURES, "Nodes walked"]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "instance.json"
-        for label, change in changes.items():
-            write_instance(generate(**base | change), path)
+    yield ["Instance", *FIGURES, "Work"]
+    for label, change in changes.items():
+        with generated(**base | change) as path:
             trial = ours(path, 2 * setting.cap, *LSHAPED)
-            yield [label, *_figures(trial), _work(trial)]
+        yield [label, *_figures(trial), work(trial)]
 
 
-def ranks(setting: Setting) -> Rows:
-    """The three cylinders on `a60` in 16 bundles. Work is counted, since cores may be too few."""
-    yield ["Ranks", *FIGURES, "Nodes walked by each rank: hub, Lagrangian, rolling"]
-    flags = ("--bundles", "16", "--spokes", "lagrangian,rolling")
-    for count in (3, 5, 9):
-        trial = ours(DATA / "a60.json", 2 * setting.cap, *flags, ranks=count, gap=GAPS[1])
-        yield [str(count), *_figures(trial), _work(trial)]
+def large_forecasts(setting: Setting) -> Rows:
+    """Forecasts that are sampled, to a gap of 1%."""
+    yield ["Instance", "Method", *headings(SAMPLED_GAPS)]
+    methods = {
+        "`lshaped`": (LSHAPED, 1),
+        "`wheel`, 1 process": ((), 1),
+        "`wheel`, 3 ranks": ((), 3),
+    }
+    with generated(flights=600, periods=160, longest_hold=1, seed=1) as long_storm:
+        for path in (*setting.large_forecasts, long_storm):
+            for i, (label, (flags, ranks)) in enumerate(methods.items()):
+                trial = ours(path, 2 * setting.cap, *flags, ranks=ranks, gap=SAMPLED_GAPS[-1])
+                yield ["" if i else f"`{path.stem}`", label, *figures(trial, SAMPLED_GAPS)]
 
 
-def yours(setting: Setting) -> Rows:
-    """The instances named on the command line."""
+def sectors(setting: Setting) -> Rows:
+    """Those named on the command line."""
     yield ["Instance", "Method", *FIGURES]
-    for path in setting.instances:
+    for path in setting.sectors:
         yield [f"`{path.stem}`", "`lshaped`", *_figures(ours(path, setting.cap, *LSHAPED))]
         for count in (3, 4):
             trial = ours(path, setting.cap, ranks=count)
@@ -110,17 +104,7 @@ def overheads(setting: Setting) -> Rows:
 
 
 def _figures(trial: Trial) -> list[str]:
-    if trial.usage.exit_code == 2:
-        return ["", "", "", "would not fit", "", ""]
-    times = [f"{s:.3g}" if (s := trial.seconds_to(gap)) is not None else "" for gap in GAPS]
-    last = (
-        f"{100 * max(trial.last_gap, 0):.4f}".rstrip("0").rstrip(".") + "%"
-        if trial.gaps
-        else "none"
-    )
-    if trial.result and trial.result.confidence:
-        last += " (sampled)"
-    return [*times, last, f"{trial.usage.seconds:.1f}", f"{trial.usage.megabytes:,.0f}"]
+    return figures(trial, GAPS)
 
 
 def _ratios(trial: Trial, reference: Trial) -> list[str]:
@@ -132,10 +116,3 @@ def _ratios(trial: Trial, reference: Trial) -> list[str]:
     solving, whole = reference.result.seconds / own, reference.usage.seconds / trial.usage.seconds
     memory = trial.usage.megabytes / reference.usage.megabytes
     return [f"{least}{solving:,.0f} ({whole:,.0f})", f"{memory:.0%}"]
-
-
-def _work(trial: Trial) -> str:
-    return "; ".join(f"{nodes:,}" for nodes in trial.result.work) if trial.result else ""
-
-
-SECTIONS = {section.__name__: section for section in (peers, growth, ranks, yours, overheads)}
