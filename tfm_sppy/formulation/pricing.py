@@ -130,7 +130,7 @@ class Pricer:
 
     def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
         """One walk at each leaf, closing spells early within the tolerance."""
-        guesses = arrivals.prices or [None] * len(self.recourses)
+        guesses: Sequence[Floats | None] = arrivals.prices or [None] * len(self.recourses)
         expectations = [
             recourse.expect(counts, tolerance=tolerance, amounts=amounts, prices=prices)
             for recourse, counts, prices in zip(

@@ -143,7 +143,8 @@ class Ensemble(Record):
                 if length != periods:
                     own, first = (f" for {n!r}" if n else "" for n in (name, next(iter(names))))
                     raise ValueError(
-                        f"members[{i}] has {length} periods{own} but members[0] has {periods}{first}"
+                        f"members[{i}] has {length} periods{own} "
+                        f"but members[0] has {periods}{first}"
                     )
         return self
 

@@ -64,7 +64,8 @@ def check_resources(
     if uses and max(uses).period - min(uses).period >= 2 * MAX_PERIODS:
         raise ValueError(
             f"flights {min(uses).flight!r} and {max(uses).flight!r} could use resources "
-            f"{max(uses).period - min(uses).period:,} periods apart; the limit is {2 * MAX_PERIODS:,}"
+            f"{max(uses).period - min(uses).period:,} periods apart; "
+            f"the limit is {2 * MAX_PERIODS:,}"
         )
 
 
