@@ -123,7 +123,7 @@ class HedgingHub(PHHub):
         """With prices, a bound is quick and a plan slow. Without, it is the other way round."""
         ph, run, spokes = self.opt, self._run, self.decomposition.layout.spokes
         if "lagrangian" not in spokes and (bulletin.prices or bulletin.iteration == 0):
-            self._report(Bounds(lower=ph.summed(self.decomposition.bound(ph, None))))
+            self._report(Bounds(lower=ph.lagrangian_bound(None)))
         skipped = bulletin.prices and bulletin.iteration % 10 < 9
         if "rolling" not in spokes and not skipped and self.cylinder_rank == 0:
             plan = run.program.decisions(run.program.rounded(ph.xbar_by_leaf))

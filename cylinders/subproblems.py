@@ -12,11 +12,13 @@ from mpisppy.opt.ph import PH
 from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import summed
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.runtime.memory import collector_paused
 
 # mpi-sppy insists on these, but they concern only the loop and the solves that we replace.
 _UNUSED = {"solver_name": "appsi_highs", "PHIterLimit": 0, "defaultPHrho": 1, "convthresh": -1}
 _QUIET = {"turn_off_names_check": True, "verbose": False, "display_progress": False}
+_EPSILON = 1e-15
 
 
 class Subproblems(PH):
@@ -33,6 +35,7 @@ class Subproblems(PH):
         )
         self.numbers = np.array([tree.number(name) for name in self.local_scenarios])
         self.probabilities = tree.probabilities[self.numbers]
+        self._columns = tree.program.columns[tree.leaf_of[self.numbers]]
         self.x, self.xbar, self.W = np.zeros((3, len(self.numbers), len(tree.program.choices)))
 
     def creator(self, name: str) -> Any:
@@ -43,14 +46,17 @@ class Subproblems(PH):
 
     def Compute_Xbar(self) -> None:  # noqa: N802 (mpi-sppy's name)
         tree = self.decomposition.tree
-        columns = tree.program.columns[tree.leaf_of[self.numbers]]
-        weighted = self.probabilities[:, None] * self.x
-        totals = np.bincount(columns.ravel(), weighted.ravel(), len(tree.column_probabilities))
-        means = summed(self.mpicomm, totals.astype(float)) / tree.column_probabilities
-        self.xbar, self.xbar_by_leaf = means[columns], means[tree.program.columns]
+        means = self._by_column(self.x) / tree.column_probabilities
+        self.xbar, self.xbar_by_leaf = means[self._columns], means[tree.program.columns]
 
     def Update_W(self, rho: float) -> None:  # noqa: N802 (mpi-sppy's name)
         self.W += rho * (self.x - self.xbar)
+
+    def lagrangian_bound(self, start: Prices | None) -> float:
+        """It holds if the weights' means are zero. Rounding leaves them a little off that."""
+        drift = float(self._by_column(self.W).clip(0).sum())
+        rounding = _EPSILON * self.probabilities @ np.abs(self.W).sum(axis=1)
+        return self.summed(self.decomposition.bound(self, start) - rounding) - drift
 
     def summed(self, own: float) -> float:
         """Over this cylinder's ranks."""
@@ -58,6 +64,13 @@ class Subproblems(PH):
 
     def mean_square(self, rows: Floats) -> float:
         return self.summed(self.probabilities @ (rows * rows).sum(axis=1))
+
+    def _by_column(self, rows: Floats) -> Floats:
+        """The sum of probability times value, over the subproblems that share each variable."""
+        size = len(self.decomposition.tree.column_probabilities)
+        weighted = self.probabilities[:, None] * rows
+        totals = np.bincount(self._columns.ravel(), weighted.ravel(), size)
+        return summed(self.mpicomm, totals.astype(float))
 
 
 class FirstStageOnly(Subproblems):

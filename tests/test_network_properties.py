@@ -12,6 +12,7 @@ from tests.small_networks import as_network, least_recourse, random_network
 from tests.support import DATA, SHARED, needs_shared
 from tfm_sppy import (
     InputError,
+    Instance,
     evaluate,
     read_instance,
     read_result,
@@ -22,6 +23,7 @@ from tfm_sppy import (
 from tfm_sppy.files.documents import write_recourse
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.plan import as_decisions
+from tfm_sppy.report import write_report
 
 SEEDS = range(*map(int, os.environ.get("TFM_SEEDS", "12").split(":")))
 OPTIMA = {"net-small": 19737.7, "net-small-3stage": 5657.8182, "net-30": 146326.0}
@@ -66,6 +68,36 @@ def test_the_wheel_brackets_the_known_optimum_by_its_weights(name):
     assert len({step.iteration for step in result.history if step.source == "lagrangian"}) > 2
     assert "rolling" in {step.source for step in result.history if step.upper_bound}
     assert_shown(instance, result)
+
+
+def corner(flights, capacity=1, **costs):
+    crossing = {"resource": "R", "after": 0}
+    own = {"departure": 1, "enroute": 1, "divert_cost": 50, "crossings": [crossing]} | costs
+    member = {"probability": 1, "capacity": {"R": [capacity] * 3}}
+    return Instance(
+        flights=[{"id": str(i), **own} for i in range(flights)],
+        forecast={"kind": "ensemble", "first_period": 1, "members": [member]},
+    )
+
+
+CORNERS = {
+    "no flights": (corner(0), 0),
+    "no crossings": (corner(2, crossings=[]), 0),
+    "no capacity": (corner(2, capacity=0), 100),
+    "no costs": (corner(3, divert_cost=0), 0),
+    "one cell twice": (corner(1, crossings=[{"resource": "R", "after": 0}] * 2, hold_costs=[7]), 7),
+    "dear diversions": (corner(3, divert_cost=1e12, hold_costs=[0.01], ground_costs=[0.02]), 0.04),
+}
+
+
+@pytest.mark.parametrize("method", ["wheel", "ef"])
+@pytest.mark.parametrize("name", CORNERS)
+def test_corner(name, method, tmp_path):
+    instance, best = CORNERS[name]
+    result = solve(instance, method)
+    assert result.upper_bound == pytest.approx(best)
+    assert result.lower_bound <= best
+    write_report(instance, result, evaluate(instance, result), tmp_path / "report.html")
 
 
 @pytest.mark.parametrize("spokes", [["lagrangian"], ["rolling"]])

@@ -32,4 +32,4 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
         return True
 
     def lagrangian(self) -> float:
-        return float(self.opt.summed(self.decomposition.bound(self.opt, self._prices)))
+        return float(self.opt.lagrangian_bound(self._prices))

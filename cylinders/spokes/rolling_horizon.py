@@ -1,6 +1,7 @@
 """The rolling-horizon spoke: plans from the hub's iterates."""
 
 import math
+from functools import partial
 from typing import Any
 
 from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
@@ -56,7 +57,8 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         self._iteration = bulletin.iteration if bulletin else -1
         if not (bulletin and bulletin.prices):
             return None
-        if not roller.is_due(bulletin.iteration, bulletin.settled, bulletin.last):
+        due = partial(roller.is_due, bulletin.iteration, bulletin.settled, bulletin.last)
+        if not self._crew.lead(due):
             return None
         self._read_iterate()
         self.opt.Compute_Xbar()

@@ -1,5 +1,8 @@
 """What every use of HiGHS shares: its options, and how a solve is run and may end."""
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from enum import Enum, auto
 from typing import Any
 
@@ -16,6 +19,8 @@ LEAN_SEARCH: dict[str, Any] = {
     "mip_detect_symmetry": False,
 }
 """For models that are nearly whole at the root, where these would take most of the time."""
+
+_RUNNING = ContextVar("running", default=False)
 
 
 class Ending(Enum):
@@ -50,13 +55,26 @@ def run_until(highs: Any, deadline: Deadline) -> Ending:
             return Ending.STOPPED
         # HiGHS counts its time limit over all runs of one model.
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
-        # It also keeps a thread's first `threads`, and refuses models that ask for another number.
-        highspy.Highs.resetGlobalScheduler(True)
-        highs.run()
-        highspy.Highs.resetGlobalScheduler(True)
+        with _own_scheduler():
+            highs.run()
         if ending := _ENDINGS.get(highs.getModelStatus()):
             return ending
         # The last basis may be to blame, or else presolve.
         highs.clearSolver()
         highs.setOptionValue("presolve", presolve or "choose")
     return Ending.FAILED
+
+
+@contextlib.contextmanager
+def _own_scheduler() -> Iterator[None]:
+    """HiGHS keeps a thread's first `threads`, and refuses models that ask for another number."""
+    if _RUNNING.get():  # We are in another solve's callback, which a reset would crash.
+        yield
+        return
+    before = _RUNNING.set(True)
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+        _RUNNING.reset(before)

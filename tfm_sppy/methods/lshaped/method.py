@@ -27,5 +27,5 @@ def search(run: Run) -> Search:
 def _prove(run: Run) -> None:
     if not run.ledger.finished:
         run.ledger.follow(NAME, search(run))
-    if not (run.ledger.finished or run.pricer.enumerable):
+    if not (run.ledger.finished or run.deadline.passed or run.pricer.enumerable):
         run.ledger.reason = "The busy spells are too long for a closer proof."

@@ -35,6 +35,7 @@ REPLICATIONS = 8
 _PLAN, _JUDGE, _COST, _EXCESS = range(4)
 """Each purpose has samples of its own."""
 _ROUNDING_BLUR = 0.01
+_QUICK, _CAREFUL = Pace(math.inf, share=0.15, steps=10), Pace(math.inf, share=0.08, steps=20)
 _FINE = 2048
 """From this size on, it is the rounding that limits a plan, so that is done with more care."""
 _MOST_ITERATIONS = 100
@@ -105,9 +106,7 @@ class Replications:
         lower = dual.maximise(accuracy / 2)
         dual.tau *= max(_ROUNDING_BLUR * lower / dual.blur, 1)
         rng = np.random.default_rng((self._seed, size))
-        *_, taken = round_shares(
-            dual, Pace(math.inf, *((0.15, 10) if size < _FINE else (0.08, 20))), rng
-        )
+        *_, taken = round_shares(dual, _QUICK if size < _FINE else _CAREFUL, rng)
         plan, lifted = sample.decisions(taken), False
         cost = cost_on(sample, pricer.arrivals(plan))
         if self._search_helps and not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed):

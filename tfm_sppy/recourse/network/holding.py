@@ -83,23 +83,17 @@ class HoldingProblem:
             lower = max(float(ways.best @ self._counts[self.flown] - prices @ capacity), 0.0)
             columns = self._columns(ways, count, capacity)
             taken, limit = self._choose(columns, capacity, lower, tolerance, deadline)
+            if taken is None:
+                break
             earlier = best.cost
-            if taken is not None:
-                best = min(best, self._holding(columns, taken, lower), key=lambda h: h.cost)
-            excess = best.cost - lower
+            best = min(best, self._holding(columns, taken, lower), key=lambda found: found.cost)
+            excess, allowed = best.cost - lower, tolerance * lower
             if not tolerance and excess <= margin:
                 return best._replace(lower=min(max(lower, limit), best.cost))
-            widest = margin >= _WIDEST_MARGIN * self._least_cost
-            if taken is None or (
-                tolerance and (widest or excess <= max(tolerance * lower, margin))
-            ):
-                break
             # What is left may be the price of whole flights. The more it is, the longer we look.
-            if (
-                tolerance
-                and earlier - best.cost <= tolerance * lower
-                and margin > excess / _PATIENCE
-            ):
+            stalled = earlier - best.cost <= allowed and margin > excess / _PATIENCE
+            widest = margin >= _WIDEST_MARGIN * self._least_cost
+            if tolerance and (excess <= max(allowed, margin) or stalled or widest):
                 break
             margin = min(_WIDENING * margin, excess)
         return best
