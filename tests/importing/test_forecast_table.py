@@ -140,7 +140,7 @@ def test_a_fault_is_named(refusal, table, message):
     ("limit", "message"),
     [
         ("by_period.MAX_PERIODS", "past the limit of 1 periods"),
-        ("weather.MAX_MEMBERS", "2 is past the limit of 1 ensemble members"),
+        ("by_period.MAX_MEMBERS", "2 is past the limit of 1 ensemble members"),
     ],
 )
 def test_a_limit_is_named(refusal, monkeypatch, limit, message):

@@ -174,4 +174,4 @@ def test_a_forecasts_zone_and_units_are_honoured(stormy, forecast):
     ids=range(6),
 )
 def test_what_stays_unclear_is_refused(refusal, schedule, forecast, message):
-    assert message in refusal(schedule, forecast)
+    assert message in refusal(schedule, forecast or "from,to,rate\n,,40")

@@ -54,7 +54,7 @@ def test_loads_and_chances_are_those_worked_by_hand():
 
 
 def test_the_page_stands_alone_and_names_stay_text(page):
-    html = page(two_gates(first="<b>$x$&"))
+    html = page(two_gates(first="<b>$x$&", second="PIT arrivals"))
     assert re.search(r"Most at\s+<b>&lt;b&gt;\$x\$&amp;</b>", html)
     assert re.search(r"Delay\s+<b>1 flight</b> on the ground by 15 minutes", html)
     assert all(f'<path class="{kind}' in html for kind in ("line", "arrivals", "delayed"))

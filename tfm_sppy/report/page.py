@@ -43,7 +43,7 @@ def write_report(
         network = overview_of(instance, plans, evaluation, airspace)
     with ThreadPoolExecutor(1) as pool:
         # The kernel releases the GIL, so it prices the scenarios while matplotlib loads.
-        spread = pool.submit(spread_of, instance, result)
+        spread = pool.submit(spread_of, instance, result, evaluation.members)
         with quiet_matplotlib():
             figures = _figures(instance, result, evaluation, plans, network, spread.result)
     sections = sections_of(instance, plans, evaluation)

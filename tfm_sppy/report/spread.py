@@ -1,11 +1,13 @@
 """How a plan's cost varies with the weather."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.analysis.evaluation import cost_distribution
 from tfm_sppy.arrays import Floats
+from tfm_sppy.problem.holds import MemberCost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 
@@ -42,7 +44,12 @@ class Spread(NamedTuple):
         return start + float(self.probabilities @ np.maximum(self.costs - start, 0)) / TAIL
 
 
-def spread_of(instance: Instance, result: Result) -> Spread:
-    probabilities, costs, sampled = cost_distribution(instance, result)
+def spread_of(instance: Instance, result: Result, members: Sequence[MemberCost] = ()) -> Spread:
+    """A network's `members`, if they are at hand, spare checking its holds again."""
+    if members:
+        probabilities, costs = np.array([(own.probability, own.total) for own in members]).T
+        sampled = False
+    else:
+        probabilities, costs, sampled = cost_distribution(instance, result)
     order = np.argsort(costs)
     return Spread(probabilities[order], costs[order], sampled)

@@ -1,5 +1,6 @@
 """A GeoJSON geometry as a valid shape in longitude and latitude."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -87,7 +88,7 @@ def _path(positions: Any, fewest: int) -> Floats:
     points = [_items(position)[:2] for position in _items(positions)]
     for point in points:
         numbers = [x for x in point if isinstance(x, int | float) and not isinstance(x, bool)]
-        if len(numbers) < 2 or any(x != x for x in numbers):
+        if len(numbers) < 2 or not all(abs(x) < math.inf for x in numbers):
             raise ValueError(f"the position {shown(point)} is not a longitude and a latitude")
         longitude, latitude = map(abs, point)
         if longitude <= 90 < latitude <= 360:
