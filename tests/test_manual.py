@@ -45,6 +45,16 @@ def test_the_tutorial_leads_from_a_download_to_a_report(tmp_path):
     assert "Ration-by-Schedule" in output
 
 
+def test_the_network_tutorial_leads_from_a_drawn_line_to_the_map(tmp_path):
+    output = run_examples("network_tutorial.md", tmp_path)
+
+    result = read_result(tmp_path / "network-plan" / "result.json")
+    assert result.gap <= 0.01
+    assert any(flight.route for flight in result.plans[0].flights)
+    assert '<path class="line' in (tmp_path / "network-plan" / "report.html").read_text()
+    assert "Ration-by-Schedule" in output
+
+
 def test_the_api_example_finds_the_optimum_worked_by_hand(tmp_path):
     assert run_examples("api.md", tmp_path).split() == ["100.0", "optimal"]
 
