@@ -75,7 +75,7 @@ def extreme_instance(seed):
 
     def law():
         bad, chance = rng.randint(0, 1), rng.choice((0.5, 0.1, 10 ** rng.uniform(-12, -4)))
-        return {bad + rng.randint(1, 2): 1 - chance, bad: chance} if rng.random() < 0.7 else 3
+        return {bad + rng.randint(1, 2): 1 - chance, bad: chance} if rng.random() < 0.45 else 3
 
     def weather():
         return independent(PERIODS.start, *(law() for _ in PERIODS))

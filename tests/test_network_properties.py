@@ -96,7 +96,7 @@ def test_corner(name, method, tmp_path):
     instance, best = CORNERS[name]
     result = solve(instance, method)
     assert result.upper_bound == pytest.approx(best)
-    assert result.lower_bound <= best
+    assert best / 2.1 <= result.lower_bound <= best
     write_report(instance, result, evaluate(instance, result), tmp_path / "report.html")
 
 

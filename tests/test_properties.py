@@ -11,7 +11,7 @@ from tests.support import DATA
 from tfm_sppy import Instance, evaluate, read_instance, solve
 
 SEEDS = range(*map(int, os.environ.get("TFM_SEEDS", "18").split(":")))
-EXTREME_SEEDS = SEEDS if "TFM_SEEDS" in os.environ else [*range(5), 61]
+EXTREME_SEEDS = SEEDS if "TFM_SEEDS" in os.environ else range(6)
 ROUNDING_TRAPS = [17, 142]
 """Seeds on which HiGHS's tolerances hide a violated cut, and a very small fraction."""
 

@@ -20,6 +20,7 @@ from tfm_sppy.recourse.network.dual import first_tau
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.weather.bundles import by_severity
 
+_WARMEST = 20
 _COOLING = 0.82
 _BALANCING = 3
 """Iterations between changes of rho."""
@@ -42,7 +43,9 @@ class OnShares(Decomposition):
         super().__init__(run, NodeTree(run.program, shares), layout)
         self._bundles = [ListedBundle(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
         self._solvers: dict[int, RelaxedBundles] = {}
-        self._tau = first_tau(run.program.groups.passages)
+        # Where diverting dwarfs every other cost, cooling down from it would take too long.
+        typical = np.percentile(costs, 25) if len(costs := run.program.positive_costs) else math.inf
+        self._tau = min(first_tau(run.program.groups.passages), _WARMEST * float(typical))
         self._rho = 2 * self._tau
         self._earlier_xbar: Floats | None = None
 

@@ -69,3 +69,12 @@ def test_our_arrays_take_the_steps_that_mpi_sppy_would(name):
         assert tree.as_nonants(ours.numbers, array) == pytest.approx(values)
         assert tree.by_choice(ours.numbers, np.array(values)) == pytest.approx(array)
     assert ours.W.any()
+
+
+def test_weights_whose_means_are_not_zero_cannot_raise_the_bound():
+    options = Options(bundles="none")
+    run = begin("wheel", read_instance(DATA / "small-ensemble.json"), options, None, rough_cost)
+    decomposition = decompose(run, ranks=1)
+    ph = Subproblems(decomposition, decomposition.tree.names, MPI.COMM_SELF)
+    ph.W += 1e6
+    assert ph.lagrangian_bound(None) <= 21604.1
