@@ -85,8 +85,10 @@ def scenario_model(
             model.stay_late.add(sum(earlier[h:]) <= sum(later[h:]))
 
     # (9): no more flights take a resource in a period than its capacity C allows.
+    first = 0 if program.is_network else program.periods.start  # A sector's rows go by period.
     model.capacity = pyo.Constraint(
-        sorted(entering), rule=lambda _, cell: sum(entering[cell]) <= capacity[cell]
+        [first + cell for cell in sorted(entering)],
+        rule=lambda _, u: sum(entering[u - first]) <= capacity[u - first],
     )
     # (8): the first stage, diversion d and holding a. mpi-sppy takes the expectation.
     d = [min(flight.divert_cost, ceiling) for flight in flights]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tfm_sppy
-from tests.support import DATA, run
+from tests.support import DATA, ROOT, run
 from tfm_sppy.analysis.revision.revise import revise
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance, write_instance, write_result
@@ -242,3 +242,21 @@ def test_a_network_flight_keeps_what_is_left_of_its_flown_route(holding, crossin
     (left,) = later.flights
     assert (left.departure, left.reroutes, later.spent_cost) == (-2, (), spent)
     assert [(c.resource, c.after, c.periods) for c in left.crossings] == crossings
+
+
+def test_a_network_takes_a_new_table_of_resources(tmp_path):
+    examples = ROOT / "runs" / "examples"
+    schedule, table = examples / "network_flights.csv", examples / "network_storm.csv"
+    place = {"airspace": examples / "network_airspace.geojson", "timezone": "America/New_York"}
+    instance = tfm_sppy.import_schedule(schedule, table, date="2025-07-15", **place).instance
+    result = tfm_sppy.solve(instance, time_limit=0)
+    (tmp_path / "new.csv").write_text(table.read_text().replace("14:30,16:00,8", "14:30,16:00,4"))
+    old, new = (
+        tfm_sppy.revise(instance, result, now="14:00", forecast=forecast).instance
+        for forecast in (None, tmp_path / "new.csv")
+    )
+    assert new.flights == old.flights
+    at_three = [
+        i.forecast.members[0].of("Storm line")[5 - i.forecast.first_period] for i in (old, new)
+    ]
+    assert at_three == [2, 1]

@@ -54,8 +54,8 @@ def test_trap_2_a_failed_solve_gives_no_bound(monkeypatch):
         return bounds[-1]
 
     monkeypatch.setattr(LagrangianSpoke, "lagrangian", fail_after_the_first)
-    instance = tfm_sppy.read_instance(DATA / "a27.json")
-    result = tfm_sppy.solve(instance, bundles=8, gap=0, max_iterations=2)
+    instance = tfm_sppy.read_instance(DATA / "small-3stage.json")
+    result = tfm_sppy.solve(instance, gap=0, max_iterations=2)
     assert bounds[1:] == [-float("inf")] * 2
     assert result.lower_bound == pytest.approx(bounds[0])
 

@@ -8,8 +8,10 @@ from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
 from tfm_sppy.analysis.revision.remaining_forecast import branch_taken, from_period
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.forecasts.by_resource import ResourceRates
 from tfm_sppy.importing.forecasts.readings import Draw
-from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast
+from tfm_sppy.importing.forecasts.rows import ForecastTable
+from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
 from tfm_sppy.importing.prepare import Prepared, prepared
 from tfm_sppy.importing.tables.moments import AnyTime, moment_option
 from tfm_sppy.importing.tables.reader import TableSource
@@ -53,10 +55,35 @@ def revise(
         "start": timeline.local_start if timeline and zone else start,
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
-        "forecast": load_forecast(forecast, draw, left.flights, clock, account),
     }
+    source = open_forecast(forecast)
+    if instance.is_network and isinstance(source, ForecastTable) and clock:
+        fields |= _network_forecast(instance, source, draw, left, clock, account)
+    else:
+        fields["forecast"] = load_forecast(source, draw, left.flights, clock, account)
     account.notes.append(f"Cost already spent: {fields['spent_cost']:,.2f}.")
     return prepared(fields, forecast, account)
+
+
+def _network_forecast(
+    instance: Instance,
+    table: ForecastTable,
+    draw: Draw,
+    left: Remainder,
+    clock: SectorClock,
+    account: Account,
+) -> dict[str, object]:
+    """A steady resource that the table does not name keeps its capacity."""
+    if not table.names_resources:
+        raise InputError(f"{table.header.name}: a network's table needs a resource column")
+    rates = ResourceRates.read(table, draw, clock.arrivals, clock.zone, account)
+    steady, ensemble = rates.capacities(left.flights, clock.timeline, account)
+    steady |= {
+        name: room for name, room in (instance.capacity or {}).items() if name not in rates.rows
+    }
+    known = {*steady, *rates.rows}
+    outlines = {name: own for name, own in (instance.outlines or {}).items() if name in known}
+    return {"capacity": steady, "forecast": ensemble, "outlines": outlines or None}
 
 
 def _timeline(instance: Instance, first_period: int) -> Timeline | None:

@@ -53,7 +53,7 @@ def load_forecast(
         return source
     name = source.header.name
     if source.names_resources:
-        raise InputError(f"{name}: a table with a resource column is for importing a network")
+        raise InputError(f"{name}: a table with a resource column is for a network with a start")
     if clock is None:
         raise InputError(f"{name}: a table of clock times needs an instance with a start; use JSON")
     periods = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
