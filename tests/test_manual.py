@@ -55,6 +55,13 @@ def test_the_network_tutorial_leads_from_a_drawn_line_to_the_map(tmp_path):
     assert "Ration-by-Schedule" in output
 
 
+def test_the_replay_tutorial_leads_from_a_history_to_a_page(tmp_path):
+    run_examples("replay.md", tmp_path)
+
+    assert read_result(tmp_path / "fog-plan" / "result.json").gap <= 0.001
+    assert "Replay of 11 days" in (tmp_path / "fog-replay" / "replay.html").read_text()
+
+
 def test_the_api_example_finds_the_optimum_worked_by_hand(tmp_path):
     assert run_examples("api.md", tmp_path).split() == ["100.0", "optimal"]
 

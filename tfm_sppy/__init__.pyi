@@ -1,9 +1,11 @@
 from .analysis.comparison.rivals import Comparison, compare
 from .analysis.evaluation import Evaluation, evaluate
+from .analysis.replay.replay import Replay, replay
 from .analysis.revision.revise import revise
 from .errors import InputError, SolverError
 from .files.documents import read_instance, read_result, write_instance, write_result
 from .generation.instances import generate
+from .importing.histories.forecast_table import HistoryForecast, forecast_from_history
 from .importing.prepare import Prepared, import_schedule
 from .methods.registry import solve
 from .problem.flight import Flight
@@ -31,6 +33,7 @@ __all__ = [
     "Evaluation",
     "Flight",
     "FlightPlan",
+    "HistoryForecast",
     "Improvement",
     "Independent",
     "IndependentPeriod",
@@ -42,6 +45,7 @@ __all__ = [
     "Options",
     "Plan",
     "Prepared",
+    "Replay",
     "Reroute",
     "Result",
     "ScenarioRecourse",
@@ -50,10 +54,12 @@ __all__ = [
     "Update",
     "compare",
     "evaluate",
+    "forecast_from_history",
     "generate",
     "import_schedule",
     "read_instance",
     "read_result",
+    "replay",
     "revise",
     "solve",
     "write_instance",

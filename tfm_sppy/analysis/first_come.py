@@ -19,9 +19,8 @@ def first_come_cost(
     flights: Sequence[Flight], decisions: Sequence[Decision], weather: Chain, periods: range
 ) -> float:
     """The expected cost of the decisions, holding and diverting, under weather for `periods`."""
-    decided = list(zip(flights, decisions, strict=True))
-    queue = _Queue([(trip.arrival, flight) for flight, trip in decided if trip])
-    cost = math.fsum(flight.cost(decision) for flight, decision in decided)
+    queue = _Queue(flights, decisions)
+    cost = math.fsum(f.cost(decision) for f, decision in zip(flights, decisions, strict=True))
     state, head = np.zeros((2, 1), np.int64)
     chance = np.ones(1)
     for period, layer in zip(periods, weather.layers, strict=True):
@@ -35,11 +34,23 @@ def first_come_cost(
     return cost
 
 
+def still_holding(
+    flights: Sequence[Flight], decisions: Sequence[Decision], slots: Sequence[int], periods: range
+) -> set[str]:
+    """The flights that have arrived, but neither entered nor diverted, after these periods."""
+    queue, head = _Queue(flights, decisions), np.zeros(1, np.int64)
+    for period, capacity in zip(periods, slots, strict=True):
+        head, _ = queue.serve(period, head, np.array([capacity]))
+    return queue.waiting(int(head[0]), periods.stop)
+
+
 class _Queue:
     """Flights numbered in order of arrival. Those of the same minute keep the instance's order."""
 
-    def __init__(self, arrivals: Sequence[tuple[int, Flight]]) -> None:
+    def __init__(self, flights: Sequence[Flight], decisions: Sequence[Decision]) -> None:
+        arrivals = [(trip.arrival, f) for f, trip in zip(flights, decisions, strict=True) if trip]
         ordered = sorted(arrivals, key=lambda pair: (pair[0], pair[1].arrival_minute))
+        self._ids = [flight.id for _, flight in ordered]
         self._entry_costs = [(0.0, *flight.hold_costs) for _, flight in ordered]
         self._divert_cost = np.array([flight.divert_cost for _, flight in ordered])
         self._arrival = np.array([arrival for arrival, _ in ordered], np.int64)
@@ -57,3 +68,7 @@ class _Queue:
         diverting_from = np.cumsum([0.0, *diverting[::-1]])[::-1]
         paid = entering_before[stop] - entering_before[start] + diverting_from[stop]
         return np.append(eligible, arrived)[stop], paid
+
+    def waiting(self, head: int, period: int) -> set[str]:
+        holding = np.flatnonzero((self._arrival < period) & (period <= self._last_chance))
+        return {self._ids[i] for i in holding if i >= head}

@@ -13,8 +13,10 @@ import typer
 
 from tfm_sppy.cli.compare import compare
 from tfm_sppy.cli.evaluate import evaluate
+from tfm_sppy.cli.forecast import forecast
 from tfm_sppy.cli.generate import generate
 from tfm_sppy.cli.import_ import import_schedule
+from tfm_sppy.cli.replay import replay
 from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
 from tfm_sppy.cli.solve import solve
@@ -38,6 +40,8 @@ app.command()(generate)
 app.command()(compare)
 app.command()(report)
 app.command()(revise)
+app.command()(forecast)
+app.command()(replay)
 
 
 def main() -> None:

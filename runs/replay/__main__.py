@@ -1,0 +1,64 @@
+"""`python -m runs.replay RATES [TRIAL ...]`: try ways of planning on days of 2015 and 2016.
+
+RATES is the folder with San Francisco's history and its stand-in flights. The manual's result on
+2017 comes from `tfm-sppy replay` itself.
+"""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from runs.replay.stand_ins import write_schedule
+from tfm_sppy.analysis.replay.inputs import chosen_dates, read_days
+from tfm_sppy.analysis.replay.living import bill, revisions
+from tfm_sppy.analysis.replay.past_day import PastDay
+from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
+from tfm_sppy.arrays import Floats
+from tfm_sppy.importing.account import Account
+from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.weather.like_days import Likeness
+
+DATES, STEP_DAYS = "2015-01-01:2016-12-31", 6
+POLICY = Path(__file__).with_name("policy.toml")
+TRIALS = {
+    "as-shipped": Routine(),
+    "no-trust": Routine(trust=0),
+    "equal-weights": Routine(likeness=Likeness(bandwidth=np.inf)),
+    "60-members": Routine(members=60),
+}
+
+
+def tuning_days(rates: Path) -> list[PastDay]:
+    history, dates = rates / "SFO_aspm_hourly_2014-2017.csv", chosen_dates(DATES, STEP_DAYS, None)
+    request = Request.parse("SFO", None, None, None, (), None, None, "")
+    with tempfile.TemporaryDirectory() as folder:
+        schedule = Path(folder) / "flights.csv"
+        write_schedule(history, rates / "SFO_flights_2017.csv.gz", set(dates), schedule)
+        return read_days(schedule, history, request, dates, "04:00", POLICY, Account())
+
+
+def costs(days: list[PastDay], way: str, routine: Routine) -> Floats:
+    bills = []
+    for day in days:
+        forecast = partial(day.forecast, members=routine.members, likeness=routine.likeness)
+        *_, final = revisions(day, PLANNERS[way], routine, forecast)
+        bills.append(bill(day, final))
+    return np.array(bills)
+
+
+def main(rates: str, *names: str) -> None:
+    days = tuning_days(Path(rates))
+    print("| Trial | Ration-by-Schedule | Stochastic | Days won |\n|---|---:|---:|---:|")
+    for name in names or TRIALS:
+        rival, own = (
+            costs(days, way, TRIALS[name]) for way in ("ration_by_schedule", "stochastic")
+        )
+        won = f"{(own < rival).sum()} of {len(days)}"
+        print(f"| {name} | {rival.mean():,.0f} | {own.mean():,.0f} | {won} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

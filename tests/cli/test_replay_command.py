@@ -1,0 +1,33 @@
+import csv
+import signal
+import subprocess
+
+from tests.histories import FOG_HISTORY, FOG_TIMETABLE
+from tests.support import command_line, run
+from tfm_sppy import replay
+
+COLUMNS = "date,flights,as_scheduled,ration_by_schedule,mean_forecast,stochastic,hindsight"
+
+
+def arguments(dates, out):
+    return "replay", FOG_TIMETABLE, "--history", FOG_HISTORY, "--dates", dates, "--out", out
+
+
+def test_an_interrupt_keeps_what_the_processes_finished_and_ranks_can_go_on(tmp_path):
+    line = command_line(*arguments("2025-06-05:2025-07-31", tmp_path), "--processes", 2)
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as job:
+        first = next(said for said in job.stderr if said.startswith("Finished")).split()[1]
+        job.send_signal(signal.SIGINT)
+        _, said = job.communicate(timeout=120)
+    assert (job.returncode, "Traceback" in said) == (130, False)
+    assert "was interrupted" in (tmp_path / "replay.html").read_text()
+    assert first in (tmp_path / "replay.csv").read_text()
+
+    again = run(*arguments(first, tmp_path), ranks=2)
+    assert again.returncode == 0
+    assert again.stderr.count("Kept 1 of 1") == again.stdout.count("Wrote") == 1
+    with (tmp_path / "replay.csv").open() as file:
+        header, row = csv.reader(file)
+    (alone,) = replay(FOG_TIMETABLE, FOG_HISTORY, dates=first).days
+    assert header == COLUMNS.split(",")
+    assert (row[0], *map(float, row[1:])) == (first, *alone[1:])

@@ -1,0 +1,1 @@
+"""What each way of planning would really have cost on past days."""

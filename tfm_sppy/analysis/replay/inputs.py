@@ -1,0 +1,90 @@
+"""The days to replay, from a schedule, a history and a policy."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tfm_sppy.analysis.replay.past_day import PastDay
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.costs.flights import priced_flights
+from tfm_sppy.importing.costs.policy import Policy, read_policy
+from tfm_sppy.importing.histories.past_rates import read_history
+from tfm_sppy.importing.schedules.day_order import show_dates
+from tfm_sppy.importing.schedules.first_period import timeline_for
+from tfm_sppy.importing.schedules.many_days import daily_schedules
+from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.importing.tables.dates import DateOrder, parse_date
+from tfm_sppy.importing.tables.moments import moment_option
+from tfm_sppy.importing.tables.reader import TableSource, source_name
+from tfm_sppy.weather.history import QUARTER_MINUTES
+from tfm_sppy.weather.like_days import TUNED
+
+Dates = str | tuple[str | dt.date, str | dt.date]
+
+
+def chosen_dates(dates: Dates, step_days: int, order: DateOrder | None) -> list[dt.date]:
+    ends = [str(end).strip() for end in (dates.split(":") if isinstance(dates, str) else dates)]
+    if len(ends) not in (1, 2):
+        raise InputError(f"--dates: {dates!r} is not a range like 2017-01-01:2017-01-31")
+    first, last = _date(ends[0], order), _date(ends[-1], order)
+    if last < first:
+        raise InputError(f"--dates: the last, {last}, is before the first, {first}")
+    if step_days < 1:
+        raise InputError(f"--step-days: should be 1 or more, but is {step_days}")
+    return [first + dt.timedelta(days=n) for n in range(0, (last - first).days + 1, step_days)]
+
+
+def read_days(
+    schedule: TableSource,
+    history: TableSource,
+    request: Request,
+    dates: Sequence[dt.date],
+    now: str | dt.time,
+    policy: AnyPath | None,
+    account: Account,
+) -> list[PastDay]:
+    """The days that have flights, their own real rates, and an earlier day to forecast from."""
+    moment = moment_option("--now", now)
+    if moment.day or moment.offset or moment.minutes % QUARTER_MINUTES:
+        raise InputError(f"--now: should be a quarter hour like 04:00 or 04:15, but is {now}")
+    rules = read_policy(Path(policy)) if policy else Policy()
+    rates = read_history(history, request, account)
+    days, pricing = [], Account(warnings=account.warnings)
+    for selected in daily_schedules(schedule, request, dates, account):
+        timeline = timeline_for(selected, now, QUARTER_MINUTES)
+        flights = priced_flights(selected.legs, rules, timeline, pricing)
+        days.append(PastDay(selected.window.opens.date(), flights, timeline, rates))
+    for can_do, lack in ((_can_pay, "the real rates of"), (_can_forecast, "a whole day before")):
+        unfit = {day.date for day in days if not can_do(day)}
+        cause = f"{source_name(history)} lacks {lack} {show_dates(unfit)}"
+        if len(unfit) == len(days):
+            raise InputError(cause)
+        if unfit:
+            account.warnings.append(f"left out {counted(len(unfit), 'day')}, as {cause}")
+        days = [day for day in days if day.date not in unfit]
+    return days
+
+
+def _date(text: str, order: DateOrder | None) -> dt.date:
+    try:
+        return parse_date(text, order)
+    except ValueError as error:
+        raise InputError(f"--dates: {text!r} {error}") from None
+
+
+def _can_pay(day: PastDay) -> bool:
+    return not np.isnan(day.real_rates(day.periods)).any()
+
+
+def _can_forecast(day: PastDay) -> bool:
+    """The history only grows, so if the first forecast can be made, so can the others."""
+    try:
+        if 1 in day.periods:
+            day.forecast(period=1, members=1, likeness=TUNED)
+    except InputError:
+        return False
+    return True

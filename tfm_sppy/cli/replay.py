@@ -1,0 +1,116 @@
+"""`tfm-sppy replay`."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+from typer import Argument, Exit, Option
+
+from tfm_sppy.cli.forecast import (
+    HISTORY_HELP,
+    DateOrderOption,
+    MembersOption,
+    TimezoneOption,
+    refuse_to_overwrite,
+)
+from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, launched
+
+if TYPE_CHECKING:
+    from tfm_sppy.analysis.replay.replay import Replay
+
+
+def replay(
+    schedule: Annotated[Path, Argument(help="The days' flights, in any form that import reads.")],
+    history: Annotated[Path, Option(metavar="FILE", help=HISTORY_HELP)],
+    dates: Annotated[str, Option(metavar="FIRST:LAST", help="Like 2017-01-01:2017-01-31.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for replay.csv and replay.html.")],
+    airport: Annotated[
+        str | None, Option(metavar="CODE", help="Needed if either table has several.")
+    ] = None,
+    step_days: Annotated[int, Option(metavar="N", help="Take every Nth day.")] = 1,
+    now: Annotated[str, Option(metavar="HH:MM", help="When each day is first planned.")] = "04:00",
+    every: Annotated[int, Option(metavar="MINUTES", help="How often plans are revised.")] = 120,
+    members: MembersOption = 30,
+    policy: Annotated[
+        Path | None, Option(metavar="FILE", help="Costs, bounds and exemptions, as for import.")
+    ] = None,
+    processes: Annotated[
+        int | None, Option(metavar="N", help="To share the days. Default: one for each core.")
+    ] = None,
+    columns: Annotated[
+        str, Option(metavar="FIELD=NAME,...", help="The schedule's own names, as for import.")
+    ] = "",
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+) -> None:
+    """Live through past days, and see what each way of planning would really have cost."""
+    from tfm_sppy.analysis.replay import replay as replaying
+    from tfm_sppy.report.replay_page import replay_text, write_replay_page
+    from tfm_sppy.runtime.options import available_cores
+
+    table, page, checkpoint = out / "replay.csv", out / "replay.html", out / "finished_days.json"
+    refuse_to_overwrite([table, page, checkpoint], inputs=[schedule, history, policy])
+    if launched().size > 1:
+        note("Rank 0 replays alone, on the cores that it is given. It needs no mpiexec.")
+    if sys.stderr.isatty():
+        note("Reading the history and the schedule.")
+    keeper = _Keeper(table)
+    try:
+        replaying.replay(
+            schedule,
+            history,
+            dates=dates,
+            airport=airport,
+            step_days=step_days,
+            now=now,
+            every=every,
+            members=members,
+            policy=policy,
+            timezone=timezone,
+            date_order=cast(Any, date_order),
+            columns=columns,
+            processes=available_cores() if processes is None else processes,
+            checkpoint=checkpoint,
+            progress=keeper.keep,
+        )
+    except KeyboardInterrupt:
+        note("Interrupted. The same command goes on from the finished days.")
+    found = keeper.latest
+    if found and found.days:
+        write_replay_page(found, page)
+        say(f"{replay_text(found)}\n\nWrote {table} and {page}.")
+    if not found or found.unfinished:
+        raise Exit(INTERRUPTED_EXIT)
+
+
+class _Keeper:
+    """Shows progress, and writes the table again after each day."""
+
+    def __init__(self, table: Path) -> None:
+        self._table = table
+        self.latest: Replay | None = None
+
+    def keep(self, so_far: "Replay") -> None:
+        from tfm_sppy.report.csv_table import write_csv
+
+        if so_far.days:
+            write_csv(so_far.rows(), self._table)
+        earlier, self.latest = self.latest, so_far
+        count = f"{len(so_far.days):,} of {len(so_far.days) + so_far.unfinished:,}"
+        if earlier:
+            (day,) = set(so_far.days) - set(earlier.days)
+            note(f"Finished {day.date} ({count}).")
+            return
+        _raise_at_signals()
+        note("\n".join((*so_far.notes, *(f"warning: {text}" for text in so_far.warnings))))
+        if so_far.days:
+            note(f"Kept {count} days from an earlier run.")
+
+
+def _raise_at_signals() -> None:
+    """From here on there are days to report, so a signal should not end the process at once."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
