@@ -39,7 +39,7 @@ class HedgingHub(PHHub):
         self._earlier_iterations = self._run.ledger.iterations
         self._gap, self._last_improved = math.inf, 0
         self._lowers = deque[float](maxlen=_RECENT)
-        self.wait: Callable[[], None] = lambda: time.sleep(POLL_SECONDS / 4)
+        self.wait: Callable[[], None] = lambda: time.sleep(POLL_SECONDS)
         """What to do while spokes are behind. In one process, they take their turn."""
 
     def main(self) -> None:

@@ -22,6 +22,7 @@ from cylinders.spokes.l_shaped import LShapedSpoke
 from cylinders.spokes.lagrangian import LagrangianSpoke
 from cylinders.spokes.rolling_horizon import RollingSpoke
 from cylinders.subproblems import Subproblems
+from tfm_sppy.formulation.pricing import is_large
 from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.sample_first import sample_first
@@ -55,7 +56,7 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
         crew = RankCrew(comm, options.thread_count)
         crew.lead(partial(run.open, hub.NAME))
         # Even while they sample, all ranks must hear of a signal to any of them.
-        with messenger_for(run, comm):
+        with messenger_for(run, comm) if is_large(run.program) else contextlib.nullcontext():
             sample_first(run, crew, partial(_prove, comm, crew), best_plan)
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)

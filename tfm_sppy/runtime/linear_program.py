@@ -51,15 +51,15 @@ class LinearProgram:
 
     def __init__(self, upper: Floats, implied: Floats, options: dict[str, Any]) -> None:
         """`implied` are upper limits that the rows enforce. A column with none must have a cost."""
-        from scipy.sparse import csr_array  # Slow to import, and `evaluate` needs no master.
-
         self._highs = new_highs(options)
         self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
         self._most, self._implied = upper, implied
         self._cost, self._lower = np.zeros((2, len(upper)))
         self._open = np.isinf(implied)
         self._upper = np.where(self._open, 0, implied)
-        self._matrix = csr_array((0, len(upper)))
+        # Plain arrays of entries: importing scipy's matrices takes as long as a small solve.
+        self._row, self._column = np.zeros((2, 0), np.int64)
+        self._value = np.zeros(0)
         self._row_limits = np.zeros((2, 0))
 
     @property
@@ -75,24 +75,27 @@ class LinearProgram:
         self._highs.changeColBounds(column, low, min(high, self._most[column]))
 
     def add_rows(self, rows: Rows) -> None:
-        from scipy.sparse import csr_array, vstack
-
         if not rows.count:
             return
         limits = np.array([np.concatenate(side) for side in zip(*rows.limits, strict=True)])
         row, column, value = map(np.concatenate, zip(*rows.entries, strict=True))
-        block = csr_array((value, (row, column)), shape=(rows.count, len(self._cost)))
-        block.eliminate_zeros()
-        entries = block.nnz, block.indptr[:-1], block.indices, block.data
+        order = np.argsort(row, kind="stable")
+        order = order[value[order] != 0]
+        row, column, value = row[order], column[order], value[order]
+        entries = len(row), np.searchsorted(row, np.arange(rows.count)), column, value
         if self._highs.addRows(rows.count, *limits, *entries).name == "kError":
             raise SolverError("HiGHS refused a constraint: the costs span too wide a range")
-        self._matrix = vstack([self._matrix, block], format="csr")
+        self._row = np.append(self._row, self.shape[0] + row)
+        self._column, self._value = np.append(self._column, column), np.append(self._value, value)
         self._row_limits = np.hstack([self._row_limits, limits])
 
     def delete_rows(self, rows: Ints) -> None:
         self._highs.deleteRows(len(rows), rows)
-        kept = np.delete(np.arange(self.shape[0]), rows)
-        self._matrix, self._row_limits = self._matrix[kept], self._row_limits[:, kept]
+        kept = np.ones(self.shape[0], bool)
+        kept[rows] = False
+        entries, self._row_limits = kept[self._row], self._row_limits[:, kept]
+        self._row = (np.cumsum(kept) - 1)[self._row[entries]]
+        self._column, self._value = self._column[entries], self._value[entries]
 
     def solve(self, deadline: Deadline) -> Solution | Ending:
         """An ending comes only without a solution, and `INFEASIBLE` only if that is proved."""
@@ -102,7 +105,7 @@ class LinearProgram:
         if ending is not Ending.OPTIMAL:
             return ending
         duals = self._usable(np.array(self._highs.getSolution().row_dual))
-        earned = duals @ self._matrix
+        earned = self._earned(duals)
         # An unlimited column that earns more than it costs would spoil any bound.
         scale = float((earned[self._open] / self._cost[self._open]).max(initial=1))
         return Solution(self._bound(duals / scale, self._cost - earned / scale), duals)
@@ -117,9 +120,13 @@ class LinearProgram:
         _, found, ray = self._highs.getDualRay()
         if not (found and ray.any()):
             return False
-        slack = abs(self._matrix) @ self._open > 0
-        duals = self._usable(np.where(slack, 0, ray / np.abs(ray).max()))
-        return self._bound(duals, -duals @ self._matrix) > _CONTRADICTION
+        duals = self._usable(ray / np.abs(ray).max())
+        duals[self._row[self._open[self._column]]] = 0
+        return self._bound(duals, -self._earned(duals)) > _CONTRADICTION
+
+    def _earned(self, duals: Floats) -> Floats:
+        earned = np.bincount(self._column, duals[self._row] * self._value, len(self._cost))
+        return earned.astype(float, copy=False)
 
     def _usable(self, duals: Floats) -> Floats:
         return np.where(np.isinf(np.where(duals > 0, *self._row_limits)), 0, duals)
