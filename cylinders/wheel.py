@@ -45,15 +45,13 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 def _solve(comm: Any, instance: Instance, options: Options, progress: Progress | None) -> Result:
     lay_out(comm.size, options, instance.is_network)  # Bad options are refused before any work.
-    if comm.size > 1 and options.threads is None:
-        options = options.model_copy(update={"threads": 1})
+    threads = options.thread_count if comm.size == 1 else options.threads or 1
     with sharing_bad_input(comm):
-        run = begin(
-            "wheel", instance, options, progress, None if instance.is_network else rough_cost
-        )
+        scaling = None if instance.is_network else rough_cost
+        run = begin("wheel", instance, options, progress, scaling, threads)
         check_models_fit(run.program, options.bundles)
     with abort_all_on_error(comm):
-        crew = RankCrew(comm, options.thread_count)
+        crew = RankCrew(comm, threads)
         crew.lead(partial(run.open, hub.NAME))
         # Even while they sample, all ranks must hear of a signal to any of them.
         with messenger_for(run, comm) if is_large(run.program) else contextlib.nullcontext():

@@ -19,8 +19,8 @@ class RankCrew(Crew):
             range(comm.rank * threads, (comm.rank + 1) * threads),
         )
 
-    def without_threads(self) -> "RankCrew":
-        return RankCrew(self._comm, 1)
+    def with_at_most(self, threads: int) -> "RankCrew":
+        return RankCrew(self._comm, min(threads, self._threads))
 
     def total(self, task: Callable[[int], Floats]) -> Floats:
         return summed(self._comm, super().total(task))

@@ -15,6 +15,7 @@ from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.hedging.rolled_plans import PlanRoller
 from tfm_sppy.methods.hedging.rolled_shares import ShareRoller
 from tfm_sppy.runtime.ledger import Bounds
+from tfm_sppy.runtime.options import available_cores
 
 
 class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
@@ -28,7 +29,10 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         run = self.decomposition.run
         self._roller: PlanRoller | ShareRoller
         if self.decomposition.has_prices:
-            self._roller = ShareRoller(run, RankCrew(self.cylinder_comm, run.pricer.threads))
+            # The other cylinders wait for most rolls, so this one may take their cores.
+            ranks = self.cylinder_comm
+            threads = run.options.threads or max(available_cores() // ranks.size, 1)
+            self._roller = ShareRoller(run, RankCrew(ranks, ranks.bcast(threads)))
         else:
             self._roller = PlanRoller(run)
         self._iteration = -1

@@ -9,7 +9,7 @@ from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
+from tfm_sppy.methods.capacity_dual.rounding import Pace, mend, relaxed_cost, round_shares
 from tfm_sppy.problem.plan import as_plans, with_impossible_branches
 from tfm_sppy.runtime.deadline import Deadline
 
@@ -31,7 +31,21 @@ def test_any_prices_give_a_bound_and_any_shares_a_legal_plan(seed):
     dual.prices *= rng.uniform(0.9, 1.1, len(dual.prices))
     assert dual.bound() <= best * (1 + 1e-12)
     for taken in round_shares(dual, Pace(math.inf, 0.25, 5), rng):
-        plans = as_plans(
-            instance.flights, with_impossible_branches(instance, program.decisions(taken))
-        )
-        assert brute_force.cost_of(instance, plans) >= best * (1 - 1e-12)
+        assert true_cost(instance, program, taken) >= best * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_a_mended_plan_costs_no_less_than_its_relaxed_cost(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    program, pace = program_of(instance), Pace(math.inf, 0.25, 5)
+    dual = CapacityDual(program, Deadline())
+    dual.maximise(0.001)
+    *_, rounded = round_shares(dual, pace, rng)
+    mended = mend(dual, rounded, 4 * dual.tau, pace, rng)
+    assert relaxed_cost(dual, mended) <= true_cost(instance, program, mended) * (1 + 1e-12) + 1e-9
+    assert mend(dual, mended, 1e15, pace, rng) == pytest.approx(mended)
+
+
+def true_cost(instance, program, taken):
+    decisions = with_impossible_branches(instance, program.decisions(taken))
+    return brute_force.cost_of(instance, as_plans(instance.flights, decisions))

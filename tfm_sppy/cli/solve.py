@@ -76,7 +76,7 @@ def solve(
     ] = False,
     threads: Annotated[
         int | None,
-        Option(metavar="N", help="For the kernels. Default: every core; under mpiexec, one."),
+        Option(metavar="N", help="For the kernels. Default: all cores; under mpiexec, mostly one."),
     ] = None,
     report: Annotated[bool, Option(help="Write report.html, which takes about a second.")] = True,
 ) -> None:

@@ -72,6 +72,7 @@ def begin(
     options: Options,
     progress: Progress | None,
     rough_cost: RoughCost | None,
+    threads: int | None = None,
 ) -> Run:
     """Set up a run. Its clock leaves out the loading of the kernels.
 
@@ -89,7 +90,7 @@ def begin(
     if rough_cost:
         program = fitted(program, deadline, rough_cost)
     first_plan = _earlier_plan(instance, options) or program.as_scheduled()
-    pricer = Pricer(program, deadline, options.thread_count)
+    pricer = Pricer(program, deadline, threads or options.thread_count)
     needs_proof = options.proved or pricer.enumerable
     ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program), needs_proof)
     return Run(

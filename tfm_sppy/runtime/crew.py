@@ -18,8 +18,8 @@ class Crew:
         self.own = range(threads)
         """The numbers of the workers in this process."""
 
-    def without_threads(self) -> "Crew":
-        return Crew()
+    def with_at_most(self, threads: int) -> "Crew":
+        return Crew(min(threads, self._threads))
 
     def share(self, task: Callable[[int], Outcome | None], count: int) -> list[Outcome] | None:
         """Each numbered task's outcome; or None if any of them, cut short, has none."""

@@ -32,7 +32,7 @@ class Options(Record):
     proved: bool = False
     """Report no statistical bound, however large the forecast."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
-    """For the kernels. By default, all of this process's cores; under MPI, one."""
+    """For the kernels. By default, all of this process's cores; under MPI, mostly one."""
 
     pd: Annotated[int, Field(ge=1)] = 11
     """The rolling horizon's window of scheduled arrivals, in periods."""

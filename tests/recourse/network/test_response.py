@@ -77,7 +77,7 @@ def test_the_loads_are_the_smoothed_costs_gradient(seed):
 
 
 def test_threads_give_what_one_does(monkeypatch):
-    monkeypatch.setattr(sweeps, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(sweeps, "_WORTH_A_THREAD", 0.01)
     one, three = (sweep(priced(2, Crew(threads), 60)[1], 50, 400.0) for threads in (1, 3))
     assert three.least == pytest.approx(one.least)
     assert three.load == pytest.approx(one.load)

@@ -61,3 +61,24 @@ def round_shares(dual: CapacityDual, pace: Pace, rng: np.random.Generator) -> It
         dual.costs[closed & (plan == 0)] = math.inf
         dual.shares = np.where(closed, plan, dual.shares)
         let_prices_answer()
+
+
+def mend(
+    dual: CapacityDual, taken: Floats, toll: float, pace: Pace, rng: np.random.Generator
+) -> Floats:
+    """Round again from a plan, with a toll on leaving it.
+
+    Most flights then stay whole, and those that were fixed before prices had answered can move.
+    """
+    dual.shares = dual.tree.shares(taken)
+    dual.costs = dual.tree.costs(dual.program.costs) + toll * (1 - dual.shares)
+    *_, mended = round_shares(dual, pace, rng)
+    return mended
+
+
+def relaxed_cost(dual: CapacityDual, taken: Floats) -> float:
+    """A lower limit on a plan's cost, from the prices at which it was rounded."""
+    plan = dual.tree.shares(taken)
+    reached = np.bincount(dual.tree.menu_of, plan)[dual.tree.menu_of] > 0
+    dual.costs = np.where(reached & (plan == 0), math.inf, dual.tree.costs(dual.program.costs))
+    return dual.bound()

@@ -82,6 +82,8 @@ class HoldingProblem:
             ways, count = self._listed(prices, margin, most)
             lower = max(float(ways.best @ self._counts[self.flown] - prices @ capacity), 0.0)
             columns = self._columns(ways, count, capacity)
+            if tolerance and best.cost < math.inf:
+                columns = self._contesting(columns, (prices > 0) | (self._load > capacity))
             taken, limit = self._choose(columns, capacity, lower, tolerance, deadline)
             if taken is None:
                 break
@@ -114,6 +116,14 @@ class HoldingProblem:
         diverting = self.flown[(crowded > 0) | (ways.diversion_fits > 0)]
         group = np.concatenate([self.flown[ways.group[:count]], diverting])
         return _Columns(group, np.arange(len(group)) >= count, ways.held[: ways.first_held[count]])
+
+    def _contesting(self, columns: _Columns, cells: np.ndarray) -> _Columns:
+        """Only the ways of flights that take these cells. A wide list has most of all others'."""
+        near = self.flown[np.bincount(self._owner, cells[self._cell], len(self.flown)) > 0]
+        kept = np.isin(columns.group, near) | columns.diverts
+        _, owner = self._steps_of(columns.group[~columns.diverts])
+        held = columns.held[kept[~columns.diverts][owner]]
+        return _Columns(columns.group[kept], columns.diverts[kept], held)
 
     def _choose(
         self, columns: _Columns, capacity: Ints, lower: float, tolerance: float, deadline: Deadline

@@ -1,5 +1,6 @@
 """The capacity-price kernel as Python calls it, with the flights dealt among a crew."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from tfm_sppy.runtime.work import add_work
 
 _RUN = 16
 """Flights are dealt this many at a time, since neighbours often share groups."""
-_WORTH_THREADS = 500_000
-"""Steps times members. With fewer, handing a sweep to threads costs more than it saves."""
+_WORTH_A_THREAD = 125_000
+"""Steps times members. Each thread adds a delay, so n of them pay from n² times this on."""
 
 
 class Members(NamedTuple):
@@ -57,8 +58,8 @@ class Sweeps:
 
     def __init__(self, passages: Passages, menus: Menus, members: Members, crew: Crew) -> None:
         self.passages, self.menus, self.members = passages, menus, members
-        small = len(passages.cell) * len(members.probabilities) < _WORTH_THREADS
-        self._crew = crew = crew.without_threads() if small else crew
+        work = len(passages.cell) * len(members.probabilities)
+        self._crew = crew = crew.with_at_most(max(math.isqrt(int(work / _WORTH_A_THREAD)), 1))
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
