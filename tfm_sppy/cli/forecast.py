@@ -5,8 +5,8 @@ from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
+from tfm_sppy.cli.saved import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
-from tfm_sppy.errors import InputError
 
 HISTORY_HELP = "A table of times and hourly arrival rates."
 MembersOption = Annotated[int, Option(metavar="N", help="How many like days make a forecast.")]
@@ -51,9 +51,3 @@ def forecast(
     days = [(str(day), words.chance(probability)) for day, probability in made.days.items()]
     table = words.columns([("Like day", "Probability"), *days])
     say("\n".join((*made.notes, table, f"Wrote {out}.")))
-
-
-def refuse_to_overwrite(outputs: list[Path], inputs: list[Path | None]) -> None:
-    for path in outputs:
-        if path.resolve() in (given.resolve() for given in inputs if given):
-            raise InputError(f"{path}: --out would overwrite an input")

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
+from tfm_sppy.cli.saved import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
-from tfm_sppy.errors import InputError
 
 if TYPE_CHECKING:
     from tfm_sppy.importing.prepare import Prepared
@@ -100,8 +100,7 @@ def deliver(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> Non
     """Write the instance and say how it was made."""
     from tfm_sppy.files.documents import write_instance
 
-    if out.resolve() in (path.resolve() for path in inputs if path):
-        raise InputError(f"{out}: --out would overwrite an input")
+    refuse_to_overwrite([out], inputs)
     write_instance(made.instance, out)
     for warning in made.warnings:
         note(f"warning: {warning}")

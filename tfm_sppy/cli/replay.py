@@ -7,13 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
-from tfm_sppy.cli.forecast import (
-    HISTORY_HELP,
-    DateOrderOption,
-    MembersOption,
-    TimezoneOption,
-    refuse_to_overwrite,
-)
+from tfm_sppy.cli.forecast import HISTORY_HELP, DateOrderOption, MembersOption, TimezoneOption
+from tfm_sppy.cli.saved import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, launched
 

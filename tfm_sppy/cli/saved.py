@@ -1,9 +1,11 @@
-"""Which file is meant when a run's folder is given in place of a result."""
+"""The user's saved files: which one a run's folder stands for, and keeping inputs safe."""
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from tfm_sppy.cli.terminal import note
+from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder
 
 
@@ -23,3 +25,9 @@ def result_file(path: Path, latest: bool = False) -> Path:
             return folder.checkpoint
         return folder.result
     return path
+
+
+def refuse_to_overwrite(outputs: Sequence[Path], inputs: Sequence[Path | None]) -> None:
+    for path in outputs:
+        if path.resolve() in (given.resolve() for given in inputs if given):
+            raise InputError(f"{path}: --out would overwrite an input")

@@ -45,10 +45,10 @@ def load(name):
 
 
 def path(instance, iterations, upper, deadline=None, **options):
-    iterations = subgradient.ascend(
+    steps = subgradient.ascend(
         program_of(instance), Options(**options), upper, deadline or Deadline()
     )
-    return [found.lower for found in islice(iterations, iterations)]
+    return [found.lower for found in islice(steps, iterations)]
 
 
 def weather(*capacities, periods=4):

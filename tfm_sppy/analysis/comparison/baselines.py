@@ -1,12 +1,14 @@
 """The plans to beat. Each is made once, and makes no use of the forecast's updates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import leaves_of
 from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.methods.registry import find_method
-from tfm_sppy.problem.flight import Decision, Flight, Trip
+from tfm_sppy.problem.flight import Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member, forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Plan, as_plans
@@ -54,18 +56,21 @@ def as_scheduled(instance: Instance) -> tuple[Plan, ...]:
 
 
 def ration_by_schedule(instance: Instance) -> tuple[Plan, ...]:
-    """The FAA's practice: airborne flights, then the others, take slots in scheduled order.
+    """The FAA's practice: airborne flights, then the others, take slots in scheduled order."""
+    flights = instance.flights
+    trips = rationed(instance, sorted(flights, key=_priority))
+    return as_plans(flights, {(): [trips.get(flight.id, flight.scheduled) for flight in flights]})
+
+
+def rationed(instance: Instance, queue: Iterable[Flight]) -> dict[str, Trip]:
+    """The trips of the flights that find an expected slot, when they choose in this order.
 
     A flight that meets several resources waits until all of them have a slot for it.
     """
-    free = expected_slots_by_resource(instance)
-    trips: dict[str, Decision] = {}
+    free, trips = expected_slots_by_resource(instance), {}
     sector = not instance.is_network
-    queue = [
-        (flight, [Stay("", flight.arrival, 1)] if sector else flight.stays(flight.scheduled))
-        for flight in instance.flights
-    ]
-    for flight, stays in sorted(queue, key=lambda entry: _priority(*entry)):
+    for flight in queue:
+        stays = [Stay("", flight.arrival, 1)] if sector else flight.stays(flight.scheduled)
         cells = [(name, first + i) for name, first, periods in stays for i in range(periods)]
         # A flight that cannot wait on the ground reaches a later slot by holding.
         waits = range(len(flight.ground_costs or flight.hold_costs) + 1)
@@ -73,9 +78,9 @@ def ration_by_schedule(instance: Instance) -> tuple[Plan, ...]:
         if wait is not None:
             for name, at in cells:
                 free[name][at + wait] -= 1
-        delay = wait if wait and flight.ground_costs else 0
-        trips[flight.id] = Trip(flight.departure + delay, flight.arrival + delay)
-    return as_plans(instance.flights, {(): [trips[flight.id] for flight in instance.flights]})
+            delay = wait if flight.ground_costs else 0
+            trips[flight.id] = Trip(flight.departure + delay, flight.arrival + delay)
+    return trips
 
 
 def mean_forecast_plan(
@@ -98,6 +103,7 @@ def _whole_slots(mean: Floats, periods: range) -> dict[int, int]:
     return dict(zip(periods, slots.tolist(), strict=True))
 
 
-def _priority(flight: Flight, stays: list[Stay]) -> tuple[bool, int, int, int]:
+def _priority(flight: Flight) -> tuple[bool, int, int, int]:
+    stays = flight.stays(flight.scheduled)
     due = stays[0].period if stays else flight.arrival
     return not flight.airborne, due, flight.arrival, flight.arrival_minute

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from tfm_sppy.analysis.comparison.baselines import expected_slots
+from tfm_sppy.analysis.comparison.baselines import expected_slots, rationed
 from tfm_sppy.analysis.replay.quick_solve import plan_for_ensemble, plan_for_slots
-from tfm_sppy.problem.flight import Decision, Flight, Trip
+from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.weather.like_days import MEMBERS, TUNED, Likeness
 
@@ -34,17 +34,11 @@ def ration_by_schedule(instance: Instance, routine: Routine) -> Sequence[Decisio
 
     That order is the instance's, so a flight that has been waiting keeps its place.
     """
-    free, decisions = expected_slots(instance), {}
-    for flight in sorted(instance.flights, key=_turn):
-        waits = range(len(flight.ground_costs or flight.hold_costs) + 1)
-        wait = next((wait for wait in waits if free[flight.arrival + wait]), None)
-        if wait is None:
-            decisions[flight.id] = None if flight.allows(None) else flight.scheduled
-            continue
-        free[flight.arrival + wait] -= 1
-        delay = wait if flight.ground_costs else 0
-        decisions[flight.id] = Trip(flight.departure + delay, flight.arrival + delay)
-    return [decisions[flight.id] for flight in instance.flights]
+    trips = rationed(instance, sorted(instance.flights, key=_turn))
+    return [
+        trips.get(flight.id, None if flight.allows(None) else flight.scheduled)
+        for flight in instance.flights
+    ]
 
 
 def mean_forecast(instance: Instance, routine: Routine) -> Sequence[Decision]:

@@ -56,7 +56,7 @@ def revise(
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
     }
-    source = open_forecast(forecast)
+    source = open_forecast(forecast) if clock else forecast
     if instance.is_network and isinstance(source, ForecastTable) and clock:
         fields |= _network_forecast(instance, source, draw, left, clock, account)
     else:

@@ -23,6 +23,8 @@ from tfm_sppy.importing.timeline import Timeline, Window
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast
 
+_NEEDS_A_START = "a table of clock times needs an instance with a start; use JSON"
+
 
 class SectorClock(NamedTuple):
     timeline: Timeline
@@ -46,6 +48,8 @@ def load_forecast(
 ) -> Forecast:
     """A table is laid out on the `clock`, over the periods in which the flights could enter."""
     check_draw(draw)
+    if clock is None and isinstance(source, str | PathLike) and not _is_json(Path(source)):
+        raise InputError(f"{Path(source)}: {_NEEDS_A_START}")
     source = open_forecast(source)
     if not isinstance(source, ForecastTable):
         if draw == "span":
@@ -55,7 +59,7 @@ def load_forecast(
     if source.names_resources:
         raise InputError(f"{name}: a table with a resource column is for a network with a start")
     if clock is None:
-        raise InputError(f"{name}: a table of clock times needs an instance with a start; use JSON")
+        raise InputError(f"{name}: {_NEEDS_A_START}")
     periods = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
     layout = Layout.checked(name, clock.timeline, periods, account)
     rows = read_rate_rows(source, clock.arrivals, clock.zone, account)

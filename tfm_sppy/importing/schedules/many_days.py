@@ -19,7 +19,7 @@ from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.on_time import read_on_time
 from tfm_sppy.importing.schedules.plain import read_plain
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.selection import _with_unique_ids, _without_repeats
+from tfm_sppy.importing.schedules.selection import in_order_once_each
 from tfm_sppy.importing.schedules.survey import date_text
 from tfm_sppy.importing.schedules.time_columns import stated_clocks
 from tfm_sppy.importing.tables.cells import clean
@@ -113,5 +113,4 @@ def _arrival_days(dating: _Dating, order: DateOrder, on_own_clock: bool) -> set[
 def _due(schedule: Schedule, account: Account) -> Schedule:
     zone, window = schedule.zone or UTC, schedule.window
     legs = [leg for leg in schedule.legs if window.holds(wall_clock(leg.arrival, zone))]
-    legs.sort(key=lambda leg: (leg.arrival, leg.departure, leg.id))
-    return replace(schedule, legs=_with_unique_ids(_without_repeats(legs, account), account))
+    return replace(schedule, legs=in_order_once_each(legs, account))

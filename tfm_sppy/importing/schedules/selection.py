@@ -34,8 +34,7 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
     legs = _in_window(table, schedule, request, account)
     legs = _landing_at(table, legs, request.destinations, account)
     legs = _of_carriers(table, legs, request.carriers, account)
-    legs.sort(key=lambda leg: (leg.arrival, leg.departure, leg.id))
-    legs = _with_unique_ids(_without_repeats(legs, account), account)
+    legs = in_order_once_each(legs, account)
     if len(legs) > (most := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
         raise table.fault(f"{len(legs):,} is past the limit of {most:,} flights")
     account.notes.append(f"Selected {counted(len(legs), 'flight')} {_when_due(schedule, request)}.")
@@ -44,6 +43,12 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
         where = "every flight" if len(lines) == len(legs) else at_lines(lines)
         account.notes.append(f"Derived the {what}: {where}.")
     return replace(schedule, legs=legs)
+
+
+def in_order_once_each(legs: list[Leg], account: Account) -> list[Leg]:
+    """In order of arrival, with no repeats, and each with an id of its own."""
+    ordered = sorted(legs, key=lambda leg: (leg.arrival, leg.departure, leg.id))
+    return _with_unique_ids(_without_repeats(ordered, account), account)
 
 
 def _when_due(schedule: Schedule, request: Request) -> str:
