@@ -15,8 +15,8 @@ from tfm_sppy.methods.lshaped.master import Limits, Master, Point, sides
 from tfm_sppy.runtime.highs import Ending
 
 _IDLE_SOLVES = 150
-_MOST_PROBES = 30
-"""At one node, of variables that have not been tried before."""
+_MOST_PROBES = 3
+"""At one node, of the most fractional variables not tried before. More cost more than they save."""
 
 
 class Node(NamedTuple):
@@ -65,6 +65,7 @@ class Tree:
         """Branch on the variable that should lift both sides most, unless time runs out."""
         node = self._open[0]
         untried = [column for column in point.fractions if column not in self._gains]
+        untried.sort(key=lambda column: abs(point.fractions[column] % 1 - 0.5))
         probes = {column: self._probe(node, point, column) for column in untried[:_MOST_PROBES]}
         tried = (column for column in point.fractions if column in self._gains)
         best = max(tried, key=lambda column: self._promise(point, column), default=None)
