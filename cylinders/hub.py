@@ -77,7 +77,9 @@ class HedgingHub(PHHub):
     def _publish(self, iteration: int) -> Bulletin:
         ph, ledger = self.opt, self._run.ledger
         disagreement = ph.summed(ph.probabilities @ np.abs(ph.x - ph.xbar).sum(axis=1) / 2)
-        ledger.iterations, ledger.disagreement = self._earlier_iterations + iteration, disagreement
+        if not self._run.deadline.passed:  # Or else the bundles were left half solved.
+            ledger.iterations = self._earlier_iterations + iteration
+            ledger.disagreement = disagreement
         own = self.decomposition.prices(ph)
         prices = own and Prices.joined(self.cylinder_comm.allgather(own))
         bulletin = Bulletin(iteration, iteration, prices, self._settled)

@@ -60,6 +60,12 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
     return Layout(spokes, 1 + spare - for_rolling, 1 + for_lagrangian, 1 + for_rolling)
 
 
+def lshaped_stands_by(program: Program, options: Options, ranks: int) -> bool:
+    """With no rank for its spoke, the L-shaped method takes over from a wheel left to itself."""
+    chosen = options.spokes or options.bundles or options.max_iterations is not None
+    return not (chosen or program.is_network or "lshaped" in lay_out(ranks, options).spokes)
+
+
 def hedges_on_shares(program: Program, asked: int | str | None) -> bool:
     """Plans are quicker for a sector, but only in a few bundles that each look like the whole."""
     if program.is_network or asked == "none":

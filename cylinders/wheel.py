@@ -13,7 +13,13 @@ from cylinders.adapters.quiet import silencing_mpisppy
 from cylinders.decompositions.base import Decomposition
 from cylinders.decompositions.on_plans import OnPlans
 from cylinders.decompositions.on_shares import OnShares
-from cylinders.layout import bundle_counts, check_models_fit, hedges_on_shares, lay_out
+from cylinders.layout import (
+    bundle_counts,
+    check_models_fit,
+    hedges_on_shares,
+    lay_out,
+    lshaped_stands_by,
+)
 from cylinders.mpi.communicators import own_world
 from cylinders.mpi.job import abort_all_on_error, check_launch, sharing_bad_input
 from cylinders.mpi.messages import Messenger, messenger_for
@@ -23,6 +29,7 @@ from cylinders.spokes.lagrangian import LagrangianSpoke
 from cylinders.spokes.rolling_horizon import RollingSpoke
 from cylinders.subproblems import Subproblems
 from tfm_sppy.formulation.pricing import is_large
+from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.sample_first import sample_first
@@ -34,6 +41,8 @@ from tfm_sppy.runtime.options import Options
 SPOKES: dict[str, Any] = {
     spoke.name: spoke for spoke in (LagrangianSpoke, RollingSpoke, LShapedSpoke)
 }
+_HEAD_START = 10.0
+"""Seconds. A wheel that needs longer is held up by HiGHS's search, or by a duality gap."""
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
@@ -53,8 +62,9 @@ def _solve(comm: Any, instance: Instance, options: Options, progress: Progress |
     with abort_all_on_error(comm):
         crew = RankCrew(comm, threads)
         crew.lead(partial(run.open, hub.NAME))
-        # Even while they sample, all ranks must hear of a signal to any of them.
-        with messenger_for(run, comm) if is_large(run.program) else contextlib.nullcontext():
+        # Even while no wheel spins, all ranks must hear of a signal to any of them.
+        unspun = is_large(run.program) or lshaped_stands_by(run.program, options, comm.size)
+        with messenger_for(run, comm) if unspun else contextlib.nullcontext():
             sample_first(run, crew, partial(_prove, comm, crew), best_plan)
         result = run.ledger.result() if comm.rank == 0 else None
         work = comm.gather(run.ledger.work)
@@ -73,6 +83,22 @@ def decompose(run: Run, ranks: int) -> Decomposition:
 
 
 def _prove(comm: Any, crew: RankCrew, run: Run) -> None:
+    if lshaped_stands_by(run.program, run.options, comm.size):
+        _hedge(comm, crew, run.within(min(_HEAD_START, run.deadline.remaining / 3)))
+        crew.lead(partial(_relieve_hub, run))
+    else:
+        _hedge(comm, crew, run)
+
+
+def _relieve_hub(run: Run) -> None:
+    if not run.ledger.finished:
+        for found in lshaped.search(run):
+            run.ledger.record(lshaped.NAME, found)
+            if run.ledger.finished:
+                return
+
+
+def _hedge(comm: Any, crew: RankCrew, run: Run) -> None:
     if crew.lead(lambda: run.ledger.gap_reached or run.deadline.passed):
         return
     decomposition = decompose(run, comm.size)

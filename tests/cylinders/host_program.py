@@ -19,7 +19,6 @@ left = {
     "costs": [result.upper_bound for result in results],
     "root handlers": len(logging.root.handlers),
     "collector runs": gc.isenabled(),
-    "scipy.stats loaded": "scipy.stats" in sys.modules,
 }
 print(json.dumps(left))
 sys.modules["mpisppy"].global_toc("the host's own line")

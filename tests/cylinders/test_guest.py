@@ -79,8 +79,10 @@ def test_the_host_s_own_use_of_mpisppy_still_prints(host):
     assert line.endswith("the host's own line")
 
 
-def test_scipy_stats_is_not_loaded(host):
-    assert not host.left["scipy.stats loaded"]
+def test_scipy_stats_is_not_loaded(instance):
+    solve = "tfm_sppy.solve(tfm_sppy.read_instance(sys.argv[1]))"
+    program = f"import sys, tfm_sppy; {solve}; print('scipy.stats' in sys.modules)"
+    assert run(sys.executable, "-c", program, instance).stdout == "False\n"
 
 
 @pytest.mark.parametrize("ranks", ["1", "3"])
