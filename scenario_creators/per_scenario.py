@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from scenario_creators.first_stage import binaries, first_stage
-from scenario_creators.stock import choose_defaults, describe_tree, wants_draws
+from scenario_creators.stock import choose_defaults, describe_tree, repeated, wants_draws
 from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_callback
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
@@ -104,8 +104,11 @@ def scenario_model(
 class Scenarios:
     """Every scenario of a program, listed."""
 
-    def __init__(self, program: Program, asked_for: str) -> None:
-        """`asked_for` names the option to blame if the models would not fit."""
+    def __init__(self, program: Program, asked_for: str, uniform: bool = False) -> None:
+        """`asked_for` names the option to blame if the models would not fit.
+
+        If `uniform`, scenarios are repeated until every leaf has as many.
+        """
         program = with_every_choice(program)
         variables = len(program.choices) + sum(
             (flight.trip_count * len(flight.crossings) or len(flight.arrivals))
@@ -113,8 +116,12 @@ class Scenarios:
             for flight in program.flights
         )
         bytes_each = _BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables
-        check_scenarios_fit(program.scenario_count, asked_for, bytes_each, _MOST_MODELS)
+        most = max(leaf.weather.scenario_count for leaf in program.leaves)
+        count = most * len(program.leaves) if uniform else program.scenario_count
+        check_scenarios_fit(count, asked_for, bytes_each, _MOST_MODELS)
         listed = [leaf.weather.scenarios() for leaf in program.leaves]
+        if uniform:
+            listed = [repeated(*own, most) for own in listed]
         self.tree = NodeTree(program, [probabilities for probabilities, _ in listed])
         self._capacities = [capacities for _, capacities in listed]
 
@@ -167,7 +174,7 @@ def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:
         program = program_of(read_instance(cfg.instance))
         if wants_draws(cfg):
             return {"scenarios": Draws(program, cfg.num_scens)}
-        scenarios = Scenarios(program, "generic_cylinders")
+        scenarios = Scenarios(program, "generic_cylinders", uniform=True)
         describe_tree(scenarios.tree, cfg)
         choose_defaults(program, cfg)
     except InputError as error:

@@ -3,7 +3,10 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from scenario_creators.tree import NodeTree
+from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_unit
@@ -23,6 +26,12 @@ def describe_tree(tree: NodeTree, cfg: Any) -> None:
         cfg[option] = value
     if cfg.get("mmw_batch_size") and (factors or cfg.get("cvar")):
         raise InputError("MMW intervals need a forecast without updates, and no --cvar")
+
+
+def repeated(probabilities: Floats, capacities: Ints, count: int) -> tuple[Floats, Ints]:
+    """The same weather in `count` scenarios. Each one's copies share its probability."""
+    original = np.arange(count) % len(probabilities)
+    return (probabilities / np.bincount(original))[original], capacities[original]
 
 
 def choose_defaults(program: Program, cfg: Any) -> None:
@@ -55,7 +64,7 @@ def _branching_factors(tree: NodeTree) -> list[int] | None:
     by_depth = {(parent.count("_"), count) for parent, count in children.items()}
     if len(by_depth) > len(dict(by_depth)):
         raise InputError(
-            "generic_cylinders takes only trees whose branches all have the same shape; "
+            "generic_cylinders takes only trees whose updates of one stage have as many branches; "
             "use `tfm-sppy solve` for this forecast"
         )
     return [count for _, count in sorted(by_depth)]

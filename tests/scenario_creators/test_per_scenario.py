@@ -29,6 +29,7 @@ OPTIMA = {"small-ensemble": 21604.1, "small-irregular": 13834.431}
 
 FLIGHTS = [flight(name, ground_costs=[10, 90], cancel_cost=300) for name in "ABC"]
 FAIR = independent(2, {3: 0.9, 1: 0.1}, 2, 2)
+CERTAIN = independent(2, 1, 1, 1)
 FOUL = independent(2, {1: 0.5, 0: 0.5}, 1, 1)
 
 
@@ -62,7 +63,11 @@ def test_extensive_form_refuses_what_would_not_fit():
         solve(read_instance(DATA / "a60.json"), "ef")
 
 
-@pytest.mark.parametrize("forecast", [FOUL, update(2, (0.4, FAIR), (0.6, FOUL))], ids=["2", "3"])
+@pytest.mark.parametrize(
+    "forecast",
+    [FOUL, update(2, (0.4, FAIR), (0.6, FOUL)), update(2, (0.4, CERTAIN), (0.6, FOUL))],
+    ids=["2", "3", "3, with unequal branches"],
+)
 def test_stock_mpisppy_finds_the_optimum(tmp_path, forecast):
     instance = Instance(flights=FLIGHTS, forecast=forecast)
     write_instance(instance, tmp_path / "instance.json")
@@ -72,8 +77,13 @@ def test_stock_mpisppy_finds_the_optimum(tmp_path, forecast):
     assert objective == pytest.approx(brute_force.optimum(instance))
 
 
+def test_stock_mpisppy_solves_a_network_with_an_update(tmp_path):
+    done = stock(DATA / "net-small-3stage.json", tmp_path, "--EF")
+    assert float(re.search(r"EF objective: (\S+)", done.stdout)[1]) == pytest.approx(5657.8182)
+
+
 def test_stock_mpisppy_refuses_an_uneven_tree(tmp_path):
-    forecast = update(2, (0.4, independent(2, 1, 1, 1)), (0.6, FOUL))
+    forecast = update(2, (0.4, update(3, (0.5, CERTAIN), (0.5, FAIR))), (0.6, FOUL))
     write_instance(Instance(flights=FLIGHTS, forecast=forecast), tmp_path / "instance.json")
     done = stock("instance.json", tmp_path, "--EF")
     assert done.returncode == 2
