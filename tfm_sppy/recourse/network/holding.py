@@ -20,6 +20,7 @@ _FIRST_MARGIN, _WIDEST_MARGIN = 0.25, 4
 """Of the least cost of holding."""
 _WIDENING = 4
 _PATIENCE = 8
+_MOST_PASSES = 4
 _DEAREST = 1e12
 _OPTIONS = LEAN_SEARCH | {"presolve": "off", "mip_abs_gap": 0.0}
 """The prices have done most of what presolve would, and sooner."""
@@ -56,7 +57,20 @@ class HoldingProblem:
         self._least_cost = float(costs.min()) if len(costs) else 1.0
 
     def first_fit(self, capacity: Ints, prices: Floats, order: Ints) -> Holding:
-        """A quick answer: the groups in this order take the cheapest way that is left."""
+        """A quick answer: the groups in this order take the cheapest way that is left.
+
+        Those that had to divert go first in the next pass.
+        """
+        passes = []
+        for _ in range(_MOST_PASSES):
+            passes.append(self._fitted_in_turn(capacity, prices, order))
+            diverted = np.isin(order, [group for group, held in passes[-1].ways if held is None])
+            if not diverted.any():
+                break
+            order = np.concatenate([order[diverted], order[~diverted]])
+        return min(passes, key=lambda found: found.cost)
+
+    def _fitted_in_turn(self, capacity: Ints, prices: Floats, order: Ints) -> Holding:
         flights = np.repeat(order, self._counts[order])
         step, owner = self._steps_of(flights)
         ways = empty_ways(self._passages, 0, len(flights) + len(step) // 8)

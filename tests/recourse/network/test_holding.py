@@ -1,0 +1,19 @@
+from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member
+from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.program import program_of
+from tfm_sppy.recourse.network.expectation import ROUGH
+from tfm_sppy.runtime.deadline import Deadline
+
+
+def test_a_quick_fit_lets_a_flight_that_cannot_hold_go_first():
+    # Both want the gate's one slot in period 3. The earlier flight gets it, unless it gives way.
+    gate, fix = Crossing(resource="Gate", after=2), Crossing(resource="Fix", after=1)
+    terms = {"departure": 1, "enroute": 2, "divert_cost": 40_000}
+    flights = [
+        Flight(id="early", crossings=[fix, gate], hold_costs=[400], **terms),
+        Flight(id="short of fuel", crossings=[gate], **terms),
+    ]
+    certain = Ensemble(first_period=1, members=[Member(probability=1, capacity={"Gate": [1] * 4})])
+    program = program_of(Instance(flights=flights, capacity={"Fix": 1}, forecast=certain))
+    pricer = Pricer(program, Deadline())
+    assert pricer.price(pricer.arrivals(program.as_scheduled()), ROUGH).upper == 400
