@@ -26,6 +26,8 @@ POLICY = Path(__file__).with_name("policy.toml")
 TRIALS = {
     "as-shipped": Routine(),
     "no-trust": Routine(trust=0),
+    "less-trust": Routine(trust=0.7),
+    "full-trust": Routine(trust=1),
     "equal-weights": Routine(likeness=Likeness(bandwidth=np.inf)),
     "60-members": Routine(members=60),
 }

@@ -27,7 +27,7 @@ def test_rationing_serves_those_that_cannot_wait_and_cancels_those_left_over():
 @pytest.mark.parametrize(("every", "departure"), [(2, 1), (3, 2)])
 def test_a_flight_that_leaves_now_hedges_less_if_another_can_still_give_way(every, departure):
     # Period 4 lacks a slot one time in five. A diversion then adds 200 to the mean, which is worth
-    # a delay of 100; but if the later flight can be revised, only 0.2 x (0.3 x 1,000 + 0.7 x 150).
+    # a delay of 100; but if the later flight can be revised, only 0.2 x (0.1 x 1,000 + 0.9 x 150).
     flights = [flight("now", 1, enroute=3, ground_costs=[100]), flight("later", 3, cancel_cost=150)]
     forecast = ensemble((0.8, [2] * 5), (0.2, [1] * 5))
     now, _ = stochastic(Instance(flights=flights, forecast=forecast), Routine(every))

@@ -22,7 +22,7 @@ class Routine(NamedTuple):
     """Periods from one plan to the next."""
     members: int = MEMBERS
     likeness: Likeness = TUNED
-    trust: float = 0.7
+    trust: float = 0.9
     """How far a plan counts on later revisions, from 0 to 1. See `_revisable`."""
 
 
