@@ -33,7 +33,8 @@ def figures(trial: Trial, gaps: Sequence[float]) -> list[str]:
         return [*[""] * len(gaps), "would not fit", "", "", ""]
     result = trial.result
     times = [f"{s:.3g}" if (s := trial.seconds_to(gap)) is not None else "" for gap in gaps]
-    last = f"{100 * max(trial.last_gap, 0):.2g}%".replace("1e+02", "100") if trial.gaps else "none"
+    percent = round(100 * max(trial.last_gap, 0), 4)
+    last = f"{percent:.2g}%".replace("1e+02", "100") if trial.gaps else "none"
     if result and result.confidence:
         last += " (sampled)"
     hedged = str(result.iterations) if result and result.disagreement is not None else ""
