@@ -61,7 +61,7 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
 
 
 def lshaped_stands_by(program: Program, options: Options, ranks: int) -> bool:
-    """With no rank for its spoke, the L-shaped method takes over, unless the user set the wheel up."""
+    """With no rank for its spoke, the L-shaped method takes over, unless the user chose a setup."""
     chosen = options.spokes or options.bundles or options.max_iterations is not None
     return not (chosen or program.is_network or "lshaped" in lay_out(ranks, options).spokes)
 
