@@ -100,6 +100,21 @@ def test_corner(name, method, tmp_path):
     write_report(instance, result, evaluate(instance, result), tmp_path / "report.html")
 
 
+def test_a_longer_hold_that_costs_less_may_end_past_the_bottleneck():
+    # The second flight can enter R only in period 2, and holds once more before the open field.
+    crossings = [{"resource": "R", "after": 0}, {"resource": "field", "after": 1}]
+    terms = {"departure": 1, "enroute": 1, "hold_costs": [900, 100], "divert_cost": 5000}
+    member = {"probability": 1, "capacity": {"R": [1, 1, 0, 0]}}
+    instance = Instance(
+        flights=[{"id": name, "crossings": crossings, **terms} for name in "AB"],
+        capacity={"field": 9},
+        forecast={"kind": "ensemble", "first_period": 1, "members": [member]},
+    )
+    result = solve(instance, gap=0.01)
+    assert result.upper_bound == 100
+    assert 99 <= result.lower_bound <= 100
+
+
 @pytest.mark.parametrize("spokes", [["lagrangian"], ["rolling"]])
 def test_the_hub_stands_in_for_a_missing_spoke(spokes):
     result = solve(read_instance(DATA / "net-small.json"), spokes=spokes, gap=0.02)

@@ -63,6 +63,16 @@ def test_the_bound_is_the_plain_twins(seed):
     assert dual.bound() == pytest.approx(plain_bound(program, dual), rel=1e-9, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_passing_over_cells_without_a_price_changes_no_bound(seed):
+    program, dual = priced(seed)
+    rng, cells = np.random.default_rng(seed), len(program.groups.period_of)
+    table = dual.prices.reshape(cells, -1)
+    for _ in range(10):
+        table[:] = rng.uniform(0, 3000, table.shape) * (rng.random((cells, 1)) < 0.15)
+        assert dual.bound() == pytest.approx(plain_bound(program, dual), rel=1e-9, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_loads_are_the_smoothed_costs_gradient(seed):
     _, dual = priced(seed)

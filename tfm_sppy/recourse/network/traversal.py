@@ -83,7 +83,8 @@ def traverse(
     """The sum over some members of probability times cost. Adds `flights` to `loads` on the way."""
     cost, first_cost = passages.cost, passages.first_cost[group]
     holds = passages.first_cost[group + 1] - first_cost - 1
-    width, steps = len(market.probability), _list_watched_steps(passages, market, trail, group)
+    width = len(market.probability)
+    steps, may_hold_later = _list_watched_steps(passages, market, trail, group)
     if steps == 0:
         return 0.0
     tau, slope = spread(market.tau), spread(0.5 / max(market.tau, 1e-300))
@@ -103,9 +104,11 @@ def traverse(
                     best, stays = load(trail.value, held * WIDTH), spread(1.0)
                 store(trail.stays, (step * holds + held) * WIDTH, stays)
                 store(trail.value, held * WIDTH, best + load(market.price, at + held * width))
-        best = spread(cost[first_cost + holds])
+        best, holding = spread(cost[first_cost + holds]), np.inf
         for held in range(holds - 1, -1, -1):
-            way = load(trail.value, held * WIDTH) + spread(cost[first_cost + held])
+            # A longer hold may cost less, and can be made up at a later crossing.
+            holding = min(holding if may_hold_later else np.inf, cost[first_cost + held])
+            way = load(trail.value, held * WIDTH) + spread(holding)
             best, stays = _smooth_min(way, best, tau, slope)
             store(trail.stays, (last + held) * WIDTH, stays)
         expected = expected + best * load(market.probability, member)
@@ -115,7 +118,10 @@ def traverse(
 
 
 @subroutine
-def _list_watched_steps(passages: Passages, market: Market, trail: Trail, group: int) -> int:
+def _list_watched_steps(
+    passages: Passages, market: Market, trail: Trail, group: int
+) -> tuple[int, bool]:
+    """How many there are, and whether the flight may still hold after the last."""
     holds = passages.first_cost[group + 1] - passages.first_cost[group] - 1
     steps, may_hold = 0, False
     for step in range(passages.first_step[group], passages.first_step[group + 1]):
@@ -123,7 +129,7 @@ def _list_watched_steps(passages: Passages, market: Market, trail: Trail, group:
         if market.next_watched[cell] < cell + holds:
             trail.offset[steps], trail.may_hold[steps] = cell * len(market.probability), may_hold
             steps, may_hold = steps + 1, False
-    return steps
+    return steps, may_hold
 
 
 @subroutine
