@@ -6,14 +6,19 @@ from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.airports import resource_airport
-from tfm_sppy.importing.tables.clocks import DAY, written_as_hhmm
 from tfm_sppy.importing.tables.dates import evident_order
-from tfm_sppy.importing.tables.moments import Moment, parse_moment
-from tfm_sppy.importing.tables.naming import Vocabulary, names_in
+from tfm_sppy.importing.tables.header import Vocabulary, names_in
+from tfm_sppy.importing.tables.moments import (
+    DAY,
+    STAND_IN_DAY,
+    Moment,
+    parse_moment,
+    warn_if_season_matters,
+    written_as_hhmm,
+)
 from tfm_sppy.importing.tables.numbers import parse_number
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.row import Row, rows_of
-from tfm_sppy.importing.tables.stand_in import STAND_IN_DAY, warn_if_season_matters
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.units import HOURLY, SHARE
 from tfm_sppy.importing.tables.zones import LOCAL

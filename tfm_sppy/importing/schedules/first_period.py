@@ -6,8 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.schedules.leg import Schedule
-from tfm_sppy.importing.tables.clocks import DAY
-from tfm_sppy.importing.tables.moments import AnyTime, Moment, moment_option, wall_clock
+from tfm_sppy.importing.tables.moments import DAY, AnyTime, Moment, moment_option, wall_clock
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.flight import Flight
 

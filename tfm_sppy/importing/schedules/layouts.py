@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection
 
 from tfm_sppy.importing.account import Account, listed
-from tfm_sppy.importing.schedules.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, US_TIMES
-from tfm_sppy.importing.schedules.survey import DATE_PARTS, titled_airport
-from tfm_sppy.importing.tables.naming import names_in
+from tfm_sppy.importing.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, US_TIMES
+from tfm_sppy.importing.schedules.survey import titled_airport
+from tfm_sppy.importing.tables.dates import DATE_PARTS
+from tfm_sppy.importing.tables.header import names_in
 from tfm_sppy.importing.tables.table import Table
 
 EXPECTED = (
@@ -25,6 +26,21 @@ _US_TIME_COLUMNS = {
     "departure": "CRSDepTime (CRS_DEP_TIME)",
     "arrival": "CRSArrTime (CRS_ARR_TIME)",
     "duration": "CRSElapsedTime (CRS_ELAPSED_TIME)",
+}
+
+_DATA_EXPO_WIDTH = 29
+_DATA_EXPO = {
+    0: "Year",
+    1: "Month",
+    2: "DayofMonth",
+    5: "CRSDepTime",
+    7: "CRSArrTime",
+    8: "UniqueCarrier",
+    9: "FlightNum",
+    12: "CRSElapsedTime",
+    16: "Origin",
+    17: "Dest",
+    18: "Distance",
 }
 
 
@@ -101,3 +117,13 @@ def _warn_of_unused(table: Table, account: Account) -> None:
     used = table.columns.values()
     if unused := [h.label for i, h in enumerate(table.headers) if i not in used and h.label]:
         account.warnings.append(f"ignored the columns that are not known: {listed(unused)}")
+
+
+def data_expo_labels(cells: list[str]) -> list[str] | None:
+    """Name the columns of a Data Expo 2009 row; pieces of those files have no header."""
+    if len(cells) < _DATA_EXPO_WIDTH or any(map(str.strip, cells[_DATA_EXPO_WIDTH:])):
+        return None
+    telling = " ".join(cells[i].strip() for i in (0, 1, 2, 16, 17))
+    if not re.fullmatch(r"\d{4} \d\d? \d\d? [A-Za-z]{3} [A-Za-z]{3}", telling):
+        return None
+    return [_DATA_EXPO.get(i, "") for i in range(_DATA_EXPO_WIDTH)]

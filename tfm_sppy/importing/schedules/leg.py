@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,6 +13,8 @@ from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.costs.terms import FlightTerms
 from tfm_sppy.importing.tables.row import Row
 from tfm_sppy.importing.timeline import MINUTE, Window
+
+LONGEST_FLIGHT = timedelta(hours=20)
 
 
 @dataclass(frozen=True)

@@ -10,25 +10,21 @@ from functools import cache
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.columns import ON_TIME, PLAIN
 from tfm_sppy.importing.schedules.airports import airport_code
-from tfm_sppy.importing.schedules.columns import ON_TIME, PLAIN
-from tfm_sppy.importing.schedules.data_expo import data_expo_labels
 from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
-from tfm_sppy.importing.schedules.layouts import EXPECTED, is_download
+from tfm_sppy.importing.schedules.layouts import EXPECTED, data_expo_labels, is_download
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.on_time import read_on_time
 from tfm_sppy.importing.schedules.plain import read_plain
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import in_order_once_each
-from tfm_sppy.importing.schedules.survey import date_text
 from tfm_sppy.importing.schedules.time_columns import stated_clocks
-from tfm_sppy.importing.tables.cells import clean
-from tfm_sppy.importing.tables.dates import DateOrder, parse_date
-from tfm_sppy.importing.tables.header import plain_name
+from tfm_sppy.importing.tables.cells import Line, clean
+from tfm_sppy.importing.tables.dates import DateOrder, date_text, parse_date
+from tfm_sppy.importing.tables.header import names_in, plain_name
 from tfm_sppy.importing.tables.moments import parse_moment, wall_clock
-from tfm_sppy.importing.tables.naming import names_in
 from tfm_sppy.importing.tables.reader import TableSource, open_table
-from tfm_sppy.importing.tables.sheet import Line
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.timeline import ONE_DAY
 

@@ -10,12 +10,13 @@ from tfm_sppy.importing.schedules.day_order import show_dates
 from tfm_sppy.importing.schedules.layouts import name_plain_columns
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.plain_terms import terms_in
-from tfm_sppy.importing.schedules.plain_times import read_entries, with_dates
-from tfm_sppy.importing.schedules.plain_zones import (
+from tfm_sppy.importing.schedules.plain_times import (
     clocks_in_words,
     on_clocks,
+    read_entries,
     sector_zone,
     warn_of_likelier_clock,
+    with_dates,
 )
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.time_columns import stated_clocks

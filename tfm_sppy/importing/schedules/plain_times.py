@@ -1,24 +1,34 @@
-"""The times in a plain table: with dates, with a date column, or with no date at all."""
+"""The times in a plain table, with or without dates, and the zones that they are in."""
 
-from datetime import date, datetime, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from tfm_sppy.importing.account import Account
+from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
 from tfm_sppy.importing.schedules.day_order import settle_order
-from tfm_sppy.importing.schedules.local_times import LONGEST_FLIGHT
+from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.survey import DATE_PARTS, date_text
-from tfm_sppy.importing.tables.clocks import DAY, show_clock, written_as_hhmm
-from tfm_sppy.importing.tables.dates import parse_date
-from tfm_sppy.importing.tables.moments import Moment, parse_moment
+from tfm_sppy.importing.schedules.time_columns import Clocks
+from tfm_sppy.importing.tables.dates import DATE_PARTS, date_text, parse_date
+from tfm_sppy.importing.tables.moments import (
+    DAY,
+    STAND_IN_DAY,
+    Moment,
+    parse_moment,
+    show_clock,
+    warn_if_season_matters,
+    written_as_hhmm,
+)
 from tfm_sppy.importing.tables.row import Row
-from tfm_sppy.importing.tables.stand_in import STAND_IN_DAY, warn_if_season_matters
 from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import ONE_DAY, Window
 
 _SUSPICIOUS_LULL_MINUTES = 16 * 60
+
+_FLIGHT_PLAN_TIMES = {"eobt", "iobt", "etot", "sobt"}
 
 
 class Entry(NamedTuple):
@@ -110,3 +120,67 @@ def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
 def _around(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
     days = (day + shift * ONE_DAY for shift in range(-3, 4))
     return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]
+
+
+def on_clocks(entry: Entry, clocks: Clocks, request: Request) -> Entry:
+    row, departure, arrival = entry
+    here = _zone_of(row, "destination") or airport_zone(request.airport)
+    if clocks.departure == LOCAL and "origin" in row.table.columns and not departure.offset:
+        departure = departure.by_default_in(_origin_zone(row))
+    leaves_in, arrives_in = (here if clock == LOCAL else clock for clock in clocks)
+    return Entry(row, departure.by_default_in(leaves_in), arrival.by_default_in(arrives_in))
+
+
+def sector_zone(entries: list[Entry], request: Request) -> tzinfo | None:
+    """The zone that was named. The first arrival's stands in for it, if the times have one."""
+    if named := request.zone or airport_zone(request.airport):
+        return named
+    moments = [(m, entry.row) for entry in entries for m in (entry.arrival, entry.departure)]
+    if not any(moment.offset for moment, _ in moments):
+        return None
+    if bare := next((row for moment, row in moments if not moment.offset), None):
+        raise bare.fault("a time here has no offset from UTC, though others do; give --timezone")
+    return min(entries, key=lambda e: e.arrival.instant(e.day, UTC)).arrival.offset
+
+
+def clocks_in_words(as_written: list[Entry], clocks: Clocks) -> str:
+    offsets = [moment.offset for e in as_written for moment in (e.departure, e.arrival)]
+    if all(offsets):
+        return "times that give their own offset from UTC"
+    return f"{clocks}, but for those that give an offset from UTC" if any(offsets) else str(clocks)
+
+
+def warn_of_likelier_clock(
+    table: Table, entries: list[Entry], zone: tzinfo | None, account: Account
+) -> None:
+    """Tables that were not written for us seldom put departures on the sector's clock."""
+    header = table.header("departure")
+    if header.stem == "departure":
+        return
+    in_utc = header.stem in _FLIGHT_PLAN_TIMES
+    doubtful = 0
+    for entry in entries:
+        read_in = zone or _zone_of(entry.row, "destination")
+        likelier = UTC if in_utc else _zone_of(entry.row, "origin")
+        if read_in and likelier:
+            instant = partial(entry.departure.instant, entry.day)
+            doubtful += instant(read_in) != instant(likelier)
+    if not doubtful:
+        return
+    remark = "UTC" if in_utc else "local"
+    account.warnings.append(
+        f"{header.label} was read on the sector's clock; if the times are {remark}, which changes "
+        f"{counted(doubtful, 'flight')}, write ({remark}) after the names of both columns, "
+        "in the table or in --columns"
+    )
+
+
+def _origin_zone(row: Row) -> tzinfo:
+    if zone := _zone_of(row, "origin"):
+        return zone
+    cause = f"the departure is local, but the time zone of {row.text('origin')!r} is unknown"
+    raise row.fault(cause, "origin")
+
+
+def _zone_of(row: Row, end: str) -> tzinfo | None:
+    return airport_zone(airport_code(row.text(end)))

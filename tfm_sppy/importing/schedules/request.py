@@ -7,11 +7,10 @@ from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.importing.columns import chosen_columns
 from tfm_sppy.importing.schedules.airports import airport_code
-from tfm_sppy.importing.schedules.columns import chosen_columns
-from tfm_sppy.importing.tables.clocks import DAY, show_clock
 from tfm_sppy.importing.tables.dates import DateOrder, parse_date
-from tfm_sppy.importing.tables.moments import moment_option
+from tfm_sppy.importing.tables.moments import DAY, moment_option, show_clock
 from tfm_sppy.importing.timeline import Window
 
 

@@ -6,16 +6,14 @@ from datetime import UTC
 from itertools import count
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
-from tfm_sppy.importing.schedules.columns import ON_TIME, PLAIN
-from tfm_sppy.importing.schedules.data_expo import data_expo_labels
-from tfm_sppy.importing.schedules.layouts import EXPECTED, is_download
+from tfm_sppy.importing.columns import ON_TIME, PLAIN
+from tfm_sppy.importing.schedules.layouts import EXPECTED, data_expo_labels, is_download
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.on_time import read_on_time
 from tfm_sppy.importing.schedules.plain import read_plain
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.header import plain_name
+from tfm_sppy.importing.tables.header import names_in, plain_name
 from tfm_sppy.importing.tables.moments import wall_clock
-from tfm_sppy.importing.tables.naming import names_in
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS

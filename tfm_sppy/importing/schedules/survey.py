@@ -9,13 +9,12 @@ from operator import itemgetter
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.cells import clean
-from tfm_sppy.importing.tables.dates import readings
+from tfm_sppy.importing.tables.dates import DATE_PARTS, date_text, readings
 from tfm_sppy.importing.tables.row import Row
 from tfm_sppy.importing.tables.table import Table
 
 # A flight can arrive two dates after it left, or one before, across the date line.
 _DAYS_AROUND = 2
-DATE_PARTS = ("year", "month", "day")
 
 
 @dataclass
@@ -64,15 +63,6 @@ def take_survey(table: Table, request: Request) -> Survey:
         if (request.network or bound_for == survey.airport) and may_be_wanted(dated):
             survey.kept.append((dated, Row(table, line, cells)))
     return survey
-
-
-def date_text(cells: str | tuple[str, ...]) -> str:
-    """A date's cell, or the cells of its parts, as one text. Empty if that is no date."""
-    if isinstance(cells, str):
-        text = clean(cells)
-    else:
-        text = "-".join(re.sub(r"[.,]0+$|[, ]", "", clean(cell)) for cell in cells)
-    return text if readings(text) else ""
 
 
 def _date_columns(table: Table) -> tuple[str, ...]:

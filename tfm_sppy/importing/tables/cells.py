@@ -1,10 +1,27 @@
-"""The text of a cell."""
+"""The lines of cells that a file of any format is cut into, and the text of a cell."""
 
 import unicodedata
+from collections.abc import Callable, Iterator
 from datetime import datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
+
+HEAD_LINES = 200
+"""How far down to look for the column names, and for how numbers are written."""
 
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "\\n"))
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+class Sheet(NamedTuple):
+    head: list[Line]
+    lines_after: Callable[[int], Iterator[tuple[int, list[str]]]]
+    """Stream all that follows a line's number. It can be called once."""
+    separator: str | None
+    """None in a workbook."""
 
 
 def clean(cell: str) -> str:

@@ -7,6 +7,10 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal
 
+from tfm_sppy.importing.tables.cells import clean
+
+DATE_PARTS = ("year", "month", "day")
+
 DateOrder = Literal["mdy", "dmy"]
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 
@@ -66,6 +70,15 @@ def evident_order(texts: Collection[str], wanted: date | None = None) -> DateOrd
     if len(orders) > 1:
         orders = [order for order in orders if any(found[order] == wanted for found in dated)]
     return orders[0] if len(orders) == 1 else None
+
+
+def date_text(cells: str | tuple[str, ...]) -> str:
+    """A date's cell, or the cells of its parts, as one text. Empty if that is no date."""
+    if isinstance(cells, str):
+        text = clean(cells)
+    else:
+        text = "-".join(re.sub(r"[.,]0+$|[, ]", "", clean(cell)) for cell in cells)
+    return text if readings(text) else ""
 
 
 def _match(text: str) -> re.Match[str] | None:

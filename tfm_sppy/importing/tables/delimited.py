@@ -10,7 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.sheet import HEAD_LINES, Line, Sheet
+from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, Sheet
 
 _SEPARATORS = ",;\t|"
 _LONGEST_LINE = 200_000

@@ -1,8 +1,10 @@
-"""What a column's label says: a name, and remarks such as a time zone or a unit."""
+"""What a column's label says, and which column a name or a user's choice refers to."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
+from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import clean
 
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
@@ -12,6 +14,9 @@ _ZONE_OR_UNIT = re.compile(
     r"|km|nmi?|(?:nautical )?miles|minutes|hours|percent)\b",
     re.IGNORECASE,
 )
+
+Vocabulary = Mapping[str, Sequence[str]]
+"""For each field, the names that its column may have, best first, as `plain_name` gives them."""
 
 
 class Header(NamedTuple):
@@ -46,3 +51,28 @@ def parse_headers(labels: list[str], below: list[str]) -> list[Header]:
 def plain_name(label: str) -> str:
     """`CRS_DEP_TIME` and `CRS Dep Time (local)` are both `crsdeptime`."""
     return re.sub(r"[\W_]", "", _BRACKETED.sub("", clean(label).lower()))
+
+
+def names_in(*vocabularies: Vocabulary) -> set[str]:
+    return {name for words in vocabularies for names in words.values() for name in names}
+
+
+def places_named(names: Sequence[str], headers: Mapping[int, Header]) -> list[int]:
+    """The columns with the best of the names. A stem counts only where one column has it."""
+    for name in names:
+        if places := [i for i, header in headers.items() if header.name == name]:
+            return places
+        if len(places := [i for i, header in headers.items() if header.stem == name]) == 1:
+            return places
+    return []
+
+
+def place_chosen(choice: Header, headers: Sequence[Header]) -> int:
+    """The column with that label, or else with that name. Raises a ValueError unless it is one."""
+    places = [i for i, header in enumerate(headers) if header.label == choice.label]
+    places = places or places_named([choice.name], dict(enumerate(headers)))
+    if len(places) != 1:
+        labels = listed([header.label for header in headers if header.label], 30)
+        how_many = "several columns are" if places else "no column is"
+        raise ValueError(f"{how_many} named {choice.label!r}; its columns are {labels}")
+    return places[0]

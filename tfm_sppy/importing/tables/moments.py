@@ -1,11 +1,12 @@
-"""A time of day that may come with a date and an offset from UTC."""
+"""The one reader of times: a time of day, which may come with a date and an offset from UTC."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.clocks import DAY, parse_clock
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.tables.dates import DateOrder, parse_date, time_after_date
 
 AnyTime = str | time | datetime
@@ -13,6 +14,15 @@ AnyTime = str | time | datetime
 _OFFSET = re.compile(r" ?(?:z|utc|([-+])([01]\d)(?::?([0-5]\d))?)$", re.IGNORECASE)
 # Seconds since 1970, from 2001 to 2036. Any higher, and a number is likelier 2507151605.
 _UNIX_TIME = re.compile(r"((?:1\d|20)\d{8})(?:[.,]\d+)?")
+
+DAY = 24 * 60
+
+_PUNCTUATED = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::[0-5]\d(?:\.\d+)?)?)? ?(?:([ap])\.?m\.?)?")
+_BARE = re.compile(r"(\d{1,4}|\d[,. ]\d{3})(?:[.,]00?)?")
+
+# Outputs show clock times only if the instance has a start, and a start needs some date.
+STAND_IN_DAY = date(2000, 1, 1)
+_OTHER_SEASON = date(2000, 7, 1)
 
 
 class Moment(NamedTuple):
@@ -73,3 +83,45 @@ def moment_option(option: str, value: AnyTime) -> Moment:
 
 def wall_clock(instant: datetime, zone: tzinfo) -> datetime:
     return instant.astimezone(zone).replace(tzinfo=None)
+
+
+def parse_clock(text: str, hhmm: bool = False) -> int:
+    """Read 16:05, 4:05 PM or 1605. 24:00 ends the day. Where times are `hhmm`, 5 is 00:05."""
+    if digits := _bare_digits(text):
+        if len(digits) < 3 and int(digits) and not hhmm:
+            raise ValueError("could be hours or minutes; write a time like 16:00")
+        hours, minutes = divmod(int(digits), 100)
+    elif match := _PUNCTUATED.fullmatch(text.lower()):
+        hours, minutes = int(match[1]), int(match[2] or 0)
+        if match[3] and hours <= 12:
+            hours = hours % 12 + (12 if match[3] == "p" else 0)
+    else:
+        raise ValueError("is not a time like 16:00")
+    if minutes >= 60 or hours * 60 + minutes > DAY:
+        raise ValueError("is not a time of day")
+    return hours * 60 + minutes
+
+
+def written_as_hhmm(texts: Iterable[str]) -> bool:
+    """Whether some time is a number like 1605, which shows that 5 has lost its zeros."""
+    return any(len(_bare_digits(text)) > 2 for text in texts)
+
+
+def show_clock(minutes: int) -> str:
+    hours, past = divmod(minutes if minutes == DAY else minutes % DAY, 60)
+    return f"{hours:02}:{past:02}"
+
+
+def _bare_digits(text: str) -> str:
+    match = _BARE.fullmatch(text)
+    return re.sub(r"\D", "", match[1]) if match else ""
+
+
+def warn_if_season_matters(moments: Iterable[Moment], zone: tzinfo, account: Account) -> None:
+    """The hours between two clocks can depend on daylight saving, and so on the true date."""
+    news = "times were put on the sector's clock as in January; give --date for another season"
+    for moment in moments:
+        days = (STAND_IN_DAY, _OTHER_SEASON)
+        readings = {moment.shown_in(zone, day).time() for day in days}
+        if len(readings) > 1 and news not in account.warnings:
+            account.warnings.append(news)

@@ -7,12 +7,11 @@ from os import PathLike
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.cells import clean
+from tfm_sppy.importing.tables.cells import Line, Sheet, clean
 from tfm_sppy.importing.tables.delimited import text_sheets
 from tfm_sppy.importing.tables.header import Header, parse_headers
 from tfm_sppy.importing.tables.numbers import decimal_mark
 from tfm_sppy.importing.tables.packing import PARQUET_MARK, ZIP_MARK, unpacked
-from tfm_sppy.importing.tables.sheet import Line, Sheet
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.typed import DataFrame, Wanted, frame_sheet, parquet_sheet
 

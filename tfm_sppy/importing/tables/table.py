@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.header import Header
-from tfm_sppy.importing.tables.naming import Vocabulary, place_chosen, places_named
+from tfm_sppy.importing.tables.header import Header, Vocabulary, place_chosen, places_named
 from tfm_sppy.importing.tables.units import Quantity, stated_factor
 from tfm_sppy.importing.tables.zones import Clock, remarks_on_times, stated_clock
 

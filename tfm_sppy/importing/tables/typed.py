@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.cells import as_text
-from tfm_sppy.importing.tables.sheet import Line, Sheet
+from tfm_sppy.importing.tables.cells import Line, Sheet, as_text
 
 Wanted = Callable[[str], bool]
 """Whether a label is of use. A download has a hundred columns, so the others are left empty."""

@@ -13,8 +13,7 @@ from typing import Any
 import openpyxl
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.cells import as_text
-from tfm_sppy.importing.tables.sheet import HEAD_LINES, Line, Sheet
+from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, Sheet, as_text
 
 _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.costs.terms import FlightTerms
-from tfm_sppy.importing.tables.header import plain_name
-from tfm_sppy.importing.tables.naming import Vocabulary
+from tfm_sppy.importing.tables.header import Vocabulary, plain_name
 
 
 def _vocabulary(**names: str) -> dict[str, list[str]]:
