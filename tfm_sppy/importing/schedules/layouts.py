@@ -1,16 +1,19 @@
 """Which layout a schedule is nearest to, and what it lacks of it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from tfm_sppy.importing.account import Account, listed
 from tfm_sppy.importing.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, US_TIMES
+from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.survey import titled_airport
 from tfm_sppy.importing.tables.dates import DATE_PARTS
-from tfm_sppy.importing.tables.header import names_in
+from tfm_sppy.importing.tables.header import names_in, plain_name
+from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
 
-EXPECTED = (
+_EXPECTED = (
     "flight, departure and arrival, or those of a US on-time download; "
     "name others with --columns flight=NAME,departure=NAME,arrival=NAME"
 )
@@ -42,6 +45,17 @@ _DATA_EXPO = {
     17: "Dest",
     18: "Distance",
 }
+
+
+@contextmanager
+def open_schedule(source: TableSource, request: Request) -> Iterator[Table]:
+    """Open a schedule of any layout, with the columns that the user chose."""
+    chosen = [label for label in request.columns.values() if label]
+    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, chosen))
+    expected = f"{listed(chosen)}, as --columns says" if chosen else _EXPECTED
+    with open_table(source, known, expected, _data_expo_labels) as table:
+        table.choose_columns(request.columns)
+        yield table
 
 
 def is_download(table: Table) -> bool:
@@ -119,7 +133,7 @@ def _warn_of_unused(table: Table, account: Account) -> None:
         account.warnings.append(f"ignored the columns that are not known: {listed(unused)}")
 
 
-def data_expo_labels(cells: list[str]) -> list[str] | None:
+def _data_expo_labels(cells: list[str]) -> list[str] | None:
     """Name the columns of a Data Expo 2009 row; pieces of those files have no header."""
     if len(cells) < _DATA_EXPO_WIDTH or any(map(str.strip, cells[_DATA_EXPO_WIDTH:])):
         return None

@@ -13,7 +13,10 @@ from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.columns import ON_TIME, PLAIN
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
-from tfm_sppy.importing.schedules.layouts import EXPECTED, data_expo_labels, is_download
+from tfm_sppy.importing.schedules.layouts import (
+    is_download,
+    open_schedule,
+)
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.on_time import read_on_time
 from tfm_sppy.importing.schedules.plain import read_plain
@@ -22,9 +25,8 @@ from tfm_sppy.importing.schedules.selection import in_order_once_each
 from tfm_sppy.importing.schedules.time_columns import stated_clocks
 from tfm_sppy.importing.tables.cells import Line, clean
 from tfm_sppy.importing.tables.dates import DateOrder, date_text, parse_date
-from tfm_sppy.importing.tables.header import names_in, plain_name
 from tfm_sppy.importing.tables.moments import parse_moment, wall_clock
-from tfm_sppy.importing.tables.reader import TableSource, open_table
+from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.timeline import ONE_DAY
 
@@ -50,9 +52,7 @@ def daily_schedules(
     source: TableSource, request: Request, days: Collection[date], account: Account
 ) -> Iterator[Schedule]:
     """The days that have flights. A timetable without dates serves for every day."""
-    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, filter(None, request.columns.values())))
-    with open_table(source, known, EXPECTED, data_expo_labels) as table:
-        table.choose_columns(request.columns)
+    with open_schedule(source, request) as table:
         download = is_download(table)
         table.name_columns(ON_TIME if download else PLAIN)
         rows = _rows_by_dating(table, request.airport)

@@ -6,26 +6,23 @@ from datetime import UTC
 from itertools import count
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
-from tfm_sppy.importing.columns import ON_TIME, PLAIN
-from tfm_sppy.importing.schedules.layouts import EXPECTED, data_expo_labels, is_download
+from tfm_sppy.importing.schedules.layouts import (
+    is_download,
+    open_schedule,
+)
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.on_time import read_on_time
 from tfm_sppy.importing.schedules.plain import read_plain
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.header import names_in, plain_name
 from tfm_sppy.importing.tables.moments import wall_clock
-from tfm_sppy.importing.tables.reader import TableSource, open_table
+from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 
 
 def select_flights(source: TableSource, request: Request, account: Account) -> Schedule:
     """The flights come in order of arrival, so the order of the rows does not matter."""
-    chosen = [label for label in request.columns.values() if label]
-    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, chosen))
-    expected = f"{listed(chosen)}, as --columns says" if chosen else EXPECTED
-    with open_table(source, known, expected, data_expo_labels) as table:
-        table.choose_columns(request.columns)
+    with open_schedule(source, request) as table:
         read = read_on_time if is_download(table) else read_plain
         schedule = read(table, request, account)
     account.skipped(table.remarks, "of remarks or totals")
