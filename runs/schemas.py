@@ -2,9 +2,10 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from tfm_sppy import Instance, Result
+from tfm_sppy.problem.instance import VERSION_3_KEYS
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 
 FOLDER = Path(__file__).parent.parent / "docs" / "schemas"
@@ -22,7 +23,7 @@ def schemas() -> dict[str, dict[str, Any]]:
     return {
         f"{record.model_fields['format'].default}-{version}.json": _schema(record, version)
         for record in (Instance, Result)
-        for version in (1, 2)
+        for version in get_args(record.model_fields["version"].annotation)
     }
 
 
@@ -38,11 +39,14 @@ def _schema(record: type[Instance | Result], version: int) -> dict[str, Any]:
         for key in _NETWORKS_ONLY.get(definition["title"], ()) if version == 1 else ():
             del definition["properties"][key]
     if record is Instance:
-        schema["properties"]["flights"]["maxItems"] = (MAX_FLIGHTS, MAX_NETWORK_FLIGHTS)[
-            version - 1
-        ]
+        schema["properties"]["flights"]["maxItems"] = (
+            MAX_FLIGHTS if version == 1 else MAX_NETWORK_FLIGHTS
+        )
         member = definitions["Member"]["properties"]
-        member["capacity"] = member["capacity"]["oneOf"][version - 1]
+        if version < 3:
+            member["capacity"] = member["capacity"]["oneOf"][version - 1]
+            for key in VERSION_3_KEYS:
+                del schema["properties"][key]
     while unused := [name for name in definitions if f'/{name}"' not in json.dumps(schema)]:
         del definitions[unused[0]]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

@@ -8,6 +8,7 @@ from .generation.instances import generate
 from .importing.histories.forecast_table import HistoryForecast, forecast_from_history
 from .importing.prepare import Prepared, import_schedule
 from .methods.registry import solve
+from .problem.capacity import Reserved
 from .problem.flight import Flight
 from .problem.forecast import (
     Branch,
@@ -47,6 +48,7 @@ __all__ = [
     "Prepared",
     "Replay",
     "Reroute",
+    "Reserved",
     "Result",
     "ScenarioRecourse",
     "SolverError",

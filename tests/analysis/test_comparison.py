@@ -91,7 +91,11 @@ def test_rationing_serves_the_airborne_first_and_then_the_schedule():
 def test_the_mean_forecast_plan_delays_the_flight_that_minds_least():
     flights = [flight("cheap", ground_costs=[10]), flight("dear", ground_costs=[90])]
     problem = instance(flights, weather({0: 0.5, 3: 0.5}, {2: 1}))
-    assert departures(baselines.mean_forecast_plan(problem)) == {"cheap": 2, "dear": 1}
+    certain = baselines.under_mean_forecast(problem)
+    assert departures(baselines.best_plan(certain, tfm_sppy.Options(gap=0)).plans) == {
+        "cheap": 2,
+        "dear": 1,
+    }
     assert departures(baselines.ration_by_schedule(problem)) == {"cheap": 1, "dear": 2}
 
 

@@ -14,14 +14,14 @@ from tfm_sppy.files.explain import explain, shown
 from tfm_sppy.files.json_objects import ObjectReader
 from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.problem.forecast import Forecast
-from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.instance import Instance, oldest_version
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NESTED_UPDATES, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
 from tfm_sppy.runtime.memory import collector_paused
 
-FORMAT_VERSION = 2
-_NETWORK = re.compile(r'"version"\s*:\s*2')
+_NEWEST_VERSIONS = {"tfm-instance": 3, "tfm-result": 2}
+_MAY_BE_NETWORK = re.compile(r'"version"\s*:\s*[23]')
 _DEFAULTS = {"spent_cost": 0, "departure_minute": 0, "arrival_minute": 0, "reroutes": []}
 
 AnyPath = str | PathLike[str]
@@ -47,6 +47,7 @@ def read_forecast(path: AnyPath) -> Forecast:
 def write_instance(instance: Instance, path: AnyPath) -> None:
     """Write an instance, replacing any earlier file in one step."""
     document = _plain(instance)
+    document["version"] = oldest_version(dict(instance))
     omitted = _DEFAULTS if instance.is_network else _DEFAULTS | {"crossings": []}
     for part in (document, *document["flights"]):
         for key, default in omitted.items():
@@ -100,7 +101,7 @@ def _holds_objects(value: Any) -> bool:
 
 def _load(path: AnyPath) -> Any:
     text = read_text(Path(path))
-    reader = ObjectReader(MAX_NETWORK_FLIGHTS if _NETWORK.search(text) else MAX_FLIGHTS)
+    reader = ObjectReader(MAX_NETWORK_FLIGHTS if _MAY_BE_NETWORK.search(text) else MAX_FLIGHTS)
     return parse_json(path, text, reader)
 
 
@@ -135,13 +136,13 @@ def _load_format(path: AnyPath, name: str) -> Any:
     if found != name:
         has = f"its format is {shown(found)}" if isinstance(found, str) else "it names no format"
         raise InputError(f"{path}: not a {name} file: {has}")
-    version = document.get("version")
+    version, newest = document.get("version"), _NEWEST_VERSIONS[name]
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: version: should be 1 or 2, but is {shown(version)}")
-    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: version: should be 1 to {newest}, but is {shown(version)}")
+    if version > newest:
         raise InputError(
             f"{path}: format version {shown(version)} is newer than this release reads "
-            f"({FORMAT_VERSION}); upgrade tfm-sppy"
+            f"({newest}); upgrade tfm-sppy"
         )
     return document
 

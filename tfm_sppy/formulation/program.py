@@ -14,6 +14,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
+from tfm_sppy.problem.capacity import sector_weather
 from tfm_sppy.problem.flight import AnyTrip, Decision, Flight
 from tfm_sppy.problem.forecast import Ensemble, ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
@@ -226,9 +227,7 @@ def without_choices(instance: Instance) -> Program:
         assert isinstance(leaf.weather, Ensemble)
         chances = np.array([member.probability for member in leaf.weather.members])
         origins = [(leaf.branch, member) for member in range(len(chances))]
-        return chain.Listed(
-            chances, groups.capacities(instance.capacity or {}, leaf.weather), origins
-        )
+        return chain.Listed(chances, groups.capacities(instance, leaf.weather), origins)
 
     return Program(instance.flights, _leaves(instance, weather), (), groups)
 
@@ -247,7 +246,9 @@ def with_every_choice(program: Program) -> Program:
 def leaves_of(instance: Instance) -> list[Leaf]:
     """Of a single sector."""
     periods = instance.periods
-    return _leaves(instance, lambda leaf: chain.of_weather(leaf.weather, periods))
+    return _leaves(
+        instance, lambda leaf: chain.of_weather(sector_weather(instance, leaf.weather), periods)
+    )
 
 
 def _leaves(instance: Instance, weather: Callable[[ForecastLeaf], chain.Chain]) -> list[Leaf]:

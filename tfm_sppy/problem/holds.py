@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, forecast_leaves
 from tfm_sppy.problem.instance import Instance
@@ -35,22 +36,25 @@ def member_costs(
 ) -> list[MemberCost] | None:
     """None if they are not for this plan, or do not fit this forecast."""
     by_member, costs = {(own.branch, own.member): own for own in stated}, []
+    periods = instance.periods
     for branch, _, probability, ensemble in forecast_leaves(instance.forecast):
         assert isinstance(ensemble, Ensemble)
         decided = list(zip(instance.flights, decisions[branch], strict=True))
         flown = {flight.id: (flight, flight.stays(trip)) for flight, trip in decided if trip}
         planned = sum(flight.cost(trip) for flight, trip in decided)
         load = planned_load(flown)
+        capacities = {
+            name: resource_capacity(instance, ensemble, name, periods)
+            for name in {name for name, _ in load}
+        }
         for number, member in enumerate(ensemble.members):
             if not probability * member.probability:
                 continue
             own = by_member.get((branch, number)) or ScenarioRecourse(branch=branch, member=number)
             if not _is_legal(own, flown):
                 return None
-            steady = instance.capacity or {}
             for (name, period), flights in load_after(own, flown, load).items():
-                column = period - ensemble.first_period
-                if flights > (steady[name] if name in steady else member.of(name)[column]):
+                if flights > capacities[name].item(number, period - periods.start):
                     return None
             holding = sum((0, *flown[f][0].hold_costs)[held[-1]] for f, held in own.holds.items())
             diversion = sum(flown[name][0].divert_cost for name in own.diverted)

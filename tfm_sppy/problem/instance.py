@@ -8,20 +8,24 @@ from zoneinfo import ZoneInfo
 
 from pydantic import FailFast, Field, ValidationInfo, field_validator, model_validator
 
+from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.problem.forecast import Ensemble, Forecast, forecast_leaves
+from tfm_sppy.problem.forecast import Forecast, forecast_leaves
 from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.outline import Outline
 from tfm_sppy.problem.record import Amount, Count, Name, Record, check_length
-from tfm_sppy.problem.resources import check_resources, spans_of_use
+from tfm_sppy.problem.resources import check_resources, resource_names, spans_of_use, spelling_hint
+
+VERSION_3_KEYS = ("reserved",)
+"""An instance that has none of these is written as version 1 or 2, which older releases read."""
 
 
 class Instance(Record):
     """Flights that head for one sector or cross a network, and the forecast of capacity."""
 
     format: Literal["tfm-instance"] = "tfm-instance"
-    # 2 is a network. In Python it follows from the forecast.
-    version: Literal[1, 2] = 1
+    # 1 is a sector, 2 a network, and 3 either with newer keys. In Python it follows from the rest.
+    version: Literal[1, 2, 3] = 1
     name: str | None = None
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)] = 15
     start: datetime | None = None
@@ -33,20 +37,21 @@ class Instance(Record):
     capacity: dict[Name, Count] | None = None
     # In a network: the shapes of resources, for the report's map.
     outlines: dict[Name, Outline] | None = None
+    reserved: Reserved | None = None
     flights: Annotated[tuple[Flight, ...], FailFast()]
     forecast: Forecast
 
     @model_validator(mode="before")
     @classmethod
-    def _know_a_network(cls, given: Any) -> Any:
+    def _infer_version(cls, given: Any) -> Any:
         if isinstance(given, dict) and "version" not in given:
-            return given | {"version": 2 if _names_resources(given.get("forecast")) else 1}
+            return given | {"version": oldest_version(given)}
         return given
 
     @field_validator("flights", mode="before")
     @classmethod
     def _limit_flights(cls, flights: Any, known: ValidationInfo) -> Any:
-        most = MAX_NETWORK_FLIGHTS if known.data.get("version") == 2 else MAX_FLIGHTS
+        most = MAX_FLIGHTS if known.data.get("version", 1) == 1 else MAX_NETWORK_FLIGHTS
         return check_length(flights, most, "flights")
 
     @field_validator("start", mode="before")
@@ -68,6 +73,15 @@ class Instance(Record):
             return name and ZoneInfo(name).key
         except (KeyError, OSError, ValueError):
             raise ValueError(f"{name!r:.60} is not a time zone like America/New_York") from None
+
+    @model_validator(mode="after")
+    def _check_version(self) -> Self:
+        newer = [key for key in VERSION_3_KEYS if getattr(self, key) is not None]
+        if newer and self.version < 3:
+            raise ValueError(f'the key {newer[0]!r} needs "version": 3')
+        if not self.is_network:
+            check_length(self.flights, MAX_FLIGHTS, "flights")
+        return self
 
     @model_validator(mode="after")
     def _check_unique_ids(self) -> Self:
@@ -115,6 +129,20 @@ class Instance(Record):
         return self
 
     @model_validator(mode="after")
+    def _check_reserved(self) -> Self:
+        if self.reserved is None:
+            return self
+        slots = self.reserved.slots
+        if isinstance(slots, dict) != self.is_network:
+            wanted = "a list for each resource" if self.is_network else "one list"
+            whose = "a network" if self.is_network else "a single sector"
+            raise ValueError(f"reserved.slots: {whose} needs {wanted}")
+        if isinstance(slots, dict) and (strangers := sorted(slots.keys() - set(self.resources))):
+            hint = spelling_hint(strangers[0], self.resources)
+            raise ValueError(f"reserved.slots: {strangers[0]!r} is not one of the resources{hint}")
+        return self
+
+    @model_validator(mode="after")
     def _check_clock_range(self) -> Self:
         if self.start and self.flights:
             try:
@@ -130,14 +158,12 @@ class Instance(Record):
 
     @property
     def is_network(self) -> bool:
-        return self.version == 2
+        return _names_resources(self.forecast) if self.version == 3 else self.version == 2
 
     @property
     def resources(self) -> list[str]:
         """A network's, with the uncertain ones first."""
-        weather = next(forecast_leaves(self.forecast)).weather
-        uncertain = weather.resources if isinstance(weather, Ensemble) else None
-        return [*(uncertain or ()), *(self.capacity or ())]
+        return resource_names(self.capacity, self.forecast)
 
     @property
     def periods(self) -> range:
@@ -161,6 +187,13 @@ class Instance(Record):
         # Adding to a zone's own wall clock would skip or repeat an hour at daylight saving.
         zone = ZoneInfo(self.timezone) if self.timezone else self.start.tzinfo
         return (self.start.astimezone(UTC) + elapsed).astimezone(zone)
+
+
+def oldest_version(fields: Mapping[str, Any]) -> int:
+    """The oldest version of the format that can hold an instance with these fields."""
+    if any(fields.get(key) is not None for key in VERSION_3_KEYS):
+        return 3
+    return 2 if _names_resources(fields.get("forecast")) else 1
 
 
 def _names_resources(forecast: Any) -> bool:

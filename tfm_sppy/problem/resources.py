@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Forecast, forecast_leaves
-from tfm_sppy.problem.limits import MAX_PERIODS, MAX_RESOURCES
+from tfm_sppy.problem.limits import MAX_NETWORK_PERIODS, MAX_RESOURCES
 from tfm_sppy.problem.route import stays
 
 
@@ -15,6 +15,13 @@ class Use(NamedTuple):
 
     period: int
     flight: str
+
+
+def resource_names(steady: Mapping[str, int] | None, forecast: Forecast) -> list[str]:
+    """A network's resources, with the uncertain ones first."""
+    weather = next(forecast_leaves(forecast)).weather
+    uncertain = weather.resources if isinstance(weather, Ensemble) else None
+    return [*(uncertain or ()), *(steady or ())]
 
 
 def spans_of_use(flights: Iterable[Flight]) -> dict[str, tuple[Use, Use]]:
@@ -61,11 +68,11 @@ def check_resources(
                     )
     _check_names(spans, steady, named or ())
     uses = [use for span in spans.values() for use in span]
-    if uses and max(uses).period - min(uses).period >= 2 * MAX_PERIODS:
+    if uses and max(uses).period - min(uses).period >= MAX_NETWORK_PERIODS:
         raise ValueError(
             f"flights {min(uses).flight!r} and {max(uses).flight!r} could use resources "
             f"{max(uses).period - min(uses).period:,} periods apart; "
-            f"the limit is {2 * MAX_PERIODS:,}"
+            f"the limit is {MAX_NETWORK_PERIODS:,}"
         )
 
 
@@ -79,6 +86,11 @@ def _check_names(
         raise ValueError(f"{len(known):,} is past the limit of {MAX_RESOURCES:,} resources")
     for name, (use, _) in spans.items():
         if name not in known:
-            nearest = difflib.get_close_matches(name, sorted(known), n=1)
-            hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+            hint = spelling_hint(name, known)
             raise ValueError(f"flight {use.flight!r} crosses {name!r}, which has no capacity{hint}")
+
+
+def spelling_hint(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown resource, if a known one is spelt much like it."""
+    nearest = difflib.get_close_matches(name, sorted(known), n=1)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""

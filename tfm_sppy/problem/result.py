@@ -63,7 +63,7 @@ class Result(Record):
     """Plans, their expected cost, and how far that can be from the best."""
 
     format: Literal["tfm-result"] = "tfm-result"
-    # That of the instance: 2 is for a network.
+    # 1 is for a single sector and 2 for a network, whatever the instance's own version.
     version: Literal[1, 2] = 1
     method: str
     status: Status

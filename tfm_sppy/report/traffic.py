@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.problem.capacity import sector_weather
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
@@ -33,7 +34,7 @@ def demand_under(instance: Instance, plans: Sequence[BranchPlan]) -> Demand:
         for leaf in plan.leaves:
             # A branch that cannot come true can still be drawn on its own.
             if share := leaf.probability / total if total else 1 / len(plans):
-                weather = chain.of_weather(leaf.weather, periods)
+                weather = chain.of_weather(sector_weather(instance, leaf.weather), periods)
                 planned += share * arrivals
                 expected += share * weather.mean_capacity
                 lowest = np.minimum(lowest, [layer.capacity.min() for layer in weather.layers])

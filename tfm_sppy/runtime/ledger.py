@@ -169,7 +169,7 @@ class Ledger:
         # `record` has refused any crossing that is more than rounding.
         lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
         return Result.model_construct(
-            version=self._instance.version,
+            version=2 if self._instance.is_network else 1,
             method=self._method,
             status=status,
             reason=self._reason() if status == Status.ITERATION_LIMIT else None,

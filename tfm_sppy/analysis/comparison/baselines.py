@@ -1,5 +1,6 @@
 """The plans to beat. Each is made once, and makes no use of the forecast's updates."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,10 +9,13 @@ from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import leaves_of
 from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.methods.registry import find_method
+from tfm_sppy.problem.capacity import Reserved, resource_capacity
 from tfm_sppy.problem.flight import Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member, forecast_leaves
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.limits import MAX_WHOLE_NUMBER
 from tfm_sppy.problem.plan import Plan, as_plans
+from tfm_sppy.problem.resources import spans_of_use
 from tfm_sppy.problem.result import Result
 from tfm_sppy.problem.route import Stay
 from tfm_sppy.runtime.options import Options
@@ -32,16 +36,18 @@ def expected_slots_by_resource(instance: Instance) -> dict[str, dict[int, int]]:
     """The same at each resource of a network. A single sector is one with no name."""
     if not instance.is_network:
         return {"": expected_slots(instance)}
-    periods, steady = instance.periods, instance.capacity or {}
-    means = {name: np.full(len(periods), float(steady.get(name, 0))) for name in instance.resources}
+    periods = instance.periods
+    means = {name: np.zeros(len(periods)) for name in instance.resources}
     for *_, probability, ensemble in forecast_leaves(instance.forecast):
         assert isinstance(ensemble, Ensemble)
         chances = probability * np.array([member.probability for member in ensemble.members])
+        # A forecast need not cover the periods in which no flight can use its resources.
+        covered = np.isin(periods, ensemble.covered)
         for name in ensemble.resources or ():
-            mean = chances @ [member.of(name) for member in ensemble.members]
-            # A forecast need not cover the periods in which no flight can use its resources.
-            by_period = dict(zip(ensemble.covered, mean, strict=True))
-            means[name] += [by_period.get(period, 0) for period in periods]
+            mean = chances @ resource_capacity(instance, ensemble, name, periods)
+            means[name] += covered * mean
+        for name in instance.capacity or ():
+            means[name][:] = resource_capacity(instance, ensemble, name, periods)[0]
     return {name: _whole_slots(mean, periods) for name, mean in means.items()}
 
 
@@ -71,31 +77,46 @@ def rationed(instance: Instance, queue: Iterable[Flight]) -> dict[str, Trip]:
     sector = not instance.is_network
     for flight in queue:
         stays = [Stay("", flight.arrival, 1)] if sector else flight.stays(flight.scheduled)
-        cells = [(name, first + i) for name, first, periods in stays for i in range(periods)]
+        # A route may take two slots of one resource in the same period.
+        needed = Counter((name, first + i) for name, first, length in stays for i in range(length))
         # A flight that cannot wait on the ground reaches a later slot by holding.
         waits = range(len(flight.ground_costs or flight.hold_costs) + 1)
-        wait = next((w for w in waits if all(free[name][at + w] > 0 for name, at in cells)), None)
-        if wait is not None:
-            for name, at in cells:
-                free[name][at + wait] -= 1
+        fitting = (w for w in waits if all(free[r][at + w] >= n for (r, at), n in needed.items()))
+        if (wait := next(fitting, None)) is not None:
+            for (name, at), slots in needed.items():
+                free[name][at + wait] -= slots
             delay = wait if flight.ground_costs else 0
             trips[flight.id] = Trip(flight.departure + delay, flight.arrival + delay)
     return trips
 
 
-def mean_forecast_plan(
-    instance: Instance, time_limit: float | None = None, gap: float = 0.0
-) -> tuple[Plan, ...]:
-    """The best plan if the expected slots were certain."""
-    # With no more slots than flights, a capacity that stands for "unlimited" stays in range.
-    slots = {
-        name: tuple(min(count, len(instance.flights)) for count in own.values())
-        for name, own in expected_slots_by_resource(instance).items()
+def under_mean_forecast(instance: Instance) -> Instance:
+    """The instance in which the expected slots are certain."""
+    slots = expected_slots_by_resource(instance)
+
+    def certain(resource: str, periods: range) -> tuple[int, ...]:
+        # Rounding may add a slot to a capacity that stands for "unlimited".
+        return tuple(min(slots[resource][period], MAX_WHOLE_NUMBER) for period in periods)
+
+    capacity: tuple[int, ...] | dict[str, tuple[int, ...]]
+    if instance.is_network:
+        # Constant resources stay constant: they may be used for longer than a forecast can be.
+        steady, spans = instance.capacity or {}, spans_of_use(instance.flights)
+        uncertain = [name for name in instance.resources if name not in steady]
+        uses = [use.period for name in uncertain for use in spans.get(name, ())]
+        periods = range(min(uses, default=1), max(uses, default=0) + 1)
+        capacity = {name: certain(name, periods) for name in uncertain}
+    else:
+        steady, periods = {}, instance.periods
+        capacity = certain("", periods)
+    member = Member(probability=1.0, capacity=capacity)
+    # The expected slots are already net of what is reserved.
+    reserved = instance.reserved.counts() if instance.reserved else {}
+    changes = {
+        "forecast": Ensemble(first_period=periods.start, members=(member,)),
+        "reserved": Reserved.from_counts({at: n for at, n in reserved.items() if at[0] in steady}),
     }
-    member = Member(probability=1.0, capacity=slots if instance.is_network else slots[""])
-    certain = Ensemble(first_period=instance.periods.start, members=(member,))
-    deterministic = instance.model_copy(update={"forecast": certain, "capacity": None})
-    return best_plan(deterministic, Options(gap=gap, time_limit=time_limit)).plans
+    return instance.model_copy(update=changes)
 
 
 def _whole_slots(mean: Floats, periods: range) -> dict[int, int]:

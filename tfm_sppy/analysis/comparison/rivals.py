@@ -13,7 +13,7 @@ from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Plan, as_decisions
-from tfm_sppy.problem.result import relative_gap
+from tfm_sppy.problem.result import Result, Status, relative_gap
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options, available_cores, check_options
 
@@ -53,6 +53,9 @@ class Comparison:
     """Given when any figure comes from a sample."""
     network: bool = False
     """If so, `wait_and_see` is a proved lower limit, and `evpi` an upper one."""
+    unfinished: tuple[str, ...] = ()
+    """Those of `mean_forecast` and `stochastic` whose solve stopped short of its gap. If there are
+    any, `vss` is only the difference between the plans at hand."""
 
     @property
     def vss(self) -> float:
@@ -92,10 +95,14 @@ def compare(
     progress("Solving for the stochastic plan")
     result = baselines.best_plan(instance, options.model_copy(update={"time_limit": solve_limit}))
     progress("Making and pricing the other plans")
+    for_the_mean = baselines.best_plan(
+        baselines.under_mean_forecast(instance),
+        Options(gap=gap if instance.is_network else 0, time_limit=step_limit),
+    )
     plans = (
         baselines.as_scheduled(instance),
         baselines.ration_by_schedule(instance),
-        baselines.mean_forecast_plan(instance, step_limit, gap if instance.is_network else 0),
+        for_the_mean.plans,
     )
     price = partial(_price, instance, program, gap=gap, limit=step_limit, seed=seed)
     # A network's result already shows the best holding that is known for its plan.
@@ -119,6 +126,9 @@ def compare(
 
     upper = best.cost + (best.margin or 0)
     lower = max(result.lower_bound or 0, foresight.cost - (foresight.margin or 0))
+    unfinished = [] if _reached_gap(for_the_mean) else ["mean_forecast"]
+    if not (_reached_gap(result) or relative_gap(lower, upper) <= gap):
+        unfinished.append("stochastic")
     statistical = result.confidence or any(p.margin is not None for p in (*prices, foresight))
     return Comparison(
         stochastic=best,
@@ -129,7 +139,12 @@ def compare(
         gap=relative_gap(min(lower, upper), upper),
         confidence=CONFIDENCE if statistical else None,
         network=instance.is_network,
+        unfinished=tuple(unfinished),
     )
+
+
+def _reached_gap(result: Result) -> bool:
+    return result.status in (Status.OPTIMAL, Status.GAP_REACHED)
 
 
 def _tenth(gap: float) -> float:

@@ -1,13 +1,15 @@
 """Groups of flights that a network cannot tell apart, and the cells that they take."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges
+from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.flight import AnyTrip, Flight
 from tfm_sppy.problem.forecast import Ensemble
+from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.route import Stay
 from tfm_sppy.recourse.network.traversal import Passages
 
@@ -57,16 +59,13 @@ class NetworkGroups:
         members = np.fromiter((self.index[group] for group in groups), np.int64)
         return np.bincount(members, minlength=len(self)).astype(float)
 
-    def capacities(self, steady: Mapping[str, int], ensemble: Ensemble) -> Ints:
+    def capacities(self, instance: Instance, ensemble: Ensemble) -> Ints:
         """A row for each member, with a column for each cell."""
         table = np.empty((len(ensemble.members), len(self.period_of)), np.int64)
         first = np.searchsorted(self.resource_of, np.arange(len(self.resources) + 1))
         for name, start, stop in zip(self.resources, first, first[1:], strict=False):
-            if name in steady:
-                table[:, start:stop] = steady[name]
-            elif start < stop:
-                rows = np.array([member.of(name) for member in ensemble.members])
-                table[:, start:stop] = rows[:, self.period_of[start:stop] - ensemble.first_period]
+            periods = self.period_of[start:stop]
+            table[:, start:stop] = resource_capacity(instance, ensemble, name, periods)
         return table
 
     def _passages(self) -> tuple[Passages, Ints]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.forecast import Ensemble, forecast_leaves
 from tfm_sppy.problem.holds import Flown, MemberCost, load_after, planned_load
@@ -68,14 +69,8 @@ class Loads:
         return table
 
     def _capacity(self, ensemble: Ensemble) -> tuple[Floats, Floats]:
-        """Each member's chance and its table. Periods that none can use repeat the nearest."""
-        steady = self._instance.capacity or {}
+        """Each member's chance and its table."""
         tables = np.zeros((len(ensemble.members), *self._scheduled.shape))
-        columns = np.array(self.periods, np.int64) - ensemble.first_period
         for name, row in self._row.items():
-            if name in steady:
-                tables[:, row] = steady[name]
-            elif ensemble.covered:
-                listed = [member.of(name) for member in ensemble.members]
-                tables[:, row] = np.take(listed, columns, axis=1, mode="clip")
+            tables[:, row] = resource_capacity(self._instance, ensemble, name, self.periods)
         return np.array([member.probability for member in ensemble.members]), tables
