@@ -22,6 +22,9 @@ class ObjectReader:
             if key in found:
                 raise ValueError(f"the key {key!r} is given twice in one object")
             found[key] = value
+            # What a key holds is in no list. It may be a table whose keys the user named.
+            if isinstance(value, dict) and (mistaken := _home_of(value)):
+                self._counts[mistaken] -= 1
         if home := _home_of(found):
             self._count(home)
         elif "members" in found or "first_period" in found:
@@ -38,8 +41,10 @@ class ObjectReader:
 
 def _home_of(item: dict[str, Any]) -> str | None:
     """The list that an object belongs in. The parser does not say, so its keys must."""
-    if "divert_cost" in item:
+    if "divert_cost" in item and isinstance(item.get("id"), str):
         return "flights"
-    if "capacity" in item:
-        return "periods" if isinstance(item.get("probability", []), list) else "members"
-    return None
+    if not isinstance(item.get("capacity"), list | dict):
+        return None
+    if isinstance(item.get("probability"), int | float):
+        return "members"
+    return "periods" if isinstance(item["capacity"], list) else None
