@@ -39,7 +39,7 @@ FAULTS = {
         {"crossings": [CROSSING | {"after": 3}]},
     ),
     "crossings[0].periods (flight 'A')": (FLIGHT, {"crossings": [CROSSING | {"periods": 0}]}),
-    "past the limit of 64 crossings": (FLIGHT, {"crossings": [CROSSING] * 65}),
+    "past the limit of 512 crossings": (FLIGHT, {"crossings": [CROSSING] * 513}),
     "past the limit of 16 reroutes": (FLIGHT, {"reroutes": [DETOUR] * 17}),
     "two reroutes have the name 'south'": (FLIGHT, {"reroutes": [DETOUR] * 2}),
     "so it may have no reroutes": (FLIGHT, {"reroutes": [DETOUR], "departure": 0}),
