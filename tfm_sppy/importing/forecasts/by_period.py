@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.account import Account, at_lines
-from tfm_sppy.importing.forecasts.readings import SpanPeriod, combinations
+from tfm_sppy.importing.forecasts.readings import Combination, SpanPeriod, combinations
 from tfm_sppy.importing.forecasts.rows import RateRow
 from tfm_sppy.importing.forecasts.spans import Spans, group_by_span, rows_at, slots
 from tfm_sppy.importing.tables.table import Table
@@ -46,11 +46,12 @@ class Layout:
         return Independent(first_period=self.periods.start, periods=periods)
 
     def drawn_by_span(self, rows: Sequence[RateRow]) -> Ensemble:
-        return self.ensemble_of(self.span_combinations([rows]), rows[0].row.table)
+        drawn = self.span_combinations([rows])
+        members = [Member(probability=chance, capacity=series) for chance, (series,) in drawn]
+        return self.ensemble_of(members, rows[0].row.table)
 
-    def span_combinations(self, resources: Sequence[Sequence[RateRow]]) -> tuple[Member, ...]:
-        """In each member, the resources' capacities are end to end."""
-        periods = [period for rows in resources for period in self._span_periods(rows)]
+    def span_combinations(self, resources: Sequence[Sequence[RateRow]]) -> list[Combination]:
+        periods = [self._span_periods(rows) for rows in resources]
         try:
             return combinations(periods)
         except ValueError as error:

@@ -93,9 +93,7 @@ class ResourceRates:
 
     def _drawn(self, layout: Layout) -> list[_Scenario]:
         """Each resource's spans are drawn independently of all others."""
-        width = len(layout.periods)
-        cuts = {name: slice(i * width, (i + 1) * width) for i, name in enumerate(self.rows)}
         return [
-            (member.probability, {name: member.of()[cut] for name, cut in cuts.items()})
-            for member in layout.span_combinations(list(self.rows.values()))
+            (chance, dict(zip(self.rows, capacities, strict=True)))
+            for chance, capacities in layout.span_combinations(list(self.rows.values()))
         ]

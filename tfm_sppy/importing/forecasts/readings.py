@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, get_args
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import counted
-from tfm_sppy.problem.forecast import IndependentPeriod, Member
+from tfm_sppy.problem.forecast import IndependentPeriod
 from tfm_sppy.problem.limits import MAX_FILE_BYTES, MAX_MEMBERS
 
 Draw = Literal["period", "span"]
@@ -24,25 +24,47 @@ class SpanPeriod(NamedTuple):
     states: IndependentPeriod
 
 
+class Combination(NamedTuple):
+    """One state of every span."""
+
+    probability: float
+    capacities: list[tuple[int, ...]]
+    """For each resource, its capacity in each period."""
+
+
 def check_draw(draw: Draw) -> None:
     if draw not in get_args(Draw):
         raise InputError(f"--draw: should be period or span, but is {draw!r}")
 
 
-def combinations(periods: Sequence[SpanPeriod]) -> tuple[Member, ...]:
-    """A member for each way to pick one state of every span. Too many raise a ValueError."""
-    chances = {span: states.probability for span, states in periods}
-    possible = [[state for state, p in enumerate(own) if p > 0] for own in chances.values()]
-    _check_count([len(states) for states in possible], len(periods))
-    place = {span: i for i, span in enumerate(chances)}
-    columns = [(place[span], states.capacity) for span, states in periods]
-    return tuple(
-        Member(
-            probability=math.prod(own[i] for own, i in zip(chances.values(), picks, strict=True)),
-            capacity=tuple(capacity[picks[at]] for at, capacity in columns),
-        )
-        for picks in product(*possible)
-    )
+def combinations(resources: Sequence[Sequence[SpanPeriod]]) -> list[Combination]:
+    """List every way to pick one state of each span.
+
+    Args:
+        resources: The periods of each resource, or of the one sector.
+
+    Returns:
+        The combinations that are possible.
+
+    Raises:
+        ValueError: There are too many for an instance.
+    """
+    chances = {span: states.probability for periods in resources for span, states in periods}
+    possible = [[state for state, p in enumerate(ps) if p > 0] for ps in chances.values()]
+    steady = [_steady_capacities(periods) for periods in resources]
+    # A network's file has a steady capacity only once, and not in every member.
+    written = max(steady.count(None), 1) * len(resources[0])
+    _check_count([len(states) for states in possible], written)
+    found = []
+    for picks in product(*possible):
+        state_of = dict(zip(chances, picks, strict=True))
+        capacities = [
+            same or tuple(states.capacity[state_of[span]] for span, states in periods)
+            for same, periods in zip(steady, resources, strict=True)
+        ]
+        probability = math.prod(chances[span][state] for span, state in state_of.items())
+        found.append(Combination(probability, capacities))
+    return found
 
 
 def scenario_count(states: Sequence[int]) -> str:
@@ -50,6 +72,12 @@ def scenario_count(states: Sequence[int]) -> str:
     if count < 10**15:
         return counted(count, "scenario")
     return f"about 10^{round(math.log10(count))} scenarios"
+
+
+def _steady_capacities(periods: Sequence[SpanPeriod]) -> tuple[int, ...] | None:
+    """The capacity in each period, if it is the same in all of them and in every state."""
+    levels = {capacity for _, states in periods for capacity in states.capacity}
+    return (levels.pop(),) * len(periods) if len(levels) == 1 else None
 
 
 def _check_count(states: Sequence[int], periods: int) -> None:
