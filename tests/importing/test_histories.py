@@ -16,7 +16,7 @@ from tests.histories import (
     write_lines,
 )
 from tests.support import SHARED, needs_shared, run
-from tfm_sppy import InputError, forecast_from_history, import_schedule
+from tfm_sppy import InputError, forecast_from_history, import_schedule, replay
 
 PAIRS = hourly(random_days(15))
 NOW = datetime(2025, 6, 14, 7)
@@ -67,6 +67,16 @@ LAYOUTS = {
     "date,time,rate": lambda at, rate: f"{at:%Y%m%d},{100 * at.hour},{rate}",
     "date,aar": lambda at, rate: f"{str(at).removesuffix(' 00:00:00')},{rate}",
     "time (UTC),rate": lambda at, rate: f"{in_utc(at):%Y-%m-%d %H:%M},{rate}",
+    "Facility,Date,Hour,Efficiency AAR": lambda at, rate: f"SFO,{at:%Y-%m-%d,%H},{rate}",
+    "LOCID,YYYYMMDD,HR_LOCAL,AAR": lambda at, rate: f"SFO,{at:%Y%m%d,%H},{rate}",
+    "valid_from,valid_to,acceptance rate": lambda at, rate: f"{at},,{rate}",
+    "Local Date,GMT Hour,AAR": lambda at, rate: f"{at:%Y-%m-%d},{in_utc(at).hour},{rate}",
+    "Date,GMT Hour,AAR": lambda at, rate: f"{at:%Y-%m-%d},{in_utc(at).hour},{rate}",
+    "date,hour (UTC),rate": lambda at, rate: f"{in_utc(at):%Y-%m-%d,%H},{rate}",
+    "GMT Date,Local Hour,AAR": lambda at, rate: f"{in_utc(at):%Y-%m-%d},{at.hour},{rate}",
+    "date (local),time,rate": lambda at, rate: f"{at:%Y-%m-%d},{in_utc(at):%H:%M}Z,{rate}",
+    "date,hour,rate": lambda at, rate: f"{in_utc(at):%Y-%m-%dT00:00Z,%H},{rate}",
+    "Rates by Zulu hour\ndate,hour,rate": lambda at, rate: f"{in_utc(at):%Y-%m-%d,%H},{rate}",
     "timestamp,rate": lambda at, rate: f"{at.replace(tzinfo=PACIFIC).isoformat()},{rate}",
 }
 
@@ -77,6 +87,70 @@ def test_every_layout_gives_the_same_forecast(header, plain, tmp_path):
     assert (
         forecast(write_lines(tmp_path / "h.csv", header, lines), airport="KSFO").rows == plain.rows
     )
+
+
+@pytest.mark.parametrize(
+    "total",
+    [
+        *("Sub-Total,,,900", "Total :,,,900", "SFO,2025-06-03,Total,900", "SFO Total,,,900"),
+        *("SFO,2025-06-03 Subtotal,,900", "Average,,,37.5", "Grand Total (15 days),,,900"),
+    ],
+)
+def test_rows_of_totals_are_passed_over(total, plain, tmp_path):
+    lines = [f"SFO,{at:%Y-%m-%d,%H},{rate}" for at, rate in PAIRS]
+    lines.insert(72, total)
+    made = forecast(write_lines(tmp_path / "h.csv", "Facility,Date,Hour,AAR", lines))
+    assert made.rows == plain.rows
+    assert "skipped 1 line of remarks or totals" in made.warnings[0]
+
+
+def test_other_names_are_chosen_with_the_option_that_the_message_names(plain, tmp_path):
+    history = write_lines(tmp_path / "h.csv", "Stunde,Eckwert", [f"{at},{r}" for at, r in PAIRS])
+    with pytest.raises(InputError, match="name others with --columns time=NAME,rate=NAME"):
+        forecast(history)
+    assert forecast(history, columns="time=Stunde,arrival_rate=Eckwert").rows == plain.rows
+
+
+@pytest.mark.parametrize("airport", ["SCL", None])
+def test_the_clocks_may_go_back_at_midnight(airport, tmp_path):
+    first = datetime(2025, 4, 5, 3, tzinfo=UTC)
+    walls = [
+        (first + timedelta(hours=n)).astimezone(ZoneInfo("America/Santiago")) for n in range(53)
+    ]
+    lines = [f"{wall:%Y-%m-%d %H:%M},{10 + n}" for n, wall in enumerate(walls)]
+    history = write_lines(tmp_path / "h.csv", "time,rate", lines)
+    made = forecast(history, airport=airport, date="2025-04-07", now="03:00")
+    night = ("2025-04-07 22:00", "2025-04-07 23:00", "2025-04-08 00:00")
+    assert [rate_at(made, "2025-04-05", at) for at in night] == [32, 33, 35]
+    with pytest.raises(InputError, match="23:00 already has the rate 33"):
+        forecast(history, airport="SFO", date="2025-04-07", now="03:00")
+
+
+def test_a_local_date_may_hold_an_hour_of_utc_twice(tmp_path):
+    instants = [datetime(2025, 11, 1, 7, tzinfo=UTC) + timedelta(hours=n) for n in range(102)]
+    lines = [f"{at.astimezone(PACIFIC):%Y-%m-%d},{at.hour},{n}" for n, at in enumerate(instants)]
+    history = write_lines(tmp_path / "h.csv", "Local Date,GMT Hour,AAR", lines)
+    made = forecast(history, airport="SFO", date="2025-11-05", now="04:00")
+    assert rate_at(made, "2025-11-02", "2025-11-05 23:00") == 48
+
+
+@pytest.mark.parametrize(
+    ("header", "facility", "destinations", "message"),
+    [
+        ("facility,time,rate", "KDEN", ["MCO"], "rates of DEN, but .* go to MCO"),
+        ("Facility=DEN\nnote,time,rate", "", ["MCO"], "rates of DEN, but .* go to MCO"),
+        ("facility,time,rate", "DEN", ["DEN", "MCO"], "go to MCO; give --airport DEN"),
+        ("facility,when,rate", "MCO", ["MCO"], "with --history-columns time=NAME"),
+    ],
+)
+def test_a_replay_refuses_a_history_that_does_not_fit(
+    header, facility, destinations, message, tmp_path
+):
+    history = write_lines(tmp_path / "h.csv", header, [f"{facility},{at},{r}" for at, r in PAIRS])
+    rows = [f"Z{n},2025-06-14,{to},07:00,08:30" for n, to in enumerate(destinations)]
+    flights = write_lines(tmp_path / "f.csv", "flight,date,to,departure,arrival", rows)
+    with pytest.raises(InputError, match=message):
+        replay(flights, history, dates="2025-06-14")
 
 
 def test_a_dataframe_will_do(plain):

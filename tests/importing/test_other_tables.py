@@ -13,6 +13,10 @@ LISTS = {
     "ACTUAL OFF BLOCK TIME\nZZA1,EGLL,EDDM,15-07-2025 11:30:00,15-07-2025 13:10:00,",
     "OpenSky list": "callsign,origin,destination,firstseen,lastseen,day\n"
     "ZZA1,EGLL,EDDM,2025-07-15 11:30:16+00:00,2025-07-15 13:10:29+00:00,2025-07-15 00:00:00+00:00",
+    "pyopensky": "icao24,firstseen,departure,lastseen,arrival,callsign\n"
+    "abc123,2025-07-15 11:30:00+00:00,EGLL,2025-07-15 13:10:00+00:00,EDDM,ZZA1\n"
+    "abc124,2025-07-15 11:30:00+00:00,,2025-07-15 13:10:00+00:00,LIRF,ZZA2",
+    "airports as ends": "Flight,Date,Departure,Arrival,STD,STA" + ROW,
     "OpenSky API": "icao24,firstSeen,estDepartureAirport,lastSeen,estArrivalAirport,callsign\n"
     "abc123,1752579000,EGLL,1752585000,EDDM,ZZA1    ",
 }
@@ -113,3 +117,58 @@ def test_a_misspelt_term_is_reported_though_the_table_looks_like_a_download(load
 )
 def test_a_table_that_fits_no_layout_is_told_what_it_lacks(refusal, table, columns, message):
     assert message in refusal(table, columns=columns)
+
+
+@pytest.mark.parametrize(
+    "airport",
+    [
+        *("Munich (MUC/EDDM)", "EDDM / MUC", "MUC (EDDM)", "MUC - Munich", "Munich [MUC]"),
+        *("Munich (EDDM; MUC)", "MUC (Main)", "munich (muc/eddm)", "Munich (MUC) Terminal 2"),
+    ],
+)
+def test_an_airport_may_have_its_name_and_both_codes(times, airport):
+    table = f"flight,date,to,departure,arrival\nZZA1,2025-07-15,{airport},13:30,15:10"
+    assert times(table + "\nZZA2,2025-07-15,Rome (FCO/LIRF),13:30,15:10", **MUNICH) == ARRIVAL
+
+
+@pytest.mark.parametrize("names", ["departure,arrival", "CRSDepTime,CRSArrTime"])
+def test_nadi_is_an_airport_but_a_missing_number_is_none(load, names):
+    rows = (f"\n{n},2025-07-15,AKL,{to},0900,1200" for n, to in enumerate(["NAN", "NaN", "SYD"]))
+    made = load(f"flight,date,origin,destination,{names}" + "".join(rows), airport="NAN")
+    assert [flight.id[0] for flight in made.instance.flights] == ["0"]
+
+
+@pytest.mark.parametrize(
+    ("label", "day"),
+    [
+        *(("DOF", day) for day in ("250715", "250715.0", "DOF/250715", "20250715")),
+        ("Date of flight", "250715"),
+        ("YYMMDD", "250715"),
+        ("date (DDMMYY)", "150725"),
+        ("date (MMDDYY)", "71525"),
+        ("DDMMYYYY", "15072025"),
+        ("YYYYMMDD", "20250715"),
+    ],
+)
+def test_a_date_of_digits_is_read_as_its_label_says(times, label, day):
+    assert times(f"flight,{label},departure,arrival\nZZA1,{day},1330,1510") == ARRIVAL
+
+
+def test_six_digits_with_no_order_are_refused_until_it_is_given(times, refusal):
+    table = "flight,date,departure,arrival\nZZA1,250715,1330,1510"
+    assert "'250715' has no clear order; write one like (YYMMDD)" in refusal(table)
+    assert times(table, columns="date=date (YYMMDD)") == ARRIVAL
+
+
+@pytest.mark.parametrize(
+    "total", ["Sub-Total,,,,,1", ",,,EDDM total,,1", "Total for the day,1,,,,"]
+)
+def test_a_row_of_totals_is_passed_over(times, total):
+    assert times(f"flight,date,origin,to,departure,arrival{ROW}\n{total}", **MUNICH) == ARRIVAL
+
+
+def test_a_forecasts_columns_can_be_chosen(load, refusal):
+    schedule, own_names = LISTS["timetable"], "von,bis,rate,probability\n,,40,\n15:00,16:00,4,"
+    assert "with --forecast-columns from=NAME,to=NAME" in refusal(schedule, own_names)
+    chosen = load(schedule, own_names, forecast_columns="from=von,to=bis")
+    assert chosen.instance == load(schedule, own_names.replace("von,bis", "from,to")).instance

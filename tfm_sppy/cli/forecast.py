@@ -16,6 +16,10 @@ TimezoneOption = Annotated[
 DateOrderOption = Annotated[
     str | None, Option(metavar="mdy|dmy", help="How to read 01/02/2024, if nothing shows it.")
 ]
+HistoryColumnsOption = Annotated[
+    str,
+    Option(metavar="FIELD=NAME,...", help="The history's own names for time, rate and so on."),
+]
 
 
 def forecast(
@@ -29,6 +33,7 @@ def forecast(
     ] = None,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
+    columns: HistoryColumnsOption = "",
 ) -> None:
     """Make a forecast from the earlier days that were most like this one so far."""
     from tfm_sppy.importing.histories.forecast_table import forecast_from_history
@@ -44,6 +49,7 @@ def forecast(
         airport=airport,
         timezone=timezone,
         date_order=cast(Any, date_order),
+        columns=columns,
     )
     write_csv(made.rows, out)
     for warning in made.warnings:

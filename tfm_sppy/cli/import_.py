@@ -24,6 +24,9 @@ DrawOption = Annotated[
         help="Draw a forecast table's rate anew in each period, or once for each span.",
     ),
 ]
+ForecastColumnsOption = Annotated[
+    str, _text("FIELD=NAME,...", "The forecast table's own names for from, to, rate and so on.")
+]
 
 
 def import_schedule(
@@ -70,6 +73,10 @@ def import_schedule(
     detours: Annotated[
         float | None, _text("MILES", "In a network, offer reroutes this far left and right.")
     ] = None,
+    name_property: Annotated[
+        str | None, _text("KEY", "The property that holds the features' names, if it is not found.")
+    ] = None,
+    forecast_columns: ForecastColumnsOption = "",
 ) -> None:
     """Make an instance from a schedule and a forecast. A resource column makes a network."""
     from tfm_sppy.importing import prepare as importing
@@ -91,6 +98,8 @@ def import_schedule(
         draw=cast(Any, draw),
         airspace=airspace,
         detours=detours,
+        name_property=name_property,
+        forecast_columns=forecast_columns,
         progress=note,
     )
     deliver(made, out, inputs=(schedule, forecast, policy, airspace))

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
-from tfm_sppy.cli.forecast import HISTORY_HELP, DateOrderOption, MembersOption, TimezoneOption
+from tfm_sppy.cli.forecast import (
+    HISTORY_HELP,
+    DateOrderOption,
+    HistoryColumnsOption,
+    MembersOption,
+    TimezoneOption,
+)
 from tfm_sppy.cli.saved import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, launched
@@ -37,6 +43,7 @@ def replay(
     columns: Annotated[
         str, Option(metavar="FIELD=NAME,...", help="The schedule's own names, as for import.")
     ] = "",
+    history_columns: HistoryColumnsOption = "",
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
 ) -> None:
@@ -66,6 +73,7 @@ def replay(
             timezone=timezone,
             date_order=cast(Any, date_order),
             columns=columns,
+            history_columns=history_columns,
             processes=available_cores() if processes is None else processes,
             checkpoint=checkpoint,
             progress=keeper.keep,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.import_ import DrawOption, deliver
+from tfm_sppy.cli.import_ import DrawOption, ForecastColumnsOption, deliver
 from tfm_sppy.cli.saved import result_file
 from tfm_sppy.errors import InputError
 
@@ -25,6 +25,7 @@ def revise(
         Option(metavar="FILE", help="A new table of rates, or JSON in which period 1 is now."),
     ] = None,
     draw: DrawOption = "period",
+    forecast_columns: ForecastColumnsOption = "",
     branch: Annotated[
         str, Option(metavar="0,1", help="How each forecast update so far came out.")
     ] = "",
@@ -58,6 +59,7 @@ def revise(
         period=period,
         forecast=forecast,
         draw=cast(Any, draw),
+        forecast_columns=forecast_columns,
         branch=indexes,
         holding=_items(holding),
         reopen_cancellations=reopen_cancellations,

@@ -1,20 +1,32 @@
-"""The names that a schedule's columns go by."""
+"""The names that the columns of schedules, forecasts and histories go by.
+
+Each field lists its names with the best first, in lower case and without punctuation.
+"""
 
 import re
 from collections.abc import Mapping
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.costs.terms import FlightTerms
-from tfm_sppy.importing.tables.header import Vocabulary, plain_name
+from tfm_sppy.importing.tables.header import ColumnChoice, Vocabulary, names_in, plain_name
 
 
 def _vocabulary(**names: str) -> dict[str, list[str]]:
     return {key: aliases.split() for key, aliases in names.items()}
 
 
-def _joined(first: Vocabulary, then: Vocabulary) -> dict[str, list[str]]:
-    return {key: [*first.get(key, ()), *then.get(key, ())] for key in {**first, **then}}
+def _joined(*vocabularies: Vocabulary) -> dict[str, list[str]]:
+    keys = (key for words in vocabularies for key in words)
+    return {key: [name for words in vocabularies for name in words.get(key, ())] for key in keys}
 
+
+_DATES = _vocabulary(
+    date="date yyyymmdd yymmdd mmddyyyy ddmmyyyy",
+    year="year yyyy",
+    month="month",
+    day="dayofmonth day daynum",
+)
 
 TERMS: Vocabulary = {name: [plain_name(name)] for name in FlightTerms.model_fields} | _vocabulary(
     aircraft_class="aircraftclass class"
@@ -25,9 +37,6 @@ _US_FIELDS = _vocabulary(
     flight="opcarrierflnum flightnumberreportingairline flightnumberoperatingairline flightnum "
     "flnum flnumber flightnumber mktcarrierflnum flightnumbermarketingairline flight",
     date="fldate flightdate date",
-    year="year",
-    month="month",
-    day="dayofmonth day",
     carrier="opuniquecarrier opcarrier uniquecarrier reportingairline iatacodereportingairline "
     "operatingairline iatacodeoperatingairline carriercode airlinecode carrier mktuniquecarrier "
     "mktcarrier marketingairlinenetwork iatacodemarketingairline airline",
@@ -59,37 +68,83 @@ _OWN_FIELDS = _vocabulary(
 )
 OWN_TIMES = _vocabulary(
     departure="departure scheduleddeparture departuretime std etd scheduleddeparturetime "
-    "scheduleddeptime scheddep deptime sobt eobt iobt filedoffblocktime etot firstseen",
+    "scheduleddeptime scheddep deptime sobt eobt iobt filedoffblocktime etot firstseen "
+    "takeofftime takeoff",
     arrival="arrival scheduledarrival arrivaltime sta eta scheduledarrivaltime "
-    "scheduledarrtime schedarr arrtime sibt eibt filedarrivaltime eldt lastseen",
+    "scheduledarrtime schedarr arrtime sibt eibt filedarrivaltime eldt lastseen "
+    "landingtime landing",
+)
+_AT_THE_RUNWAY = _vocabulary(
+    departure="firstseen etot ctot ttot stot atot wheelsoff takeofftime takeoff",
+    arrival="lastseen eldt tldt sldt aldt wheelson landingtime landing touchdown",
+)
+TIMES_IN_THE_AIR = names_in(_AT_THE_RUNWAY)
+"""The names of times at the runway. All others are taken to be at the gate."""
+
+ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _OWN_FIELDS, _DATES), **US_TIMES, **TERMS}
+PLAIN: Vocabulary = {**_joined(_OWN_FIELDS, _US_FIELDS, _DATES), **OWN_TIMES, **TERMS}
+
+_BEGINNINGS = "from start starttime fromtime validfrom begin begintime periodstart"
+_RATES = (
+    "hourlyrate arrrate arrivalrate aar airportarrivalrate capacityaar effaar rate efficiencyaar "
+    "acceptancerate airportacceptancerate arrivalsperhour"
+)
+FORECAST: Vocabulary = {"from": _BEGINNINGS.split()} | _vocabulary(
+    to="to end until totime endtime validto validuntil periodend",
+    hourly_rate=f"hourlyrate rate aar {_RATES}",
+    probability="probability prob chance",
+    member="member scenario",
+    resource="resource",
+    at_once="atonce",
+)
+HISTORY: Vocabulary = _joined(
+    _vocabulary(
+        time="localtime datetime timestamp time from start starttime localhour hourlocal hrlocal "
+        f"hour hr {_BEGINNINGS} hourofday hhmm",
+        rate=_RATES,
+        airport="airport facility locid airportcode apt arpt icao iata",
+        quarter="quarter qtr quarterhour localqtr",
+        minute="minute",
+        date="localdate",
+        year_month="yyyymm",
+        day="day daynum",
+    ),
+    _DATES,
 )
 
-ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _OWN_FIELDS), **US_TIMES, **TERMS}
-PLAIN: Vocabulary = {**_joined(_OWN_FIELDS, _US_FIELDS), **OWN_TIMES, **TERMS}
-
-_FIELDS = {plain_name(key): key for key in ON_TIME} | {
-    "class": "aircraft_class",
-    "distance": "miles",
-}
 _BETWEEN_CHOICES = re.compile(r",(?=[\w ]+=)")
 
 
-def chosen_columns(columns: str | Mapping[str, str]) -> dict[str, str]:
-    """The label that `--columns` gives each field. An empty one leaves the field without."""
+def chosen_columns(
+    columns: str | Mapping[str, str], vocabulary: Vocabulary, option: str
+) -> ColumnChoice:
+    """Read the value of an option like `--columns flight=Vol,departure=Départ`.
+
+    Args:
+        columns: The option's text, or its pairs of field and label.
+        vocabulary: The table's fields. Any name of a field stands for it.
+        option: The option's name, for messages.
+
+    Returns:
+        The label that each field was given.
+
+    Raises:
+        InputError: A field is unknown, has no label or is given twice.
+    """
     if isinstance(columns, str):
         pairs = [item.split("=", 1) for item in _BETWEEN_CHOICES.split(columns.strip(", ")) if item]
     else:
         pairs = [[str(field), str(label)] for field, label in columns.items()]
-    chosen = {}
+    fields = {name: key for key, names in vocabulary.items() for name in names}
+    fields |= {plain_name(key): key for key in vocabulary}
+    labels = {}
     for field, *label in pairs:
         if not label:
-            raise InputError(f"--columns: {field!r} is not like flight=NAME,departure=NAME")
-        if not (key := _FIELDS.get(plain_name(field))):
-            raise InputError(
-                f"--columns: {field.strip()!r} is not a field; the fields are flight, departure, "
-                "arrival, date, carrier, origin, destination, miles, class and the policy's terms"
-            )
-        if key in chosen:
-            raise InputError(f"--columns: {field.strip()} is given twice")
-        chosen[key] = label[0].strip()
-    return chosen
+            raise InputError(f"{option}: {field!r} is not like {next(iter(vocabulary))}=NAME")
+        if not (key := fields.get(plain_name(field))):
+            known = listed(list(vocabulary), len(vocabulary))
+            raise InputError(f"{option}: {field.strip()!r} is not a field; the fields are {known}")
+        if key in labels:
+            raise InputError(f"{option}: {field.strip()} is given twice")
+        labels[key] = label[0].strip()
+    return ColumnChoice(option, labels)

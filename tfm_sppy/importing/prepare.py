@@ -24,6 +24,7 @@ from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.dates import DateOrder
 from tfm_sppy.importing.tables.moments import AnyTime
 from tfm_sppy.importing.tables.reader import TableSource
+from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
 
@@ -57,6 +58,8 @@ def import_schedule(
     draw: Draw = "period",
     airspace: AnyPath | Mapping[str, Any] | None = None,
     detours: float | None = None,
+    name_property: str | None = None,
+    forecast_columns: str | Mapping[str, str] = "",
     progress: Callable[[str], None] = lambda step: None,
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
@@ -71,14 +74,15 @@ def import_schedule(
     A table with a `resource` column makes a network, on the clock of `timezone`. Its lines and
     outlines are in `airspace`, a GeoJSON file or object, and `detours` offers reroutes that many
     miles to either side. `airport` may then be several, like `"EWR,JFK"`. `progress` hears each
-    step's name.
+    step's name. `name_property` chooses the property that holds the features' names, and
+    `forecast_columns` is to the forecast what `columns` is to the schedule.
     """
     request = Request.parse(
         airport, date, from_time, to_time, carriers, timezone, date_order, columns
     )
     rules = read_policy(Path(policy)) if policy else Policy()
-    account = Account()
-    opened = open_forecast(forecast)
+    account = Account(warnings=doubts_about(request.zone))
+    opened = open_forecast(forecast, forecast_columns)
     if isinstance(opened, ForecastTable) and opened.names_resources:
         # Only a network needs shapely and pyproj, which are slow to load.
         from tfm_sppy.importing.airspace.network import NetworkImport
@@ -92,12 +96,13 @@ def import_schedule(
             period_minutes=period_minutes,
             draw=draw,
             detours=detours,
+            name_property=name_property,
         )
         return prepared(fields, forecast, account)
-    if airspace is not None or detours is not None:
+    if airspace is not None or detours is not None or name_property:
         raise InputError(
-            "--airspace and --detours are for a network, which needs a forecast table with a "
-            "resource column"
+            "--airspace, --name-property and --detours are for a network, which needs a forecast "
+            "table with a resource column"
         )
     selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)

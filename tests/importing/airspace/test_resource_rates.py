@@ -2,8 +2,11 @@
 
 import pytest
 
-from tests.networks_by_hand import DOWNLOAD, RATES
+from tests.networks_by_hand import DOWNLOAD, MERIDIAN, RATES, feature, ring
+from tfm_sppy import InputError, revise, solve
 
+BOX = feature("Polygon", [ring(-80.5, -73)])
+OCCUPIED = feature("Polygon", [ring(-80.5, -73)], count="occupancy")
 CHANCES = """resource,from,to,hourly_rate,probability
 Gate,,,40,
 Gate,14:00,15:00,40,0.75
@@ -55,3 +58,50 @@ def test_spans_are_drawn_independently_for_each_resource(load):
 )
 def test_a_fault_is_named(refusal, rates, options, cause):
     assert cause in refusal(DOWNLOAD, rates, **options)
+
+
+def test_many_resources_need_no_members(load):
+    flights = DOWNLOAD + "2025-07-15,UA,2,ORD,BOS,0100,0420\n"
+    airports = ["ORD", "BOS", "ATL", "DEN", "JFK", "LAX", "MIA", "SEA", "SFO", "DFW", "IAD"]
+    names = [f"{code} {end}" for code in airports for end in ("arrivals", "departures")]
+    rates = "resource,from,to,rate,probability\n" + "".join(f"{name},,,24,\n" for name in names)
+    instance = load(flights, rates, period_minutes=5).instance
+    assert len(names) * len(instance.periods) > 2000
+    assert instance.capacity == dict.fromkeys(names, 2)
+    rates += "Gate,,,12,0.5\nGate,,,36,0.5"
+    members = load(flights, rates, period_minutes=5, draw="span").instance.forecast.members
+    assert [set(member.of("Gate")) for member in members] == [{1}, {3}]
+
+
+@pytest.fixture
+def revised(load, tmp_path):
+    """Import a box or a line with one kind of rate, and revise it with a row of another table."""
+
+    def revised(shape, column, row):
+        rates = f"resource,from,to,{'at_once' if shape is OCCUPIED else 'hourly_rate'}\nGate,,,8"
+        instance = load(DOWNLOAD, rates, shape, now="12:00").instance
+        (tmp_path / "new.csv").write_text(f"resource,from,to,{column}\n{row}")
+        return revise(instance, solve(instance, "ef"), period=2, forecast=tmp_path / "new.csv")
+
+    return revised
+
+
+@pytest.mark.parametrize(
+    ("shape", "column", "row", "cause"),
+    [
+        (OCCUPIED, "hourly_rate", "Gate,,,8", "'Gate' counts occupancy, so give at_once"),
+        (BOX, "at_once", "Gate,,,2", "'Gate' counts entries, so give hourly_rate"),
+        (MERIDIAN, "at_once", "Gate,,,2", "'Gate' counts entries, so give hourly_rate"),
+        (BOX, "at_once", "BOS arrivals,,,2", "'BOS arrivals' counts entries"),
+    ],
+    ids=["outline", "entries", "line", "airport"],
+)
+def test_a_revision_must_count_as_the_import_did(revised, shape, column, row, cause):
+    with pytest.raises(InputError, match=f"new.csv: line 2: {cause}"):
+        revised(shape, column, row)
+
+
+def test_a_revision_takes_the_same_kind_of_rate_and_warns_of_a_strange_name(revised):
+    assert revised(OCCUPIED, "at_once", "Gate,,,5").instance.capacity == {"Gate": 5}
+    assert revised(BOX, "hourly_rate", "Gate,,,20").instance.capacity == {"Gate": 5}
+    assert "the rates of 'Gaet' change nothing" in revised(BOX, "rate", "Gaet,,,20").warnings[0]

@@ -1,7 +1,7 @@
 """The days to replay, from a schedule, a history and a policy."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from tfm_sppy.analysis.replay.past_day import PastDay
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
-from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy, read_policy
 from tfm_sppy.importing.histories.past_rates import read_history
+from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.day_order import show_dates
 from tfm_sppy.importing.schedules.first_period import timeline_for
+from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.many_days import daily_schedules
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.dates import DateOrder, parse_date
@@ -46,15 +49,18 @@ def read_days(
     now: str | dt.time,
     policy: AnyPath | None,
     account: Account,
+    history_columns: str | Mapping[str, str] = "",
 ) -> list[PastDay]:
     """The days that have flights, their own real rates, and an earlier day to forecast from."""
     moment = moment_option("--now", now)
     if moment.day or moment.offset or moment.minutes % QUARTER_MINUTES:
         raise InputError(f"--now: should be a quarter hour like 04:00 or 04:15, but is {now}")
     rules = read_policy(Path(policy)) if policy else Policy()
-    rates = read_history(history, request, account)
+    choice = chosen_columns(history_columns, HISTORY, "--history-columns")
+    rates, airport = read_history(history, request, choice, account)
     days, pricing = [], Account(warnings=account.warnings)
     for selected in daily_schedules(schedule, request, dates, account):
+        _check_same_airport(selected, airport, source_name(history))
         timeline = timeline_for(selected, now, QUARTER_MINUTES)
         flights = priced_flights(selected.legs, rules, timeline, pricing)
         days.append(PastDay(selected.window.opens.date(), flights, timeline, rates))
@@ -74,6 +80,18 @@ def _date(text: str, order: DateOrder | None) -> dt.date:
         return parse_date(text, order)
     except ValueError as error:
         raise InputError(f"--dates: {text!r} {error}") from None
+
+
+def _check_same_airport(selected: Schedule, airport: str | None, history_name: str) -> None:
+    """A history whose code is no airport's may be a sector's, whose flights go to many."""
+    destinations = {leg.destination for leg in selected.legs if leg.destination}
+    others = sorted(code for code in destinations - {airport} if airport_position(code))
+    if others and airport_position(airport):
+        advice = f"give --airport {airport}" if airport in destinations else "give their history"
+        raise InputError(
+            f"{history_name} has the rates of {airport}, but flights of "
+            f"{selected.legs[0].row.table.name} go to {listed(others)}; {advice}"
+        )
 
 
 def _can_pay(day: PastDay) -> bool:

@@ -20,6 +20,7 @@ from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.dates import DateOrder
 from tfm_sppy.importing.tables.reader import TableSource
+from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.weather.history import QUARTER_MINUTES
 from tfm_sppy.weather.like_days import MEMBERS, check_members
 
@@ -69,6 +70,7 @@ def replay(
     timezone: str | None = None,
     date_order: DateOrder | None = None,
     columns: str | Mapping[str, str] = "",
+    history_columns: str | Mapping[str, str] = "",
     processes: int = 1,
     checkpoint: AnyPath | None = None,
     progress: Callable[[Replay], None] = lambda so_far: None,
@@ -78,14 +80,18 @@ def replay(
     `dates` is the first and the last, as a pair or as "2017-01-01:2017-01-31". Finished days are
     kept in the file `checkpoint`, and taken from it if their inputs are the same. `progress` gets
     the replay so far, at the start and after each day. With several `processes`, a script must make
-    this call under `if __name__ == "__main__":`.
+    this call under `if __name__ == "__main__":`. `columns` and `history_columns` give the two
+    tables' own names for their columns.
     """
     routine = _routine(every, members)
     if processes < 1:
         raise InputError(f"--processes: should be 1 or more, but is {processes}")
     request = Request.parse(airport, None, None, None, (), timezone, date_order, columns)
-    wanted, account = chosen_dates(dates, step_days, date_order), Account()
-    days = read_days(schedule, history, request, wanted, now, policy, account)
+    wanted, account = (
+        chosen_dates(dates, step_days, date_order),
+        Account(warnings=doubts_about(request.zone)),
+    )
+    days = read_days(schedule, history, request, wanted, now, policy, account, history_columns)
     finished = FinishedDays(Path(checkpoint) if checkpoint else None, routine)
     kept = [finished.get(day) for day in days]
     to_do = [day for day, costs in zip(days, kept, strict=True) if costs is None]

@@ -1,6 +1,6 @@
 """Make the instance to solve now from an earlier one, its plan and what has been learnt."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
@@ -29,6 +29,7 @@ def revise(
     period: int | None = None,
     forecast: TableSource | Forecast | None = None,
     draw: Draw = "period",
+    forecast_columns: str | Mapping[str, str] = "",
     branch: Sequence[int] = (),
     holding: Collection[str] = (),
     reopen_cancellations: bool = False,
@@ -36,8 +37,8 @@ def revise(
     """Make the instance that is left once `result` has been followed until `now` or `period`.
 
     That time is period 1 of the new instance, and a JSON `forecast` counts its periods from it.
-    Without one, the old forecast goes on. `draw` says how to read a table, as in an import.
-    `branch` says how the updates so far came out.
+    Without one, the old forecast goes on. `draw` and `forecast_columns` say how to read a table,
+    as in an import. `branch` says how the updates so far came out.
     `holding` names flights that have reached the sector and still wait to enter.
     With `reopen_cancellations`, a cancellation is final only once the flight was due to leave.
     """
@@ -56,7 +57,7 @@ def revise(
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
     }
-    source = open_forecast(forecast) if clock else forecast
+    source = open_forecast(forecast, forecast_columns) if clock else forecast
     if instance.is_network and isinstance(source, ForecastTable) and clock:
         fields |= _network_forecast(instance, source, draw, left, clock, account)
     else:
@@ -76,7 +77,11 @@ def _network_forecast(
     """A steady resource that the table does not name keeps its capacity."""
     if not table.names_resources:
         raise InputError(f"{table.header.name}: a network's table needs a resource column")
+    # Only a network needs shapely and pyproj, which are slow to load.
+    from tfm_sppy.importing.airspace.lookup import check_against_instance
+
     rates = ResourceRates.read(table, draw, clock.arrivals, clock.zone, account)
+    check_against_instance(rates.rows, instance, account)
     steady, ensemble = rates.capacities(left.flights, clock.timeline, account)
     steady |= {
         name: room for name, room in (instance.capacity or {}).items() if name not in rates.rows

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +15,9 @@ from tfm_sppy.files.documents import AnyPath, parse_json
 from tfm_sppy.files.explain import shown
 from tfm_sppy.files.text import read_text
 from tfm_sppy.importing.account import Account, listed
-from tfm_sppy.importing.airspace.shapes import parse_shape
+from tfm_sppy.importing.airspace.shapes import filled, is_label, parse_shape
 from tfm_sppy.importing.schedules.airports import airport_code, airport_position
-from tfm_sppy.importing.tables.cells import as_text, clean
+from tfm_sppy.importing.tables.cells import as_text, clean, clean_code
 
 # A shapefile cuts the names of properties to ten letters.
 _DESTINATIONS = ("destinations", "destination", "destinatio")
@@ -30,27 +30,61 @@ class Feature(NamedTuple):
     occupancy: bool
 
 
-class Airspace:
-    """A feature is checked when it is asked for, so a fault in one that is unused does no harm."""
+class _Part(NamedTuple):
+    """A feature as the file has it. Several may share a name."""
 
-    def __init__(self, source: AnyPath | Mapping[str, Any]) -> None:
+    properties: dict[str, Any]
+    geometry: Any
+
+    def get(self, *keys: str) -> Any:
+        """The first of these properties that has a value, in that letter case or else in any."""
+        found = {key.lower(): value for key, value in self.properties.items()} | self.properties
+        spellings = (spelling for key in keys for spelling in (key, key.lower()))
+        return next((found[key] for key in spellings if key in found), None)
+
+
+class Airspace:
+    """The features of a GeoJSON file, by name.
+
+    A feature is checked when it is asked for, so a fault in one that is unused does no harm.
+
+    Args:
+        source: The file, or its content.
+        wanted: The names that will be asked for. They show which property holds the names.
+        name_property: The property that holds the names, if the user chose one.
+
+    Attributes:
+        name: The file's name, for messages.
+        properties: The properties that have a value in some feature. A feature's `id` is one.
+        name_property: The property that the names were taken from.
+
+    Raises:
+        InputError: The file is not GeoJSON, or it lacks the chosen property.
+    """
+
+    def __init__(
+        self,
+        source: AnyPath | Mapping[str, Any],
+        wanted: Collection[str],
+        name_property: str | None = None,
+    ) -> None:
         if isinstance(source, str | PathLike):
             self.name = str(Path(source))
             document = parse_json(source, read_text(Path(source)))
         else:
             self.name, document = "the airspace", source
-        self._by_name: dict[str, list[tuple[dict[str, Any], Any]]] = defaultdict(list)
-        keys: dict[str, None] = {}
-        for feature in self._features(document):
-            given = feature.get("properties")
-            items = given.items() if isinstance(given, Mapping) else ()
-            properties = {clean(str(key)).lower(): value for key, value in items}
-            keys |= dict.fromkeys(properties)
-            if name := clean(as_text(properties.get("name"))):
-                self._by_name[name].append((properties, feature.get("geometry")))
-        if not self._by_name:
-            others = f"; their properties are {listed(list(keys))}" if keys else ""
-            raise InputError(f"{self.name}: no feature has a name property{others}")
+        parts = [_Part(_properties(f), f.get("geometry")) for f in self._features(document)]
+        self.properties = list(dict.fromkeys(key for part in parts for key in part.properties))
+        self.name_property = name_property or _property_with(wanted, parts)
+        self._by_name: dict[str, list[_Part]] = defaultdict(list)
+        for part in parts:
+            if name := clean_code(as_text(part.get(self.name_property))):
+                self._by_name[name].append(part)
+        if name_property and not self._by_name:
+            raise InputError(
+                f"{self.name}: --name-property: no feature has {shown(name_property)}; "
+                f"their properties are {listed(self.properties, 30) or 'all empty'}"
+            )
 
     def __contains__(self, name: str) -> bool:
         return name in self._by_name
@@ -64,10 +98,11 @@ class Airspace:
 
     def feature(self, name: str, account: Account) -> Feature:
         """Features that share a name are the parts of one, as some tools save them."""
-        parts = self._by_name[name]
+        named = self._by_name[name]
+        parts = [part for part in named if part.geometry and not is_label(part.geometry)] or named
         try:
-            shapes = [parse_shape(geometry) for _, geometry in parts]
-            rules = {(_destinations(own), _is_occupancy(own)) for own, _ in parts}
+            shapes = [parse_shape(part.geometry) for part in parts]
+            rules = {(_destinations(part), _is_occupancy(part)) for part in parts}
         except ValueError as error:
             raise self.fault(name, str(error)) from None
         if len(rules) > 1:
@@ -76,8 +111,14 @@ class Airspace:
             )
         repairs = [repair for shape in shapes for repair in shape.repairs]
         repairs += [f"is the name of {len(parts)} features, which were joined"] * (len(parts) > 1)
+        destinations, occupancy = rules.pop()
+        geometry = shapely.union_all([shape.geometry for shape in shapes])
+        if occupancy:
+            geometry = filled(geometry)
+            if not geometry.area:
+                repairs.append("counts occupancy, but is a line that does not close on itself")
         account.warnings += [f"{self.name}: {name!r} {news}" for news in dict.fromkeys(repairs)]
-        return Feature(shapely.union_all([shape.geometry for shape in shapes]), *rules.pop())
+        return Feature(geometry, destinations, occupancy)
 
     def fault(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.name}: feature {shown(name)}: {cause}")
@@ -100,18 +141,40 @@ class Airspace:
         return list(features)
 
 
-def _destinations(properties: Mapping[str, Any]) -> frozenset[str]:
+def _properties(feature: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that have a value. Layers that were merged leave each other's properties null."""
+    given = feature.get("properties")
+    items = [("id", feature.get("id")), *(given.items() if isinstance(given, Mapping) else ())]
+    return {str(key).strip(): value for key, value in items if clean_code(as_text(value))}
+
+
+def _property_with(wanted: Collection[str], parts: Sequence[_Part]) -> str:
+    """The property that has the most of the wanted names, or else `name`."""
+    holders: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
+    for i, part in enumerate(parts):
+        for key, value in {**part.properties, "name": part.get("name")}.items():
+            if (name := clean_code(as_text(value))) in wanted:
+                holders[key][name].add(i)
+    most = max(map(len, holders.values()), default=0)
+    best = [key for key, names in holders.items() if len(names) == most]
+    # Properties that give one name to different features leave the choice to the user.
+    agree = all(holders[key] == holders[best[0]] for key in best)
+    return best[0] if best and agree and "name" not in best else "name"
+
+
+def _destinations(part: _Part) -> frozenset[str]:
     """A list, or the text that an editor's table makes of one: `BOS, JFK` or `(2:BOS,JFK)`."""
-    given = next((properties[key] for key in _DESTINATIONS if key in properties), None)
+    given = part.get(*_DESTINATIONS)
     text = " ".join(map(as_text, given)) if isinstance(given, list | tuple) else as_text(given)
-    codes = frozenset(map(airport_code, re.findall(r"\w+", re.sub(r"^\(\d+:", "", clean(text)))))
+    words = re.findall(r"\w+", re.sub(r"^\(\d+:", "", clean_code(text)))
+    codes = frozenset(map(airport_code, words))
     if unknown := sorted(code for code in codes if not airport_position(code)):
         raise ValueError(f"destinations: {shown(unknown[0])} is not a known airport's code")
     return codes
 
 
-def _is_occupancy(properties: Mapping[str, Any]) -> bool:
-    count = clean(as_text(properties.get("count"))).lower()
+def _is_occupancy(part: _Part) -> bool:
+    count = clean(as_text(part.get("count"))).lower()
     if count not in ("", "entry", "entries", "occupancy"):
         raise ValueError(f"count: should be entries or occupancy, but is {shown(count)}")
     return count == "occupancy"

@@ -12,6 +12,7 @@ from tfm_sppy.importing.airspace.tracks import Touch, Track, length_in_miles, to
 from tfm_sppy.importing.costs.policy import Taxi
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.leg import Leg
+from tfm_sppy.importing.schedules.time_columns import is_in_the_air
 from tfm_sppy.importing.timeline import MINUTE, Timeline
 from tfm_sppy.problem.route import Crossing
 
@@ -102,9 +103,11 @@ class Navigator:
 
     def _in_the_air(self, leg: Leg) -> tuple[datetime, timedelta]:
         """The takeoff and the flying time. A leg that is too short taxis for less."""
-        taxiing = self.taxi.out_minutes + self.taxi.in_minutes
+        table = leg.row.table
+        out_minutes = 0 if is_in_the_air(table, "departure") else self.taxi.out_minutes
+        taxiing = out_minutes + (0 if is_in_the_air(table, "arrival") else self.taxi.in_minutes)
         share = min(leg.minutes / taxiing, 1) if taxiing else 1
-        takeoff = leg.departure + _whole(share * self.taxi.out_minutes * MINUTE)
+        takeoff = leg.departure + _whole(share * out_minutes * MINUTE)
         return takeoff, max(leg.minutes - taxiing, 0) * MINUTE
 
 

@@ -13,7 +13,7 @@ from tfm_sppy.importing.airspace.detours import check_detours, detours_of
 from tfm_sppy.importing.airspace.geojson import Airspace
 from tfm_sppy.importing.airspace.itineraries import Itinerary, Navigator, direct_track
 from tfm_sppy.importing.airspace.lookup import named_features
-from tfm_sppy.importing.airspace.shapes import SWAPPED, outline_of
+from tfm_sppy.importing.airspace.shapes import LONGITUDE_FIRST, outline_of
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.forecasts.by_resource import ResourceRates
@@ -45,10 +45,11 @@ class NetworkImport:
         period_minutes: int,
         draw: Draw,
         detours: float | None,
+        name_property: str | None,
     ) -> dict[str, Any]:
         """Those of the instance."""
         check_detours(detours)
-        airspace = None if geojson is None else Airspace(geojson)
+        airspace = None if geojson is None else Airspace(geojson, forecast.resources, name_property)
         self.progress(f"Reading {source_name(schedule)}")
         selected = select_flights(schedule, self.request, self.account)
         rates = ResourceRates.read(forecast, draw, selected.window, selected.zone, self.account)
@@ -61,7 +62,10 @@ class NetworkImport:
         navigator = Navigator(rates.rows.keys(), features, self.policy.taxi)
         direct = self._itineraries(selected, navigator)
         if airspace and (swapped := navigator.swapped_features()):
-            raise airspace.fault(swapped[0], f"no flight touches it, and {SWAPPED}")
+            self.account.warnings.append(
+                f"{airspace.name}: no flight touches {listed([repr(name) for name in swapped])}, "
+                f"but some would if longitude and latitude were swapped; {LONGITUDE_FIRST}"
+            )
         selected = self._entering(selected, direct, rates.rows.keys())
         timeline = timeline_for(selected, now, period_minutes)
         routes: dict[str, dict[str, Any]] = {

@@ -65,8 +65,11 @@ def touches(tracks: Sequence[Track], shapes: Sequence[shapely.Geometry]) -> list
             for shape, distance in along[arc]:
                 miles.setdefault(shape, []).append(flown + distance)
             flown += length_in_miles(arc)
-        shares = {shape: [min(m / (flown or 1), 1) for m in own] for shape, own in miles.items()}
-        found.append([Touch(shape, min(own), max(own)) for shape, own in shares.items()])
+        if flown:
+            shares = {shape: [min(m / flown, 1) for m in met] for shape, met in miles.items()}
+            found.append([Touch(shape, min(met), max(met)) for shape, met in shares.items()])
+        else:  # A round trip is taken to stay over its airport from takeoff to landing.
+            found.append([Touch(shape, 0, 1) for shape in miles])
     return found
 
 
@@ -77,7 +80,7 @@ def _miles_along(
     found: list[list[tuple[int, float]]] = [[] for _ in arcs]
     if not (arcs and shapes):
         return found
-    lines = np.array([shapely.LineString(great_circle(*arc)) for arc in arcs])
+    lines = np.array([_drawn(*arc) for arc in arcs])
     laid = np.concatenate([_shifted(shapes, turn) for turn in _TURNS])
     shape_of, arc_of = shapely.STRtree(lines).query(laid, predicate="intersects")
     common = shapely.intersection(lines[arc_of], laid[shape_of])
@@ -89,6 +92,11 @@ def _miles_along(
         for meeting, distance in zip(meetings, extreme.reduceat(miles, first_point), strict=True):
             found[arc_of[meeting]].append((int(shape_of[meeting]) % len(shapes), float(distance)))
     return found
+
+
+def _drawn(start: Position, end: Position) -> shapely.Geometry:
+    """A line of no length would meet nothing, so a round trip is a point."""
+    return shapely.Point(start) if start == end else shapely.LineString(great_circle(start, end))
 
 
 def _shifted(shapes: Sequence[shapely.Geometry], degrees: int) -> np.ndarray:

@@ -1,13 +1,16 @@
 """The rows of a forecast table."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, time, tzinfo
 from functools import partial
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account
+from tfm_sppy.importing.columns import FORECAST, chosen_columns
 from tfm_sppy.importing.schedules.airports import resource_airport
+from tfm_sppy.importing.tables.cells import clean_code
 from tfm_sppy.importing.tables.dates import evident_order
-from tfm_sppy.importing.tables.header import Vocabulary, names_in
+from tfm_sppy.importing.tables.header import names_in
 from tfm_sppy.importing.tables.moments import (
     DAY,
     STAND_IN_DAY,
@@ -25,16 +28,7 @@ from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
 from tfm_sppy.problem.limits import MAX_RESOURCES
 
-_COLUMNS: Vocabulary = {
-    "from": ("from", "start", "fromtime", "starttime"),
-    "to": ("to", "end", "until", "totime", "endtime"),
-    "hourly_rate": ("hourlyrate", "rate", "aar", "arrivalrate"),
-    "probability": ("probability", "prob", "chance"),
-    "member": ("member", "scenario"),
-    "resource": ("resource",),
-    "at_once": ("atonce",),
-}
-_EXPECTED = "from, to, hourly_rate and probability"
+_NEEDED = ("from", "to", "hourly_rate")
 _HIGHEST_RATE = 1_000_000
 
 
@@ -62,19 +56,27 @@ class ForecastTable(NamedTuple):
     def names_resources(self) -> bool:
         return "resource" in self.header.columns
 
+    @property
+    def resources(self) -> set[str]:
+        return {_resource(row) for row in self.rows}
 
-def read_forecast_table(source: TableSource) -> ForecastTable:
-    with open_table(source, names_in(_COLUMNS), _EXPECTED) as table:
-        table.name_columns(_COLUMNS)
+
+def read_forecast_table(source: TableSource, columns: str | Mapping[str, str]) -> ForecastTable:
+    choice = chosen_columns(columns, FORECAST, "--forecast-columns")
+    with open_table(source, names_in(FORECAST), _NEEDED, choice) as table:
+        table.name_columns(FORECAST)
         rate = "at_once" if table.columns.keys() >= {"resource", "at_once"} else "hourly_rate"
         if lacking := [key for key in ("from", "to", rate) if key not in table.columns]:
-            raise table.fault(f"it has no column {lacking[0]}; expected {_EXPECTED}")
+            raise table.fault(
+                f"it has no column {lacking[0]}; {table.how_to_choose(lacking, choice)}"
+            )
         rows = list(rows_of(table))
     if not rows:
         raise table.fault("it has no rows below the header")
-    if (count := len({_resource(row) for row in rows})) > MAX_RESOURCES:
+    forecast = ForecastTable(table, rows)
+    if (count := len(forecast.resources)) > MAX_RESOURCES:
         raise table.fault(f"{count:,} is past the limit of {MAX_RESOURCES:,} resources")
-    return ForecastTable(table, rows)
+    return forecast
 
 
 def read_rate_rows(
@@ -82,12 +84,12 @@ def read_rate_rows(
 ) -> list[RateRow]:
     """A span without a date is put on the day that brings it nearest to the arrivals' `window`."""
     table, rows = forecast
-    account.skipped(table.remarks, f"of remarks or totals in {table.name}")
     times = {row.text(key) for row in rows for key in ("from", "to")}
     order = evident_order(times, window.opens.date())
     moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
-    if stated := _stated_zone(table):
+    if stated := _stated_zone(table, zone):
         account.notes.append(f"Read the forecast's times in {stated}.")
+    table.report(account)
     rate_rows = []
     for row in rows:
         span, dated = None, False
@@ -106,9 +108,9 @@ def read_rate_rows(
     return rate_rows
 
 
-def _stated_zone(table: Table) -> tzinfo | None:
+def _stated_zone(table: Table, zone: tzinfo | None) -> tzinfo | None:
     """None for the sector's own clock."""
-    begins, ends = (table.clock(key) or table.titled_clock() or LOCAL for key in ("from", "to"))
+    begins, ends = (table.clock(key) or table.titled_clock(zone) or LOCAL for key in ("from", "to"))
     if begins != ends:
         raise table.fault(
             f"the columns {table.label('from')} and {table.label('to')} seem to be on different "
@@ -119,7 +121,9 @@ def _stated_zone(table: Table) -> tzinfo | None:
 
 def _resource(row: Row) -> str:
     """`kewr Arrivals` is `EWR arrivals`."""
-    name = row.require("resource", str) if "resource" in row.table.columns else ""
+    name = row.text("resource", clean_code)
+    if not name and "resource" in row.table.columns:
+        raise row.fault("it has no value", "resource")
     return " ".join(resource_airport(name) or [name])
 
 

@@ -1,6 +1,6 @@
 """A forecast from wherever the user has it: a table, a JSON file or an object."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
@@ -33,10 +33,16 @@ class SectorClock(NamedTuple):
     """None if nothing says where the sector is."""
 
 
-def open_forecast(source: TableSource | ForecastTable | Forecast) -> ForecastTable | Forecast:
+def open_forecast(
+    source: TableSource | ForecastTable | Forecast, columns: str | Mapping[str, str] = ""
+) -> ForecastTable | Forecast:
     if isinstance(source, str | PathLike) and _is_json(Path(source)):
         return read_forecast(source)
-    return read_forecast_table(source) if isinstance(source, str | PathLike | DataFrame) else source
+    return (
+        read_forecast_table(source, columns)
+        if isinstance(source, str | PathLike | DataFrame)
+        else source
+    )
 
 
 def load_forecast(

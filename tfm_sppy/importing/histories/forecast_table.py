@@ -1,17 +1,20 @@
 """A forecast from a history, as the table that `import` and `revise` read."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.dates import DateOrder
 from tfm_sppy.importing.tables.moments import AnyTime, moment_option
 from tfm_sppy.importing.tables.reader import TableSource, source_name
+from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.importing.timeline import ONE_DAY
 from tfm_sppy.weather.history import QUARTER
 from tfm_sppy.weather.like_days import MEMBERS, LikeDays, check_members, like_days
@@ -38,18 +41,33 @@ def forecast_from_history(
     airport: str | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    columns: str | Mapping[str, str] = "",
 ) -> HistoryForecast:
     """Forecast the rates of `date` from the earlier days that were most like it until `now`.
 
-    No row that begins after `now` is used. `airport` chooses among several in the table, and like
-    `timezone` gives the clock for times that are in UTC.
+    Args:
+        history: A table of times and hourly arrival rates.
+        date: The day to forecast.
+        now: The time at which the forecast is made. No row that begins later is used.
+        members: How many earlier days to take.
+        airport: Chooses among several in the table, and gives the clock for times in UTC.
+        timezone: The airport's zone, if its code does not give it.
+        date_order: How to read 01/02/2024, if nothing in the table shows it.
+        columns: The table's own names for its columns, like `{"time": "Stunde"}`.
+
+    Returns:
+        The days that were taken and the rows of the forecast table, with notes and warnings.
+
+    Raises:
+        InputError: An option or the table has a fault, or the table has no whole earlier day.
     """
     check_members(members)
     request = Request.parse(airport, date, None, None, (), timezone, date_order, "")
     if request.day is None:
         raise InputError("--date: give the day to forecast, like 2024-06-30")
-    account, made_at = Account(), _wall_time(now, request.day)
-    known = read_history(history, request, account, until=made_at)
+    account, made_at = Account(warnings=doubts_about(request.zone)), _wall_time(now, request.day)
+    choice = chosen_columns(columns, HISTORY, "--columns")
+    known = read_history(history, request, choice, account, until=made_at).rates
     try:
         found = like_days(known, request.day, made_at, members)
     except InputError as error:

@@ -5,25 +5,23 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from tfm_sppy.importing.account import Account, listed
-from tfm_sppy.importing.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, US_TIMES
+from tfm_sppy.importing.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, TIMES_IN_THE_AIR, US_TIMES
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.survey import titled_airport
 from tfm_sppy.importing.tables.dates import DATE_PARTS
-from tfm_sppy.importing.tables.header import names_in, plain_name
+from tfm_sppy.importing.tables.header import ColumnChoice, names_in
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
 
-_EXPECTED = (
-    "flight, departure and arrival, or those of a US on-time download; "
-    "name others with --columns flight=NAME,departure=NAME,arrival=NAME"
-)
+_NEEDED = ("flight", "departure", "arrival")
+_PLACE = re.compile(r"[A-Za-z]\w{2,3}|\D+")
 
 _ONLY_IN_DOWNLOADS = re.compile(
     r"crs(dep|arr|elapsed)\w*time|sched(dep|arr)time|scheduled(elapsed)?time|fldate|dayofmonth"
     r"|(op|mkt|unique)+carrier\w*|\w*reportingairline|(origin|dest)airport(seq)?id"
 )
 # In a download, these are the times that were flown.
-_ACTUAL_TIMES = {"departuretime", "arrivaltime", "deptime", "arrtime"}
+_ACTUAL_TIMES = {"departuretime", "arrivaltime", "deptime", "arrtime", *TIMES_IN_THE_AIR}
 _NEVER_IN_DOWNLOADS = names_in(OWN_TIMES) - names_in(US_TIMES) - _ACTUAL_TIMES
 _US_TIME_COLUMNS = {
     "departure": "CRSDepTime (CRS_DEP_TIME)",
@@ -50,11 +48,9 @@ _DATA_EXPO = {
 @contextmanager
 def open_schedule(source: TableSource, request: Request) -> Iterator[Table]:
     """Open a schedule of any layout, with the columns that the user chose."""
-    chosen = [label for label in request.columns.values() if label]
-    known = names_in(ON_TIME, PLAIN) | set(map(plain_name, chosen))
-    expected = f"{listed(chosen)}, as --columns says" if chosen else _EXPECTED
-    with open_table(source, known, expected, _data_expo_labels) as table:
-        table.choose_columns(request.columns)
+    known = names_in(ON_TIME, PLAIN)
+    with open_table(source, known, _NEEDED, request.columns, _data_expo_labels) as table:
+        _set_aside_places(table)
         yield table
 
 
@@ -63,7 +59,7 @@ def is_download(table: Table) -> bool:
     fields = table.matches(ON_TIME).keys()
     plain_will_do = not _lacking_for_plain(table)
     own_times = any(header.stem in _NEVER_IN_DOWNLOADS for header in table.headers)
-    if _has_download_names(table):
+    if has_download_names(table):
         placed = fields & {"destination", "duration"} and _is_dated(fields)
         return not plain_will_do or bool(placed and not own_times)
     own = own_times or fields & TERMS.keys() or table.chosen.keys() & OWN_TIMES.keys()
@@ -79,17 +75,15 @@ def name_download_columns(table: Table, account: Account) -> None:
     table.name_columns(ON_TIME)
     if terms := [table.label(key) for key in TERMS if key in table.columns]:
         account.notes.append(f"Took each flight's own terms from {listed(terms)}.")
-    if not _has_download_names(table):
+    if not has_download_names(table):
         _warn_of_unused(table, account)
 
 
-def name_plain_columns(table: Table, account: Account) -> None:
+def name_plain_columns(table: Table, choice: ColumnChoice, account: Account) -> None:
     if lacking := _lacking_for_plain(table):
-        labels = listed([header.label for header in table.headers if header.label], 30)
         raise table.fault(
             "it is nearest to a flights table, which needs a column named "
-            f"{' and one named '.join(lacking)}; choose among {labels} "
-            f"with --columns {','.join(f'{key}=NAME' for key in lacking)}"
+            f"{' and one named '.join(lacking)}; {table.how_to_choose(lacking, choice)}"
         )
     table.name_columns(PLAIN)
     renamed = [key for key in table.columns if key not in TERMS and table.header(key).name != key]
@@ -98,8 +92,21 @@ def name_plain_columns(table: Table, account: Account) -> None:
     _warn_of_unused(table, account)
 
 
-def _has_download_names(table: Table) -> bool:
+def has_download_names(table: Table) -> bool:
+    """Whether some column has a name that only the US on-time data use."""
     return any(_ONLY_IN_DOWNLOADS.fullmatch(header.stem) for header in table.headers)
+
+
+def _set_aside_places(table: Table) -> None:
+    """Columns named departure and arrival may hold airports, and leave the times to others."""
+    fields = table.matches(PLAIN)
+    for time, end in (("departure", "origin"), ("arrival", "destination")):
+        for place in () if time in table.chosen else fields.get(time, ()):
+            values = table.first_values(place) if table.headers[place].name == time else []
+            if 2 * sum(bool(_PLACE.fullmatch(value)) for value in values) > len(values):
+                # A column that is chosen for any key is no longer found by its name.
+                named = end in fields or end in table.chosen
+                table.chosen[f"unused {place}" if named else end] = [place]
 
 
 def _is_dated(fields: Collection[str]) -> bool:
@@ -108,7 +115,7 @@ def _is_dated(fields: Collection[str]) -> bool:
 
 def _lacking_for_plain(table: Table) -> list[str]:
     fields = table.matches(PLAIN)
-    return [key for key in ("flight", "departure", "arrival") if key not in fields]
+    return [key for key in _NEEDED if key not in fields]
 
 
 def _lacking_for_download(table: Table) -> list[str]:

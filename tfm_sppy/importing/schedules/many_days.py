@@ -23,7 +23,7 @@ from tfm_sppy.importing.schedules.plain import read_plain
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import in_order_once_each
 from tfm_sppy.importing.schedules.time_columns import stated_clocks
-from tfm_sppy.importing.tables.cells import Line, clean
+from tfm_sppy.importing.tables.cells import Line, clean, clean_code
 from tfm_sppy.importing.tables.dates import DateOrder, date_text, parse_date
 from tfm_sppy.importing.tables.moments import parse_moment, wall_clock
 from tfm_sppy.importing.tables.reader import TableSource
@@ -56,9 +56,9 @@ def daily_schedules(
         download = is_download(table)
         table.name_columns(ON_TIME if download else PLAIN)
         rows = _rows_by_dating(table, request.airport)
-    account.skipped(table.remarks, "of remarks or totals")
     order = settle_order(table, {clean(cell) for key in rows for cell in key}, request, account)
-    on_own_clock = not isinstance(stated_clocks(table).arrival, tzinfo)
+    on_own_clock = not isinstance(stated_clocks(table, request.sector_zone).arrival, tzinfo)
+    table.report(account)
     near: dict[date, list[Line]] = defaultdict(list)
     for dating, lines in rows.items():
         for day in _arrival_days(dating, order, on_own_clock) or days:
@@ -82,7 +82,7 @@ def daily_schedules(
 
 def _rows_by_dating(table: Table, airport: str | None) -> dict[_Dating, list[Line]]:
     """The rows that may be bound for the airport. A year of them has few distinct datings."""
-    destination_in = cache(lambda cell: airport_code(clean(cell)))
+    destination_in = cache(lambda cell: airport_code(clean_code(cell)))
     places = [table.columns.get(key) for key in ("destination", *_Dating._fields)]
     rows = defaultdict(list)
     for number, cells in table.lines():

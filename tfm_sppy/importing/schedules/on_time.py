@@ -8,9 +8,13 @@ from functools import partial
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
-from tfm_sppy.importing.schedules.airports import airport_code, airport_zone, miles_between
+from tfm_sppy.importing.schedules.airports import (
+    airport_in,
+    airport_zone,
+    miles_between,
+)
 from tfm_sppy.importing.schedules.day_order import settle_dates, show_dates
-from tfm_sppy.importing.schedules.layouts import name_download_columns
+from tfm_sppy.importing.schedules.layouts import has_download_names, name_download_columns
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule
 from tfm_sppy.importing.schedules.plain_terms import terms_in
 from tfm_sppy.importing.schedules.request import Request
@@ -96,11 +100,12 @@ class LocalTimes:
 
 def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     name_download_columns(table, account)
-    clocks = stated_clocks(table, default=LOCAL)
     survey = take_survey(table, request)
     if not survey.counts or not survey.airport:
         unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
         raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
+    stated = stated_clocks(table, request.zone or airport_zone(survey.airport))
+    clocks = Clocks(stated.departure or LOCAL, stated.arrival or LOCAL)
     rows = counted(survey.counts.total(), "row")
     account.notes.insert(0, f"Read {rows} of {table.name} as US on-time data, with {clocks}.")
     account.skipped(survey.unplaced, "with no readable destination or date")
@@ -116,9 +121,16 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
         )
 
     legs, unusable = [], defaultdict(list)
+    # Times under a download's own names are local by definition, whatever the date says.
+    dates_give_clock = not has_download_names(table)
     for text, row in survey.kept:
+        offset = None
+        if dates_give_clock:
+            origin_zone = airport_zone(_airport(row, "origin"))
+            offset = row.offset_of_date(dates[text], stated.departure, origin_zone)
+        row_clocks = Clocks(offset, stated.arrival or offset) if offset else clocks
         try:
-            legs.append(_leg(row, dates[text], airport, zone if airport else None, clocks))
+            legs.append(_leg(row, dates[text], airport, zone if airport else None, row_clocks))
         except UnusableTimesError as why:
             unusable[str(why)].append(row.line)
     for reason, lines in unusable.items():
@@ -196,4 +208,4 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
 
 
 def _airport(row: Row, end: str) -> str | None:
-    return airport_code(row.text(end)) or titled_airport(row.table, end)
+    return airport_in(row, end) or titled_airport(row.table, end)

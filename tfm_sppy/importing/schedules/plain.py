@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import UTC, datetime
 
 from tfm_sppy.importing.account import Account, counted, listed
-from tfm_sppy.importing.schedules.airports import airport_code, miles_between
+from tfm_sppy.importing.schedules.airports import airport_in, miles_between
 from tfm_sppy.importing.schedules.day_order import show_dates
 from tfm_sppy.importing.schedules.layouts import name_plain_columns
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
@@ -19,7 +19,7 @@ from tfm_sppy.importing.schedules.plain_times import (
     with_dates,
 )
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.time_columns import stated_clocks
+from tfm_sppy.importing.schedules.time_columns import Clocks, is_in_the_air, stated_clocks
 from tfm_sppy.importing.tables.moments import wall_clock
 from tfm_sppy.importing.tables.row import Row, rows_of
 from tfm_sppy.importing.tables.table import Table
@@ -32,10 +32,10 @@ _NUMBER_ALONE = re.compile(r"(\d+)(?:[.,]00?)?")
 
 
 def read_plain(table: Table, request: Request, account: Account) -> Schedule:
-    name_plain_columns(table, account)
-    clocks = stated_clocks(table)
+    name_plain_columns(table, request.columns, account)
     rows, count = _bound_for(request.airport, table, account)
-    as_written = read_entries(table, rows, request, account)
+    clocks = stated_clocks(table, request.sector_zone)
+    as_written = read_entries(table, rows, clocks, request, account)
     entries = [on_clocks(entry, clocks, request) for entry in as_written]
     zone = sector_zone(entries, request)
     account.notes.insert(
@@ -47,6 +47,9 @@ def read_plain(table: Table, request: Request, account: Account) -> Schedule:
     if zone:
         account.notes.insert(1, f"The sector's clock is {zone}.")
     warn_of_likelier_clock(table, entries, zone, account)
+    in_the_air = [table.label(key) for key in Clocks._fields if is_in_the_air(table, key)]
+    if request.network and in_the_air:
+        account.notes.append(f"Allowed no taxiing for the times in the air: {listed(in_the_air)}.")
 
     legs = [_leg(entry.row, *entry.instants(zone or UTC), request) for entry in entries]
     arrivals = sorted(wall_clock(leg.arrival, zone or UTC) for leg in legs)
@@ -62,7 +65,7 @@ def _bound_for(airport: str | None, table: Table, account: Account) -> tuple[lis
     rows: dict[str, list[Row]] = {"": [], airport or "": []}
     counts: Counter[str] = Counter()
     for row in rows_of(table):
-        destination = airport_code(row.text("destination")) if airport else ""
+        destination = airport_in(row, "destination") if airport else ""
         counts[destination] += 1
         if destination in rows:
             rows[destination].append(row)
@@ -104,8 +107,8 @@ def _leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> 
         name = (carrier or "") + number[1]
     elif "carrier" not in row.table.columns and (match := _CARRIER_IN_ID.match(name)):
         carrier, derived = match[0], "carrier from the flight's name"
-    origin = airport_code(row.text("origin")) or None
-    destination = airport_code(row.text("destination")) or request.airport
+    origin = airport_in(row, "origin") or None
+    destination = airport_in(row, "destination") or request.airport
     miles = row.measure("miles", DISTANCE)
     if miles is None:
         miles = miles_between(origin, destination)

@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, counted
-from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
+from tfm_sppy.importing.schedules.airports import airport_in, airport_zone
 from tfm_sppy.importing.schedules.day_order import settle_order
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.time_columns import Clocks
-from tfm_sppy.importing.tables.dates import DATE_PARTS, date_text, parse_date
+from tfm_sppy.importing.tables.dates import DATE_PARTS, DateOrder, date_text, parse_date
 from tfm_sppy.importing.tables.moments import (
     DAY,
     STAND_IN_DAY,
@@ -57,15 +57,31 @@ class Entry(NamedTuple):
         return departure, arrival
 
 
-def read_entries(table: Table, rows: list[Row], request: Request, account: Account) -> list[Entry]:
+def read_entries(
+    table: Table, rows: list[Row], clocks: Clocks, request: Request, account: Account
+) -> list[Entry]:
     times = {row.text(key) for row in rows for key in ("departure", "arrival")}
     order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
     moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
     entries = []
     for row in rows:
         departure, arrival = row.require("departure", moment), row.require("arrival", moment)
-        day = departure.day or row.read("date", partial(parse_date, order=order)) or _in_parts(row)
-        entries.append(Entry(row, departure._replace(day=day), arrival))
+        if not departure.day and (day := _date_of(row, order)):
+            if departure.offset == UTC and table.clock(table.date_column()) == LOCAL:
+                raise row.fault("it is in UTC, but its date is local", "departure")
+            departure = departure._replace(day=day)
+            if not departure.offset:
+                offset = row.offset_of_date(day, clocks.departure, request.sector_zone)
+                departure = departure.by_default_in(offset)
+                arrival = arrival.by_default_in(None if clocks.arrival else offset)
+        if arrival.days_later:  # 07:10+1 counts its days from the departure's date.
+            arrival = arrival._replace(day=departure.day)
+        entries.append(Entry(row, departure, arrival))
+    if all(entry.departure.days_later for entry in entries):
+        raise table.fault(
+            f"every departure has a mark, as in {rows[0].text('departure')!r}, which could be "
+            "days or an offset from UTC; write an offset like +01:00, or the later date"
+        )
     return entries
 
 
@@ -87,23 +103,29 @@ def with_dates(
         warn_if_season_matters(
             [m for e in entries for m in (e.departure, e.arrival)], zone, account
         )
-    entries = [e._replace(arrival=_on_the_date(e.arrival, zone, request)) for e in entries]
+    entries = [_on_the_date(entry, zone, request) for entry in entries]
     if not request.minutes:
         arrivals = (entry.arrival.shown_in(zone, entry.day) for entry in entries)
         _check_not_one_night(entries[0].row.table, [at.hour * 60 + at.minute for at in arrivals])
     return entries
 
 
-def _in_parts(row: Row) -> date | None:
+def _date_of(row: Row, order: DateOrder) -> date | None:
+    """From the column of dates, or else from those of their parts."""
+    if day := row.read("date", partial(parse_date, order=order)):
+        return day
     text = date_text(tuple(map(row.text, DATE_PARTS)))
     return parse_date(text) if text else None
 
 
-def _on_the_date(arrival: Moment, zone: tzinfo, request: Request) -> Moment:
+def _on_the_date(entry: Entry, zone: tzinfo, request: Request) -> Entry:
     """The date is the sector's. The small hours are on the next if the window runs into them."""
-    day = request.day or STAND_IN_DAY
+    row, departure, arrival = entry
     overrun = max(request.minutes[1] - DAY, 0) if request.minutes else 0
-    return arrival.first_from(Window.on(day, overrun, DAY).opens, zone)
+    dated = arrival.first_from(Window.on(request.day or STAND_IN_DAY, overrun, DAY).opens, zone)
+    if dated.day and arrival.days_later:
+        departure = departure._replace(day=dated.day - arrival.days_later * ONE_DAY)
+    return Entry(row, departure, dated)
 
 
 def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
@@ -133,7 +155,7 @@ def on_clocks(entry: Entry, clocks: Clocks, request: Request) -> Entry:
 
 def sector_zone(entries: list[Entry], request: Request) -> tzinfo | None:
     """The zone that was named. The first arrival's stands in for it, if the times have one."""
-    if named := request.zone or airport_zone(request.airport):
+    if named := request.sector_zone:
         return named
     moments = [(m, entry.row) for entry in entries for m in (entry.arrival, entry.departure)]
     if not any(moment.offset for moment, _ in moments):
@@ -183,4 +205,4 @@ def _origin_zone(row: Row) -> tzinfo:
 
 
 def _zone_of(row: Row, end: str) -> tzinfo | None:
-    return airport_zone(airport_code(row.text(end)))
+    return airport_zone(airport_in(row, end))

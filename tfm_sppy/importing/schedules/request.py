@@ -7,10 +7,12 @@ from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.columns import chosen_columns
-from tfm_sppy.importing.schedules.airports import airport_code
+from tfm_sppy.importing.columns import ON_TIME, chosen_columns
+from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
 from tfm_sppy.importing.tables.dates import DateOrder, parse_date
+from tfm_sppy.importing.tables.header import ColumnChoice
 from tfm_sppy.importing.tables.moments import DAY, moment_option, show_clock
+from tfm_sppy.importing.tables.zones import zone_option
 from tfm_sppy.importing.timeline import Window
 
 
@@ -23,7 +25,7 @@ class Request:
     carriers: frozenset[str]
     zone: ZoneInfo | None
     date_order: DateOrder | None
-    columns: Mapping[str, str]
+    columns: ColumnChoice
     network: bool = False
     """Whether the flights are those under way in the window, wherever they are bound."""
     destinations: frozenset[str] = frozenset()
@@ -48,9 +50,9 @@ class Request:
             day=_day(str(date).strip(), date_order) if date else None,
             minutes=_window_minutes(from_time, to_time),
             carriers=frozenset(code.strip().upper() for code in _codes(carriers)),
-            zone=_zone(timezone) if timezone else None,
+            zone=zone_option(timezone) if timezone else None,
             date_order=date_order,
-            columns=chosen_columns(columns),
+            columns=chosen_columns(columns, ON_TIME, "--columns"),
         )
 
     def for_network(self, airports: str | Iterable[str]) -> Self:
@@ -61,6 +63,11 @@ class Request:
             )
         destinations = frozenset(map(airport_code, _codes(airports)))
         return replace(self, airport=None, network=True, destinations=destinations)
+
+    @property
+    def sector_zone(self) -> ZoneInfo | None:
+        """The zone that `--timezone` or else `--airport` gives."""
+        return self.zone or airport_zone(self.airport)
 
     def window(self, day: dt.date) -> Window:
         return Window.on(day, *(self.minutes or (0, DAY)))
@@ -97,10 +104,3 @@ def _clock(option: str, value: str | dt.time) -> int:
     if moment.day or moment.offset:
         raise InputError(f"{option}: should be a time on the sector's clock, like 16:00")
     return moment.minutes
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, OSError, ValueError):
-        raise InputError(f"--timezone: {name!r} is not a time zone like Europe/Paris") from None

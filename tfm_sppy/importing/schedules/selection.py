@@ -25,7 +25,7 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
     with open_schedule(source, request) as table:
         read = read_on_time if is_download(table) else read_plain
         schedule = read(table, request, account)
-    account.skipped(table.remarks, "of remarks or totals")
+    table.report(account)
     legs = _in_window(table, schedule, request, account)
     legs = _landing_at(table, legs, request.destinations, account)
     legs = _of_carriers(table, legs, request.carriers, account)

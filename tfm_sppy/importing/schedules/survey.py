@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.cells import clean
+from tfm_sppy.importing.tables.cells import clean_code
 from tfm_sppy.importing.tables.dates import DATE_PARTS, date_text, readings
 from tfm_sppy.importing.tables.row import Row
 from tfm_sppy.importing.tables.table import Table
@@ -40,7 +40,7 @@ def take_survey(table: Table, request: Request) -> Survey:
     only_destination = titled_airport(table, "destination") or ""
     destination_at = table.columns.get("destination")
     date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
-    destination_in = cache(lambda cell: airport_code(clean(cell)))
+    destination_in = cache(lambda cell: airport_code(clean_code(cell)))
     date_in = cache(date_text)
 
     @cache

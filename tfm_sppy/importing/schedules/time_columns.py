@@ -1,8 +1,9 @@
 """The clocks that a schedule's departures and arrivals are on."""
 
-from datetime import UTC
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
+from tfm_sppy.importing.columns import TIMES_IN_THE_AIR
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.zones import LOCAL, Clock
 
@@ -25,21 +26,37 @@ class Clocks(NamedTuple):
         )
 
 
-def stated_clocks(table: Table, default: Clock | None = None) -> Clocks:
-    """A column that names no clock is on that of the date, or else of the title."""
-    of_date, titled = table.clock("date"), table.titled_clock()
+def stated_clocks(table: Table, zone: tzinfo | None) -> Clocks:
+    """Find the clocks that a schedule names, once its rows and so its footers have been read.
+
+    Args:
+        table: The schedule. A column that names no clock is on the date's, or else the title's.
+        zone: The sector's zone, if it is known.
+
+    Returns:
+        The clocks of the departures and of the arrivals.
+
+    Raises:
+        InputError: A zone is not understood, or the date is on another clock than the departure.
+    """
+    of_date = table.clock(table.date_column())
 
     def clock_of(key: str) -> Clock | None:
         by_name = UTC if key in table.columns and table.header(key).name in _ALWAYS_UTC else None
-        return table.clock(key) or of_date or titled or by_name or default
+        return table.clock(key) or of_date or table.titled_clock(zone) or by_name
 
     clocks = Clocks(clock_of("departure"), clock_of("arrival"))
     if of_date and of_date != clocks.departure:
         raise table.fault(
-            f"the columns {table.label('date')} and {table.label('departure')} are on different "
-            "clocks; give the date on the departure's"
+            f"the columns {table.label(table.date_column())} and {table.label('departure')} "
+            "are on different clocks; give the date on the departure's"
         )
     return clocks
+
+
+def is_in_the_air(table: Table, key: str) -> bool:
+    """Whether the `departure` or the `arrival` is that of the runway, and so has no taxiing."""
+    return key in table.columns and table.header(key).stem in TIMES_IN_THE_AIR
 
 
 def _in_words(clock: Clock | None, airport: str) -> str:

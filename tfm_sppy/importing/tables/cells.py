@@ -1,8 +1,9 @@
 """The lines of cells that a file of any format is cut into, and the text of a cell."""
 
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, time, timedelta
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 HEAD_LINES = 200
@@ -24,10 +25,51 @@ class Sheet(NamedTuple):
     """None in a workbook."""
 
 
+class MergedCell(NamedTuple):
+    """A cell that reaches down over several rows. Columns count from 0, and rows from 1."""
+
+    column: int
+    last_row: int
+
+
+def sheet_of_rows(rows: Iterator[list[str]], merged: Mapping[int, list[MergedCell]]) -> Sheet:
+    """Number a spreadsheet's rows, and repeat each merged cell in all the rows that it covers.
+
+    Args:
+        rows: The rows, in which only the first of a merged cell's has its text.
+        merged: The merged cells, by their first row.
+
+    Returns:
+        A sheet that reads the rows as they are needed.
+    """
+
+    def lines() -> Iterator[Line]:
+        above: dict[MergedCell, str] = {}
+        for number, cells in enumerate(rows, 1):
+            if above:
+                above = {cell: text for cell, text in above.items() if cell.last_row >= number}
+            # A row with nothing of its own only makes the one above it taller.
+            for cell, text in above.items() if any(cells) else ():
+                cells += [""] * (cell.column + 1 - len(cells))
+                cells[cell.column] = text
+            for cell in merged.get(number, ()):
+                above[cell] = cells[cell.column] if cell.column < len(cells) else ""
+            yield Line(number, cells)
+
+    rest = lines()
+    head = list(islice(rest, HEAD_LINES))
+    return Sheet(head, lambda number: chain(head[number:], rest), None)
+
+
 def clean(cell: str) -> str:
     """The cell without spacing or typography, and empty if it says that there is no value."""
     text = " ".join(unicodedata.normalize("NFKC", cell).split()).strip("\0\ufeff\u200b")
     return "" if text.lower() in _MISSING else text
+
+
+def clean_code(cell: str) -> str:
+    """Clean a cell that holds a code or a name. Nadi's is NAN, where programs write NaN or nan."""
+    return "NAN" if cell.strip() == "NAN" else clean(cell)
 
 
 def as_text(value: Any) -> str:

@@ -17,7 +17,7 @@ _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED_MONTH = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?"
 _YEAR = r"(?P<y>\d{4}|\d\d)"
-_TIME = r"(?:(?:T|,? )(?P<time>.+))?"
+_TIME = r"(?:(?:T|,? |(?=Z$|[-+]\d\d:\d\d$))(?P<time>.+))?"
 _FORMS = [
     re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
     for form in (
@@ -37,10 +37,8 @@ def readings(text: str) -> dict[DateOrder, date]:
     """The date that the text begins with, under each order that makes it one."""
     found: dict[DateOrder, date] = {}
     if match := _match(text):
-        year, day = int(match["y"]), int(match["d"])
+        year, day = _year(match["y"]), int(match["d"])
         month = int(match["m"]) if match["m"].isdigit() else _MONTHS.index(match["m"].lower()) + 1
-        if len(match["y"]) == 2:
-            year += 1900 if year >= 70 else 2000
         for order in _ORDERS if year in _YEARS else ():
             swap = order == "dmy" and "either" in match.groupdict()
             with suppress(ValueError):
@@ -58,6 +56,8 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
     dates = {day for its_order, day in readings(text).items() if order in (None, its_order)}
     if len(dates) > 1:
         raise ValueError(f"could be {min(dates)} or {max(dates)}; write dates in that form")
+    if not dates and re.fullmatch(r"\d{6}", text):
+        raise ValueError("has no clear order; write one like (YYMMDD) after its column's name")
     if not dates:
         raise ValueError("is not a date like 2024-06-30")
     return dates.pop()
@@ -79,6 +79,34 @@ def date_text(cells: str | tuple[str, ...]) -> str:
     else:
         text = "-".join(re.sub(r"[.,]0+$|[, ]", "", clean(cell)) for cell in cells)
     return text if readings(text) else ""
+
+
+def compact_form(label: str) -> re.Pattern[str] | None:
+    """The form of dates that are all digits, if their column's label gives it.
+
+    That is a label like `Date (DDMMYY)`, or an ICAO flight plan's DOF, which is YYMMDD.
+    """
+    plain = label.lower()
+    stated = re.search(r"yymmdd|(?:ddmm|mmdd)yy(?:yy)?", plain.replace("yyyymmdd", ""))
+    if not stated and not re.match(r"\W*(?:dof|date.?of.?flight)(?![a-z])", plain):
+        return None
+    runs = re.findall("y+|m+|d+", stated[0] if stated else "yymmdd")
+    # A spreadsheet drops a leading zero, and may add a decimal one.
+    parts = [
+        rf"(?P<{run[0]}>\d{{{len(run) if i else 1},{len(run)}}})" for i, run in enumerate(runs)
+    ]
+    return re.compile(rf"(?:DOF/)?{''.join(parts)}(?:\.0)?")
+
+
+def spelt_out(cell: str, form: re.Pattern[str]) -> str:
+    """The cell's date as 2025-07-15 if it has the compact `form`, and otherwise the cell."""
+    match = form.fullmatch(clean(cell))
+    return f"{_year(match['y'])}-{match['m']:0>2}-{match['d']:0>2}" if match else cell
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else year + (1900 if year >= 70 else 2000)
 
 
 def _match(text: str) -> re.Match[str] | None:

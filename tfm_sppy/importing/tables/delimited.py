@@ -18,10 +18,7 @@ _LONGEST_LINE = 200_000
 
 def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
     """The text as each usual separator would cut it."""
-    encoding = json.detect_encoding(stream.peek(4)[:4])
-    # Bytes of an old code page are kept, and refused only in a cell that is used.
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
-    text = io.TextIOWrapper(stream, encoding, errors, newline="")
+    text = decoded(stream)
     rest = iter(partial(text.readline, _LONGEST_LINE), "")
     head = list(islice(rest, HEAD_LINES))
 
@@ -40,6 +37,14 @@ def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
 
     for separator in _SEPARATORS:
         yield Sheet(list(_cut(head, separator)), partial(lines_after, separator), separator)
+
+
+def decoded(stream: io.BufferedReader) -> io.TextIOWrapper:
+    """The stream as text in UTF-8, UTF-16 or UTF-32."""
+    encoding = json.detect_encoding(stream.peek(4)[:4])
+    # Bytes of an old code page are kept, and refused only in a cell that is used.
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+    return io.TextIOWrapper(stream, encoding, errors, newline="")
 
 
 def _cut(head: list[str], separator: str) -> Iterator[Line]:

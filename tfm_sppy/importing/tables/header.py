@@ -1,7 +1,7 @@
 """What a column's label says, and which column a name or a user's choice refers to."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from tfm_sppy.importing.account import listed
@@ -35,6 +35,22 @@ class Header(NamedTuple):
         remarks = map(str.strip, bracketed + _ZONE_OR_UNIT.findall(words))
         stem = plain_name(_ZONE_OR_UNIT.sub("", words))
         return cls(label, plain_name(label), stem, tuple(filter(None, remarks)))
+
+
+class ColumnChoice(NamedTuple):
+    """The columns that the user chose for a table's fields.
+
+    Attributes:
+        option: The option that chooses them, such as `--columns`.
+        labels: By field. An empty label leaves the field without a column.
+    """
+
+    option: str
+    labels: Mapping[str, str]
+
+    def advice(self, fields: Iterable[str]) -> str:
+        """The option as it would be written to choose these fields' columns."""
+        return f"{self.option} {','.join(f'{key}=NAME' for key in fields)}"
 
 
 def parse_headers(labels: list[str], below: list[str]) -> list[Header]:

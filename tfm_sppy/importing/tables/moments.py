@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
@@ -11,7 +12,13 @@ from tfm_sppy.importing.tables.dates import DateOrder, parse_date, time_after_da
 
 AnyTime = str | time | datetime
 
-_OFFSET = re.compile(r" ?(?:z|utc|([-+])([01]\d)(?::?([0-5]\d))?)$", re.IGNORECASE)
+_OFFSET = re.compile(
+    r" ?(?:z|utc|gmt|(?:utc|gmt)?([-+])([01]\d|(?<=utc.|gmt.)\d)(?::?([0-5]\d))?)$", re.IGNORECASE
+)
+# An offset has two digits, so in a timetable's 07:10+1 the one digit counts days.
+_DAY_MARK = re.compile(
+    r"(?<![ct ]) ?[(\[]?(?:([-+]) ?([0-3])(?: ?d| days?)?|next day)[)\]]?$", re.IGNORECASE
+)
 # Seconds since 1970, from 2001 to 2036. Any higher, and a number is likelier 2507151605.
 _UNIX_TIME = re.compile(r"((?:1\d|20)\d{8})(?:[.,]\d+)?")
 
@@ -22,13 +29,20 @@ _BARE = re.compile(r"(\d{1,4}|\d[,. ]\d{3})(?:[.,]00?)?")
 
 # Outputs show clock times only if the instance has a start, and a start needs some date.
 STAND_IN_DAY = date(2000, 1, 1)
-_OTHER_SEASON = date(2000, 7, 1)
+SEASONS = (STAND_IN_DAY, date(2000, 7, 1))
+"""A day with daylight saving and one without, in either hemisphere."""
 
 
 class Moment(NamedTuple):
     day: date | None
     minutes: int
+    """From the day's first midnight. They are outside the day in a time like 07:10+1."""
     offset: tzinfo | None = None
+
+    @property
+    def days_later(self) -> int:
+        """The days that a mark like +1 adds. 24:00 is the end of its own day."""
+        return 0 if self.minutes == DAY else self.minutes // DAY
 
     def wall(self, day: date) -> datetime:
         """The clock's reading, on `day` unless the moment has a date of its own."""
@@ -54,7 +68,7 @@ class Moment(NamedTuple):
 
 
 def parse_moment(text: str, order: DateOrder | None = None, hhmm: bool = False) -> Moment:
-    """Read 16:05, 2024-06-30 16:05, 2024-06-30T16:05+02:00 or Unix time."""
+    """Read 16:05, 07:10+1, 2024-06-30 16:05, 2024-06-30T16:05+02:00 or Unix time."""
     if unix := _UNIX_TIME.fullmatch(text):
         at = datetime.fromtimestamp(int(unix[1]), UTC)
         return Moment(at.date(), at.hour * 60 + at.minute, UTC)
@@ -62,10 +76,22 @@ def parse_moment(text: str, order: DateOrder | None = None, hhmm: bool = False) 
     day = None if clock is None else parse_date(text, order)
     if clock == "":
         raise ValueError("has no time of day")
-    clock = clock or text
+    clock, days, offset = clock or text, 0, None
+    if not day and (mark := _DAY_MARK.search(clock.replace("\N{MINUS SIGN}", "-"))):
+        clock, days = clock[: mark.start()], int(mark[1] + mark[2]) if mark[1] else 1
+    if match := _OFFSET.search(clock):
+        clock, offset = clock[: match.start()], fixed_offset(*match.groups())
+    return Moment(day, parse_clock(clock, hhmm) + days * DAY, offset)
+
+
+@lru_cache(maxsize=4096)
+def time_with_offset(text: str) -> Moment | None:
+    """The time after a date, if it has an offset from UTC, as in 2024-06-30T00:00+02:00."""
+    clock = time_after_date(text) or ""
     if not (match := _OFFSET.search(clock)):
-        return Moment(day, parse_clock(clock, hhmm))
-    return Moment(day, parse_clock(clock[: match.start()], hhmm), fixed_offset(*match.groups()))
+        return None
+    minutes = parse_clock(clock[: match.start()]) if match.start() else 0
+    return Moment(None, minutes, fixed_offset(*match.groups()))
 
 
 def fixed_offset(sign: str | None, hours: str | None, minutes: str | None) -> tzinfo:
@@ -121,7 +147,6 @@ def warn_if_season_matters(moments: Iterable[Moment], zone: tzinfo, account: Acc
     """The hours between two clocks can depend on daylight saving, and so on the true date."""
     news = "times were put on the sector's clock as in January; give --date for another season"
     for moment in moments:
-        days = (STAND_IN_DAY, _OTHER_SEASON)
-        readings = {moment.shown_in(zone, day).time() for day in days}
+        readings = {moment.shown_in(zone, day).time() for day in SEASONS}
         if len(readings) > 1 and news not in account.warnings:
             account.warnings.append(news)

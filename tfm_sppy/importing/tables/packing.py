@@ -21,6 +21,7 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF file",
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+_PAGE_SUFFIXES = (".xls", ".html", ".htm")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -57,12 +58,10 @@ def _table_in_archive(path: Path, stream: Any) -> Any:
 
 
 def _only_table(path: Path, members: list[str]) -> str:
-    tables = [
-        member
-        for member in members
-        if member.lower().endswith(_TABLE_SUFFIXES)
-        and not PurePosixPath(member).name.lower().startswith((".", "readme"))
-    ]
+    hidden = (".", "readme")
+    shown = [name for name in members if not PurePosixPath(name).name.lower().startswith(hidden)]
+    tables = [name for name in shown if name.lower().endswith(_TABLE_SUFFIXES)]
+    tables = tables or [name for name in shown if name.lower().endswith(_PAGE_SUFFIXES)]
     if len(tables) != 1:
         found = (
             f"several tables ({', '.join(tables[:5])})"

@@ -1,15 +1,17 @@
 """Find the table in a file: its sheet or separator, and the line that names its columns."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from os import PathLike
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import Line, Sheet, clean
 from tfm_sppy.importing.tables.delimited import text_sheets
-from tfm_sppy.importing.tables.header import Header, parse_headers
+from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
+from tfm_sppy.importing.tables.html_table import html_sheet, is_markup
 from tfm_sppy.importing.tables.numbers import decimal_mark
 from tfm_sppy.importing.tables.packing import PARQUET_MARK, ZIP_MARK, unpacked
 from tfm_sppy.importing.tables.table import Table
@@ -25,9 +27,29 @@ _FEWEST_KNOWN_NAMES = 2
 
 @contextmanager
 def open_table(
-    source: TableSource, known: Collection[str], expected: str, headerless: Labeller | None = None
+    source: TableSource,
+    known: Collection[str],
+    needed: Sequence[str],
+    choice: ColumnChoice,
+    headerless: Labeller | None = None,
 ) -> Iterator[Table]:
-    """The header is the line with the most `known` names, which `expected` puts in words."""
+    """Open the table in a file or a DataFrame. Its header is the line with the most known names.
+
+    Args:
+        source: A path or a DataFrame.
+        known: The names that columns may have.
+        needed: The fields that such a table cannot do without, for the message if it has no header.
+        choice: The columns that the user chose.
+        headerless: Recognises a layout that comes without a header.
+
+    Yields:
+        The table, whose rows can be read until the context ends.
+
+    Raises:
+        InputError: The file cannot be read, it has no header, or it lacks a chosen column.
+    """
+    chosen = [label for label in choice.labels.values() if label]
+    known = {*known, *map(plain_name, chosen)}
 
     @cache
     def is_known(cell: str) -> bool:
@@ -46,9 +68,14 @@ def open_table(
         if score(header) < _FEWEST_KNOWN_NAMES:
             unnamed = headerless and _assumed_header(lines, headerless)
             if not unnamed:
+                expected = f"{listed(needed)}; name others with {choice.advice(needed)}"
+                if chosen:
+                    expected = f"{listed(chosen)}, as {choice.option} says"
                 raise InputError(f"{name}: no line names the columns; expected {expected}")
             sheet, header = unnamed
-        yield _table(name, sheet, header)
+        table = _table(name, sheet, header)
+        table.choose_columns(choice)
+        yield table
 
 
 def source_name(source: TableSource) -> str:
@@ -70,6 +97,8 @@ def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
             )
 
             yield list(workbook_sheets(path, stream))
+        elif is_markup(stream):
+            yield [html_sheet(path, stream)]
         else:
             yield list(text_sheets(path, stream))
 

@@ -1,17 +1,38 @@
 """A table's lines, and what its header says of each column."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import tzinfo
+from functools import cache, partial
+from itertools import chain, islice
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.header import Header, Vocabulary, place_chosen, places_named
+from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.tables.cells import HEAD_LINES, clean
+from tfm_sppy.importing.tables.dates import compact_form, spelt_out
+from tfm_sppy.importing.tables.header import (
+    ColumnChoice,
+    Header,
+    Vocabulary,
+    place_chosen,
+    places_named,
+)
 from tfm_sppy.importing.tables.units import Quantity, stated_factor
-from tfm_sppy.importing.tables.zones import Clock, remarks_on_times, stated_clock
+from tfm_sppy.importing.tables.zones import (
+    HOW_TO_NAME,
+    Clock,
+    clock_in_titles,
+    doubts_about,
+    stated_clock,
+)
 
-_FOOTER = re.compile(r"# |(grand )?totals?\s*$|(totals?|source|notes?):", re.IGNORECASE)
+_FOOTER = re.compile(r"# |(grand |sub[- ]?)?totals?\s*(:|$)|(source|notes?):", re.IGNORECASE)
+# SUM and AVG in capitals are airports.
+_SUMMARY = re.compile(r"\b(?:(?i:(?:sub|grand)?totals?|averages?|mean|summary)|[Ss]um|[Aa]vg)\b")
 _DIGIT = re.compile(r"\d")
+_TIME_FIELDS = ("time", "departure", "date")
 
 
 @dataclass
@@ -20,6 +41,7 @@ class Table:
 
     name: str
     titles: list[str]
+    """The lines above the header, and the footers that have been read so far."""
     labels: list[str]
     headers: list[Header]
     source: Iterator[tuple[int, list[str]]]
@@ -30,17 +52,18 @@ class Table:
     """The column, or none, that the user gave a field."""
     remarks: list[int] = field(default_factory=list)
     """The lines that were passed over as footers, units, totals or repeated headers."""
+    warnings: list[str] = field(default_factory=list)
 
-    def choose_columns(self, labels: Mapping[str, str]) -> None:
+    def choose_columns(self, choice: ColumnChoice) -> None:
         """Give fields their columns. Remarks in the user's label replace those in the header."""
-        for key, label in labels.items():
-            choice = Header.parse(label)
+        for key, label in choice.labels.items():
+            header = Header.parse(label)
             try:
-                self.chosen[key] = [place_chosen(choice, self.headers)] if label else []
+                self.chosen[key] = [place_chosen(header, self.headers)] if label else []
             except ValueError as error:
-                raise self.fault(f"--columns: {error}") from None
-            for place in self.chosen[key] if choice.remarks else ():
-                self.headers[place] = choice
+                raise self.fault(f"{choice.option}: {error}") from None
+            for place in self.chosen[key] if header.remarks else ():
+                self.headers[place] = header
 
     def matches(self, vocabulary: Vocabulary) -> dict[str, list[int]]:
         """The fields that are there, each with all the columns that could be it."""
@@ -54,15 +77,36 @@ class Table:
             if others:
                 raise self.fault(f"two columns are named {self.headers[place].label!r}")
             self.columns[key] = place
+        if "date" in self.columns and (form := compact_form(self.label("date"))):
+            self.source = _with_dates_spelt_out(self.source, self.columns["date"], form)
+
+    def how_to_choose(self, fields: Sequence[str], choice: ColumnChoice) -> str:
+        """The end of a message about missing columns, which says how to choose them."""
+        labels = listed([header.label for header in self.headers if header.label], 30)
+        return f"choose among {labels} with {choice.advice(fields)}"
+
+    def first_values(self, place: int) -> list[str]:
+        """The values near the top of a column. Their lines can still be read."""
+        head = list(islice(self.source, HEAD_LINES))
+        self.source = chain(head, self.source)
+        return [text for _, cells in head if place < len(cells) and (text := clean(cells[place]))]
+
+    def report(self, account: Account) -> None:
+        """Tell the user what was passed over or is in doubt, once the rows have been read."""
+        account.skipped(self.remarks, f"of remarks or totals in {self.name}")
+        account.warnings += [f"{self.name}: {news}" for news in dict.fromkeys(self.warnings)]
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
         """Raw cells, for a reader that discards most of a large file."""
         width = len(self.labels)
+        timed = next((self.columns[key] for key in _TIME_FIELDS if key in self.columns), None)
         for number, cells in self.source:
             if not any(map(str.strip, cells)):
                 continue
-            if self._is_remark(cells):
+            if self._is_remark(cells) or (timed is not None and _is_summary(cells, timed)):
                 self.remarks.append(number)
+                if " " in cells[0].strip() and cells != self.labels:
+                    self.titles.append(clean(" ".join(cells)))
                 continue
             if len(cells) > width and self.separator and any(map(str.strip, cells[width:])):
                 raise self.fault(
@@ -81,13 +125,23 @@ class Table:
         if key not in self.columns:
             return None
         with self._in_column(key):
-            return stated_clock(self.header(key).remarks)
+            clock = stated_clock(self.header(key).remarks)
+        self.warnings += doubts_about(clock)
+        return clock
 
-    def titled_clock(self) -> Clock | None:
+    def date_column(self) -> str:
+        """The field that gives the day: a whole date, or else the day of the month."""
+        return "day" if "day" in self.columns and "date" not in self.columns else "date"
+
+    def titled_clock(self, zone: tzinfo | None) -> Clock | None:
+        """The clock that a title or a footer names. The `zone` is the sector's, if it is known."""
         try:
-            return stated_clock(remarks_on_times(self.titles))
+            clock = clock_in_titles(self.titles, zone, self.warnings)
         except ValueError as error:
-            raise self.fault(f"the title: {error}") from None
+            cause = str(error).partition(";")[0]
+            raise self.fault(f"the title or a footer: {cause}; {HOW_TO_NAME}") from None
+        self.warnings += doubts_about(clock)
+        return clock
 
     def factor(self, key: str, quantity: Quantity) -> float:
         """What turns a column's numbers into our own unit."""
@@ -113,3 +167,21 @@ class Table:
         sentence = " " in cells[0].strip() and not any(map(str.strip, cells[1:]))
         wordy = not any(map(_DIGIT.search, cells))
         return sentence or wordy or cells == self.labels or bool(_FOOTER.match(cells[0]))
+
+
+def _is_summary(cells: list[str], timed: int) -> bool:
+    """Whether it is a row of totals or means, which has a word for that and no time."""
+    time = cells[timed] if timed < len(cells) else ""
+    if time[-1:].isdigit():
+        return False
+    return any(map(_SUMMARY.search, [time] if _DIGIT.search(time) else cells))
+
+
+def _with_dates_spelt_out(
+    lines: Iterator[tuple[int, list[str]]], place: int, form: re.Pattern[str]
+) -> Iterator[tuple[int, list[str]]]:
+    spell = cache(partial(spelt_out, form=form))
+    for number, cells in lines:
+        if place < len(cells):
+            cells[place] = spell(cells[place])
+        yield number, cells

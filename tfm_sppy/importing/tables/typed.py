@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.tables.cells import Line, Sheet, as_text
+from tfm_sppy.importing.tables.header import Header
 
 Wanted = Callable[[str], bool]
 """Whether a label is of use. A download has a hundred columns, so the others are left empty."""
@@ -35,13 +36,14 @@ def frame_sheet(frame: Any, wanted: Wanted) -> Sheet:
 
 def parquet_sheet(path: Path, stream: io.BufferedReader, wanted: Wanted) -> Sheet:
     try:
-        from pyarrow import parquet
+        from pyarrow import parquet, timestamp
     except ImportError:
         raise InputError(
             f"{path}: reading Parquet needs pyarrow; install it, or tfm-sppy[parquet]"
         ) from None
     with _reading(path):
-        file = parquet.ParquetFile(stream)
+        file = parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+        in_utc = _columns_in_utc(file)
         labels = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
     places = [i for i, label in enumerate(labels) if wanted(label)]
 
@@ -49,9 +51,25 @@ def parquet_sheet(path: Path, stream: io.BufferedReader, wanted: Wanted) -> Shee
         with _reading(path):
             columns = [labels[i] for i in places]
             for batch in file.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False):
-                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+                typed = (
+                    column.cast(timestamp("us", "+00:00")) if label in in_utc else column
+                    for label, column in zip(columns, batch.columns, strict=True)
+                )
+                yield from zip(*(column.to_pylist() for column in typed), strict=True)
 
     return _sheet(labels, places, records())
+
+
+def _columns_in_utc(file: Any) -> set[str]:
+    """The INT96 timestamps of Spark and Hive, which are in UTC though their type does not say so.
+
+    A column whose label names a clock was shifted to that clock by its writer.
+    """
+    keys = b" ".join(file.metadata.metadata or ())
+    if b"org.apache.spark" not in keys and "parquet-mr" not in (file.metadata.created_by or ""):
+        return set()
+    old_style = (column.path for column in file.schema if column.physical_type == "INT96")
+    return {label for label in old_style if not Header.parse(label).remarks}
 
 
 def _sheet(labels: list[str], places: list[int], records: Iterable[Sequence[Any]]) -> Sheet:

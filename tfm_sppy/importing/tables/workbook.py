@@ -1,21 +1,31 @@
 """Read an xlsx workbook's cells as the text that a CSV would hold."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, Sheet, as_text
+from tfm_sppy.importing.tables.cells import (
+    HEAD_LINES,
+    MergedCell,
+    Sheet,
+    as_text,
+    sheet_of_rows,
+)
 
 _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
+_MERGED_RANGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
+_CHUNK = 1 << 20
 
 
 def workbook_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
@@ -23,27 +33,33 @@ def workbook_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
         sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
     for sheet in sheets:
         if sheet.sheet_state == "visible":
-            rest = _lines(path, sheet)
-            head = list(islice(rest, HEAD_LINES))
-            yield Sheet(head, partial(_lines_after, head, rest), None)
+            with _reading(path):
+                merged = _merged_cells(sheet)
+            yield sheet_of_rows(_rows(path, sheet), merged)
 
 
-def _lines_after(head: list[Line], rest: Iterator[Line], number: int) -> Iterator[Line]:
-    return chain(head[number:], rest)
-
-
-def _lines(path: Path, sheet: Any) -> Iterator[Line]:
+def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # Some programs record a wrong size, which would hide rows.
     rows = sheet.iter_rows(values_only=True)
-    number = 0
     while True:
         with _reading(path):
             batch = [list(map(_as_text, row)) for row in islice(rows, HEAD_LINES)]
         if not batch:
             return
-        for cells in batch:
-            number += 1
-            yield Line(number, cells)
+        yield from batch
+
+
+def _merged_cells(sheet: Any) -> dict[int, list[MergedCell]]:
+    """By their first row. openpyxl tells of them only if it loads every cell into memory."""
+    merged: dict[int, list[MergedCell]] = {}
+    with sheet._get_source() as xml:
+        unfinished = b""
+        for chunk in iter(partial(xml.read, _CHUNK), b""):
+            tags, _, unfinished = (unfinished[-_CHUNK:] + chunk).rpartition(b">")
+            for column, first, last in _MERGED_RANGE.findall(tags):
+                cell = MergedCell(column_index_from_string(column.decode()) - 1, int(last))
+                merged.setdefault(int(first), []).append(cell)
+    return merged
 
 
 @contextmanager

@@ -1,22 +1,25 @@
-"""The clock that a header says its times are on."""
+"""The one reader of time zones: in a header, in a title or in `--timezone`."""
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, time, timezone, tzinfo
 from functools import cache
 from typing import Final, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from tfm_sppy.importing.tables.moments import fixed_offset
+from tfm_sppy.errors import InputError
+from tfm_sppy.importing.account import counted
+from tfm_sppy.importing.tables.moments import SEASONS, fixed_offset
 
 LOCAL: Final = "local"
 Clock = tzinfo | Literal["local"]
+HOW_TO_NAME = "a zone like (UTC) or (Europe/Paris) after the name of a column of times settles it"
 
 _ZONE_NAME = re.compile(r"[a-z]{2,}(?:/[a-z][\w+-]+)+", re.IGNORECASE)
 _OFFSET = re.compile(
     r"(?:^|\b(?:utc|gmt) ?)([-+]) ?(0?\d|1[0-4])(?::?([0-5]\d))?h?(?![\w.:])", re.IGNORECASE
 )
-_UTC = re.compile(r"\b(?:utc|gmt|zulu|(?:hh:?mm)?z)\b(?! ?[-+])", re.IGNORECASE)
+_UTC = re.compile(r"\b(?:utc?|gmt|zulu|(?:hh:?mm)?z)\b(?! ?[-+])", re.IGNORECASE)
 _LOCAL = re.compile(r"\b(?:local|loc|lt|l|(?:airport|origin|destination) time)\b", re.IGNORECASE)
 # Words that could be taken for a zone, but only say which of a flight's times is meant.
 _HARMLESS = re.compile(
@@ -32,7 +35,41 @@ _OTHER_ZONE = re.compile(
     r"|eastern|central|mountain|pacific|(?:africa|america|asia|australia|europe)/\w+))\b"
 )
 _COUNT_OF_TIME = re.compile(r"(?:in )?(?:min(?:ute)?s?|decimal hours)\b", re.IGNORECASE)
-_IN_A_TITLE = re.compile(r"\btimes (?:are )?(?:in )?((?:utc|gmt|zulu|local)\S*)", re.IGNORECASE)
+
+# A title is free text, so a word names the table's zone only where it can mean nothing else.
+_ABBREVIATION = r"(?:[ECMP][SD]?T|[CEW]ES?T|[BHIJK]ST|A[ECW][SD]T|(?:AK|NZ)[SD]T|MES?Z|MSK|HKT|SGT)"
+_REGION = r"(?:(?:central|eastern|western) european|eastern|central|mountain|pacific|british)"
+_AFTER_TIMES = (
+    r"\b(?:times?|time.?zone|tz|hours|clock)"
+    r"(?:\W+(?:are|is|all|in|on|as|the|below|used|shown|given|listed|stated|expressed))*[\s:=(]+"
+)
+_ZONE_IN_A_TITLE = re.compile(
+    # In "UTC - 3 July" the dash is no sign.
+    r"\b((?:utc|gmt)(?:[-+]\d[\d:]*| ?[-+] ?\d[\d:]*(?=h?\s*(?:[]);,.]|$)))?|zulu)(?![a-z])"
+    rf"|{_AFTER_TIMES}(z|ut|lt|local|[-+]\d\d:?\d\d|(?-i:{_ABBREVIATION})|{_REGION})(?![\w/])"
+    rf"|\b(z|local|(?-i:{_ABBREVIATION})|{_REGION})(?: standard| daylight| summer)?[ -]times?\b"
+    r"|[(\[](z|lt|local)[)\]]",
+    re.IGNORECASE,
+)
+_CITY_IN_A_TITLE = re.compile(r"\b(?=((?:[A-Z][a-z]+ )?[A-Z][a-z]+) [Tt]ime\b)")
+_OF_A_CITY = re.compile(r"(?:Africa|America|Asia|Australia|Europe|Pacific)/\w+")
+_UTC_IN_WORDS = re.compile(
+    r"universal (?:coordinated )?time|greenwich (?:mean )?time", re.IGNORECASE
+)
+# When a report was made says nothing of the times in it, though a span of times does.
+_NOT_OF_THE_TABLE = re.compile(
+    r"\b(?:generated|created|printed|exported|downloaded|issued|updated|as of)\b"
+    r"[^;(]*?(?=[;(]|\ball\b|\btime|$)"
+    r"|(?<![-\d:])(?<!to )(?<!- )\d\d?:\d\d(?::\d\d)? ?(?:[ap]m )?(?:utc|gmt|zulu|(?-i:[A-Z]+T))\S*"
+    r"|\bnot (?:in )?\w+",
+    re.IGNORECASE,
+)
+_SUMMER_TIME_ZONES = {
+    "EST": "America/New_York",
+    "MST": "America/Denver",
+    "GMT": "Europe/London",
+}
+"""For each zone with no summer time whose name people use all year, the one that they mean."""
 
 
 def stated_clock(remarks: Iterable[str]) -> Clock | None:
@@ -43,9 +80,99 @@ def stated_clock(remarks: Iterable[str]) -> Clock | None:
     return next(iter(clocks), None)
 
 
-def remarks_on_times(titles: Iterable[str]) -> list[str]:
-    """The zone in a title like "All times UTC"."""
-    return [match[1].rstrip(".,;)") for match in map(_IN_A_TITLE.search, titles) if match]
+def clock_in_titles(
+    titles: Iterable[str], zone: tzinfo | None, warnings: list[str]
+) -> Clock | None:
+    """Find the clock that the lines around a table give its times, as in "All times UTC".
+
+    Args:
+        titles: The titles and footers.
+        zone: The sector's zone, if it is known. A word like "Eastern" or "CEST" is understood
+            only as a name for this zone.
+        warnings: Takes a warning about a word that may or may not be a zone.
+
+    Returns:
+        The clock, or None if they name none.
+
+    Raises:
+        ValueError: They name a zone that is not understood, or two clocks.
+    """
+    text = _UTC_IN_WORDS.sub("UTC", "; ".join(titles).replace("\N{MINUS SIGN}", "-"))
+    text = _NOT_OF_THE_TABLE.sub("", text)
+    names = [name for name in _ZONE_NAME.findall(text) if name.lower() in _zone_keys()]
+    clocks = set(map(_clock_in, names))
+    for name in names:
+        text = text.replace(name, "")
+    cities = _CITY_IN_A_TITLE.findall(re.sub(_REGION, "", text, flags=re.IGNORECASE))
+    clocks |= {z for z in map(_zone_of_city, cities) if z and _OF_A_CITY.fullmatch(z.key)}
+    for groups in _ZONE_IN_A_TITLE.findall(text):
+        word = "".join(groups)
+        try:
+            clocks.add(_clock_in(word))
+        except ValueError:
+            if zone and not _goes_by(zone, word):
+                raise
+            clocks.add(zone)
+    if re.search(r"\blocal\b", text, re.IGNORECASE) and UTC in clocks:
+        clocks.add(LOCAL)
+    clock = _one_clock(set(filter(None, clocks)), zone)
+    for word in re.findall(rf"\b{_ABBREVIATION}\b", text) if zone and not clock else ():
+        if zone and not _goes_by(zone, word):
+            warnings.append(f"{word} in its title was not taken for a time zone; {HOW_TO_NAME}")
+    return clock
+
+
+def zone_option(name: str) -> ZoneInfo:
+    """The zone that `--timezone` names, in any letter case. Raises an InputError for no zone."""
+    try:
+        return ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        if key := _zone_keys().get(name.strip().lower()):
+            return ZoneInfo(key)
+        raise InputError(f"--timezone: {name!r} is not a time zone like Europe/Paris") from None
+
+
+def doubts_about(clock: Clock | None) -> list[str]:
+    """Warnings about a zone whose name is easily taken for another's."""
+    name = getattr(clock, "key", "")
+    if likelier := _SUMMER_TIME_ZONES.get(name):
+        return [
+            f"the zone {name} has no summer time; for a clock that changes, "
+            f"give a name like {likelier}"
+        ]
+    if match := re.fullmatch(r"Etc/GMT([-+])([1-9]\d?)", name):
+        way, opposite = ("ahead of", "behind") if match[1] == "-" else ("behind", "ahead of")
+        return [
+            f"the zone {name} is {counted(int(match[2]), 'hour')} {way} UTC, not {opposite} it, "
+            "and has no summer time; a name like America/New_York is safer"
+        ]
+    return []
+
+
+def _one_clock(clocks: set[Clock], zone: tzinfo | None) -> Clock | None:
+    """In "local time (UTC+2)" or "Europe/Paris (UTC+2)", the second only explains the first."""
+    if LOCAL in clocks and len(clocks) > 1 and UTC not in clocks:
+        clocks = clocks - {LOCAL}
+        if zone and clocks <= _offsets_of(zone):
+            return zone
+    for named in [clock for clock in clocks if isinstance(clock, ZoneInfo)]:
+        clocks = clocks - (_offsets_of(named) - {UTC})
+    if len(clocks) > 1:
+        raise ValueError("it names two clocks")
+    return next(iter(clocks), None)
+
+
+def _offsets_of(zone: tzinfo) -> set[tzinfo]:
+    offsets = (zone.utcoffset(datetime.combine(day, time())) for day in SEASONS)
+    return {timezone(offset) for offset in offsets if offset is not None}
+
+
+def _goes_by(zone: tzinfo, word: str) -> bool:
+    """Whether a word like EDT, ET, Eastern or Central European can be a name for the zone."""
+    initials = word if word.isupper() and len(word) < 5 else "".join(w[0] for w in word.split())
+    stem = re.sub("[SD]?T$", "", initials.upper().replace("MESZ", "CET").replace("MEZ", "CET"))
+    names = (zone.tzname(datetime.combine(day, time())) or "" for day in SEASONS)
+    return stem in {re.sub("[SD]?T$", "", name) for name in names}
 
 
 def _clock_in(remark: str) -> Clock | None:
@@ -58,7 +185,7 @@ def _clock_in(remark: str) -> Clock | None:
         raise ValueError(f"times in {remark!r} are not understood; write them like 16:00")
     utc, local = _UTC.search(remark), _LOCAL.search(remark)
     rest = _UTC.sub("", _LOCAL.sub("", _HARMLESS.sub("", remark)))
-    if (utc and local) or _OTHER_ZONE.search(rest) or _is_place(rest):
+    if (utc and local) or _OTHER_ZONE.search(rest) or _zone_of_city(rest):
         raise ValueError(
             f"the time zone {remark!r} is not understood; "
             "write UTC, local, an offset like UTC+2 or a name like Europe/Paris"
@@ -66,10 +193,11 @@ def _clock_in(remark: str) -> Clock | None:
     return UTC if utc else LOCAL if local else None
 
 
-def _is_place(text: str) -> bool:
-    """Whether it is the city that a zone is named after."""
+def _zone_of_city(text: str) -> ZoneInfo | None:
+    """The zone that is named after a city, if there is one."""
     place = text.strip().lower().replace(" ", "_")
-    return bool(place) and any(key.rpartition("/")[2] == place for key in _zone_keys())
+    keys = (key for name, key in _zone_keys().items() if name.rpartition("/")[2] == place)
+    return ZoneInfo(key) if place and (key := min(keys, default=None)) else None
 
 
 @cache

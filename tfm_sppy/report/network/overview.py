@@ -44,7 +44,7 @@ def overview_of(
 
 
 def _outlines(instance: Instance, path: AnyPath) -> Mapping[str, Outline]:
-    airspace = Airspace(path)
+    airspace = Airspace(path, set(instance.resources))
     names = [name for name in instance.resources if name in airspace]
     if not names:
         raise InputError(f"{airspace.name}: no feature has the name of one of the resources")

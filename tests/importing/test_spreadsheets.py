@@ -1,0 +1,72 @@
+"""Merged cells, pages that are saved as workbooks, and Spark's timestamps."""
+
+import io
+from datetime import datetime
+
+import openpyxl
+import pyarrow as pa
+import pytest
+from pyarrow import parquet
+
+FLIGHTS = "flight,date,departure,arrival\nZ1,2025-07-15,13:00,14:30"
+RATES = "member,from,to,rate\nclear,,,40\nstorm,,,40\nstorm,14:00,15:00,8"
+
+
+def workbook(rows, *merged):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    book.save(content)
+    return content.getvalue()
+
+
+def test_a_merged_cell_holds_for_all_its_rows(load):
+    rows = [["Rates"], *(line.split(",") for line in RATES.splitlines())]
+    merged = workbook(rows, "A1:D1", "A4:A5", "D5:D6")
+    assert load(FLIGHTS, merged).instance == load(FLIGHTS, RATES).instance
+
+
+def test_a_merged_date_holds_far_down_a_schedule(times):
+    rows = [["flight", "departure", "arrival", "date"]]
+    rows += [[f"Z{n}", "13:00", "14:30", "2025-07-15"] for n in range(300)]
+    found = times(workbook(rows, "D2:D301"))
+    assert (len(found), set(found.values())) == (300, {("07-15 13:00", "07-15 14:30", 90)})
+
+
+PAGE = """<!DOCTYPE html><html><head><title>Rates (UTC)</title><style>td {}</style></head>
+<body><h1>Rates for 15 July</h1><table><tr><td><TABLE border=1>
+<tr><th rowspan=2>member<th colspan=2>Span<th rowspan="2">Hourly<br>rate
+<tr><th>from</th><th>to</th></tr>
+<tr><td><b>clear</b></td><td colspan=2>&nbsp;</td><td>40</td></tr>
+<tr><td rowspan=2>storm<td><td><td><p>40</p>
+<tr><td>14:00<td>15&#58;00<td> 8 </TABLE></td></tr></table><p>Made up in 2025</p>"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_page_is_read_as_its_table(load, encoding):
+    assert load(FLIGHTS, PAGE.encode(encoding)).instance == load(FLIGHTS, RATES).instance
+
+
+def test_an_xml_spreadsheet_is_named(refusal):
+    assert "XML spreadsheet; save it as CSV" in refusal('<?xml version="1.0"?><Workbook>')
+
+
+@pytest.mark.parametrize(
+    ("writer", "suffix", "leaves"),
+    [
+        ("org.apache.spark.version", "", "13:00"),
+        ("org.apache.spark.version", "_local", "17:00"),
+        ("another", "", "17:00"),
+    ],
+)
+def test_the_timestamps_of_spark_are_in_utc(times, writer, suffix, leaves):
+    columns = {
+        "flight": ["Z1"],
+        f"departure{suffix}": [datetime(2025, 7, 15, 17)],
+        f"arrival{suffix}": [datetime(2025, 7, 15, 18, 30)],
+    }
+    table, content = pa.table(columns, metadata={writer: "3.5.0"}), io.BytesIO()
+    parquet.write_table(table, content, use_deprecated_int96_timestamps=True)
+    assert times(content.getvalue(), airport="MCO")["Z1"][::2] == (f"07-15 {leaves}", 90)
