@@ -34,8 +34,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     scenarios = Scenarios(run.program, _FLAG)
     run.open(NAME)
 
-    # This method is the reference for the others, so by default it is solved to the end.
-    gap = options.gap if "gap" in options.model_fields_set else 0.0
+    gap = options.gap_for(NAME)
 
     def report(bound: float, plan: Decisions | None) -> None:
         run.ledger.record(NAME, Bounds(lower=bound))

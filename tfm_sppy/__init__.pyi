@@ -7,7 +7,6 @@ from .files.documents import read_instance, read_result, write_instance, write_r
 from .generation.instances import generate
 from .importing.histories.forecast_table import HistoryForecast, forecast_from_history
 from .importing.prepare import Prepared, import_schedule
-from .methods.registry import solve
 from .problem.capacity import Reserved
 from .problem.flight import Flight
 from .problem.forecast import (
@@ -25,6 +24,7 @@ from .problem.plan import FlightPlan, Plan
 from .problem.result import Improvement, Result, ScenarioRecourse, Status
 from .problem.route import Crossing, Reroute
 from .runtime.options import Options
+from .solving import solve
 
 __all__ = [
     "Branch",

@@ -5,12 +5,13 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Iterator
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
+from cylinders.mpi.library import require_mpi, why_no_threads
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import Job, launched
@@ -23,12 +24,24 @@ _SAVING_SECONDS = 0.5
 
 _ABORT_SECONDS = 5.0
 
+_Answer = TypeVar("_Answer")
+
 
 class MpiJob(Job):
     """Every rank that mpiexec started."""
 
     def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
         return sharing_bad_input(MPI.COMM_WORLD)
+
+    def lead(self, task: Callable[[], _Answer]) -> _Answer:
+        comm = MPI.COMM_WORLD
+        check_launch(comm)
+        if comm.size == 1:
+            return task()
+        with sharing_bad_input(comm):
+            answer = task() if comm.rank == 0 else None
+        shared: _Answer = comm.bcast(answer)
+        return shared
 
     def meet(self) -> None:
         meet(MPI.COMM_WORLD)
@@ -103,6 +116,7 @@ def _abort(comm: Any, exit_code: int) -> NoReturn:
 
 def check_launch(comm: Any) -> None:
     """Refuse a job whose ranks cannot work together."""
+    require_mpi()
     if launched().size > 1 and comm.size == 1:
         library = MPI.Get_library_version().strip().splitlines()[0].split(",")[0]
         raise InputError(
@@ -111,4 +125,4 @@ def check_launch(comm: Any) -> None:
             "leave it out and use `tfm-sppy solve --ranks N`, which finds the right one"
         )
     if comm.size > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
-        raise InputError("this MPI library lacks MPI_THREAD_MULTIPLE, which the wheel needs")
+        raise InputError(why_no_threads())

@@ -222,10 +222,12 @@ def test_a_new_table_may_be_a_frame_in_utc():
 
 
 @pytest.mark.parametrize(
-    ("holding", "crossings", "spent"),
-    [((), [("B", 3, 1), ("C", 5, 1)], 7), (("A",), [("B", 3, 2), ("C", 6, 1)], 7 + 30)],
+    ("holding", "crossings", "reserved", "spent"),
+    [((), [("C", 5, 1)], {"B": (1,)}, 7), (("A",), [("B", 3, 2), ("C", 6, 1)], None, 7 + 30)],
 )
-def test_a_network_flight_keeps_what_is_left_of_its_flown_route(holding, crossings, spent):
+def test_a_network_flight_keeps_what_is_left_of_its_flown_route(
+    holding, crossings, reserved, spent
+):
     stays = [("A", 0, 1), ("B", 2, 2), ("C", 5, 1)]
     route = [tfm_sppy.Crossing(resource=name, after=at, periods=n) for name, at, n in stays]
     detour = tfm_sppy.Reroute(name="south", cost=7, enroute=5, crossings=route)
@@ -242,6 +244,7 @@ def test_a_network_flight_keeps_what_is_left_of_its_flown_route(holding, crossin
     (left,) = later.flights
     assert (left.departure, left.reroutes, later.spent_cost) == (-2, (), spent)
     assert [(c.resource, c.after, c.periods) for c in left.crossings] == crossings
+    assert (later.reserved and later.reserved.slots) == reserved
 
 
 def test_a_network_takes_a_new_table_of_resources(tmp_path):

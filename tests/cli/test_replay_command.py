@@ -1,12 +1,29 @@
 import csv
 import signal
 import subprocess
+import sys
 
 from tests.histories import FOG_HISTORY, FOG_TIMETABLE
-from tests.support import command_line, run
+from tests.support import run
 from tfm_sppy import replay
 
 COLUMNS = "date,flights,as_scheduled,ration_by_schedule,mean_forecast,stochastic,hindsight"
+
+# It waits for its signal after the first day. A parent may have left SIGINT ignored.
+HELD_AFTER_ONE_DAY = """
+import signal, time
+from tfm_sppy.cli import replay
+from tfm_sppy.cli.main import main
+
+def note_and_wait(text, note=replay.note):
+    note(text)
+    while text.startswith("Finished"):
+        time.sleep(0.01)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+replay.note = note_and_wait
+main()
+"""
 
 
 def arguments(dates, out):
@@ -14,7 +31,8 @@ def arguments(dates, out):
 
 
 def test_an_interrupt_keeps_what_the_processes_finished_and_ranks_can_go_on(tmp_path):
-    line = command_line(*arguments("2025-06-05:2025-07-31", tmp_path), "--processes", 2)
+    flags = *arguments("2025-06-05:2025-06-10", tmp_path), "--processes=2"
+    line = [sys.executable, "-c", HELD_AFTER_ONE_DAY, *flags]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as job:
         first = next(said for said in job.stderr if said.startswith("Finished")).split()[1]
         job.send_signal(signal.SIGINT)

@@ -16,6 +16,7 @@ from tfm_sppy.problem.holds import MemberCost, expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.revision import carried_over
 from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 from tfm_sppy.recourse.sector.groups import Group
@@ -71,9 +72,12 @@ def evaluate(
 ) -> Evaluation:
     """Price plans under the instance's forecast, which need not be the one they were made for.
 
-    The keywords matter only for a network, or a forecast too large to enumerate.
+    The keywords matter only for a network, or a forecast too large to enumerate. A revised
+    instance also takes the result that it was revised from, and prices what is left of it.
     """
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    if isinstance(plans, Result):
+        plans = carried_over(instance, plans)
     pricer, decisions = _prepare(instance, plans, time_limit)
     arrivals = pricer.arrivals(decisions)
     if instance.is_network:
@@ -175,7 +179,9 @@ def cost_distribution(
 def _prepare(
     instance: Instance, plans: Result | Sequence[Plan], time_limit: float | None
 ) -> tuple[Pricer, Decisions]:
-    decisions = as_decisions(instance, plans.plans if isinstance(plans, Result) else plans)
+    decisions = as_decisions(
+        instance, carried_over(instance, plans).plans if isinstance(plans, Result) else plans
+    )
     (load_price_kernel if instance.is_network else load_kernels)()
     program = without_choices(instance)
     return Pricer(program, Deadline(time_limit), available_cores()), decisions

@@ -27,9 +27,11 @@ def evaluate(
     """Work out a plan's expected cost, under its own forecast or another."""
     from tfm_sppy.files.documents import read_instance, read_result
     from tfm_sppy.problem.plan import as_decisions
+    from tfm_sppy.problem.revision import carried_over
 
     result = result_file(result)
-    problem, plans = read_instance(instance), read_result(result).plans
+    problem = read_instance(instance)
+    plans = carried_over(problem, read_result(result)).plans
     try:
         as_decisions(problem, plans)
     except InputError as error:

@@ -77,6 +77,9 @@ def import_schedule(
         str | None, _text("KEY", "The property that holds the features' names, if it is not found.")
     ] = None,
     forecast_columns: ForecastColumnsOption = "",
+    reserve: Annotated[
+        bool, Option(help="Keep the scheduled slots of the flights outside the time window.")
+    ] = True,
 ) -> None:
     """Make an instance from a schedule and a forecast. A resource column makes a network."""
     from tfm_sppy.importing import prepare as importing
@@ -100,6 +103,7 @@ def import_schedule(
         detours=detours,
         name_property=name_property,
         forecast_columns=forecast_columns,
+        reserve=reserve,
         progress=note,
     )
     deliver(made, out, inputs=(schedule, forecast, policy, airspace))

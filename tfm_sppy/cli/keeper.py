@@ -7,6 +7,8 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any
 
+from tfm_sppy.analysis.revision.replanning import replan
+from tfm_sppy.cli.earlier_run import EarlierRun
 from tfm_sppy.cli.progress import ProgressTable
 from tfm_sppy.cli.saved import result_file
 from tfm_sppy.cli.terminal import note, say
@@ -27,7 +29,7 @@ from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.report.summary import summary
 from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, Job, launched, leave_job, starting_up
-from tfm_sppy.runtime.options import Options, check_options
+from tfm_sppy.runtime.options import Options, check_options, unread_options
 
 _SAVING_PAUSE = 30
 """Times as long as the last checkpoint took to write."""
@@ -46,21 +48,25 @@ def solve_into(
             return
         job = Job()
         leave_job()
-    folder = ResultFolder(out)
+    folder, resumed = ResultFolder(out), None
     with job.sharing_bad_input():
         instance = read_instance(path)
         if "start_from" in given:
-            earlier = result_file(Path(given["start_from"]), latest=True)
-            given = given | {"start_from": read_result(earlier)}
+            resumed = result_file(Path(given["start_from"]), latest=True)
+            given = given | {"start_from": read_result(resumed)}
         options = check_options(given)
-        solver = find_method(method)
+        find_method(method)
         if rank == 0:
             folder.check_writable()
-    keeper = _Keeper(instance, options, folder, report, job, signals)
+            for warning in unread_options(method, options, instance.is_network):
+                note(f"warning: {warning}")
+    keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
     try:
-        result = solver(instance, options, keeper.take)
-    finally:
-        keeper.stop()
+        result = replan(instance, method, options, keeper.take)
+    except BaseException:
+        keeper.stop(failed=True)
+        raise
+    keeper.stop()
     try:
         if rank == 0:
             keeper.finish(result)
@@ -84,12 +90,13 @@ class _Keeper:
         instance: Instance,
         options: Options,
         folder: ResultFolder,
+        earlier: EarlierRun,
         report: bool,
         job: Job,
         signals: int,
     ) -> None:
         self._instance, self._options, self._folder = instance, options, folder
-        self._report, self._job = report, job
+        self._earlier, self._report, self._job = earlier, report, job
         self._table = ProgressTable()
         self._latest: Result | None = None
         self._saved: Result | None = None
@@ -103,37 +110,50 @@ class _Keeper:
         if self._options.time_limit is not None:
             self._watchdog.expect_end_within(max(self._options.time_limit - result.seconds, 0))
 
-    def stop(self) -> None:
+    def stop(self, failed: bool = False) -> None:
         self._watchdog.stand_down()
         self._keep_safe(at_once=True)
         if self._understudy:
             self._understudy.communicate()
         self._table.close()
+        if failed:
+            self._settle_earlier_run(None)
 
     def finish(self, result: Result) -> None:
         self._save_result(result)
 
         from tfm_sppy.analysis.evaluation import evaluate_solved
-        from tfm_sppy.report.plan_table import write_plan_table
+        from tfm_sppy.report.plan_table import write_changes_table, write_plan_table
+        from tfm_sppy.report.verdict import outcome
 
         folder, instance = self._folder, self._instance
         INTERRUPT.clear()
         evaluation = evaluate_solved(instance, result, _BREAKDOWN_SECONDS, self._options.seed)
         write_plan_table(instance, result, evaluation, folder.plan_table)
+        if instance.revision:
+            write_changes_table(instance, result, folder.changes)
         if self._report:
             from tfm_sppy.report.page import write_report
 
             write_report(instance, result, evaluation, folder.report)
-        say(f"{summary(result, evaluation)}\n\nWritten to {folder.path}")
+        parts = summary(result, evaluation), outcome(instance, result), f"Written to {folder.path}"
+        say("\n\n".join(filter(None, parts)))
 
     def _save_result(self, result: Result) -> None:
         folder = self._folder
+        self._earlier.set_aside()
         write_result(result, folder.result)
         for outdated in (folder.checkpoint, *folder.derived):
             outdated.unlink(missing_ok=True)
         if result.recourse is not None:
             write_recourse(result, folder.recourse)
         write_instance(self._instance, folder.instance)
+        self._settle_earlier_run(result)
+
+    def _settle_earlier_run(self, result: Result | None) -> None:
+        if kept := self._earlier.settle(result):
+            with contextlib.suppress(OSError):
+                note(f"warning: {kept}")
 
     def _keep_safe(self, at_once: bool = False) -> None:
         """Save the latest result as the checkpoint or, after a signal, as the run's result.
@@ -155,6 +175,7 @@ class _Keeper:
                 if interrupted:
                     self._save_result(self._cut_short(result))
                 else:
+                    self._earlier.set_aside()
                     write_result(result, self._folder.checkpoint)
                     self._understudy = self._understudy or start_understudy(self._folder)
             except InputError as error:

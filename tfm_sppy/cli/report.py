@@ -58,7 +58,7 @@ def _rewrite(
         raise InputError("--airspace: it is for a network's map, and this is a single sector")
 
     from tfm_sppy.analysis.evaluation import evaluate, evaluate_solved
-    from tfm_sppy.report import write_plan_table, write_report
+    from tfm_sppy.report import write_changes_table, write_plan_table, write_report
 
     try:
         evaluation = (evaluate if instance_file else evaluate_solved)(instance, result)
@@ -68,6 +68,8 @@ def _rewrite(
         write_recourse(result, folder.recourse)
     page = out or folder.report
     write_plan_table(instance, result, evaluation, folder.plan_table)
+    if instance.revision:
+        write_changes_table(instance, result, folder.changes)
     write_report(instance, result, evaluation, page, airspace=airspace)
     say(f"Wrote {page} and {folder.plan_table}")
 

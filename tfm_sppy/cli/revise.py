@@ -41,6 +41,7 @@ def revise(
     from tfm_sppy.analysis.revision import revise as revising
     from tfm_sppy.files.documents import read_instance, read_result
     from tfm_sppy.problem.plan import as_decisions
+    from tfm_sppy.problem.revision import carried_over
 
     try:
         indexes = [int(index) for index in _items(branch.strip("[]"))]
@@ -49,7 +50,7 @@ def revise(
     result = result_file(result)
     earlier, solved = read_instance(instance), read_result(result)
     try:
-        as_decisions(earlier, solved.plans)
+        as_decisions(earlier, carried_over(earlier, solved).plans)
     except InputError as error:
         raise InputError(f"{result}: {error}") from None
     made = revising.revise(

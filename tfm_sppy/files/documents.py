@@ -48,6 +48,8 @@ def write_instance(instance: Instance, path: AnyPath) -> None:
     """Write an instance, replacing any earlier file in one step."""
     document = _plain(instance)
     document["version"] = oldest_version(dict(instance))
+    if instance.revision:
+        document["revision"] = _plain(instance.revision, defaults=False)
     omitted = _DEFAULTS if instance.is_network else _DEFAULTS | {"crossings": []}
     for part in (document, *document["flights"]):
         for key, default in omitted.items():

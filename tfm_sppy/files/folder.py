@@ -13,20 +13,24 @@ class ResultFolder:
         self.path = path
         self.result, self.checkpoint = path / "result.json", path / "checkpoint.json"
         self.plan_table, self.report = path / "plan.csv", path / "report.html"
-        self.recourse = path / "recourse.json"
-        self.derived = self.recourse, self.plan_table, self.report
+        self.recourse, self.changes = path / "recourse.json", path / "changes.csv"
+        self.derived = self.recourse, self.plan_table, self.changes, self.report
         """These follow from a result, and must not outlast it."""
         self.instance = path / "solved_instance.json"
         """A copy of the instance that `result` solves, from which the report can be made again."""
+        self.files = self.result, self.checkpoint, self.instance, *self.derived
 
     def check_writable(self) -> None:
-        """Make the folder, and fail now if a result could not be saved in it."""
+        """Fail now if a result could not be saved. The first file to be saved makes the folder."""
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.path).close()
+            nearest = next(
+                p for p in (self.path, *self.path.parents) if p.exists() or p.is_symlink()
+            )
+            tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
-            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            is_file = isinstance(error, NotADirectoryError) and self.path.exists()
+            cause = "it is a file" if is_file else error.strerror
             raise InputError(f"--out {self.path}: cannot write there: {cause}") from None
-        for file in (self.result, self.checkpoint, self.instance, *self.derived):
+        for file in self.files:
             if file.is_dir():
                 raise InputError(f"--out {self.path}: cannot write {file.name}: it is a folder")

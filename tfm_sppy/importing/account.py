@@ -15,6 +15,12 @@ class Account:
         if lines:
             self.warnings.append(f"skipped {counted(len(lines), 'line')} {why}: {at_lines(lines)}")
 
+    def reserved(self, flights: int) -> None:
+        if flights:
+            self.notes.append(
+                f"Reserved the scheduled slots of {counted(flights, 'flight')} outside the window."
+            )
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

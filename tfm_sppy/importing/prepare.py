@@ -1,7 +1,8 @@
 """Make an instance from a schedule, a forecast and a policy."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -19,12 +20,16 @@ from tfm_sppy.importing.forecasts.readings import Draw
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
+from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.dates import DateOrder
 from tfm_sppy.importing.tables.moments import AnyTime
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.zones import doubts_about
+from tfm_sppy.importing.timeline import Timeline
+from tfm_sppy.problem.capacity import Reserved
+from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
 
@@ -60,6 +65,7 @@ def import_schedule(
     detours: float | None = None,
     name_property: str | None = None,
     forecast_columns: str | Mapping[str, str] = "",
+    reserve: bool = True,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
@@ -70,6 +76,7 @@ def import_schedule(
     A table's rates are drawn anew in each period, or with `draw="span"` once for each span.
     Period 1 begins at `now`, by default just before the first departure. `policy` is a TOML file
     of costs, bounds and exemptions. Raises `InputError` with the place and cause of a fault.
+    Flights that only the window leaves out keep their scheduled slots, unless `reserve` is false.
 
     A table with a `resource` column makes a network, on the clock of `timezone`. Its lines and
     outlines are in `airspace`, a GeoJSON file or object, and `detours` offers reroutes that many
@@ -97,6 +104,7 @@ def import_schedule(
             draw=draw,
             detours=detours,
             name_property=name_property,
+            reserve=reserve,
         )
         return prepared(fields, forecast, account)
     if airspace is not None or detours is not None or name_property:
@@ -112,10 +120,22 @@ def import_schedule(
     fields = {
         "name": f"{selected.airport or 'Sector'} {selected.window}",
         **timeline.instance_fields(selected.zone),
+        "reserved": _reserved(selected, flights, timeline, account) if reserve else None,
         "flights": flights,
         "forecast": load_forecast(opened, draw, flights, clock, account),
     }
     return prepared(fields, forecast, account)
+
+
+def _reserved(
+    selected: Schedule, flights: Sequence[Flight], timeline: Timeline, account: Account
+) -> Reserved | None:
+    """The slots of the flights outside the window, in the periods that `flights` could reach."""
+    reach = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
+    arrivals = (timeline.locate(leg.arrival)[0] for leg in selected.outside)
+    taken = [period for period in arrivals if period in reach]
+    account.reserved(len(taken))
+    return Reserved.from_counts(Counter((None, period) for period in taken))
 
 
 def prepared(fields: dict[str, Any], forecast: object, account: Account) -> Prepared:

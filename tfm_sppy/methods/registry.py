@@ -3,13 +3,12 @@
 import threading
 from collections.abc import Callable
 from importlib.metadata import entry_points
-from typing import Any
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.runtime.launch import Job
-from tfm_sppy.runtime.options import Options, check_options
+from tfm_sppy.runtime.options import Options
 
 ENTRY_POINT_GROUP = "tfm_sppy.methods"
 JOB_GROUP = "tfm_sppy.jobs"
@@ -19,21 +18,6 @@ Method = Callable[[Instance, Options, Callable[[Result], None] | None], Result]
 
 # Python lets a thread import a module while another is still setting up that module's package.
 _LOADING = threading.Lock()
-
-
-def solve(
-    instance: Instance,
-    method: str = "wheel",
-    *,
-    progress: Callable[[Result], None] | None = None,
-    **options: Any,
-) -> Result:
-    """Find a plan and bound its distance from the best. See `Options` for the keywords.
-
-    `progress` is called with the result so far each time that a bound improves.
-    """
-    checked = check_options(options)
-    return find_method(method)(instance, checked, progress)
 
 
 def find_method(name: str) -> Method:

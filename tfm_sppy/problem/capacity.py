@@ -21,8 +21,8 @@ from tfm_sppy.problem.record import Count, Name, Period, Record, at_most
 if TYPE_CHECKING:
     from tfm_sppy.problem.instance import Instance
 
-SlotCounts = Mapping[tuple[str | None, int], int]
-"""Slots by resource and period. A single sector is the resource None."""
+Slot = tuple[str | None, int]
+"""A resource and a period. A single sector is the resource None."""
 
 _Slots = Annotated[
     tuple[Count, ...], Field(fail_fast=True), at_most(MAX_NETWORK_PERIODS, "periods")
@@ -42,7 +42,7 @@ class Reserved(Record):
     ]
 
     @staticmethod
-    def from_counts(counts: SlotCounts) -> Reserved | None:
+    def from_counts(counts: Mapping[Slot, int]) -> Reserved | None:
         """The shortest lists that hold these slots, or None if there is no slot."""
         by_resource: defaultdict[str | None, dict[int, int]] = defaultdict(dict)
         for (resource, period), count in counts.items():
@@ -58,7 +58,7 @@ class Reserved(Record):
         named = {name: lists[name] for name in sorted(filter(None, lists))}
         return Reserved(first_period=first, slots=named or lists[None])
 
-    def counts(self) -> SlotCounts:
+    def counts(self) -> dict[Slot, int]:
         """The slots by resource and period, where there are any."""
         lists = self.slots.items() if isinstance(self.slots, dict) else [(None, self.slots)]
         return {

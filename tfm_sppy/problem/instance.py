@@ -15,8 +15,9 @@ from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.outline import Outline
 from tfm_sppy.problem.record import Amount, Count, Name, Record, check_length
 from tfm_sppy.problem.resources import check_resources, resource_names, spans_of_use, spelling_hint
+from tfm_sppy.problem.revision import Revision
 
-VERSION_3_KEYS = ("reserved",)
+VERSION_3_KEYS = ("reserved", "revision")
 """An instance that has none of these is written as version 1 or 2, which older releases read."""
 
 
@@ -40,6 +41,7 @@ class Instance(Record):
     reserved: Reserved | None = None
     flights: Annotated[tuple[Flight, ...], FailFast()]
     forecast: Forecast
+    revision: Revision | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -152,6 +154,10 @@ class Instance(Record):
                     max(f.entries.stop for f in self.flights),
                     max(f.arrival_minute for f in self.flights),
                 )
+                if self.revision:
+                    periods = self.revision.periods()
+                    self.clock(min(periods, default=1))
+                    self.clock(max(periods, default=1) + 1)
             except OverflowError:
                 raise ValueError("with this start, flights fall outside the calendar") from None
         return self

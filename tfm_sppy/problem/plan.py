@@ -1,16 +1,20 @@
 """Plans: a decision for every flight at every leaf of the tree of updates."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
-from typing import Self
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import StrictBool, model_validator
+from pydantic import FailFast, StrictBool, model_validator
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.flight import Decision, Flight, ReroutedTrip, Trip
 from tfm_sppy.problem.forecast import forecast_leaves
-from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.record import Count, Name, Period, Record
+
+if TYPE_CHECKING:
+    from tfm_sppy.problem.instance import Instance
 
 BranchPath = tuple[int, ...]
 Decisions = Mapping[BranchPath, Sequence[Decision]]
@@ -45,7 +49,7 @@ class Plan(Record):
     """What every flight does if the updates lead down `branch`."""
 
     branch: tuple[Count, ...]
-    flights: tuple[FlightPlan, ...]
+    flights: Annotated[tuple[FlightPlan, ...], FailFast()]
 
 
 def as_plans(flights: Sequence[Flight], decisions: Decisions) -> tuple[Plan, ...]:
@@ -88,7 +92,7 @@ def as_decisions(instance: Instance, plans: Sequence[Plan]) -> Decisions:
             f"the plans are for branches {[list(plan.branch) for plan in plans]}, "
             f"but the forecast has {[list(branch) for branch in branches]}"
         )
-    _check_no_foresight(instance, decisions)
+    check_no_foresight(instance, decisions)
     return decisions
 
 
@@ -113,7 +117,8 @@ def _decide_each_flight(flights: Sequence[Flight], plan: Plan) -> list[Decision]
     return [by_id[flight.id] for flight in flights]
 
 
-def _check_no_foresight(instance: Instance, decisions: Decisions) -> None:
+def check_no_foresight(instance: Instance, decisions: Decisions) -> None:
+    """Refuse plans that differ in a flight that leaves before their branches part."""
     first_seen: dict[BranchPath, list[Decision]] = {}
     for leaf in forecast_leaves(instance.forecast):
         for depth, period in enumerate(leaf.updates):

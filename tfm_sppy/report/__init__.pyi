@@ -5,7 +5,7 @@ from .figures.demand import plot_demand
 from .figures.distribution import plot_cost_distribution
 from .figures.gaps import plot_gaps
 from .page import write_report
-from .plan_table import write_plan_table
+from .plan_table import write_changes_table, write_plan_table
 
 __all__ = [
     "plot_bounds",
@@ -14,6 +14,7 @@ __all__ = [
     "plot_delay_by_carrier",
     "plot_demand",
     "plot_gaps",
+    "write_changes_table",
     "write_plan_table",
     "write_report",
 ]

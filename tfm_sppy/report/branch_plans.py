@@ -8,6 +8,7 @@ from tfm_sppy.problem.forecast import ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, as_decisions
 from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.revision import carried_over
 
 
 class BranchPlan(NamedTuple):
@@ -21,9 +22,10 @@ class BranchPlan(NamedTuple):
 
 
 def branch_plans(instance: Instance, result: Result) -> list[BranchPlan]:
-    decisions = as_decisions(instance, result.plans)
+    plans = carried_over(instance, result).plans
+    decisions = as_decisions(instance, plans)
     leaves = list(forecast_leaves(instance.forecast))
-    if not result.plans[0].branch:
+    if not plans[0].branch:
         return [BranchPlan((), 1.0, decisions[leaves[0].branch], leaves)]
     return [
         BranchPlan(leaf.branch, leaf.probability, decisions[leaf.branch], [leaf]) for leaf in leaves

@@ -1,39 +1,57 @@
 """What a plan means for each flight, in a traffic manager's terms."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tfm_sppy.analysis.evaluation import Evaluation, Risk
-from tfm_sppy.problem.flight import Decision, Flight
+from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.revision import OriginalFlight, orders_in_force, original_flights
 from tfm_sppy.report.branch_plans import BranchPlan
 
 
 class FlightRow(NamedTuple):
-    """One flight under one plan."""
+    """One flight under one plan. Delays count from the original schedule, through any revisions."""
 
     flight: Flight
     trip: Decision
     risk: Risk | None
-    """None in a branch that cannot come true."""
+    """None in a branch that cannot come true, or where risks are not wanted."""
     period_minutes: int
+    original: OriginalFlight | None
+    """Given if an earlier plan has moved the flight."""
+
+    @property
+    def scheduled(self) -> Trip:
+        original = self.original
+        return Trip(original.departure, original.arrival) if original else self.flight.scheduled
+
+    @property
+    def route(self) -> str | None:
+        flown = self.original.route if self.original else None
+        return (self.trip.route or flown) if self.trip else None
 
     @property
     def changed(self) -> bool:
-        return self.trip != self.flight.scheduled
+        return self.trip != self.scheduled or self.route is not None
 
     @property
     def ground_minutes(self) -> int:
-        return self.flight.ground_delay(self.trip) * self.period_minutes if self.trip else 0
+        periods = self.trip.departure - self.scheduled.departure if self.trip else 0
+        return periods * self.period_minutes
 
     @property
     def speed_minutes(self) -> int:
         """Lost in the air; negative when the flight speeds up."""
-        return self.flight.speed_change(self.trip) * self.period_minutes if self.trip else 0
+        earlier = self.original.speed_change if self.original else 0
+        periods = earlier + self.flight.speed_change(self.trip) if self.trip else 0
+        return periods * self.period_minutes
 
     @property
     def delay_minutes(self) -> int:
-        """On arriving, before any holding."""
-        return (self.trip.arrival - self.flight.arrival) * self.period_minutes if self.trip else 0
+        """On arriving, before any holding that is still to come."""
+        periods = self.trip.arrival - self.scheduled.arrival if self.trip else 0
+        return periods * self.period_minutes
 
     @property
     def cost(self) -> float:
@@ -46,17 +64,54 @@ class FlightRow(NamedTuple):
         actions = ["ground delay"] if self.ground_minutes else []
         if self.speed_minutes:
             actions.append("slow down" if self.speed_minutes > 0 else "speed up")
-        if self.trip.route is not None:
+        if self.route is not None:
             actions.append("reroute")
         return " and ".join(actions) or "as scheduled"
 
 
-def flight_rows(instance: Instance, plan: BranchPlan, evaluation: Evaluation) -> list[FlightRow]:
-    risks = _risks(plan, evaluation)
+class Change(NamedTuple):
+    """A flight whose orders in one plan differ from those in force."""
+
+    plan: BranchPlan
+    old: FlightRow
+    new: FlightRow
+
+
+def flight_rows(
+    instance: Instance, plan: BranchPlan, evaluation: Evaluation | None = None
+) -> list[FlightRow]:
+    risks = _risks(plan, evaluation) if evaluation else {}
+    originals = original_flights(instance)
     return [
-        FlightRow(flight, trip, risks.get(flight.id), instance.period_minutes)
+        FlightRow(
+            flight, trip, risks.get(flight.id), instance.period_minutes, originals.get(flight.id)
+        )
         for flight, trip in zip(instance.flights, plan.decisions, strict=True)
     ]
+
+
+def changes_of(instance: Instance, plans: Sequence[BranchPlan]) -> list[Change]:
+    """The changes to a revised instance's plan in force, with the most urgent first."""
+    if instance.revision is None:
+        return []
+    orders = orders_in_force(instance, ignore_updates=not plans[0].branch)
+    changes = [
+        Change(plan, row._replace(trip=order), row)
+        for plan in plans
+        for row, order in zip(flight_rows(instance, plan), orders[plan.branch], strict=True)
+        if row.trip != order
+    ]
+
+    def urgency(change: Change) -> tuple[int, int]:
+        departures = (row.trip.departure for row in (change.old, change.new) if row.trip)
+        return min(departures), change.new.flight.departure_minute
+
+    return sorted(changes, key=urgency)
+
+
+def changed_flights(changes: Iterable[Change]) -> int:
+    """The number of flights whose orders change in some branch."""
+    return len({change.new.flight.id for change in changes})
 
 
 def _risks(plan: BranchPlan, evaluation: Evaluation) -> dict[str, Risk]:

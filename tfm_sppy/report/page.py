@@ -11,6 +11,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report import verdict, words
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
+from tfm_sppy.report.flight_rows import changed_flights, changes_of
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 from tfm_sppy.report.sections import sections_of
 from tfm_sppy.report.spread import TAIL, Spread, spread_of
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 MOST_BRANCH_FIGURES = 4
 """Only the likeliest branches are drawn. All have their totals and their flights."""
+MOST_CHANGES = 200
+"""The list of changes comes before the figures, which a longer one would bury."""
 
 
 def write_report(
@@ -46,7 +49,7 @@ def write_report(
         spread = pool.submit(spread_of, instance, result, evaluation.members)
         with quiet_matplotlib():
             figures = _figures(instance, result, evaluation, plans, network, spread.result)
-    sections = sections_of(instance, plans, evaluation)
+    sections, changes = sections_of(instance, plans, evaluation), changes_of(instance, plans)
     periods = network.ranking.periods if network else instance.periods
     middle_period = periods.start + len(periods) // 2
     write_page(
@@ -60,6 +63,10 @@ def write_report(
         caveats=list(verdict.caveats(instance, result, evaluation)),
         totals=average([s.totals for s in sections], [plan.probability for plan in plans]),
         sections=sections,
+        unplanned=verdict.no_plan_made(instance, result) is not None,
+        changes=changes,
+        reordered=changed_flights(changes),
+        most_changes=MOST_CHANGES,
         expected_cost=evaluation.expected_cost,
         first_come_cost=evaluation.first_come_cost,
         spread=spread.result(),

@@ -1,8 +1,8 @@
-"""`plan.csv`: a row for each flight in each branch."""
+"""`plan.csv`, with a row for each flight in each branch, and a revision's `changes.csv`."""
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report import words
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
-from tfm_sppy.report.flight_rows import FlightRow, flight_rows
+from tfm_sppy.report.flight_rows import Change, FlightRow, changes_of, flight_rows
 
 COLUMNS = (
     "flight",
@@ -32,6 +32,7 @@ COLUMNS = (
     "hold_probability",
     "divert_probability",
 )
+_ORDER_COLUMNS = ("action", "controlled_departure", "controlled_sector_time", "delay_minutes")
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _BYTE_ORDER_MARK = "\ufeff"
@@ -41,12 +42,44 @@ def write_plan_table(
     instance: Instance, result: Result, evaluation: Evaluation, path: AnyPath
 ) -> None:
     """Write each flight's action, times, delay and risks as CSV."""
-    buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, (*COLUMNS, "route") if instance.is_network else COLUMNS)
-    writer.writeheader()
     time = cache(partial(_time, instance))
-    for plan in branch_plans(instance, result):
-        writer.writerows(_cells(plan, row, time) for row in flight_rows(instance, plan, evaluation))
+    rows = (
+        _cells(plan, row, time) | {"planned_cost": f"{row.cost:.12g}"}
+        for plan in branch_plans(instance, result)
+        for row in flight_rows(instance, plan, evaluation)
+    )
+    _write_table((*COLUMNS, "route") if instance.is_network else COLUMNS, rows, path)
+
+
+def write_changes_table(instance: Instance, result: Result, path: AnyPath) -> None:
+    """Write the flights whose orders differ from the plan in force as CSV, the most urgent first.
+
+    Args:
+        instance: A revised instance. For any other, the table has only its header.
+        result: A result of that instance.
+        path: The file to write.
+
+    Raises:
+        InputError: The result is not this instance's, or the file cannot be written.
+    """
+    time = cache(partial(_time, instance))
+    orders = (*_ORDER_COLUMNS, "route") if instance.is_network else _ORDER_COLUMNS
+
+    def cells(change: Change) -> dict[str, object]:
+        old, new = (_cells(change.plan, row, time) for row in (change.old, change.new))
+        return new | {f"previous_{column}": old.get(column) for column in orders}
+
+    columns = ("flight", "carrier", "branch", "scheduled_departure")
+    changes = changes_of(instance, branch_plans(instance, result))
+    previous = (f"previous_{column}" for column in orders)
+    _write_table((*columns, *orders, *previous), map(cells, changes), path)
+
+
+def _write_table(columns: Sequence[str], rows: Iterable[dict[str, object]], path: AnyPath) -> None:
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, columns, extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(rows)
     text = buffer.getvalue()
     # Excel takes a file for UTF-8 only if it is marked; plain ASCII is spared the mark.
     write_text(Path(path), text if text.isascii() else _BYTE_ORDER_MARK + text)
@@ -60,9 +93,8 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
         "branch": words.branch_name(plan.branch),
         "branch_probability": f"{plan.probability:.6g}",
         "action": row.action,
-        "scheduled_departure": time(flight.departure, flight.departure_minute),
-        "scheduled_sector_time": time(flight.arrival, flight.arrival_minute),
-        "planned_cost": f"{row.cost:.12g}",
+        "scheduled_departure": time(row.scheduled.departure, flight.departure_minute),
+        "scheduled_sector_time": time(row.scheduled.arrival, flight.arrival_minute),
     }
     if row.trip:
         cells["controlled_departure"] = time(row.trip.departure, flight.departure_minute)
@@ -70,8 +102,8 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
         cells["ground_delay_minutes"] = row.ground_minutes
         cells["speed_change_minutes"] = row.speed_minutes
         cells["delay_minutes"] = row.delay_minutes
-    if row.trip and row.trip.route is not None:
-        cells["route"] = _as_text(row.trip.route)
+    if row.route is not None:
+        cells["route"] = _as_text(row.route)
     if row.risk:
         cells["hold_probability"] = f"{row.risk.holding:.6f}"
         cells["divert_probability"] = f"{row.risk.diversion:.6f}"

@@ -34,7 +34,7 @@ def sections_of(
     sections = []
     for plan in plans:
         rows = flight_rows(instance, plan, evaluation)
-        rows.sort(key=lambda row: (row.flight.arrival, row.flight.arrival_minute))
+        rows.sort(key=lambda row: (row.scheduled.arrival, row.flight.arrival_minute))
         changed = _listing([row for row in rows if row.changed], room)
         unchanged = _listing([row for row in rows if not row.changed], room - len(changed.rows))
         sections.append(Section(plan, tally(rows), changed, unchanged))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.flight_rows import FlightRow
+from tfm_sppy.report.flight_rows import FlightRow, flight_rows
 
 NO_CARRIER = "(no carrier)"
 
@@ -41,7 +41,7 @@ class Tally:
             self.slowed_minutes += probability * max(speed, 0)
             self.sped_up += probability * (speed < 0)
             self.cancelled += probability * (row.trip is None)
-            self.rerouted += probability * bool(row.trip and row.trip.route)
+            self.rerouted += probability * (row.route is not None)
 
 
 def tally(rows: Iterable[FlightRow]) -> Tally:
@@ -65,7 +65,7 @@ def tally_by_carrier(
         names[most - 1 :] = [f"{len(names) - most + 1:,} others"]
     tallies = {name: Tally() for name in names}
     for plan in plans:
-        for flight, trip in zip(instance.flights, plan.decisions, strict=True):
-            own = tallies.get(flight.carrier or NO_CARRIER) or tallies[names[-1]]
-            own.add(FlightRow(flight, trip, None, instance.period_minutes), plan.probability)
+        for row in flight_rows(instance, plan):
+            carrier = tallies.get(row.flight.carrier or NO_CARRIER) or tallies[names[-1]]
+            carrier.add(row, plan.probability)
     return tallies

@@ -3,11 +3,19 @@
 import contextlib
 import os
 import signal
+import sys
+import time
 import traceback
-from collections.abc import Iterator
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, NoReturn, TypeVar
+
+from tfm_sppy.errors import InputError
 
 INTERRUPTED_EXIT = 130
+
+_SECONDS_FOR_RANK_0 = 5.0
+
+_Answer = TypeVar("_Answer")
 
 _RANK_AND_SIZE = (
     ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and srun's pmi2
@@ -31,6 +39,10 @@ class Job:
     def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
         """If any process meets an `InputError` inside, all of them raise it."""
         return contextlib.nullcontext()
+
+    def lead(self, task: Callable[[], _Answer]) -> _Answer:
+        """Run a task in the first process alone, and give every process its answer."""
+        return task()
 
     def meet(self) -> None:
         """Wait for the other processes."""
@@ -85,9 +97,14 @@ def starting_up() -> Iterator[None]:
     """Until MPI has started, a rank that fails must die by a signal, or the others wait for it."""
     try:
         yield
-    except Exception:
+    except Exception as error:
         if launched().size > 1:
-            traceback.print_exc()
+            if isinstance(error, InputError):
+                # If every rank has this fault, the job ends with rank 0, after one message.
+                time.sleep(_SECONDS_FOR_RANK_0 if launched().rank else 0)
+                print(f"error: {error}", file=sys.stderr, flush=True)
+            else:
+                traceback.print_exc()
             signal.raise_signal(signal.SIGKILL)
         raise
 

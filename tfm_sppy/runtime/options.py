@@ -1,6 +1,7 @@
 """What a user can ask of a method. Each method reads the options that concern it."""
 
 import os
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
@@ -58,13 +59,58 @@ class Options(Record):
     def thread_count(self) -> int:
         return self.threads or available_cores()
 
+    def gap_for(self, method: str) -> float:
+        """The gap at which a method stops. `ef` checks the others, so its default is 0."""
+        return 0.0 if method == "ef" and "gap" not in self.model_fields_set else self.gap
+
+
+_OWN_OPTIONS = {
+    "wheel": ("spokes", "bundles", "pd", "fupd"),
+    "rolling": ("pd", "fupd"),
+    "subgradient": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
+    "lshaped": (),
+    "ef": (),
+}
+"""For each of our methods, the options that it reads beyond those that all of them do."""
+
+
+def unread_options(method: str, options: Options, is_network: bool) -> Iterator[str]:
+    """Warn of each option that was given in vain, and say which methods do read it.
+
+    Nothing is known of what another package's method reads, so that gets no warning.
+    """
+    if method not in _OWN_OPTIONS:
+        return
+    for name in Options.model_fields:
+        readers = [reader for reader, names in _OWN_OPTIONS.items() if name in names]
+        if not readers or name not in options.model_fields_set or getattr(options, name) is None:
+            continue
+        if method not in readers:
+            why = ""
+        elif name == "fupd" and method == "wheel" and is_network:
+            why = " on a network"
+        elif (
+            name in ("pd", "fupd")
+            and method == "wheel"
+            and "rolling" not in (options.spokes or ["rolling"])
+        ):
+            why = " without its rolling spoke"
+        else:
+            continue
+        others = " or ".join(reader for reader in readers if reader != method)
+        yield f"--method {method} ignores {_flag(name)}{why}; it is read by --method {others}"
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
 
 def check_options(options: dict[str, Any]) -> Options:
     try:
         return Options(**options)
     except ValidationError as error:
         fault = error.errors()[0]
-        flag = "--" + str(fault["loc"][0]).replace("_", "-")
+        flag = _flag(str(fault["loc"][0]))
         if fault["type"] == "extra_forbidden":
             raise InputError(f"{fault['loc'][0]} is not an option of solve") from None
         wanted = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")

@@ -57,11 +57,11 @@ def test_the_policy_sets_the_taxi_times(entries):
     assert found == {"UA1-ORD": [("Gate", "15 14:15 EDT", 1)]}
 
 
-def test_a_stay_takes_each_period_and_keeps_those_that_remain(entries):
+def test_a_stay_takes_each_period_and_one_under_way_is_reserved(entries, load):
     assert entries(DOWNLOAD, AT_ONCE, BOX) == {"UA1-ORD": [("Gate", "15 13:45 EDT", 4)]}
-    assert entries(DOWNLOAD, AT_ONCE, BOX, now="14:15") == {
-        "UA1-ORD": [("Gate", "15 14:15 EDT", 2)]
-    }
+    assert entries(DOWNLOAD, AT_ONCE, BOX, now="14:15") == {"UA1-ORD": []}
+    reserved = load(DOWNLOAD, AT_ONCE, BOX, now="14:15").instance.reserved
+    assert (reserved.first_period, reserved.slots) == (1, {"Gate": (1, 1)})
 
 
 def test_crossings_outside_the_window_stay_unless_they_are_past(entries):

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tfm_sppy.analysis.revision.replanning import replan
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import leaves_of
-from tfm_sppy.methods.lshaped import method as lshaped
-from tfm_sppy.methods.registry import find_method
 from tfm_sppy.problem.capacity import Reserved, resource_capacity
 from tfm_sppy.problem.flight import Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member, forecast_leaves
@@ -53,8 +52,7 @@ def expected_slots_by_resource(instance: Instance) -> dict[str, dict[int, int]]:
 
 def best_plan(instance: Instance, options: Options) -> Result:
     """By the fastest method that takes the instance."""
-    method = find_method("wheel") if instance.is_network else lshaped.solve
-    return method(instance, options, None)
+    return replan(instance, "wheel" if instance.is_network else "lshaped", options)
 
 
 def as_scheduled(instance: Instance) -> tuple[Plan, ...]:
@@ -115,6 +113,7 @@ def under_mean_forecast(instance: Instance) -> Instance:
     changes = {
         "forecast": Ensemble(first_period=periods.start, members=(member,)),
         "reserved": Reserved.from_counts({at: n for at, n in reserved.items() if at[0] in steady}),
+        "revision": None,
     }
     return instance.model_copy(update=changes)
 

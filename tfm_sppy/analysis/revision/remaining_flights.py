@@ -1,13 +1,15 @@
 """What is left to decide once a plan has been followed up to some period."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.problem.capacity import Slot
 from tfm_sppy.problem.flight import AnyTrip, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import BranchPath, Plan, as_decisions
-from tfm_sppy.problem.route import Crossing, Stay
+from tfm_sppy.problem.route import Crossing
 
 
 @dataclass
@@ -17,6 +19,8 @@ class Remainder:
     period: int
     """The old number of the new period 1."""
     flights: list[Flight] = field(default_factory=list)
+    under_way: Counter[Slot] = field(default_factory=Counter)
+    """The slots of stays that have begun. No plan can move them, so they are to be reserved."""
     spent_cost: float = 0.0
     cancelled: list[str] = field(default_factory=list)
     arrived: list[str] = field(default_factory=list)
@@ -52,8 +56,17 @@ class Remainder:
             )
         self.may_be_holding += [flight.id] if could_hold and not holding else []
         held = held if holding else 0
-        ahead = (stay for stay in stays if not holding or stay.period >= reached)
-        crossings = list(self._not_yet_past(ahead, trip, held))
+        crossings = []
+        for name, planned, periods in stays:
+            first = planned + held if planned >= reached else planned
+            if first >= self.period:
+                crossings.append(
+                    Crossing(resource=name, after=first - trip.departure, periods=periods)
+                )
+            else:
+                self.under_way.update(
+                    (name, at) for at in range(1, first + periods - self.period + 1)
+                )
         if not crossings and (stays or trip.arrival + held < self.period):
             self.arrived.append(flight.id)
             return
@@ -69,13 +82,6 @@ class Remainder:
             late_costs=(),
             cancel_cost=None,
         )
-
-    def _not_yet_past(self, stays: Iterable[Stay], trip: AnyTrip, held: int) -> Iterator[Crossing]:
-        """A stay that is under way keeps its remaining periods."""
-        for name, planned, periods in stays:
-            first, stop = max(planned + held, self.period), planned + held + periods
-            if first < stop:
-                yield Crossing(resource=name, after=first - trip.departure, periods=stop - first)
 
     def _spend(self, flight: Flight, totals: tuple[float, ...], waited: int) -> tuple[float, ...]:
         """Pay for the periods waited, and return what each further wait adds."""

@@ -1,11 +1,14 @@
 """Make the instance to solve now from an earlier one, its plan and what has been learnt."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
 from tfm_sppy.analysis.revision.remaining_forecast import branch_taken, from_period
+from tfm_sppy.analysis.revision.remaining_plan import remaining_plan
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.forecasts.by_resource import ResourceRates
@@ -16,9 +19,12 @@ from tfm_sppy.importing.prepare import Prepared, prepared
 from tfm_sppy.importing.tables.moments import AnyTime, moment_option
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
+from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.resources import resource_names
 from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.revision import carried_over, fingerprint
 
 
 def revise(
@@ -36,34 +42,71 @@ def revise(
 ) -> Prepared:
     """Make the instance that is left once `result` has been followed until `now` or `period`.
 
-    That time is period 1 of the new instance, and a JSON `forecast` counts its periods from it.
-    Without one, the old forecast goes on. `draw` and `forecast_columns` say how to read a table,
-    as in an import. `branch` says how the updates so far came out.
-    `holding` names flights that have reached the sector and still wait to enter.
-    With `reopen_cancellations`, a cancellation is final only once the flight was due to leave.
+    That time is period 1 of the new instance, which remembers the plan in force and the original
+    schedule.
+
+    Args:
+        instance: The instance that was solved.
+        result: The result whose plan has been followed.
+        now: The time now. A time within a period is rounded up to the next.
+        period: The period that begins now, in place of `now`.
+        forecast: A new table of rates, or a forecast whose periods count from the new period 1.
+            Without one, the old forecast goes on.
+        draw: How to read a table, as in an import.
+        branch: How each update so far came out.
+        holding: The flights that have reached the sector and still wait to enter.
+        reopen_cancellations: Whether a cancellation is final only once the flight was due to leave.
+        forecast_columns: The table's own names for its columns, as in an import.
+
+    Returns:
+        The revised instance, with notes on what was kept and warnings of what was assumed.
+
+    Raises:
+        InputError: The result is not this instance's, or an argument does not fit it.
     """
     period = _new_first_period(instance, now, period)
+    plans = carried_over(instance, result).plans
     # One plan and a new forecast leave nothing that depends on how the old updates came out.
-    if forecast is None or branch or len(result.plans) > 1:
+    if forecast is None or branch or len(plans) > 1:
         followed = branch_taken(instance.forecast, branch, period)
         forecast = from_period(followed, period) if forecast is None else forecast
-    left = remainder(instance, result.plans, period, tuple(branch), holding, reopen_cancellations)
+    left = remainder(instance, plans, period, tuple(branch), holding, reopen_cancellations)
     start, timeline = instance.clock(period), _timeline(instance, period)
     account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
     zone = timeline.zone if timeline and start and start.tzinfo else None
     clock = SectorClock(timeline, _arrival_window(left, timeline), zone) if timeline else None
-    fields = dict(instance) | {
+    fields: dict[str, Any] = dict(instance) | {
+        "version": 3,
         "start": timeline.local_start if timeline and zone else start,
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
+        "revision": remaining_plan(
+            instance, plans, fingerprint(result), period, tuple(branch), left.flights
+        ),
     }
     source = open_forecast(forecast, forecast_columns) if clock else forecast
     if instance.is_network and isinstance(source, ForecastTable) and clock:
         fields |= _network_forecast(instance, source, draw, left, clock, account)
     else:
         fields["forecast"] = load_forecast(source, draw, left.flights, clock, account)
+    resources = resource_names(fields["capacity"], fields["forecast"])
+    fields["reserved"] = _still_reserved(instance, left, resources)
     account.notes.append(f"Cost already spent: {fields['spent_cost']:,.2f}.")
     return prepared(fields, forecast, account)
+
+
+def _still_reserved(
+    instance: Instance, left: Remainder, resources: Iterable[str]
+) -> Reserved | None:
+    """The reserved slots that are not past, and those of the stays that are under way."""
+    earlier = instance.reserved.counts() if instance.reserved else {}
+    slots = Counter({(name, at - left.period + 1): count for (name, at), count in earlier.items()})
+    slots += left.under_way
+    # A new forecast need not name the resources that no remaining flight crosses.
+    known = {None, *resources}
+    return Reserved.from_counts(
+        {(name, at): count for (name, at), count in slots.items() if at >= 1 and name in known}
+    )
 
 
 def _network_forecast(

@@ -35,11 +35,11 @@ class Itinerary(NamedTuple):
         return timeline.locate(self.arrival)[0] - timeline.locate(self.departure)[0]
 
     def crossings(self, timeline: Timeline) -> tuple[Crossing, ...]:
-        """Whatever is before period 1 is past, and takes no slot."""
+        """Those that begin in period 1 or later. A stay that is under way cannot be moved."""
         departure, crossings = timeline.locate(self.departure)[0], []
         for resource, enters, leaves in self.visits:
-            first, last = max(timeline.locate(enters)[0], 1), timeline.locate(leaves)[0]
-            if first <= last:
+            first, last = timeline.locate(enters)[0], timeline.locate(leaves)[0]
+            if first >= 1:
                 crossings.append(
                     Crossing(resource=resource, after=first - departure, periods=last - first + 1)
                 )

@@ -1,7 +1,7 @@
 """Make a network of the resources that a forecast table names."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import Any
@@ -11,7 +11,7 @@ from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.airspace.detours import check_detours, detours_of
 from tfm_sppy.importing.airspace.geojson import Airspace
-from tfm_sppy.importing.airspace.itineraries import Itinerary, Navigator, direct_track
+from tfm_sppy.importing.airspace.itineraries import Itinerary, Navigator, Visit, direct_track
 from tfm_sppy.importing.airspace.lookup import named_features
 from tfm_sppy.importing.airspace.shapes import LONGITUDE_FIRST, outline_of
 from tfm_sppy.importing.costs.flights import priced_flights
@@ -21,11 +21,15 @@ from tfm_sppy.importing.forecasts.readings import Draw
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
-from tfm_sppy.importing.schedules.leg import Schedule
+from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.moments import AnyTime, wall_clock
 from tfm_sppy.importing.tables.reader import TableSource, source_name
+from tfm_sppy.importing.timeline import Timeline
+from tfm_sppy.problem.capacity import Reserved, Slot
+from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.resources import spans_of_use
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class NetworkImport:
         draw: Draw,
         detours: float | None,
         name_property: str | None,
+        reserve: bool,
     ) -> dict[str, Any]:
         """Those of the instance."""
         check_detours(detours)
@@ -89,12 +94,16 @@ class NetworkImport:
         self.progress("Pricing the flights and laying out the forecast")
         flights = priced_flights(selected.legs, self.policy, timeline, self.account, routes)
         note_first_period(timeline, flights, self.account)
+        taken = _slots_of_stays_under_way([direct[leg.id] for leg in selected.legs], timeline)
+        if reserve:
+            taken += self._slots_of_others(selected.outside, flights, navigator, timeline)
         steady, ensemble = rates.capacities(flights, timeline, self.account)
         return {
             "name": f"Network {selected.window}",
             **timeline.instance_fields(selected.zone),
             "capacity": steady or None,
             "outlines": {name: outline_of(own.geometry) for name, own in features.items()} or None,
+            "reserved": Reserved.from_counts(taken),
             "flights": flights,
             "forecast": ensemble,
         }
@@ -137,7 +146,35 @@ class NetworkImport:
         ]
         if idle := [repr(name) for name in resources if name not in users]:
             self.account.warnings.append(f"no flight enters {listed(idle)} from {window}")
-        return replace(selected, legs=legs)
+        others = (leg for leg in selected.legs if not entered[leg.id])
+        return replace(selected, legs=legs, outside=(*selected.outside, *others))
+
+    def _slots_of_others(
+        self,
+        others: Sequence[Leg],
+        flights: Sequence[Flight],
+        navigator: Navigator,
+        timeline: Timeline,
+    ) -> Counter[Slot]:
+        """The scheduled slots of the `others`, wherever and whenever `flights` could reach them."""
+        spans = spans_of_use(flights).items()
+        reach = {name: range(first.period, last.period + 1) for name, (first, last) in spans}
+        latest = max((periods[-1] for periods in reach.values()), default=0)
+        flying = [
+            (leg, direct_track(leg))
+            for leg in others
+            if timeline.locate(leg.arrival)[0] >= 1 and timeline.locate(leg.departure)[0] <= latest
+        ]
+        navigator.chart(track for _, track in flying if track)
+        taken: Counter[Slot] = Counter()
+        keeping = 0
+        for leg, track in flying:
+            scheduled = _slots(navigator.itinerary(leg, track).visits, timeline)
+            contested = [(name, at) for name, at in scheduled if at in reach.get(name, ())]
+            taken.update(contested)
+            keeping += bool(contested)
+        self.account.reserved(keeping)
+        return taken
 
     def _note_detours(self, flights: int, miles: float) -> None:
         if flights:
@@ -148,3 +185,18 @@ class NetworkImport:
                 "--detours changes nothing, as no flight that may be rerouted crosses a line or "
                 "an outline of uncertain capacity"
             )
+
+
+def _slots_of_stays_under_way(
+    itineraries: Iterable[Itinerary], timeline: Timeline
+) -> Counter[Slot]:
+    """A flight that is inside a resource when period 1 begins keeps its slots until it leaves."""
+    begun = (v for flown in itineraries for v in flown.visits if timeline.locate(v.enters)[0] < 1)
+    return Counter(_slots(begun, timeline))
+
+
+def _slots(visits: Iterable[Visit], timeline: Timeline) -> Iterator[tuple[str, int]]:
+    """The resources and periods that the visits take, from period 1 on."""
+    for resource, enters, leaves in visits:
+        for period in range(max(timeline.locate(enters)[0], 1), timeline.locate(leaves)[0] + 1):
+            yield resource, period

@@ -62,3 +62,5 @@ class Schedule:
     window: Window
     contents: str
     """What the file holds, for the message when nothing is selected."""
+    outside: tuple[Leg, ...] = ()
+    """Once flights are selected: those that only the window leaves out."""

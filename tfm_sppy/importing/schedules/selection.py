@@ -26,8 +26,8 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
         read = read_on_time if is_download(table) else read_plain
         schedule = read(table, request, account)
     table.report(account)
-    legs = _in_window(table, schedule, request, account)
-    legs = _landing_at(table, legs, request.destinations, account)
+    in_window = _in_window(table, schedule, request, account)
+    legs = _landing_at(table, in_window, request.destinations, account)
     legs = _of_carriers(table, legs, request.carriers, account)
     legs = in_order_once_each(legs, account)
     if len(legs) > (most := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
@@ -37,7 +37,24 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
         lines = sorted(leg.row.line for leg in legs if leg.derived == what)
         where = "every flight" if len(lines) == len(legs) else at_lines(lines)
         account.notes.append(f"Derived the {what}: {where}.")
-    return replace(schedule, legs=legs)
+    return replace(schedule, legs=legs, outside=_outside(schedule, in_window, legs, request))
+
+
+def _outside(
+    schedule: Schedule, in_window: list[Leg], selected: list[Leg], request: Request
+) -> tuple[Leg, ...]:
+    """The flights that would have been selected too, but for the window."""
+    inside = set(map(id, in_window))
+    # --carriers is not applied to a table that names no carrier.
+    carriers = request.carriers if any(leg.carrier for leg in selected) else None
+    others = [
+        leg
+        for leg in schedule.legs
+        if id(leg) not in inside
+        and (not carriers or leg.carrier in carriers)
+        and (not request.destinations or leg.destination in request.destinations)
+    ]
+    return tuple(_without_repeats(others, Account()))
 
 
 def in_order_once_each(legs: list[Leg], account: Account) -> list[Leg]:

@@ -10,7 +10,7 @@ from tfm_sppy.analysis.slot_values import slot_values
 from tfm_sppy.arrays import Floats
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.flight_rows import FlightRow
+from tfm_sppy.report.flight_rows import flight_rows
 from tfm_sppy.report.network.loads import Loads
 from tfm_sppy.report.tally import Tally
 from tfm_sppy.report.traffic import Demand
@@ -65,8 +65,7 @@ def _heaviest(weights: Floats, width: int) -> slice:
 def _actions(instance: Instance, plans: Sequence[BranchPlan]) -> dict[str, Tally]:
     tallies = {name: Tally() for name in instance.resources}
     for plan in plans:
-        for flight, trip in zip(instance.flights, plan.decisions, strict=True):
-            row = FlightRow(flight, trip, None, instance.period_minutes)
-            for name in {crossing.resource for crossing in flight.crossings}:
+        for row in flight_rows(instance, plan):
+            for name in {crossing.resource for crossing in row.flight.crossings}:
                 tallies[name].add(row, plan.probability)
     return tallies

@@ -1,0 +1,34 @@
+"""A run that was cut short before it had made a plan gives no advice."""
+
+import pytest
+
+import tfm_sppy
+from tests.networks_by_hand import two_gates
+from tests.small_instances import flight, independent
+from tfm_sppy.report import write_report
+from tfm_sppy.report.verdict import no_plan_made
+
+SECTOR = tfm_sppy.Instance(flights=[flight("A", ground_costs=[1])], forecast=independent(2, 0, 1))
+
+
+@pytest.mark.parametrize("instance", [SECTOR, two_gates()], ids=["sector", "network"])
+def test_the_page_says_that_this_is_only_the_schedule(instance, tmp_path):
+    result = tfm_sppy.solve(instance, time_limit=0)
+    write_report(instance, result, tfm_sppy.evaluate(instance, result), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "The time ran out before any plan was made. This is only the schedule." in page
+    for advice in ("What to do", "What the plan does", "best plan that it had found"):
+        assert advice not in page
+
+
+def test_a_plan_that_was_made_is_advice_however_the_run_ended():
+    made = tfm_sppy.solve(SECTOR, "lshaped")
+    assert no_plan_made(SECTOR, made.model_copy(update={"status": "time_limit"})) is None
+    calm = SECTOR.model_copy(update={"forecast": independent(2, 1, 1)})
+    assert no_plan_made(calm, tfm_sppy.solve(calm, "lshaped")) is None
+
+
+def test_a_revision_that_had_no_time_is_only_the_plan_in_force():
+    revised = tfm_sppy.revise(SECTOR, tfm_sppy.solve(SECTOR, "lshaped"), period=1).instance
+    hurried = tfm_sppy.solve(revised, "lshaped", time_limit=0)
+    assert "only the plan in force" in no_plan_made(revised, hurried)
