@@ -70,6 +70,11 @@ def test_a_copy_stays_only_if_something_would_be_lost(tmp_path, saved, resumed, 
     tfm_sppy.write_instance(day(10), folder.instance)
     earlier = EarlierRun(folder, folder.checkpoint if resumed else None)
     earlier.set_aside()
+    if bounds:
+        tfm_sppy.write_result(result(*bounds), folder.result)
+        folder.checkpoint.unlink(missing_ok=True)
+    else:
+        tfm_sppy.write_result(result(99, None), folder.checkpoint)
     message = earlier.settle(bounds and result(*bounds))
     assert (kept in message) if kept else (message is None)
     assert (tmp_path / "earlier-1" / f"{saved}.json").exists() == bool(kept)

@@ -65,20 +65,24 @@ class EarlierRun:
         return None
 
     def _would_be_lost(self, copy: ResultFolder, result: Result | None) -> str | None:
-        # A run that fails has replaced the checkpoint at most.
-        if result is not None and copy.result.exists():
-            if not copy.instance.exists():
-                return "a result that may be of another instance"
-            if not filecmp.cmp(copy.instance, self._folder.instance, shallow=False):
+        folder = self._folder
+        if copy.result.exists() and not _same_content(copy.result, folder.result):
+            if result is None or not copy.instance.exists():
+                return "an earlier result"
+            if not _same_content(copy.instance, folder.instance):
                 return "the result of another instance"
             if _is_better(copy.result, result):
                 return "a better result"
-        # A checkpoint does not say which instance it is of.
-        if copy.checkpoint.exists() and (
-            not self._resumed or result is None or _is_better(copy.checkpoint, result, bound=False)
-        ):
+        if copy.checkpoint.exists() and not _same_content(copy.checkpoint, folder.checkpoint):
+            # A checkpoint does not say which instance it is of, unless this run went on from it.
+            if result and self._resumed and not _is_better(copy.checkpoint, result, bound=False):
+                return None
             return "the checkpoint of an unfinished run"
         return None
+
+
+def _same_content(copy: Path, file: Path) -> bool:
+    return file.exists() and filecmp.cmp(copy, file, shallow=False)
 
 
 def _duplicate(file: Path, copy: Path) -> None:

@@ -64,13 +64,15 @@ def solve_into(
     try:
         result = replan(instance, method, options, keeper.take)
     except BaseException:
-        keeper.stop(failed=True)
+        keeper.stop()
+        keeper.settle_earlier_run(None)
         raise
     keeper.stop()
     try:
         if rank == 0:
             keeper.finish(result)
     except InputError as error:
+        keeper.settle_earlier_run(None)
         # The folder could be written at the start, so the fault is the disk's and not the user's.
         sys.exit(f"error: {error}")
     finally:
@@ -110,14 +112,12 @@ class _Keeper:
         if self._options.time_limit is not None:
             self._watchdog.expect_end_within(max(self._options.time_limit - result.seconds, 0))
 
-    def stop(self, failed: bool = False) -> None:
+    def stop(self) -> None:
         self._watchdog.stand_down()
         self._keep_safe(at_once=True)
         if self._understudy:
             self._understudy.communicate()
         self._table.close()
-        if failed:
-            self._settle_earlier_run(None)
 
     def finish(self, result: Result) -> None:
         self._save_result(result)
@@ -148,9 +148,9 @@ class _Keeper:
         if result.recourse is not None:
             write_recourse(result, folder.recourse)
         write_instance(self._instance, folder.instance)
-        self._settle_earlier_run(result)
+        self.settle_earlier_run(result)
 
-    def _settle_earlier_run(self, result: Result | None) -> None:
+    def settle_earlier_run(self, result: Result | None) -> None:
         if kept := self._earlier.settle(result):
             with contextlib.suppress(OSError):
                 note(f"warning: {kept}")
