@@ -13,27 +13,39 @@ import tfm_sppy.report
 from runs.schemas import FOLDER, schemas
 from tests.support import DATA
 
-# Never change these two files: they stand for what users have stored.
-VERSION_1 = DATA / "version1"
+# Never change these files: they stand for what users have stored. e0bd05a writes the instance and
+# the result of version 1 just so, and 550b599 wrote the rest.
+VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
 
 
-def test_version_1_files_open_whole(tmp_path):
-    instance = tfm_sppy.read_instance(VERSION_1 / "instance.json")
-    result = tfm_sppy.read_result(VERSION_1 / "result.json")
+@pytest.mark.parametrize(
+    ("folder", "result_name", "cost"),
+    [
+        (VERSION_1, "result.json", 26296.48),
+        (VERSION_1, "later_result.json", 26296.48),
+        (VERSION_2, "result.json", 2843.33),
+    ],
+)
+def test_stored_files_open_whole(tmp_path, folder, result_name, cost):
+    instance = tfm_sppy.read_instance(folder / "instance.json")
+    result = tfm_sppy.read_result(folder / result_name)
     tfm_sppy.write_instance(instance, tmp_path / "instance.json")
-    tfm_sppy.write_result(result, tmp_path / "result.json")
+    tfm_sppy.write_result(result, tmp_path / result_name)
 
-    for name in ("instance.json", "result.json"):
-        stored, rewritten = (json.loads((f / name).read_text()) for f in (VERSION_1, tmp_path))
+    for name in ("instance.json", result_name):
+        stored, rewritten = (json.loads((f / name).read_text()) for f in (folder, tmp_path))
         assert rewritten == stored
-    assert tfm_sppy.evaluate(instance, result).expected_cost == pytest.approx(26296.48, abs=0.01)
+    assert tfm_sppy.evaluate(instance, result).expected_cost == pytest.approx(cost, abs=0.01)
+    assert tfm_sppy.revise(instance, result, period=1).instance.revision
 
 
 def test_the_published_schemas_are_current():
     assert {path.name: json.loads(path.read_text()) for path in FOLDER.iterdir()} == schemas()
 
 
-@pytest.mark.parametrize("path", [*VERSION_1.iterdir(), *DATA.glob("*small*.json")], ids=str)
+@pytest.mark.parametrize(
+    "path", [*VERSION_1.iterdir(), *VERSION_2.iterdir(), *DATA.glob("*small*.json")], ids=str
+)
 def test_the_schemas_accept_good_files_and_refuse_a_strange_key(path):
     document = json.loads(path.read_text())
     schema = schemas()[f"{document['format']}-{document['version']}.json"]
