@@ -153,6 +153,15 @@ def test_a_replay_refuses_a_history_that_does_not_fit(
         replay(flights, history, dates="2025-06-14")
 
 
+def test_a_replay_does_not_lay_flights_in_utc_on_a_local_history(tmp_path):
+    lines = [f"SFO,{at},{rate}" for at, rate in PAIRS]
+    history = write_lines(tmp_path / "h.csv", "facility,time,rate", lines)
+    rows = ["Z1,2025-06-14,14:00Z,15:30Z"]
+    flights = write_lines(tmp_path / "f.csv", "flight,date,departure,arrival", rows)
+    with pytest.raises(InputError, match="the flights are in UTC; give --airport SFO"):
+        replay(flights, history, dates="2025-06-14")
+
+
 def test_a_dataframe_will_do(plain):
     assert forecast(pd.DataFrame(PAIRS, columns=["time", "rate"])).rows == plain.rows
 
@@ -211,6 +220,7 @@ def test_the_real_history_cut_at_now_gives_the_same_forecast():
         ("time,rate", ["2025-06-01 09:00,-1"], "should not be negative"),
         ("date,hour,rate", ["2025-06-01,9,"], "column rate has no values"),
         ("time,rate", ["2025-06-01 09:59,3"], "line 2: it begins at 09:59"),
+        ("date,time,rate", ["2025-06-01,09:00+1,3"], "could end in days or in an offset"),
         ("time,rate", ["09:00,3"], "line 2: it has no date"),
         ("time,rate", ["2025-06-01 09:00Z,3"], "give --airport or --timezone"),
         ("time,rate", ["2025-07-01 09:00,3"], "which is after --now"),

@@ -146,3 +146,11 @@ def test_a_mark_counts_days_and_an_offset_hours(times, refusal):
     assert times(schedule("18:00 UTC+1,19:30 GMT+1"), **ORLANDO) == AFTERNOON
     assert "could be days or an offset from UTC" in refusal(schedule("18:00+1,19:30+1"))
     assert "the arrival is before the departure" in refusal(schedule("10:00,23:00-1"))
+
+
+def test_a_download_and_the_end_of_a_span_may_have_a_mark_too(load):
+    flights = schedule("2240,0110+1").replace("departure,arrival", "CRSDepTime,CRSArrTime")
+    rates, options = "from,to,rate\n,,40\n23:00,02:00+1,4", {"date": "2025-07-16"}
+    marked = load(flights, rates, **options)
+    plain = load(flights.replace("+1", ""), rates.replace("+1", ""), **options)
+    assert marked.instance == plain.instance

@@ -14,7 +14,7 @@ from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy, read_policy
 from tfm_sppy.importing.histories.past_rates import read_history
-from tfm_sppy.importing.schedules.airports import airport_position
+from tfm_sppy.importing.schedules.airports import airport_position, airport_zone
 from tfm_sppy.importing.schedules.day_order import show_dates
 from tfm_sppy.importing.schedules.first_period import timeline_for
 from tfm_sppy.importing.schedules.leg import Schedule
@@ -61,6 +61,8 @@ def read_days(
     days, pricing = [], Account(warnings=account.warnings)
     for selected in daily_schedules(schedule, request, dates, account):
         _check_same_airport(selected, airport, source_name(history))
+        if not request.sector_zone:
+            _check_same_clock(selected, airport, source_name(history))
         timeline = timeline_for(selected, now, QUARTER_MINUTES)
         flights = priced_flights(selected.legs, rules, timeline, pricing)
         days.append(PastDay(selected.window.opens.date(), flights, timeline, rates))
@@ -91,6 +93,16 @@ def _check_same_airport(selected: Schedule, airport: str | None, history_name: s
         raise InputError(
             f"{history_name} has the rates of {airport}, but flights of "
             f"{selected.legs[0].row.table.name} go to {listed(others)}; {advice}"
+        )
+
+
+def _check_same_clock(selected: Schedule, airport: str | None, history_name: str) -> None:
+    """Where no option gives a zone, a schedule in UTC stays in UTC, but a history does not."""
+    zone, noon = airport_zone(airport), selected.window.opens.replace(hour=12)
+    if zone and selected.zone and zone.utcoffset(noon) != selected.zone.utcoffset(noon):
+        raise InputError(
+            f"{history_name} is on the clock of {airport}, but the flights are in "
+            f"{selected.zone}; give --airport {airport}"
         )
 
 

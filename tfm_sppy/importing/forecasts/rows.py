@@ -94,9 +94,8 @@ def read_rate_rows(
     for row in rows:
         span, dated = None, False
         if row.text("from") or row.text("to"):
-            begins, ends = (
-                row.require(key, moment).by_default_in(stated) for key in ("from", "to")
-            )
+            begins = row.require("from", moment).by_default_in(stated)
+            ends = row.require("to", partial(moment, day_marks=True)).by_default_in(stated)
             span, dated = _span(row, begins, ends, window, zone), begins.day is not None
             if zone and window.opens.date() == STAND_IN_DAY:
                 warn_if_season_matters([begins], zone, account)

@@ -186,7 +186,8 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
     minutes *= row.table.factor("duration", DURATION)
     duration = round(minutes) * MINUTE if 1 <= minutes <= LONGEST_FLIGHT / MINUTE else None
     clock = partial(parse_moment, hhmm=True)
-    leaves, arrives = row.read("departure", clock), row.read("arrival", clock)
+    leaves = row.read("departure", clock)
+    arrives = row.read("arrival", partial(clock, day_marks=True))
     leaves_in = clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
     arrives_in = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
     times = LocalTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()

@@ -62,7 +62,7 @@ def read_entries(
 ) -> list[Entry]:
     times = {row.text(key) for row in rows for key in ("departure", "arrival")}
     order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
-    moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
+    moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times), day_marks=True)
     entries = []
     for row in rows:
         departure, arrival = row.require("departure", moment), row.require("arrival", moment)
@@ -140,7 +140,7 @@ def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
 
 
 def _around(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
-    days = (day + shift * ONE_DAY for shift in range(-3, 4))
+    days = [moment.day] if moment.day else [day + shift * ONE_DAY for shift in range(-3, 4)]
     return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]
 
 

@@ -67,8 +67,23 @@ class Moment(NamedTuple):
         return wall_clock(self.instant(day, zone), zone) if self.offset else self.wall(day)
 
 
-def parse_moment(text: str, order: DateOrder | None = None, hhmm: bool = False) -> Moment:
-    """Read 16:05, 07:10+1, 2024-06-30 16:05, 2024-06-30T16:05+02:00 or Unix time."""
+def parse_moment(
+    text: str, order: DateOrder | None = None, hhmm: bool = False, day_marks: bool = False
+) -> Moment:
+    """Read a time like 16:05, 2024-06-30 16:05 or 2024-06-30T16:05+02:00, or Unix time.
+
+    Args:
+        text: The time, as a cell or an option has it.
+        order: Which of day and month comes first, if that is known.
+        hhmm: Whether a number like 5 is 00:05.
+        day_marks: Whether 07:10+1 is on the next day. That takes an earlier time to count from.
+
+    Returns:
+        The time, with its date and its offset if it has them.
+
+    Raises:
+        ValueError: It is no time. The message reads on from the text.
+    """
     if unix := _UNIX_TIME.fullmatch(text):
         at = datetime.fromtimestamp(int(unix[1]), UTC)
         return Moment(at.date(), at.hour * 60 + at.minute, UTC)
@@ -77,7 +92,9 @@ def parse_moment(text: str, order: DateOrder | None = None, hhmm: bool = False) 
     if clock == "":
         raise ValueError("has no time of day")
     clock, days, offset = clock or text, 0, None
-    if not day and (mark := _DAY_MARK.search(clock.replace("\N{MINUS SIGN}", "-"))):
+    if mark := _DAY_MARK.search(clock.replace("\N{MINUS SIGN}", "-")):
+        if day or not day_marks:
+            raise ValueError("could end in days or in an offset; write a date, or one like +01:00")
         clock, days = clock[: mark.start()], int(mark[1] + mark[2]) if mark[1] else 1
     if match := _OFFSET.search(clock):
         clock, offset = clock[: match.start()], fixed_offset(*match.groups())
