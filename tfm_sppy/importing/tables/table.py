@@ -101,19 +101,23 @@ class Table:
         width = len(self.labels)
         timed = next((self.columns[key] for key in _TIME_FIELDS if key in self.columns), None)
         for number, cells in self.source:
-            if not any(map(str.strip, cells)):
-                continue
-            if self._is_remark(cells) or (timed is not None and _is_summary(cells, timed)):
-                self.remarks.append(number)
-                if " " in cells[0].strip() and cells != self.labels:
-                    self.titles.append(clean(" ".join(cells)))
-                continue
+            if len(cells) < width:
+                cells = cells + [""] * (width - len(cells))
+            # Nearly every row of a large file ends its tests at the first.
+            if timed is None or not (
+                cells[0][:1].isdigit() and cells[1] and cells[timed][-1:].isdigit()
+            ):
+                if not any(map(str.strip, cells)):
+                    continue
+                if self._is_remark(cells) or (timed is not None and _is_summary(cells, timed)):
+                    self._pass_over(number, cells)
+                    continue
             if len(cells) > width and self.separator and any(map(str.strip, cells[width:])):
                 raise self.fault(
                     f"line {number}: it has {len(cells)} cells but the header has {width}; "
                     f"put quotes around a value that holds {self.separator!r}"
                 )
-            yield number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+            yield number, cells
 
     def label(self, key: str) -> str:
         return self.header(key).label
@@ -160,10 +164,16 @@ class Table:
         except ValueError as error:
             raise self.fault(f"column {self.label(key)}: {error}") from None
 
+    def _pass_over(self, number: int, cells: list[str]) -> None:
+        """A footer is kept, since it may name the table's clock as a title does."""
+        self.remarks.append(number)
+        if " " in cells[0].strip() and cells != self.labels:
+            self.titles.append(clean(" ".join(cells)))
+
     def _is_remark(self, cells: list[str]) -> bool:
         """Every row of data has a digit somewhere, and is more than a lone sentence."""
         if len(cells) > 1 and cells[0][:1].isdigit() and cells[1]:
-            return False  # Nearly every row of a large file ends its test here.
+            return False
         sentence = " " in cells[0].strip() and not any(map(str.strip, cells[1:]))
         wordy = not any(map(_DIGIT.search, cells))
         return sentence or wordy or cells == self.labels or bool(_FOOTER.match(cells[0]))
@@ -171,7 +181,7 @@ class Table:
 
 def _is_summary(cells: list[str], timed: int) -> bool:
     """Whether it is a row of totals or means, which has a word for that and no time."""
-    time = cells[timed] if timed < len(cells) else ""
+    time = cells[timed]
     if time[-1:].isdigit():
         return False
     return any(map(_SUMMARY.search, [time] if _DIGIT.search(time) else cells))
