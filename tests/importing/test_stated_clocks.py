@@ -16,8 +16,9 @@ TITLES = {
     IN_UTC: [
         *("Arrivals for 15 July (time zone: UTC)", "All times Z", "Arrivals (Z)", "# tz=UTC"),
         *("Zulu time", "Timezone is GMT", "Times are shown in Coordinated Universal Time"),
-        *("All times UTC - 3 runways open", "UTC schedule", "Arrivals 18:00-20:00 UTC"),
+        *("All times UTC - 3 runways open", "UTC schedule", "Arrivals on 15 July 2025 UTC"),
         *("Times in UTC and not local", "Printed 09:15 EDT. All times UTC", "Z times"),
+        *("Arrivals 2025-07-15 UTC", "From the 12 UTC run. All times UTC"),
     ],
     IN_PARIS: [
         *("Times in Europe/Paris", "Arrivals (UTC+2)", "Time zone: +02:00", "All in Paris time"),
@@ -28,7 +29,7 @@ TITLES = {
         *("All times Eastern", "All times are EDT", "(UTC-05:00) Eastern Time", "Local flights"),
         *("Generated 2025-07-14 09:00 UTC", "Report created on Mon Jul 14 09:00:00 CDT 2025"),
         *("Snapshot 2025-07-14T09:00:00Z", "Terminal Z", "Local time (UTC-4)", "Times at gate B"),
-        *("Scheduled Arrival Time", "Date/Time list", "Snapshot 2025-07-14 09:00 GMT+2"),
+        *("Scheduled Arrival Time", "Date/Time list", "Curfew at 23:00 local time"),
     ],
 }
 
@@ -57,9 +58,21 @@ def test_an_unclear_title_is_refused_unless_the_columns_settle_it(times, refusal
     assert times(table, **ORLANDO, columns=columns) == AFTERNOON
 
 
-def test_a_word_that_may_be_a_zone_or_an_airport_gets_a_warning(load):
-    (warning,) = load(f"Arrivals (MDT)\n{schedule(IN_ORLANDO)}", **ORLANDO).warnings
-    assert "MDT in its title was not taken for a time zone" in warning
+@pytest.mark.parametrize(
+    ("title", "word"),
+    [
+        ("Arrivals (MDT)", "MDT"),
+        ("Storm from 18:00-20:00 UTC", "UTC"),
+        ("After the 12 UTC run", "UTC"),
+        ("Orlando is 4 hours behind GMT", "GMT"),
+        ("Snapshot 2025-07-14 09:00 GMT+2", "GMT+2"),
+    ],
+)
+def test_a_word_that_may_not_be_the_tables_zone_gets_a_warning(load, times, title, word):
+    table = f"{title}\n{schedule(IN_ORLANDO)}"
+    assert times(table, **ORLANDO) == AFTERNOON
+    (warning,) = load(table, **ORLANDO).warnings
+    assert f"{word} in a title or footer was not taken for its zone" in warning
 
 
 def test_a_forecasts_title_gives_its_clock(load):

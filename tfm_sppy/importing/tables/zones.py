@@ -56,12 +56,16 @@ _OF_A_CITY = re.compile(r"(?:Africa|America|Asia|Australia|Europe|Pacific)/\w+")
 _UTC_IN_WORDS = re.compile(
     r"universal (?:coordinated )?time|greenwich (?:mean )?time", re.IGNORECASE
 )
-# When a report was made says nothing of the times in it, though a span of times does.
+# When a report was made says nothing of the times in it.
 _NOT_OF_THE_TABLE = re.compile(
     r"\b(?:generated|created|printed|exported|downloaded|issued|updated|as of)\b"
-    r"[^;(]*?(?=[;(]|\ball\b|\btime|$)"
-    r"|(?<![-\d:])(?<!to )(?<!- )\d\d?:\d\d(?::\d\d)? ?(?:[ap]m )?(?:utc|gmt|zulu|(?-i:[A-Z]+T))\S*"
-    r"|\bnot (?:in )?\w+",
+    r"[^;(]*?(?=[;(]|\ball\b|\btime|$)|\bnot (?:in )?\w+",
+    re.IGNORECASE,
+)
+# In "the 12 UTC run" or "4 hours behind UTC", the zone may or may not be the table's too.
+_IN_PASSING = re.compile(
+    r"(?:\d:\d\d|(?<![\d/.-])(?!20[1-4]\d)\d{2,4}|\bbehind|\bahead of|\bfrom) ?(?:[ap]m )?"
+    rf"((?:utc|gmt|zulu|local|(?-i:{_ABBREVIATION}))\b[-+\d:]*)|\b(utc|gmt) is\b",
     re.IGNORECASE,
 )
 _SUMMER_TIME_ZONES = {
@@ -99,27 +103,15 @@ def clock_in_titles(
     """
     text = _UTC_IN_WORDS.sub("UTC", "; ".join(titles).replace("\N{MINUS SIGN}", "-"))
     text = _NOT_OF_THE_TABLE.sub("", text)
-    names = [name for name in _ZONE_NAME.findall(text) if name.lower() in _zone_keys()]
-    clocks = set(map(_clock_in, names))
-    for name in names:
-        text = text.replace(name, "")
-    cities = _CITY_IN_A_TITLE.findall(re.sub(_REGION, "", text, flags=re.IGNORECASE))
-    clocks |= {z for z in map(_zone_of_city, cities) if z and _OF_A_CITY.fullmatch(z.key)}
-    for groups in _ZONE_IN_A_TITLE.findall(text):
-        word = "".join(groups)
-        try:
-            clocks.add(_clock_in(word))
-        except ValueError:
-            if zone and not _goes_by(zone, word):
-                raise
-            clocks.add(zone)
-    if re.search(r"\blocal\b", text, re.IGNORECASE) and UTC in clocks:
-        clocks.add(LOCAL)
-    clock = _one_clock(set(filter(None, clocks)), zone)
-    for word in re.findall(rf"\b{_ABBREVIATION}\b", text) if zone and not clock else ():
-        if zone and not _goes_by(zone, word):
-            warnings.append(f"{word} in its title was not taken for a time zone; {HOW_TO_NAME}")
-    return clock
+    if clock := _one_clock(_clocks_in_text(_IN_PASSING.sub("", text), zone), zone):
+        return clock
+    words = ["".join(groups) for groups in _IN_PASSING.findall(text)]
+    for word in words + re.findall(rf"\b{_ABBREVIATION}\b", text):
+        if zone and word.lower() != LOCAL and not _goes_by(zone, word):
+            warnings.append(
+                f"{word} in a title or footer was not taken for its zone; {HOW_TO_NAME}"
+            )
+    return None
 
 
 def zone_option(name: str) -> ZoneInfo:
@@ -147,6 +139,25 @@ def doubts_about(clock: Clock | None) -> list[str]:
             "and has no summer time; a name like America/New_York is safer"
         ]
     return []
+
+
+def _clocks_in_text(text: str, zone: tzinfo | None) -> set[Clock]:
+    names = [name for name in _ZONE_NAME.findall(text) if name.lower() in _zone_keys()]
+    clocks = set(map(_clock_in, names))
+    for name in names:
+        text = text.replace(name, "")
+    cities = _CITY_IN_A_TITLE.findall(re.sub(_REGION, "", text, flags=re.IGNORECASE))
+    clocks |= {z for z in map(_zone_of_city, cities) if z and _OF_A_CITY.fullmatch(z.key)}
+    for word in map("".join, _ZONE_IN_A_TITLE.findall(text)):
+        try:
+            clocks.add(_clock_in(word))
+        except ValueError:
+            if zone and not _goes_by(zone, word):
+                raise
+            clocks.add(zone)
+    if UTC in clocks and re.search(r"\blocal\b", text, re.IGNORECASE):
+        clocks.add(LOCAL)
+    return set(filter(None, clocks))
 
 
 def _one_clock(clocks: set[Clock], zone: tzinfo | None) -> Clock | None:
