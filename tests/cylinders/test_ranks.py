@@ -80,7 +80,7 @@ def test_three_stages_on_six_ranks(start):
 def test_a_method_without_mpi_runs_once_under_mpiexec(start, method):
     job = start(DATA / "small-ensemble.json", "--method", method, "--no-report", ranks=3)
     assert len(assert_near_optimum(job).work) == 1
-    assert job.stderr.count("moved by") == 1
+    assert job.stderr.count("moved by") == job.stderr.count("runs on one rank") == 1
 
 
 def test_ranks_that_start_together_compile_once(start, tmp_path):

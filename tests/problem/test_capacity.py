@@ -18,6 +18,7 @@ from tests.small_networks import random_network
 from tfm_sppy import Instance, Reserved
 from tfm_sppy.problem.holds import member_costs
 from tfm_sppy.problem.plan import as_decisions
+from tfm_sppy.report import write_report
 from tfm_sppy.report.branch_plans import branch_plans
 from tfm_sppy.report.comparison_text import comparison_numbers
 from tfm_sppy.report.network.loads import Loads
@@ -151,3 +152,10 @@ def test_bad_slots_are_refused(instance, slots, message):
 def test_an_older_version_has_no_reserved_slots():
     with pytest.raises(ValidationError, match="'reserved' needs \"version\": 3"):
         Instance(**dict(random_instance(0)) | {"reserved": Reserved(first_period=1, slots=[1])})
+
+
+def test_the_page_says_how_many_slots_are_reserved(tmp_path):
+    instance = reserving(random_instance(0), PERIODS.start, [2, 0, 1])
+    result = tfm_sppy.solve(instance, "lshaped")
+    write_report(instance, result, tfm_sppy.evaluate(instance, result), tmp_path / "report.html")
+    assert "<b>3 slots</b> reserved" in (tmp_path / "report.html").read_text()

@@ -40,9 +40,10 @@ _BREAKDOWN_SECONDS = 1.0
 def solve_into(
     out: Path, path: Path, method: str, given: dict[str, Any], report: bool, signals: int
 ) -> None:
-    rank = launched().rank
+    rank, ranks = launched()
     with starting_up():
-        job = find_job(method) if launched().size > 1 else None
+        job = find_job(method) if ranks > 1 else None
+    alone = job is None
     if job is None:
         if rank:
             return
@@ -60,6 +61,8 @@ def solve_into(
             folder.check_writable()
             for warning in unread_options(method, options, instance.is_network):
                 note(f"warning: {warning}")
+            if alone and ranks > 1:
+                note(f"warning: --method {method} runs on one rank; --method wheel uses several")
     keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
     try:
         result = replan(instance, method, options, keeper.take)

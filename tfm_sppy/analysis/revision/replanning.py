@@ -33,6 +33,8 @@ class ReplanningParams:
         pricing_gap: The plan in force is priced as `evaluate` would with this gap, or with the
             solve's if that is smaller.
         pricing_share: The share of the time limit that pricing may take.
+        pricing_grace: What pricing may take however short the time limit. A rough price is too
+            high, and would let a dearer plan replace the plan in force.
         pricing_seconds: What pricing may take if there is no time limit.
         proof_factor: A solve may reach the gap with a cheaper plan before it is known whether the
             plan in force is within the gap too. It then goes on for up to this many times as long.
@@ -40,7 +42,8 @@ class ReplanningParams:
     """
 
     pricing_gap: float = 0.01
-    pricing_share: float = 0.25
+    pricing_share: float = 0.5
+    pricing_grace: float = 3.0
     pricing_seconds: float = 60.0
     proof_factor: float = 3.0
     proof_seconds: float = 10.0
@@ -89,7 +92,7 @@ def replan(
     result = run(
         in_force,
         start_from=carried_over(instance, start) if start else in_force,
-        time_limit=limit and limit - in_force.seconds,
+        time_limit=limit and max(limit - in_force.seconds, 0.0),
     )
     end = result.seconds + max(params.proof_factor * result.seconds, params.proof_seconds)
     end = end if limit is None else min(end, limit)
@@ -117,6 +120,7 @@ def _priced(instance: Instance, gap: float, options: Options, params: Replanning
     plans = plans_in_force(instance, ignore_updates=options.stages == 2)
     limit = options.time_limit
     allowed = params.pricing_seconds if limit is None else params.pricing_share * limit
+    allowed = max(allowed, params.pricing_grace)
     started = time.perf_counter()
     evaluation = evaluate(
         instance,
