@@ -47,6 +47,8 @@ def test_spans_are_drawn_independently_for_each_resource(load):
         (RATES, {"airport": "LAX"}, "no flight to LAX"),
         (RATES, {"from_time": "13:00", "to_time": "13:30"}, "enters a resource"),
         (RATES + ",,,40\n", {}, "line 3, column resource: it has no value"),
+        (RATES + "BOS arrivals,,,\n", {}, "line 3: 'BOS arrivals' has no rate"),
+        ("member,resource,from,to,rate\na,Gate,,,5\nb,Gate,,,n/a\n", {}, "'Gate' has no rate"),
         (RATES + "QQQ arrivals,,,40\n", {}, "with a known airport's code"),
         ("resource,from,to,at_once\nGate,,,5\n", {}, "line 2: 'Gate' counts entries"),
         ("resource,from,to,at_once\nGate,,,5.5\n", {}, "5.5 is not a whole number"),

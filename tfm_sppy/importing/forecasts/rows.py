@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import FORECAST, chosen_columns
 from tfm_sppy.importing.schedules.airports import resource_airport
-from tfm_sppy.importing.tables.cells import clean_code
+from tfm_sppy.importing.tables.cells import clean, clean_code
 from tfm_sppy.importing.tables.dates import evident_order
 from tfm_sppy.importing.tables.header import names_in
 from tfm_sppy.importing.tables.moments import (
@@ -73,6 +73,7 @@ def read_forecast_table(source: TableSource, columns: str | Mapping[str, str]) -
         rows = list(rows_of(table))
     if not rows:
         raise table.fault("it has no rows below the header")
+    _check_no_rate_is_missing(table, rows)
     forecast = ForecastTable(table, rows)
     if (count := len(forecast.resources)) > MAX_RESOURCES:
         raise table.fault(f"{count:,} is past the limit of {MAX_RESOURCES:,} resources")
@@ -105,6 +106,17 @@ def read_rate_rows(
         names = row.text("member"), _resource(row)
         rate_rows.append(RateRow(row, span, dated, rate, at_once, chance, *names))
     return rate_rows
+
+
+def _check_no_rate_is_missing(table: Table, rows: list[Row]) -> None:
+    """A row for all other times has no digit once its rate is gone, and looks like a remark."""
+    for key in ("resource", "member"):
+        if key in table.columns and table.remarks:
+            names = {row.text(key) for row in rows} - {""}
+            for line in table.remarks:
+                name = clean(line.cells[table.columns[key]])
+                if name in names or resource_airport(name):
+                    raise table.fault(f"line {line.number}: {name!r} has no rate")
 
 
 def _stated_zone(table: Table, zone: tzinfo | None) -> tzinfo | None:

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, listed
-from tfm_sppy.importing.tables.cells import HEAD_LINES, clean
+from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, clean
 from tfm_sppy.importing.tables.dates import compact_form, spelt_out
 from tfm_sppy.importing.tables.header import (
     ColumnChoice,
@@ -50,7 +50,7 @@ class Table:
     columns: dict[str, int] = field(default_factory=dict)
     chosen: dict[str, list[int]] = field(default_factory=dict)
     """The column, or none, that the user gave a field."""
-    remarks: list[int] = field(default_factory=list)
+    remarks: list[Line] = field(default_factory=list)
     """The lines that were passed over as footers, units, totals or repeated headers."""
     warnings: list[str] = field(default_factory=list)
 
@@ -93,7 +93,8 @@ class Table:
 
     def report(self, account: Account) -> None:
         """Tell the user what was passed over or is in doubt, once the rows have been read."""
-        account.skipped(self.remarks, f"of remarks or totals in {self.name}")
+        lines = [line.number for line in self.remarks]
+        account.skipped(lines, f"of remarks or totals in {self.name}")
         account.warnings += [f"{self.name}: {news}" for news in dict.fromkeys(self.warnings)]
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
@@ -166,7 +167,7 @@ class Table:
 
     def _pass_over(self, number: int, cells: list[str]) -> None:
         """A footer is kept, since it may name the table's clock as a title does."""
-        self.remarks.append(number)
+        self.remarks.append(Line(number, cells))
         if " " in cells[0].strip() and cells != self.labels:
             self.titles.append(clean(" ".join(cells)))
 
