@@ -30,7 +30,7 @@ _CLOCK_ERROR = 1.0
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    run = begin(NAME, instance, options, progress, _rough_cost)
+    run = begin(NAME, instance, options, progress, _rough_cost, every_choice=True)
     scenarios = Scenarios(run.program, _FLAG)
     run.open(NAME)
 

@@ -95,7 +95,7 @@ def bundle_counts(program: Program, layout: Layout, asked: int | str | None) -> 
 def check_models_fit(program: Program, asked: int | str | None) -> None:
     """Refuse too many models now, and not after sampling."""
     cells = int(program.groups.passages.cell.max(initial=0))
-    size = _BYTES_PER_MODEL + _BYTES_PER_CHOICE * len(program.choices) + _BYTES_PER_CELL * cells
+    size = _BYTES_PER_MODEL + _BYTES_PER_CHOICE * len(program.first_stage) + _BYTES_PER_CELL * cells
     if asked == "none":
         check_scenarios_fit(program.scenario_count, "--bundles none", size, _MOST_MODELS)
     elif isinstance(asked, int) and hedges_on_shares(program, asked):

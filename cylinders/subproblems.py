@@ -36,7 +36,7 @@ class Subproblems(PH):
         self.numbers = np.array([tree.number(name) for name in self.local_scenarios])
         self.probabilities = tree.probabilities[self.numbers]
         self._columns = tree.program.columns[tree.leaf_of[self.numbers]]
-        self.x, self.xbar, self.W = np.zeros((3, len(self.numbers), len(tree.program.choices)))
+        self.x, self.xbar, self.W = np.zeros((3, len(self.numbers), len(tree.program.first_stage)))
 
     def creator(self, name: str) -> Any:
         return self.decomposition.create(name)

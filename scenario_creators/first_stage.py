@@ -1,7 +1,8 @@
-"""What every model shares: the departure and cancellation variables, and constraint (11)."""
+"""What every model shares: the departure and cancellation variables, and their constraints."""
 
 import math
-from itertools import groupby
+from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,27 +17,38 @@ def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple
     See `cost_ceiling` for why a cost may be lowered.
     """
     model = pyo.ConcreteModel(name)
-    choices = program.choices
+    stage = program.first_stage
+    choices = list(
+        zip(stage.choices.flight.tolist(), stage.table.decisions(stage.choices), strict=True)
+    )
     # (12): x[m, s, t] is 1 if flight m leaves in period s and reaches the sector in period t.
     # A reroute adds its name to the index.
-    model.x = binaries([(c.flight, *c.decision) for c in choices if c.decision])
+    model.x = binaries([(m, *trip) for m, trip in choices if trip])
     # (13): y[m] is 1 if flight m is cancelled.
-    model.y = binaries([c.flight for c in choices if not c.decision])
-    taken = [model.x[c.flight, *c.decision] if c.decision else model.y[c.flight] for c in choices]
+    model.y = binaries([m for m, trip in choices if not trip])
+    taken = [model.x[m, *trip] if trip else model.y[m] for m, trip in choices]
 
     # (11): each flight is sent or cancelled exactly once.
     model.sent_or_cancelled = pyo.ConstraintList()
-    for _, own in groupby(range(len(choices)), key=lambda c: choices[c].flight):
-        variables = [taken[c] for c in own]
+    for start, stop in pairwise(stage.first_choice.tolist()):
+        variables = taken[start:stop]
         model.sent_or_cancelled.add(sum(variables) == 1)
         # mpi-sppy reads these values even if a time limit comes before the first solve.
         for variable in variables:
             variable.set_value(int(variable is variables[0]))
 
-    # The first line of (8): ground delay g, speed change c and cancellation can.
-    model.planned_cost = pyo.Expression(
-        expr=sum(min(choice.cost, ceiling) * v for choice, v in zip(choices, taken, strict=True))
+    # The thesis has no rows that link flights.
+    terms = defaultdict(list)
+    for row, choice, value in zip(*(column.tolist() for column in stage.rows[:3]), strict=True):
+        terms[row].append(value * taken[choice])
+    limits = stage.rows.upper.tolist()
+    model.linking = pyo.Constraint(
+        sorted(terms), rule=lambda _, row: sum(terms[row]) <= limits[row]
     )
+
+    # The first line of (8): ground delay g, speed change c and cancellation can.
+    costs = stage.costs.clip(max=ceiling).tolist()
+    model.planned_cost = pyo.Expression(expr=sum(c * v for c, v in zip(costs, taken, strict=True)))
     return model, taken
 
 

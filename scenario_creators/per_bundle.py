@@ -70,7 +70,7 @@ class Bundles:
     @staticmethod
     def _count_arrivals(model: Any, program: Program, taken: list[Any]) -> None:
         members = defaultdict(list)
-        for group, variable in zip(program.group_of.tolist(), taken, strict=True):
+        for group, variable in zip(program.first_stage.group_of.tolist(), taken, strict=True):
             members[group].append(variable)
         groups = range(len(program.groups))
         model.count = pyo.Var(groups, within=pyo.NonNegativeIntegers)

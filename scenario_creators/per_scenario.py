@@ -20,7 +20,7 @@ from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_call
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance
-from tfm_sppy.formulation.program import Program, program_of, with_every_choice
+from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.scale import cost_ceiling
 from tfm_sppy.runtime.memory import check_scenarios_fit
 
@@ -50,14 +50,13 @@ def scenario_model(
     model, taken = first_stage(program, name, ceiling)
     flights, groups = program.flights, program.groups
     sent, crossings, arrival = defaultdict(list), {}, {}
-    for (m, trip, _, group), x in zip(program.choices, taken, strict=True):
+    stage = program.first_stage
+    columns = stage.choices.flight.tolist(), stage.table.decisions(stage.choices), stage.group_of
+    for m, trip, group, x in zip(*columns, taken, strict=True):
         if trip:
             mt = (m, *trip) if program.is_network else (m, trip.arrival)
             sent[mt].append(x)
-            crossings[mt], arrival[mt] = (
-                groups.passages.crossings(groups.index[group]),
-                trip.arrival,
-            )
+            crossings[mt], arrival[mt] = groups.passages.crossings(group), trip.arrival
     trips = sorted(mt for mt in sent if crossings[mt])
     holds = {mt: range(len(flights[mt[0]].hold_costs) + 1) for mt in trips}
 
@@ -109,8 +108,7 @@ class Scenarios:
 
         If `uniform`, scenarios are repeated until every leaf has as many.
         """
-        program = with_every_choice(program)
-        variables = len(program.choices) + sum(
+        variables = len(program.first_stage) + sum(
             (flight.trip_count * len(flight.crossings) or len(flight.arrivals))
             * (2 + len(flight.hold_costs))
             for flight in program.flights
@@ -137,7 +135,7 @@ class Draws:
     """Independent draws from a two-stage program's weather, of equal weight in a batch."""
 
     def __init__(self, program: Program, batch_size: int) -> None:
-        self._tree = NodeTree(with_every_choice(program), [[1 / batch_size]])
+        self._tree = NodeTree(program, [[1 / batch_size]])
 
     def create(self, name: str) -> Any:
         """The name's number is the seed, so every rank and every call sees the same draw."""
@@ -171,7 +169,7 @@ def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:
     try:
         if cfg.get("instance") is None:
             raise InputError("--instance is needed")
-        program = program_of(read_instance(cfg.instance))
+        program = program_of(read_instance(cfg.instance), every_choice=True)
         if wants_draws(cfg):
             return {"scenarios": Draws(program, cfg.num_scens)}
         scenarios = Scenarios(program, "generic_cylinders", uniform=True)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpisppy import MPI
 from mpisppy.utils.sputils import first_stage_nonant_npy_serializer
 from pyomo.environ import Var
@@ -25,11 +26,10 @@ def hub_and_spoke_dict_callback(
 
 def _bounded(create: Callable[..., Any], name: str, scenarios: Any) -> Any:
     model, program = create(name, scenarios=scenarios), scenarios.tree.program
-    dearest = [0.0] * len(program.flights)
-    for choice in program.choices:
-        flight = program.flights[choice.flight]
-        recourse = max((flight.divert_cost, *flight.hold_costs)) if choice.decision else 0
-        dearest[choice.flight] = max(dearest[choice.flight], choice.cost + recourse)
+    stage = program.first_stage
+    recourse = np.array([max((f.divert_cost, *f.hold_costs)) for f in program.flights])
+    worst = stage.costs + stage.choices.flown * recourse[stage.choices.flight]
+    dearest = np.maximum.reduceat(worst, stage.first_choice[:-1]).tolist()
     # The value at risk is some scenario's cost, and the only variable with no lower bound.
     (value_at_risk,) = (v for v in model.component_data_objects(Var) if v.lb is None)
     value_at_risk.bounds = (0, sum(dearest))

@@ -79,10 +79,10 @@ class NodeTree:
     def attach(self, model: Any, taken: Sequence[Any], costed: bool = True) -> Any:
         """Tell mpi-sppy the model's probability and its nonanticipative variables."""
         leaf, _ = self.locate(model.name)
-        path, nodes = self._paths[leaf], []
+        path, nodes, costs = self._paths[leaf], [], self.program.first_stage.costs.tolist()
         for stage, (parent, node) in enumerate(zip([None, *path], path, strict=False)):
             due = np.flatnonzero(self._stages[leaf] == stage).tolist()
-            cost = sum(self.program.choices[c].cost * taken[c] for c in due) if costed else 0
+            cost = sum(costs[c] * taken[c] for c in due) if costed else 0
             chance = self._chance[node] / self._chance[parent] if parent else 1.0
             variables = [taken[c] for c in due]
             nodes.append(
@@ -94,7 +94,7 @@ class NodeTree:
     def bare_model(self, name: str) -> Any:
         """A scenario creator for subproblems solved outside Pyomo: just the nonants' shares."""
         model = ConcreteModel(name)
-        model.share = Var(range(len(self.program.choices)), bounds=(0, 1))
+        model.share = Var(range(len(self.program.first_stage)), bounds=(0, 1))
         model.cost = Objective(expr=0)
         return self.attach(model, list(model.share.values()), costed=False)
 

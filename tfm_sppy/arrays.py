@@ -1,9 +1,12 @@
-"""The two kinds of array that the solvers pass around."""
+"""The kinds of array that the solvers pass around, and a few operations on them."""
+
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 
 
@@ -11,3 +14,14 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     """The numbers of several ranges, end to end."""
     offsets: Ints = np.repeat(starts + sizes - np.cumsum(sizes), sizes)
     return np.arange(len(offsets)) + offsets
+
+
+def starts(sizes: Ints) -> Ints:
+    """Return where each of several lists begins when they stand end to end, and then the total."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def first_equal(items: Iterable[Hashable]) -> Ints:
+    """Return, for each item, the position of the first item that equals it."""
+    positions: dict[Hashable, int] = {}
+    return np.array([positions.setdefault(item, i) for i, item in enumerate(items)], np.int64)

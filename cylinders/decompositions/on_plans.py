@@ -76,7 +76,7 @@ class OnPlans(Decomposition):
         run, bound = self.run, -math.inf
         variables = self.tree.choice_variables(model)
         if not run.deadline.passed:
-            self._seed_cuts(model, run.program.costs + extra_costs)
+            self._seed_cuts(model, run.program.first_stage.costs + extra_costs)
         options = LEAN_SEARCH | {"mip_rel_gap": run.options.gap / 4}
         added = list(zip(variables, extra_costs.tolist(), strict=True))
         for _ in range(_MOST_RESOLVES):
@@ -91,9 +91,11 @@ class OnPlans(Decomposition):
         run, name = self.run, model.name
         if name not in self._planes:
             pricer = Pricer(self._bundles.program(name), run.deadline, run.pricer.threads)
-            self._planes[name] = CuttingPlanes(pricer)
+            self._planes[name] = CuttingPlanes(pricer.program, pricer)
             if run.start is not None:
-                self._planes[name].start_at(run.start[[self.tree.locate(name)[0]]])
+                self._planes[name].start_at(
+                    run.program.taken(run.start)[[self.tree.locate(name)[0]]]
+                )
         planes = self._planes[name]
         planes.set_costs(costs)
         planes.relax(run.options.gap / 4)

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.rounding import Pace, mend, relaxed_cost, round_shares
+from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.problem.plan import as_plans, with_impossible_branches
 from tfm_sppy.runtime.deadline import Deadline
 
@@ -30,20 +28,18 @@ def test_any_prices_give_a_bound_and_any_shares_a_legal_plan(seed):
     assert dual.maximise(0.001) <= best * (1 + 1e-12)
     dual.prices *= rng.uniform(0.9, 1.1, len(dual.prices))
     assert dual.bound() <= best * (1 + 1e-12)
-    for taken in round_shares(dual, Pace(math.inf, 0.25, 5), rng):
-        assert true_cost(instance, program, taken) >= best * (1 - 1e-12)
+    taken = dive(dual, DivingParams(), rng)
+    assert true_cost(instance, program, taken) >= best * (1 - 1e-12)
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_a_mended_plan_costs_no_less_than_its_relaxed_cost(seed):
+def test_a_plan_costs_no_less_than_its_relaxed_cost(seed):
     instance, rng = random_instance(seed), np.random.default_rng(seed)
-    program, pace = program_of(instance), Pace(math.inf, 0.25, 5)
+    program = program_of(instance)
     dual = CapacityDual(program, Deadline())
     dual.maximise(0.001)
-    *_, rounded = round_shares(dual, pace, rng)
-    mended = mend(dual, rounded, 4 * dual.tau, pace, rng)
-    assert relaxed_cost(dual, mended) <= true_cost(instance, program, mended) * (1 + 1e-12) + 1e-9
-    assert mend(dual, mended, 1e15, pace, rng) == pytest.approx(mended)
+    taken = dive(dual, DivingParams(window=2), rng)
+    assert relaxed_cost(dual, taken) <= true_cost(instance, program, taken) * (1 + 1e-12) + 1e-9
 
 
 def true_cost(instance, program, taken):

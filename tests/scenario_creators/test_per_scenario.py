@@ -12,7 +12,7 @@ from tests import brute_force
 from tests.small_instances import flight, independent, update
 from tests.support import DATA
 from tfm_sppy import InputError, Instance, read_instance, solve, write_instance
-from tfm_sppy.formulation.program import program_of, with_every_choice
+from tfm_sppy.formulation.program import program_of
 
 # Table 8 prints 178,294 for the first. Its other figures and Table 26 all imply 178,284.
 TABLE_8 = {
@@ -41,7 +41,7 @@ def stock(instance, folder, *flags):
 
 @pytest.mark.parametrize("flights", TABLE_8)
 def test_model_has_the_size_in_table_8(flights):
-    program = with_every_choice(program_of(read_instance(DATA / f"a{flights}.json")))
+    program = program_of(read_instance(DATA / f"a{flights}.json"), every_choice=True)
     model, first_columns = scenario_model(program, "scenario0", [1] * len(program.periods))
     scenarios = program.leaves[0].weather.scenario_count
     sizes = [

@@ -7,6 +7,15 @@ from tfm_sppy.formulation.program import Program
 from tfm_sppy.recourse.network.response import WAIT, Menus
 
 
+def in_sweep_order(program: Program) -> Ints:
+    """Sort the flights by their last cell, so that neighbours often share their prices."""
+    passages, stage = program.groups.passages, program.first_stage
+    last_cell = np.append(passages.cell, -1)[passages.first_step[1:] - 1]
+    return np.argsort(
+        np.append(last_cell, -1)[stage.group_of[stage.first_choice[:-1]]], kind="stable"
+    )
+
+
 class MenuTree:
     """Turns values for each leaf and choice into values for each option, and back."""
 
@@ -16,27 +25,29 @@ class MenuTree:
         self._depth = max(len(leaf.updates) for leaf in program.leaves)
         parts = []
         for number, node in enumerate(nodes):
-            waiting = np.unique(program.flight_of[node.later])
-            flight = np.concatenate([program.flight_of[node.choices], waiting])
+            waiting = np.unique(program.first_stage.pool_of[node.later])
+            flight = np.concatenate([program.first_stage.pool_of[node.choices], waiting])
             choice = np.concatenate([node.choices, np.full(len(waiting), -1)])
             parts.append(np.stack([flight, np.full(len(flight), number), choice]))
         flight, node_of, choice = table = np.concatenate(parts, axis=1)
+        sweep_order = in_sweep_order(program)
+        flight = table[0] = np.argsort(sweep_order)[flight]
         # Cheap options come first, so that the kernel can pass over the dear ones.
-        order = np.lexsort((np.append(program.costs, 0)[choice], -node_of, flight))
+        order = np.lexsort((np.append(program.first_stage.costs, 0)[choice], -node_of, flight))
         flight, node_of, self.choice = table[:, order]
         key = flight * len(nodes) - node_of
         first = np.flatnonzero(np.diff(key, prepend=key[:1] - 1))
-        self.flight: Ints = flight[first]
+        self.flight: Ints = sweep_order[flight[first]]
         """Of each menu."""
         self.menu_of: Ints = np.searchsorted(key[first], key)
         waits = np.flatnonzero(self.choice < 0)
         above = np.array([node.parent for node in nodes])[node_of[first]]
-        found = np.searchsorted(key[waits], self.flight * len(nodes) - above)
+        found = np.searchsorted(key[waits], flight[first] * len(nodes) - above)
         self.menus = Menus(
             first_option=np.append(first, len(key)),
             node=node_of[first],
             parent=np.append(waits, -1)[np.where(above < 0, -1, found)],
-            group=np.append(program.group_of, WAIT)[self.choice],
+            group=np.append(program.first_stage.group_of, WAIT)[self.choice],
             first_member=first_member[[node.leaves.start for node in nodes]],
             stop_member=first_member[[node.leaves.stop for node in nodes]],
             chance=np.array([node.probability for node in nodes]),

@@ -120,13 +120,14 @@ class Pricer:
             self.coarse_tolerance = 1e-3 * float(groups.graph.cost.max(initial=0))
 
     def arrivals(self, decisions: Decisions) -> Arrivals:
+        program, table = self.program, self.program.first_stage.table
         planned_cost, counts = 0.0, []
-        for leaf in self.program.leaves:
-            decided = list(zip(self.program.flights, decisions[leaf.branch], strict=True))
-            planned_cost += leaf.probability * math.fsum(f.cost(d) for f, d in decided)
-            flown = (self.program.groups.of(flight, trip) for flight, trip in decided if trip)
-            counts.append(self.program.groups.count(flown))
-        return Arrivals(planned_cost, self.program.fixed_counts + np.array(counts))
+        for leaf in program.leaves:
+            made = table.choices(decisions[leaf.branch])
+            planned_cost += leaf.probability * math.fsum(table.costs(made).tolist())
+            flown = program.groups.numbers(made)[made.flown]
+            counts.append(np.bincount(flown, minlength=len(program.groups)))
+        return Arrivals(planned_cost, program.fixed_counts + np.array(counts))
 
     def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
         """One walk at each leaf, closing spells early within the tolerance."""
@@ -174,12 +175,12 @@ class Pricer:
         return Bounds(upper=price.upper, decisions=decisions, recourse=shown)
 
     def _recourse(self, decisions: Decisions, price: Price) -> Iterator[ScenarioRecourse]:
-        program, groups = self.program, self.program.groups
+        program, table = self.program, self.program.first_stage.table
         for leaf, expectation in zip(program.leaves, price.expectations, strict=True):
             flights = defaultdict(list)
-            for flight, trip in zip(program.flights, decisions[leaf.branch], strict=True):
-                if trip:
-                    flights[groups.index[groups.of(flight, trip)]].append(flight.id)
+            groups = program.groups.numbers(table.choices(decisions[leaf.branch])).tolist()
+            for flight, group in zip(program.flights, groups, strict=True):
+                flights[group].append(flight.id)
             assert isinstance(leaf.weather, Listed)
             for (branch, member), ways in zip(leaf.weather.members, expectation.ways, strict=True):
                 unused = {way.group: iter(flights[way.group]) for way in ways}

@@ -1,10 +1,9 @@
-"""An instance as the solvers see it: choices for each flight, and a weather for each leaf.
+"""An instance as the solvers see it: a first stage on a tree, with a weather at each leaf.
 
 There is one form for any number of stages. Two stages are a tree of updates with one leaf.
 """
 
-from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -14,18 +13,21 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
+from tfm_sppy.formulation.first_stage import FirstStage, LinkingRows
 from tfm_sppy.problem.capacity import sector_weather
-from tfm_sppy.problem.flight import AnyTrip, Decision, Flight
+from tfm_sppy.problem.choices import Choices, FlightTable
+from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.forecast import Ensemble, ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.limits import MAX_CELL_SCENARIOS, MAX_CHOICES, MAX_CHOICES_IN_PLANS
 from tfm_sppy.problem.plan import BranchPath, Decisions
-from tfm_sppy.recourse.network.groups import NetworkGroup, NetworkGroups
-from tfm_sppy.recourse.sector.groups import Group, Groups
-from tfm_sppy.runtime.memory import collector_paused
+from tfm_sppy.recourse.network.groups import NetworkGroups
+from tfm_sppy.recourse.sector.groups import Groups
+from tfm_sppy.runtime.memory import collector_paused, usable_bytes
 from tfm_sppy.weather import chain
 
-MAX_CHOICES = 3_000_000
-"""Over all leaves. The master problem would need several gigabytes for more."""
+_BYTES_PER_CAPACITY = 200
+"""A solve keeps about this much for each cell in each scenario, in its prices and loads."""
 
 
 class Leaf(NamedTuple):
@@ -37,40 +39,47 @@ class Leaf(NamedTuple):
     weather: chain.Chain
 
 
-class Choice(NamedTuple):
-    """One thing that a flight may do."""
-
-    flight: int
-    decision: Decision
-    cost: float
-    group: Group | NetworkGroup | None
-
-
 class Node(NamedTuple):
-    """What is known between two updates."""
+    """What is known between two updates.
+
+    Attributes:
+        parent: The node above, or -1 for the root.
+        leaves: The leaves at or below the node.
+        probability: The chance of reaching the node.
+        choices: The choices that are due here.
+        later: The choices that are due at the nodes below.
+    """
 
     parent: int
     leaves: range
     probability: float
     choices: Ints
-    """Those that are due here."""
     later: Ints
-    """Those that are due at the nodes below."""
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """At each leaf, a flight takes one choice. Leaves share the choices made before they part."""
+    """A stochastic program. Leaves share the choices that are made before they part.
 
-    flights: Sequence[Flight]
+    An array called `taken` has a row for each leaf, with how much it takes of each choice.
+
+    Attributes:
+        first_stage: The choices, their costs and their constraints.
+        leaves: The leaves of the tree of updates.
+        groups: The groups of flights, which are all that the recourse sees of a plan.
+        fixed: For each branch, the flights in each group that are already decided.
+        good_cost: About what a good plan costs, where the costs alone say too little about that.
+    """
+
+    first_stage: FirstStage
     leaves: Sequence[Leaf]
-    choices: Sequence[Choice]
-    """Sorted by flight."""
     groups: Groups | NetworkGroups
-    fixed: Mapping[BranchPath, Sequence[Group]] = field(default_factory=dict)
-    """Other flights, already decided, that compete for the slots."""
+    fixed: Mapping[BranchPath, Floats] = field(default_factory=dict)
     good_cost: float | None = None
-    """About what a good plan costs, where the costs alone say too little about that."""
+
+    @property
+    def flights(self) -> Sequence[Flight]:
+        return self.first_stage.table.flights
 
     @property
     def periods(self) -> range:
@@ -82,7 +91,7 @@ class Program:
 
     @property
     def sector(self) -> Groups:
-        """For the methods that take a single sector only."""
+        """The groups, for the methods that take only a single sector."""
         assert isinstance(self.groups, Groups)
         return self.groups
 
@@ -90,59 +99,50 @@ class Program:
     def scenario_count(self) -> int:
         return sum(leaf.weather.scenario_count for leaf in self.leaves)
 
-    @cached_property
-    def flight_of(self) -> Ints:
-        return np.array([choice.flight for choice in self.choices], np.int64)
-
-    @cached_property
-    def group_of(self) -> Ints:
-        """Each choice's group number, or -1 for a cancellation."""
-        index = self.groups.index
-        return np.array([index[c.group] if c.group else -1 for c in self.choices], np.int64)
-
-    @cached_property
-    def costs(self) -> Floats:
-        return np.array([choice.cost for choice in self.choices], float)
+    @property
+    def updates(self) -> list[int]:
+        """The periods in which an update comes in some branch."""
+        return sorted({period for leaf in self.leaves for period in leaf.updates})
 
     @cached_property
     def positive_costs(self) -> Floats:
-        """Of the choices, and of holding and diverting."""
-        costs = np.concatenate([self.costs, self.groups.passages.cost])
+        """The costs above zero, of the choices and of holding and diverting."""
+        costs = np.concatenate([self.first_stage.costs, self.groups.passages.cost])
         return costs[costs > 0]
 
     @cached_property
     def nodes(self) -> list[Node]:
-        """The tree of updates, each node before its children."""
-        due = np.array([c.decision[0] if c.decision else np.inf for c in self.choices], float)
+        """The tree of updates, with each node before its children."""
+        due = self.first_stage.due
         nodes: list[Node] = []
 
         def grow(leaves: range, depth: int, parent: int, later: Ints) -> None:
-            updates, chance = (
-                self.leaves[leaves[0]].updates,
-                float(self.probabilities[leaves].sum()),
-            )
-            # A cancellation can wait for every update.
+            updates = self.leaves[leaves[0]].updates
+            chance = float(self.probabilities[leaves].sum())
             now = due[later] < updates[depth] if depth < len(updates) else later >= 0
             nodes.append(Node(parent, leaves, chance, later[now], later[~now]))
             number = len(nodes) - 1
             if depth < len(updates):
                 for _, group in groupby(leaves, lambda leaf: self.leaves[leaf].branch[depth]):
                     below = list(group)
-                    grow(range(below[0], below[-1] + 1), depth + 1, number, later[~now])
+                    grow(range(below[0], below[-1] + 1), depth + 1, number, nodes[number].later)
 
-        grow(range(len(self.leaves)), 0, -1, np.arange(len(self.choices)))
+        grow(range(len(self.leaves)), 0, -1, np.arange(len(due)))
         return nodes
 
     @cached_property
     def columns(self) -> Ints:
         """`columns[leaf, choice]` numbers the variables, alike where leaves must decide alike."""
-        table, count = np.empty((len(self.leaves), len(self.choices)), np.int64), 0
+        table, count = np.empty((len(self.leaves), len(self.first_stage)), np.int64), 0
         for node in self.nodes:
-            table[node.leaves.start : node.leaves.stop, node.choices] = count + np.arange(
-                len(node.choices)
-            )
+            numbers = count + np.arange(len(node.choices))
+            table[node.leaves.start : node.leaves.stop, node.choices] = numbers
             count += len(node.choices)
         return table
+
+    @property
+    def column_count(self) -> int:
+        return sum(len(node.choices) for node in self.nodes)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -150,78 +150,130 @@ class Program:
 
     @cached_property
     def fixed_counts(self) -> Floats:
-        return np.array(
-            [self.groups.count(self.fixed.get(leaf.branch, ())) for leaf in self.leaves]
-        )
+        nobody = np.zeros(len(self.groups))
+        return np.array([self.fixed.get(leaf.branch, nobody) for leaf in self.leaves])
+
+    @cached_property
+    def pooled(self) -> "Program":
+        """The same program, with the flights that are alike merged into pools."""
+        return replace(self, first_stage=self.first_stage.pooled(self.updates))
 
     def under(self, leaves: Sequence[Leaf]) -> "Program":
-        """The same choices under other weather. What follows from them is not worked out again."""
-        other = replace(self, leaves=leaves)
-        vars(other).update(flight_of=self.flight_of, group_of=self.group_of, costs=self.costs)
-        return other
+        """Return the same first stage under other weather."""
+        return replace(self, leaves=leaves)
+
+    def ignoring_updates(self) -> "Program":
+        """Return the two-stage program that makes one plan against the mixture of the leaves."""
+        if not self.leaves[0].branch:
+            return self
+        weathers = [leaf.weather for leaf in self.leaves]
+        return self.under([Leaf((), (), 1.0, chain.mixture(weathers, self.probabilities.tolist()))])
 
     def counts(self, taken: Floats) -> Floats:
-        """Each leaf's flights in each group, given how much it takes of each choice."""
-        size = len(self.groups) + 1
-        return self.fixed_counts + [np.bincount(self.group_of + 1, row, size)[1:] for row in taken]
+        """Return each leaf's flights in each group."""
+        group_of, size = self.first_stage.group_of, len(self.groups) + 1
+        return self.fixed_counts + [np.bincount(group_of + 1, row, size)[1:] for row in taken]
 
     def decisions(self, taken: Floats) -> Decisions:
-        """The plan, given each leaf's 0 or 1 for each choice."""
-        return {
-            leaf.branch: [self.choices[c].decision for c in np.flatnonzero(row > 0.5).tolist()]
-            for leaf, row in zip(self.leaves, taken, strict=True)
-        }
+        """Return the plan in which whole numbers of flights take the choices."""
+        rows = zip(self.leaves, taken, strict=True)
+        return {leaf.branch: self.first_stage.decisions(row) for leaf, row in rows}
+
+    def taken(self, plan: Decisions) -> Floats:
+        """Return how much of each choice a plan takes. This is the reverse of `decisions`."""
+        return np.array([self.first_stage.taken(plan[leaf.branch]) for leaf in self.leaves])
+
+    def broken_row(self, plan: Decisions) -> str | None:
+        """Name a linking row that the plan breaks, if there is one."""
+        rows = self.first_stage.rows
+        for row in self.taken(plan) if len(rows.upper) else ():
+            if len(broken := rows.broken(row)):
+                return rows.names[int(broken[0])]
+        return None
 
     def rounded(self, wishes: Floats) -> Floats:
-        """A legal plan: leaf by leaf, each flight's most wished-for choice that is still open."""
-        first = np.searchsorted(self.flight_of, np.arange(len(self.flights)))
-        settled = np.full(self.columns.max(initial=-1) + 1, np.nan)
-        taken = np.zeros(wishes.shape)
+        """Give each flight, leaf by leaf, its most wished-for choice that is still open.
+
+        The result is nonanticipative, but it may break a linking row. Pools must be single flights.
+        """
+        flight_of, first = self.first_stage.pool_of, self.first_stage.first_choice[:-1]
+        settled, taken = np.full(self.column_count, np.nan), np.zeros(wishes.shape)
         for leaf in np.argsort(-wishes.sum(axis=1) - self.probabilities, kind="stable"):
             earlier = settled[self.columns[leaf]]
-            score = np.where(
-                np.isnan(earlier), wishes[leaf], np.where(earlier > 0, np.inf, -np.inf)
-            )
-            taken[leaf, np.lexsort((-score, self.flight_of))[first]] = 1
+            forced = np.where(earlier > 0, np.inf, -np.inf)
+            score = np.where(np.isnan(earlier), wishes[leaf], forced)
+            taken[leaf, np.lexsort((-score, flight_of))[first]] = 1
             settled[self.columns[leaf]] = taken[leaf]
         return taken
 
     def as_scheduled(self) -> Decisions:
-        return {leaf.branch: [flight.scheduled for flight in self.flights] for leaf in self.leaves}
+        schedule: list[Decision] = [flight.scheduled for flight in self.flights]
+        return {leaf.branch: schedule for leaf in self.leaves}
 
 
 @collector_paused()
-def program_of(instance: Instance, ignore_updates: bool = False) -> Program:
-    """The instance's program; or, ignoring updates, one plan's against the branches' mixture."""
-    possible = sum(leaf.probability > 0 for leaf in forecast_leaves(instance.forecast))
-    size = (1 if ignore_updates else possible) * sum(
-        flight.trip_count for flight in instance.flights
-    )
-    if size > MAX_CHOICES:
-        raise InputError(
-            f"{size:,} combinations of flight, delay, speed and branch would not fit in memory; "
-            f"the limit is {MAX_CHOICES:,}, so shorten the cost lists or use fewer branches"
-        )
-    program = without_choices(instance)
-    leaves = program.leaves
-    if ignore_updates and leaves[0].branch:
-        mixed = chain.mixture([leaf.weather for leaf in leaves], program.probabilities.tolist())
-        leaves = [Leaf((), (), 1.0, mixed)]
-    updates = updates_of(leaves)
-    choices = [
-        choice
-        for i, flight in enumerate(instance.flights)
-        for choice in useful_choices(i, flight, flight.trips(), updates, program.groups.of)
-    ]
-    return replace(program, leaves=leaves, choices=choices)
+def program_of(
+    instance: Instance, ignore_updates: bool = False, every_choice: bool = False
+) -> Program:
+    """State an instance as a stochastic program.
+
+    Args:
+        instance: The flights and the forecast.
+        ignore_updates: Whether to make one plan, against the mixture of the branches.
+        every_choice: Whether to keep the dominated choices, as the thesis's model does.
+
+    Raises:
+        InputError: The program would not fit in memory.
+    """
+    table = FlightTable(instance.flights)
+    _check_choices(int(table.trip_counts.sum()), MAX_CHOICES, "flight, delay, speed and route")
+    groups, leaves = _recourse_of(instance, table)
+    choices = table.every_choice()
+    rows = linking_rows(instance, table, choices)
+    program = Program(FirstStage.of(table, choices, groups.numbers(choices), rows), leaves, groups)
+    program = program.ignoring_updates() if ignore_updates else program
+    in_plans = len(program.leaves) * len(program.first_stage)
+    _check_choices(in_plans, MAX_CHOICES_IN_PLANS, "flight, delay, speed, route and branch")
+    if not every_choice:
+        useful = program.first_stage.without_dominated(program.updates)
+        program = replace(program, first_stage=useful)
+    trips = sum(int(program.first_stage.choices.flown[n.choices].sum()) for n in program.nodes)
+    _check_choices(trips, MAX_CHOICES, "flight, delay, speed, route and node of the tree")
+    return program
+
+
+def linking_rows(instance: Instance, table: FlightTable, choices: Choices) -> LinkingRows:
+    """State the rows that tie an instance's flights together. No key of an instance makes any."""
+    return LinkingRows()
 
 
 def without_choices(instance: Instance) -> Program:
-    """Enough to price a plan."""
+    """State just enough of the program to price a plan."""
+    table = FlightTable(instance.flights)
+    if instance.is_network:
+        _check_choices(
+            int(table.trip_counts.sum()), MAX_CHOICES_IN_PLANS, "flight, delay and speed"
+        )
+    groups, leaves = _recourse_of(instance, table)
+    none = np.zeros(0, np.int64)
+    return Program(FirstStage.of(table, Choices(none, none, none, none), none), leaves, groups)
+
+
+def leaves_of(instance: Instance) -> list[Leaf]:
+    """Return the leaves of a single sector's forecast."""
+    periods = instance.periods
+    return _leaves(
+        instance, lambda leaf: chain.of_weather(sector_weather(instance, leaf.weather), periods)
+    )
+
+
+def _recourse_of(
+    instance: Instance, table: FlightTable
+) -> tuple[Groups | NetworkGroups, list[Leaf]]:
     if not instance.is_network:
-        every = (Group.of(flight, t) for flight in instance.flights for t in flight.arrivals)
-        return Program(instance.flights, leaves_of(instance), (), Groups(every, instance.periods))
-    groups = NetworkGroups(instance.flights, instance.resources, instance.periods)
+        return Groups.of(table, instance.periods), leaves_of(instance)
+    groups = NetworkGroups(table, instance.resources)
+    _check_capacities(instance, len(groups.period_of))
 
     def weather(leaf: ForecastLeaf) -> chain.Chain:
         assert isinstance(leaf.weather, Ensemble)
@@ -229,26 +281,7 @@ def without_choices(instance: Instance) -> Program:
         origins = [(leaf.branch, member) for member in range(len(chances))]
         return chain.Listed(chances, groups.capacities(instance, leaf.weather), origins)
 
-    return Program(instance.flights, _leaves(instance, weather), (), groups)
-
-
-def with_every_choice(program: Program) -> Program:
-    """The program with the thesis's full set of variables, useful or not."""
-    choices = [
-        Choice(i, trip, flight.cost(trip), trip and program.groups.of(flight, trip))
-        for i, flight in enumerate(program.flights)
-        for trip in [*flight.trips(), None]
-        if flight.allows(trip)
-    ]
-    return replace(program, choices=choices)
-
-
-def leaves_of(instance: Instance) -> list[Leaf]:
-    """Of a single sector."""
-    periods = instance.periods
-    return _leaves(
-        instance, lambda leaf: chain.of_weather(sector_weather(instance, leaf.weather), periods)
-    )
+    return groups, _leaves(instance, weather)
 
 
 def _leaves(instance: Instance, weather: Callable[[ForecastLeaf], chain.Chain]) -> list[Leaf]:
@@ -256,29 +289,21 @@ def _leaves(instance: Instance, weather: Callable[[ForecastLeaf], chain.Chain]) 
     return [Leaf(leaf.branch, leaf.updates, leaf.probability, weather(leaf)) for leaf in possible]
 
 
-def updates_of(leaves: Sequence[Leaf]) -> list[int]:
-    return sorted({period for leaf in leaves for period in leaf.updates})
+def _check_choices(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{count:,} combinations of {what} would not fit in memory; "
+            f"the limit is {limit:,}, so shorten the cost lists or use fewer branches"
+        )
 
 
-def useful_choices(
-    index: int,
-    flight: Flight,
-    trips: Iterable[AnyTrip],
-    updates: Sequence[int],
-    group_of: Callable[[Flight, AnyTrip], Group | NetworkGroup],
-) -> list[Choice]:
-    """The flight's choices, less those that another can replace in any plan at no loss.
-
-    A flight never lowers the cost of holding and diverting, so no trip should cost more than a
-    cancellation. Of the trips in one group, a later departure can wait for more updates.
-    """
-    ceiling = np.inf if flight.cancel_cost is None else flight.cancel_cost
-    cheapest: dict[Hashable, float] = {}
-    kept: dict[tuple[Hashable, int], Choice] = {}
-    for trip in sorted(trips, reverse=True):
-        cost, group = flight.cost(trip), group_of(flight, trip)
-        if cost <= cheapest.get(group, ceiling):
-            cheapest[group] = cost
-            kept[group, bisect_right(updates, trip.departure)] = Choice(index, trip, cost, group)
-    cancellation = [] if flight.cancel_cost is None else [Choice(index, None, ceiling, None)]
-    return [*reversed(kept.values()), *cancellation]
+def _check_capacities(instance: Instance, cells: int) -> None:
+    weathers = (leaf.weather for leaf in forecast_leaves(instance.forecast))
+    members = sum(len(weather.members) for weather in weathers if isinstance(weather, Ensemble))
+    limit = min(MAX_CELL_SCENARIOS, usable_bytes() // _BYTES_PER_CAPACITY)
+    if cells * members > limit:
+        raise InputError(
+            f"the flights can reach {cells:,} cells (a resource in a period) in each of "
+            f"{members:,} members, which makes {cells * members:,} capacities; the limit on this "
+            f"machine is {limit:,}, so use fewer members, resources or steps of delay"
+        )

@@ -1,16 +1,20 @@
 """The thesis's rolling horizon (sections 3.2 and 4.2), for any number of stages."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from tfm_sppy.arrays import first_equal
+from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.pricing import Pricer
-from tfm_sppy.formulation.program import Choice, Program, updates_of, useful_choices
+from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
-from tfm_sppy.methods.run import Run, begin, require_sector
+from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
+from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
@@ -41,6 +45,7 @@ class Window(NamedTuple):
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
+    require_unlinked(NAME, run.program)
     run.open(NAME)
     complete = follow(run, options.max_iterations)
     return run.ledger.result(Status.HEURISTIC if complete else None)
@@ -120,10 +125,10 @@ def _window_program(
     program: Program, window: Window, others: list[int], plan: Decisions, rng: np.random.Generator
 ) -> Program:
     """Model (16): the window's flights, competing with those already decided as in (17)."""
-    flights = [program.flights[i] for i in window.flights]
-    choices = [c for i, f in enumerate(flights) for c in _choices(i, f, window, program)]
-    groups = [choice.group for choice in choices if isinstance(choice.group, Group)]
-    arrivals = [flight.arrival for flight in flights] + [group.arrival for group in groups]
+    table = FlightTable([program.flights[i] for i in window.flights])
+    choices, choice_groups = _choices(table, window)
+    flown = [group for group in choice_groups if group]
+    arrivals = [flight.arrival for flight in table.flights] + [group.arrival for group in flown]
     near = range(min(arrivals) - _REACH, max(arrivals) + _REACH + 1)
     fixed = {
         leaf.branch: [
@@ -133,7 +138,10 @@ def _window_program(
         ]
         for leaf in program.leaves
     }
-    groups += [group for branch in fixed.values() for group in branch]
+    numbers = first_equal(choice_groups)
+    first_stage = FirstStage.of(table, choices, numbers).without_dominated(program.updates)
+    choice_groups = [choice_groups[i] for i in first_stage.group_of.tolist()]
+    groups = [group for group in chain(choice_groups, *fixed.values()) if group]
     periods = range(
         min((group.arrival for group in groups), default=0),
         max((group.arrival + len(group.hold_costs) + 1 for group in groups), default=0),
@@ -145,14 +153,26 @@ def _window_program(
         if weather.scenario_count > _MOST_SCENARIOS:
             weather = weather.sampled(_SAMPLE_SIZE, rng)
         leaves.append(leaf._replace(weather=weather))
-    return Program(flights, leaves, choices, Groups(groups, periods), fixed, program.good_cost)
-
-
-def _choices(index: int, flight: Flight, window: Window, program: Program) -> list[Choice]:
-    updates, group_of = updates_of(program.leaves), program.sector.of
-    if not fits(flight, window.pd):
-        return useful_choices(index, flight, flight.trips(), updates, group_of)
-    trips = (trip for trip in flight.trips() if trip.arrival <= window.horizon)
-    return useful_choices(
-        index, flight, trips, updates, lambda *flown: group_of(*flown).entering_by(window.horizon)
+    sector = Groups(groups, periods)
+    group_of = np.array([sector.index[g] if g else CANCELLED for g in choice_groups], np.int64)
+    counts = {branch: sector.count(listed) for branch, listed in fixed.items()}
+    return Program(
+        replace(first_stage, group_of=group_of), leaves, sector, counts, program.good_cost
     )
+
+
+def _choices(table: FlightTable, window: Window) -> tuple[Choices, list[Group | None]]:
+    """List the choices that keep within the window's horizon, each with its group."""
+    choices = table.every_choice()
+    limited = np.array([fits(flight, window.pd) for flight in table.flights])
+    beyond = limited[choices.flight] & choices.flown & (table.arrivals(choices) > window.horizon)
+    choices = choices.at(~beyond)
+    groups: list[Group | None] = []
+    for i, arrival, flown in zip(
+        choices.flight.tolist(), table.arrivals(choices).tolist(), choices.flown, strict=True
+    ):
+        group = Group.of(table.flights[i], arrival)
+        groups.append(
+            (group.entering_by(window.horizon) if limited[i] else group) if flown else None
+        )
+    return choices, groups

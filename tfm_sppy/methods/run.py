@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass, replace
 
-from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.pricing import Pricer, is_large
 from tfm_sppy.formulation.program import Program, program_of
@@ -33,8 +32,8 @@ class Run:
     first_plan: Decisions
     earlier: Bounds
     """In a network, what `--start-from` shows its plan to cost, if that still fits."""
-    start: Floats | None = None
-    """Each leaf's choices in a good plan, near which a proof should begin."""
+    start: Decisions | None = None
+    """A good plan, near which a proof should begin."""
 
     def open(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
@@ -73,13 +72,14 @@ def begin(
     progress: Progress | None,
     rough_cost: RoughCost | None,
     threads: int | None = None,
+    every_choice: bool = False,
 ) -> Run:
     """Set up a run. Its clock leaves out the loading of the kernels.
 
     `rough_cost` is for a method that shows its costs to HiGHS.
     """
     started = time.perf_counter()
-    program = program_of(instance, ignore_updates=options.stages == 2)
+    program = program_of(instance, options.stages == 2, every_choice)
     building = time.perf_counter() - started
     if not program.is_network:
         load_kernels()
@@ -112,7 +112,19 @@ def require_sector(method: str, instance: Instance) -> None:
         )
 
 
+def require_unlinked(method: str, program: Program) -> None:
+    """Refuse a program with linking rows, for a method that plans each flight on its own."""
+    if names := program.first_stage.rows.names:
+        raise InputError(
+            f"--method {method} cannot obey {names[0]}, which links flights; "
+            "use the default, --method wheel"
+        )
+
+
 def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Bounds:
+    """Return a plan with its cost, or no news if it breaks a row or its cost is not proved."""
+    if pricer.program.broken_row(decisions):
+        return Bounds()
     price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
     return pricer.upper_bound(decisions, price) if pricer.reportable(price) else Bounds()
 

@@ -4,16 +4,18 @@ Any duals of the right signs give a bound, so none of HiGHS's tolerances can mak
 can only make it weaker (Neumaier and Shcherbina, 2004).
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import SolverError
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import Ending, new_highs, run_until
 
+_ROUNDING = 1e-9
 _CONTRADICTION = 1e-9
 """A ray whose largest entry is 1 must prove more than this."""
 
@@ -26,7 +28,9 @@ class Rows:
         self.entries: list[tuple[Ints, Ints, Floats]] = []
         self.count = 0
 
-    def add(self, lower: Floats, upper: Floats, *terms: tuple[Ints, Ints, ArrayLike]) -> None:
+    def add(
+        self, lower: NDArray[Any], upper: NDArray[Any], *terms: tuple[Ints, Ints, ArrayLike]
+    ) -> None:
         """Add a block of rows. A term gives rows in the block, columns and coefficients."""
         for rows, columns, values in terms:
             self.entries.append((rows + self.count, columns, np.full(len(rows), values, float)))
@@ -114,6 +118,65 @@ class LinearProgram:
         """Of the latest solution. HiGHS may overstep a limit, and branching there goes nowhere."""
         upper = np.where(self._open, np.inf, self._upper)
         return np.array(self._highs.getSolution().col_value).clip(self._lower, upper)
+
+    def search(
+        self,
+        whole: Ints,
+        gap: float,
+        start: Floats | None,
+        deadline: Deadline,
+        on_solution: Callable[[Floats], None],
+        on_bound: Callable[[float], None],
+    ) -> Ending:
+        """Make some columns whole for good, and run HiGHS's branch and cut.
+
+        Args:
+            whole: The columns that must be whole.
+            gap: The relative gap at which to stop.
+            start: Values of the first columns, which are completed to the first solution.
+            deadline: When to give up.
+            on_solution: Hears of each better solution.
+            on_bound: Hears of the lower bound now and then. This bound is HiGHS's own.
+        """
+        highs = self._highs
+        highs.clearSolver()  # Or else HiGHS would take the relaxation's solution for a start.
+        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.setOptionValue("mip_abs_gap", 0.0)
+        highs.setOptionValue("presolve", "choose")
+        if start is not None:
+            # HiGHS could complete the start itself, but would report that search's bounds as ours.
+            fixed = np.arange(len(start))
+            highs.changeColsBounds(len(start), fixed, start, start)
+            completed = run_until(highs, deadline) is Ending.OPTIMAL
+            solution = highs.getSolution()
+            highs.changeColsBounds(len(start), fixed, self._lower[fixed], self._most[fixed])
+            highs.clearSolver()
+            if completed:
+                highs.setSolution(solution)
+
+        def on_poll(event: Any) -> None:
+            on_bound(event.data_out.mip_dual_bound)
+            event.interrupt(deadline.passed)
+
+        highs.cbMipInterrupt.subscribe(on_poll)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: on_solution(np.array(event.data_out.mip_solution))
+        )
+        ending = run_until(highs, deadline)
+        if ending in (Ending.OPTIMAL, Ending.STOPPED) and highs.getInfo().valid:
+            if highs.getSolution().value_valid:
+                on_solution(np.array(highs.getSolution().col_value))
+            on_bound(highs.getInfo().mip_dual_bound)
+        return ending
+
+    def satisfied_by(self, values: Floats) -> bool:
+        """Check a solution against the rows in our own arithmetic."""
+        sums = np.bincount(self._row, self._value * values[self._column], self.shape[0])
+        slack = _ROUNDING * np.abs(sums).clip(1)
+        return bool(
+            ((self._row_limits[0] - slack <= sums) & (sums <= self._row_limits[1] + slack)).all()
+        )
 
     def _proved_infeasible(self) -> bool:
         """Farkas's lemma: with no costs at all, some duals still prove a bound above zero."""

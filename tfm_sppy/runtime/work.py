@@ -1,6 +1,7 @@
 """The kernels' work in this process, counted so that it does not depend on the machine.
 
-A unit is a node of the sector's walk, a period of a scenario, or a passage priced in one member.
+A unit is a node of the sector's walk, a period of a scenario, or a step of a passage
+priced in one scenario.
 """
 
 import threading

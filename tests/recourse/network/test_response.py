@@ -27,22 +27,25 @@ def plain_bound(program, dual):
         (groups.resources[r], t) for r, t in zip(groups.resource_of, groups.period_of, strict=True)
     ]
     table = dual.prices.reshape(len(cells), len(members.probabilities))
+    stage = program.first_stage
+    decisions = stage.table.decisions(stage.choices)
     price = dict(zip(cells, table, strict=True))
 
     def cost(choice, leaves):
         own = slice(members.first[leaves.start], members.first[leaves.stop])
-        if choice.decision is None:
-            return choice.cost * members.probabilities[own].sum()
-        every = ways(program.flights[choice.flight], *choice.decision)
+        flight, decision = program.flights[stage.choices.flight[choice]], decisions[choice]
+        if decision is None:
+            return flight.cost(None) * members.probabilities[own].sum()
+        every = ways(flight, *decision)
         nothing = np.zeros(table.shape[1])
         best = np.min([c + sum((price[cell] for cell in taken), nothing) for c, taken in every], 0)
-        return (choice.cost + best[own]) @ members.probabilities[own]
+        return (flight.cost(decision) + best[own]) @ members.probabilities[own]
 
     def least(flight, number):
         node = program.nodes[number]
-        own = [program.choices[c] for c in node.choices if program.flight_of[c] == flight]
+        own = [c for c in node.choices if program.first_stage.pool_of[c] == flight]
         options = [cost(choice, node.leaves) for choice in own]
-        if flight in program.flight_of[node.later]:
+        if flight in program.first_stage.pool_of[node.later]:
             below = [i for i, other in enumerate(program.nodes) if other.parent == number]
             options.append(sum(least(flight, child) for child in below))
         return min(options)
@@ -54,7 +57,7 @@ def plain_bound(program, dual):
 def sweep(dual, tau, rho):
     dual.sweeps.watch(None)
     centre = np.full(len(dual.costs), 0.1)
-    return dual.sweeps.run(Objective(dual.costs, centre, rho), dual.prices, tau, None, False)
+    return dual.sweeps.run(Objective(dual.costs, centre, rho), dual.prices, tau)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -19,12 +19,12 @@ def foresight_costs(program: Program, capacities: Ints, threads: int | None = No
     rows = np.ascontiguousarray(capacities, np.int64)
     if rows.ndim != 2 or rows.shape[1] != len(program.periods) or (rows < 0).any():
         raise ValueError(f"each row needs {len(program.periods)} capacities, none negative")
-    arcs = arcs_of(program.sector.graph, program.flight_of, program.group_of)
+    arcs = arcs_of(program.sector.graph, program.first_stage.pool_of, program.first_stage.group_of)
     costs, halt = np.empty(len(rows)), np.zeros(1, np.int64)
     threads = threads or available_cores()
 
     def fill(some_rows: Ints, their_costs: Floats) -> None:
-        state = empty_assignment(arcs, program.costs)
+        state = empty_assignment(arcs, program.first_stage.costs)
         assign_each_scenario(arcs, state, some_rows, halt, their_costs)
 
     with ThreadPoolExecutor(threads) as pool:

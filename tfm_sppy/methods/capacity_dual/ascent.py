@@ -15,5 +15,5 @@ class CapacityDual(Dual):
         listed = [(leaf.probability, *leaf.weather.scenarios()) for leaf in program.leaves]
         members = Members.of([(share * chances, rows) for share, chances, rows in listed])
         self.program, self.tree = program, MenuTree(program, members.first)
-        sweeps = Sweeps(program.groups.passages, self.tree.menus, members, crew or Crew())
-        super().__init__(sweeps, self.tree.costs(program.costs), deadline)
+        sweeps = Sweeps(program.groups.passages, self.tree.menus, members, crew or Crew(), deadline)
+        super().__init__(sweeps, self.tree.costs(program.first_stage.costs))

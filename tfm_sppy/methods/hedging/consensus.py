@@ -32,7 +32,7 @@ class Iterate:
     def agreed(self) -> list[int]:
         """The flights on which all subproblems agree wherever they must."""
         disputed = (np.minimum(self.xbar, 1 - self.xbar) > 1e-9).any(axis=0)
-        unsettled = set(self.program.flight_of[disputed].tolist())
+        unsettled = set(self.program.first_stage.pool_of[disputed].tolist())
         return [i for i in range(len(self.program.flights)) if i not in unsettled]
 
     @cached_property
@@ -55,12 +55,45 @@ def node_mean(columns: Ints, probabilities: Floats, values: Floats) -> Floats:
 
 
 def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
-    """Weights, for each leaf and choice, whose Lagrangian bound is the linear relaxation's.
-
-    They give each leaf, in place of its own marginal costs, their mean over the leaves that share
-    the choice. So they sum to zero at every node, and the bound is valid however the solve went.
-    """
-    program, planes = pricer.program, CuttingPlanes(pricer)
+    """Return weights, for each leaf and choice, whose bound is the linear relaxation's."""
+    planes = CuttingPlanes(pricer.program, pricer)
     planes.relax(gap)
-    marginal = planes.master.marginal_costs()
-    return node_mean(program.columns, program.probabilities, marginal)[program.columns] - marginal
+    return implied_weights(pricer.program, planes.master.group_prices())
+
+
+def implied_weights(program: Program, group_prices: Floats) -> Floats:
+    """Return the weights under which every leaf sees the same costs as the whole tree does.
+
+    A leaf's marginal cost for a choice is replaced by the mean over the leaves that share it. A
+    second term evens out what a flight is worth between a node and the nodes below. The weights'
+    mean at every node is zero, so their Lagrangian bound is valid whatever the prices are.
+
+    Args:
+        program: A program whose leaves are the subproblems, with each flight in its own pool.
+        group_prices: What one more flight in each group would add to the recourse at each leaf.
+    """
+    stage, nodes, chances = program.first_stage, program.nodes, program.probabilities
+    marginal = stage.costs + np.pad(group_prices, ((0, 0), (0, 1)))[:, stage.group_of]
+    mean = node_mean(program.columns, chances, marginal)[program.columns]
+    # Going up the tree, find each flight's least expected cost if it is on the ground at a node.
+    least, waiting = np.full((2, len(nodes), len(stage.sizes)), np.inf)
+    for number, node in reversed(list(enumerate(nodes))):
+        least[number] = waiting[number]
+        np.minimum.at(
+            least[number], stage.pool_of[node.choices], mean[node.leaves[0], node.choices]
+        )
+        if node.parent >= 0:
+            share = node.probability / nodes[node.parent].probability
+            earlier = np.nan_to_num(waiting[node.parent], posinf=0.0)
+            waiting[node.parent] = earlier + share * least[number]
+    # Going down, share out what the flight costs at the root, keeping each node's mean.
+    worth, at_leaf = least.copy(), np.zeros((len(chances), len(stage.sizes)))
+    for number, node in enumerate(nodes):
+        if node.parent >= 0:
+            can_wait = np.isfinite(waiting[node.parent])
+            worth[number] = worth[node.parent]
+            worth[number, can_wait] += least[number, can_wait] - waiting[node.parent, can_wait]
+        at_leaf[node.leaves] = worth[number]
+    shift = at_leaf[:, stage.pool_of]
+    weights: Floats = mean - marginal + shift
+    return weights - node_mean(program.columns, chances, shift)[program.columns]

@@ -70,21 +70,21 @@ class RelaxedBundles:
         members = Members.of(parts)
         self._scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
         # Cheap options come first, so that the kernel can pass over the dear ones.
-        self._order = np.lexsort((program.costs, program.flight_of))
-        self._costs, self._position = program.costs, np.argsort(self._order)
+        self._order = np.lexsort((program.first_stage.costs, program.first_stage.pool_of))
+        self._costs, self._position = program.first_stage.costs, np.argsort(self._order)
         count, flights = len(bundles), len(program.flights)
-        sizes = np.tile(np.bincount(program.flight_of, minlength=flights), count)
+        sizes = np.tile(np.bincount(program.first_stage.pool_of, minlength=flights), count)
         menus = Menus(
             first_option=np.append(0, np.cumsum(sizes)),
             node=np.repeat(np.arange(count), flights),
             parent=np.full(count * flights, -1),
-            group=np.tile(program.group_of[self._order], count),
+            group=np.tile(program.first_stage.group_of[self._order], count),
             first_member=members.first[:-1],
             stop_member=members.first[1:],
             chance=np.array([chances.sum() for chances, _ in parts]),
         )
-        sweeps = Sweeps(program.groups.passages, menus, members, crew)
-        self._dual = Dual(sweeps, np.zeros(len(menus.group)), deadline)
+        sweeps = Sweeps(program.groups.passages, menus, members, crew, deadline)
+        self._dual = Dual(sweeps, np.zeros(len(menus.group)))
         self._centre: Floats | None = None
         self._bounds = 0
 

@@ -8,7 +8,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.rounding import Pace, mend, relaxed_cost, round_shares
+from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import Run
 from tfm_sppy.recourse.network.expectation import ROUGH
@@ -23,9 +23,7 @@ _PATIENCE = 4
 """Once the hub has ended, rolls that found no better plan."""
 _MOST_CARE = 4
 _BLUR = 0.01
-_HASTY = Pace(math.inf, share=0.4, steps=6)
-_TOLL = 4
-"""Times tau, for mending a new plan. An old one has half of it."""
+_HASTY = DivingParams(growth=1.6, dual_steps=5)
 _HOPE = 0.5
 """Of the least that whole holds have added to a plan's relaxed cost."""
 
@@ -43,8 +41,6 @@ class ShareRoller:
         self._rolls = self._idle_rolls = 0
         self._due = _HASTY_ITERATION
         self._best = self._least_markup = math.inf
-        self._incumbent: Floats | None = None
-        """The best plan, until it has been mended again."""
         self._seen: set[bytes] = set()
 
     def is_due(self, iteration: int, settled: bool, last: bool) -> bool:
@@ -59,12 +55,15 @@ class ShareRoller:
         self._rolls += not hasty
         self._idle_rolls += last
         dual = self._dual = self._dual or CapacityDual(run.program, run.deadline, self._crew)
-        dual.costs, dual.shares = dual.tree.costs(run.program.costs), dual.tree.shares(xbar)
+        dual.costs, dual.shares = (
+            dual.tree.costs(run.program.first_stage.costs),
+            dual.tree.shares(xbar),
+        )
         prices.load_into(dual, dual.sweeps.members.numbered())
         # Too sharp a minimum leaves the prices too little time to answer each round.
         dual.tau *= max(_BLUR * dual.bound() / dual.blur, 1)
         if hasty:
-            *_, taken = round_shares(dual, _HASTY, self._rng)
+            taken = dive(dual, _HASTY, self._rng)
             return Bounds() if dual.stopped else self._priced(dual, taken, ROUGH)
         taken = self._rounded(dual)
         if dual.stopped or taken.tobytes() in self._seen:
@@ -81,13 +80,9 @@ class ShareRoller:
         return not self._rolls and not _EARLIEST_CAREFUL <= iteration < _LATEST_CAREFUL
 
     def _rounded(self, dual: CapacityDual) -> Floats:
-        care, rng = min(1 + self._rolls // 3, _MOST_CARE), self._rng
-        pace = Pace(math.inf, share=0.35 / math.sqrt(care), steps=6 + 4 * care, ascents=3)
-        incumbent, self._incumbent = self._incumbent, None
-        if incumbent is not None:
-            return mend(dual, incumbent, _TOLL / 2 * dual.tau, pace, rng)
-        *_, taken = round_shares(dual, pace._replace(window=next(self._windows)), rng)
-        return mend(dual, taken, _TOLL * dual.tau, pace, rng)
+        care = min(1 + self._rolls // 3, _MOST_CARE)
+        params = DivingParams(growth=1.18 ** (1 / care), window=next(self._windows))
+        return dive(dual, params, self._rng)
 
     def _priced(self, dual: CapacityDual, taken: Floats, accuracy: float) -> Bounds:
         pricer, plan = self._pricer, self._run.program.decisions(taken)
@@ -98,5 +93,4 @@ class ShareRoller:
         if price.upper < self._best * (1 - self._run.options.gap / 10):
             self._idle_rolls = 0
         self._best = price.upper
-        self._incumbent = None if accuracy == ROUGH else taken
         return pricer.upper_bound(plan, price)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import REFINEMENT, Arrivals, Price, Pricer
+from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.master import Limits, Master, Point
 from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.highs import Ending
@@ -36,12 +37,13 @@ class Centre(NamedTuple):
 class CuttingPlanes:
     """A master problem, and the cuts that bring it to the program's cost."""
 
-    def __init__(self, pricer: Pricer) -> None:
-        self.pricer, self.program, self.deadline = pricer, pricer.program, pricer.deadline
+    def __init__(self, program: Program, pricer: Pricer) -> None:
+        """The program is the pricer's, with or without its flights pooled."""
+        self.program, self.pricer, self.deadline = program, pricer, pricer.deadline
         self.master = Master(self.program, self.deadline)
         self.tolerance = pricer.coarse_tolerance
         self.centre: Centre | None = None
-        self._costs = self.program.costs
+        self._costs = self.program.first_stage.costs
         self._intervals_help = self._cautious = True
         self._iterations = 0
 

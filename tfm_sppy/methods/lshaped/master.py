@@ -1,6 +1,6 @@
 """The L-shaped master problem, in HiGHS.
 
-Besides the choices, each leaf counts the flights of each group and of each period, and has the
+Besides the first stage, each leaf counts the flights that arrive in each period, and has the
 expected cost θ of each period's arrivals and a copy of the flow. The expected flow obeys the mean
 capacities, so the copy bounds θ from below before there is any cut, and exactly where the weather
 is certain. θ includes its leaf's probability, so that a rare leaf's dear costs stay in scale.
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.formulation.matrix import FirstStageMatrix
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
+from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import Ending
@@ -57,17 +58,14 @@ class Master:
     def __init__(self, program: Program, deadline: Deadline) -> None:
         self._program, self._deadline = program, deadline
         self.unit = cost_unit(program)
-        self.ceilings = np.array(
-            [cost_ceiling(program, leaf.probability) for leaf in program.leaves]
-        )
-        self._choice_count = int(program.columns.max(initial=-1)) + 1
-        slots = len(program.periods)
-        sizes = slots, len(program.groups), slots, len(program.sector.graph.slot)
-        own = self._choice_count + np.arange(len(program.leaves) * sum(sizes))
-        by_leaf = np.split(own.reshape(len(program.leaves), -1), np.cumsum(sizes[:-1]), axis=1)
-        self._total, self._count, self._theta, self._flow = by_leaf
-        # A count of one flight's choices says nothing that the totals and the choices do not.
-        flown = program.group_of[program.group_of >= 0]
+        self._matrix = matrix = FirstStageMatrix(program)
+        self.ceilings, self._count = matrix.ceilings, matrix.count
+        self._choice_count = program.column_count
+        leaves, slots = len(program.leaves), len(program.periods)
+        self._total, self._theta = matrix.new_columns(2, leaves, slots)
+        self._flow = matrix.new_columns(leaves, len(program.sector.graph.slot))
+        # A count of a single choice says nothing that the totals and the choices do not.
+        flown = program.first_stage.group_of[program.first_stage.group_of >= 0]
         shared = np.bincount(flown, minlength=len(program.groups)) > 1
         self._tallies = np.concatenate([self._total, self._count[:, shared]], axis=None)
         self._limits: Limits = {}
@@ -75,16 +73,15 @@ class Master:
         self._held: set[int] = set()
         self._idle = np.zeros(0, np.int64)
         self._weights = program.probabilities / self.unit
-        self._lp = self._build(self._choice_count + len(own))
+        self._lp = self._build()
         self._first_cut_row = self._lp.shape[0]
-        self.set_costs(program.costs)
+        self.set_costs(program.first_stage.costs)
 
     def set_costs(self, costs: Floats) -> None:
         """Give the choices other costs, as progressive hedging does."""
-        shown = np.minimum(costs, self.ceilings[:, None])
-        weighted = self._weights[:, None] * shown
-        merged = np.bincount(self._program.columns.ravel(), weighted.ravel()).astype(float)
-        self._lp.set_costs(np.arange(len(merged)), merged)
+        self._lp.set_costs(
+            np.arange(self._choice_count), self._matrix.choice_costs(costs) / self.unit
+        )
 
     def add(self, cuts: Sequence[tuple[int, Cut]]) -> None:
         """Add cuts, each with the number of its leaf."""
@@ -166,16 +163,11 @@ class Master:
                 return plan
         return None
 
-    def marginal_costs(self) -> Floats:
-        """What each choice adds at each leaf, by the relaxation's duals; zero if time ran out."""
-        program = self._program
+    def group_prices(self) -> Floats:
+        """Return what one more flight in each group adds at each leaf, or zeros if time ran out."""
         if isinstance(solution := self._solve({}), Ending):
-            return np.zeros(program.columns.shape)
-        duals = solution.duals[: self._first_cut_row]
-        by_leaf = duals.reshape(len(program.leaves), -1) / self._weights[:, None]
-        # A leaf's first rows are its flights', then its groups'.
-        at_sector = by_leaf[:, len(program.flights) + program.group_of] * (program.group_of >= 0)
-        return np.asarray(at_sector - by_leaf[:, program.flight_of])
+            return np.zeros(self._count.shape)
+        return np.asarray(solution.duals[self._matrix.count_row] / self._weights[:, None])
 
     def _solve(self, limits: Limits) -> Solution | Ending:
         for column in self._limits.keys() | limits.keys():
@@ -184,24 +176,20 @@ class Master:
         self._limits = limits
         return self._lp.solve(self._deadline)
 
-    def _build(self, column_count: int) -> LinearProgram:
-        program, graph = self._program, self._program.sector.graph
-        upper = np.where(np.arange(column_count) < self._choice_count, 1, np.inf)
-        implied = upper.clip(0, len(program.flights) + program.fixed_counts.sum())
+    def _build(self) -> LinearProgram:
+        program, graph, rows = self._program, self._program.sector.graph, self._matrix.rows
+        upper = np.full(self._matrix.width, np.inf)
+        upper[: self._choice_count] = self._matrix.choice_limits()
+        implied = upper.clip(0, self._matrix.most_flights)
         implied[self._theta] = np.inf
         lp = LinearProgram(upper, implied, _SIMPLEX)
         lp.set_costs(self._theta.ravel(), np.ones(self._theta.size))
-        flown, enters = program.group_of >= 0, graph.slot < len(program.periods)
+        enters = graph.slot < len(program.periods)
         groups: Ints = np.arange(len(program.groups))
         slots: Ints = np.arange(len(program.periods))
-        rows = Rows()
         for e, leaf in enumerate(program.leaves):
-            taken, count, flow = program.columns[e], self._count[e], self._flow[e]
-            once = np.ones(len(program.flights))
-            rows.add(once, once, (program.flight_of, taken, 1))
-            fixed = program.fixed_counts[e]
-            rows.add(fixed, fixed, (groups, count, 1), (program.group_of[flown], taken[flown], -1))
-            rows.add(0 * fixed, 0 * fixed, (groups, count, -1), (graph.group, flow, 1))
+            count, flow = self._count[e], self._flow[e]
+            rows.add(0.0 * groups, 0.0 * groups, (groups, count, -1), (graph.group, flow, 1))
             mean = leaf.weather.mean_capacity
             rows.add(mean - np.inf, mean, (graph.slot[enters], flow[enters], 1))
             cost = np.minimum(graph.cost, self.ceilings[e])

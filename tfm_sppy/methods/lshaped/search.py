@@ -15,6 +15,7 @@ from tfm_sppy.formulation.scale import ROUGH_GAP
 from tfm_sppy.methods.lshaped.branching import Tree
 from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.methods.lshaped.master import Point
+from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import Ending
 from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Bounds, closes
@@ -29,12 +30,12 @@ class Search:
     """Yields bounds for each iteration, until the gap closes or no finer walk can help."""
 
     def __init__(
-        self, pricer: Pricer, gap: float, interim_plans: bool = True, start: Floats | None = None
+        self, pricer: Pricer, gap: float, interim_plans: bool = True, start: Decisions | None = None
     ) -> None:
         self._pricer, self._deadline = pricer, pricer.deadline
-        self._planes = CuttingPlanes(pricer)
+        self._planes = CuttingPlanes(pricer.program.pooled, pricer)
         if start is not None:
-            self._planes.start_at(start)
+            self._planes.start_at(self._planes.program.taken(start))
         self._gap = max(gap, OPTIMAL_GAP)
         # Where costs are not exact, half of the gap is left for the distance between their limits.
         self._target = self._gap if pricer.enumerable else self._gap / 2
@@ -137,12 +138,12 @@ class Search:
     def _update_incumbent(self, taken: Floats, price: Price) -> Bounds:
         if price.upper >= self.incumbent.upper or not self._pricer.reportable(price):
             return Bounds()
-        self.incumbent = Bounds(upper=price.upper, decisions=self._pricer.program.decisions(taken))
+        self.incumbent = Bounds(upper=price.upper, decisions=self._planes.program.decisions(taken))
         return self.incumbent
 
 
 def best_plan(
-    pricer: Pricer, gap: float, start: Floats | None = None, most_iterations: int | None = None
+    pricer: Pricer, gap: float, start: Decisions | None = None, most_iterations: int | None = None
 ) -> Bounds:
     """Search to the end, and return the best plan with both bounds. No clock steers it."""
     search = Search(pricer, gap, interim_plans=False, start=start)

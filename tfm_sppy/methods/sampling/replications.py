@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.rounding import Pace, round_shares
+from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.sampling.estimates import (
     CONFIDENCE,
@@ -35,14 +34,14 @@ REPLICATIONS = 8
 _PLAN, _JUDGE, _COST, _EXCESS = range(4)
 """Each purpose has samples of its own."""
 _ROUNDING_BLUR = 0.01
-_QUICK, _CAREFUL = Pace(math.inf, share=0.15, steps=10), Pace(math.inf, share=0.08, steps=20)
+_QUICK, _CAREFUL = DivingParams(), DivingParams(growth=1.1, dual_steps=12)
 _FINE = 2048
 """From this size on, it is the rounding that limits a plan, so that is done with more care."""
 _MOST_ITERATIONS = 100
 _MOST_GROUPS = 200
 """Of the L-shaped search on one sample. With more groups it needs too many cuts."""
 
-BestPlan = Callable[[Pricer, float, Floats | None, int], Bounds]
+BestPlan = Callable[[Pricer, float, Decisions | None, int], Bounds]
 """An exact method, given a gap, a plan to start near, and the most iterations."""
 
 
@@ -57,8 +56,8 @@ class Replications:
         self._run, self._pricer, self._crew = run, run.pricer, crew
         self._gap, self._seed = run.options.gap, run.options.seed
         self.incumbent, self._arrivals = run.first_plan, run.pricer.arrivals(run.first_plan)
-        self.start: Floats | None = None
-        """The latest sample's plan, as each leaf's choices."""
+        self.start: Decisions | None = None
+        """The latest sample's plan."""
         self._search_lifts_bounds = False
         self._search_helps = len(run.program.groups) <= _MOST_GROUPS
         most = max(largest_batch(run.program) // 2, SAMPLE_SIZES[0])
@@ -99,30 +98,33 @@ class Replications:
             lower = max(lower, self._search(sample, accuracy, self.start).lower)
         return None if deadline.passed else cost_on(sample, self._arrivals) - lower
 
-    def _challenge(self, size: int) -> tuple[Decisions, Floats, bool]:
+    def _challenge(self, size: int) -> tuple[Decisions, Decisions | None, bool]:
         pricer, accuracy = self._pricer, self._accuracy(size)
         sample = self._sample(2 * size, _PLAN)
         dual = CapacityDual(sample, pricer.deadline)
         lower = dual.maximise(accuracy / 2)
         dual.tau *= max(_ROUNDING_BLUR * lower / dual.blur, 1)
         rng = np.random.default_rng((self._seed, size))
-        *_, taken = round_shares(dual, _QUICK if size < _FINE else _CAREFUL, rng)
+        taken = dive(dual, _QUICK if size < _FINE else _CAREFUL, rng)
         plan, lifted = sample.decisions(taken), False
-        cost = cost_on(sample, pricer.arrivals(plan))
-        if self._search_helps and not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed):
+        rounded = None if sample.broken_row(plan) else plan
+        cost = cost_on(sample, pricer.arrivals(plan)) if rounded else math.inf
+        plan = rounded or self.incumbent
+        falls_short = not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed)
+        if falls_short and (self._search_helps or not rounded):
             # Rounding fell short, or the relaxation is weak. Branching may mend either.
-            search = self._search(sample, accuracy, taken)
-            lifted = search.lower > lower + accuracy * cost
+            search = self._search(sample, accuracy, rounded)
+            lifted = search.lower > lower + accuracy * min(cost, search.upper)
             self._search_helps = lifted or search.upper < cost
             if search.decisions and search.upper < cost:
                 plan = search.decisions
         if pricer.deadline.passed and size > self.sizes[0]:
-            return self.incumbent, taken, lifted
+            return self.incumbent, rounded, lifted
         judge = self._sample(4 * size, _JUDGE)
         best = min(plan, self.incumbent, key=lambda rival: cost_on(judge, pricer.arrivals(rival)))
-        return best, taken, lifted
+        return best, rounded, lifted
 
-    def _search(self, sample: Program, accuracy: float, start: Floats | None) -> Bounds:
+    def _search(self, sample: Program, accuracy: float, start: Decisions | None) -> Bounds:
         return self._best_plan(
             Pricer(sample, self._pricer.deadline), accuracy, start, _MOST_ITERATIONS
         )

@@ -9,7 +9,7 @@ from itertools import count, islice
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.lshaped.search import rough_cost
-from tfm_sppy.methods.run import Run, begin, require_sector
+from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
 from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance
@@ -34,6 +34,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     step_rule(options)  # A wrong parameter is refused before any work.
     load_kernel()
     run = begin(NAME, instance, options, progress, rough_cost)
+    require_unlinked(NAME, run.program)
     size = bytes_per_scenario(run.program)
     check_scenarios_fit(run.program.scenario_count, f"--method {NAME}", size, MAX_SCENARIOS)
     run.open(rolling.NAME)

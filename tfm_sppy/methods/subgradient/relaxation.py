@@ -38,12 +38,14 @@ class Relaxation:
 
     def __init__(self, program: Program, tie: Tie, halt: Ints) -> None:
         self._program, self._tie, self._halt = program, tie, halt
-        self._arcs = arcs_of(program.sector.graph, program.flight_of, program.group_of)
-        self._cancels = program.group_of < 0
+        self._arcs = arcs_of(
+            program.sector.graph, program.first_stage.pool_of, program.first_stage.group_of
+        )
+        self._cancels = program.first_stage.group_of < 0
         self._parts = self._partition()
         self._columns = program.columns[[part.leaf for part in self._parts]]
         self._weight = self._by_column(
-            [np.full(len(program.choices), part.block.weight.sum()) for part in self._parts]
+            [np.full(len(program.first_stage), part.block.weight.sum()) for part in self._parts]
         )
         _, self._first_use = np.unique(program.columns, return_index=True)
         self._votes = self._centre = np.zeros(len(self._weight))
@@ -58,7 +60,9 @@ class Relaxation:
             centre = self._centre[program.columns[part.leaf]]
             counterweight = counterweights[part.leaf] if part.leads else nothing
             step = Step(centre, counterweight, size, stride.momentum, stride.lookahead)
-            return sweep(self._arcs, program.costs, part.block, step, part.state, self._halt)
+            return sweep(
+                self._arcs, program.first_stage.costs, part.block, step, part.state, self._halt
+            )
 
         total = math.fsum((pool.map if pool else map)(solve, self._parts))
         self._votes = self._by_column([part.block.votes for part in self._parts])
@@ -110,7 +114,7 @@ class Relaxation:
         program, parts = self._program, []
         scenarios = program.scenario_count
         size = max(scenarios // _BLOCKS, _SMALLEST_BLOCK)
-        shape = len(program.flights), len(program.choices)
+        shape = len(program.flights), len(program.first_stage)
         for e, leaf in enumerate(program.leaves):
             chances, capacities = leaf.weather.scenarios()
             probability = leaf.probability * chances
@@ -118,7 +122,7 @@ class Relaxation:
             for start in range(0, len(probability), size):
                 rows = slice(start, start + size)
                 block = new_block(probability[rows], weight[rows], capacities[rows], *shape)
-                state = empty_assignment(self._arcs, program.costs)
+                state = empty_assignment(self._arcs, program.first_stage.costs)
                 parts.append(_Part(e, start == 0, block, state))
         return parts
 
@@ -126,8 +130,10 @@ class Relaxation:
 def bytes_per_scenario(program: Program) -> int:
     """About how much memory a relaxation takes to build and keep, shared among the scenarios."""
     scenarios = program.scenario_count
-    row = 2 * len(program.choices) + len(program.flights) + 3 * len(program.periods) + 2
-    routes = int(np.append(np.diff(program.sector.graph.first_arc), 1)[program.group_of].sum())
+    row = 2 * len(program.first_stage) + len(program.flights) + 3 * len(program.periods) + 2
+    routes = int(
+        np.append(np.diff(program.sector.graph.first_arc), 1)[program.first_stage.group_of].sum()
+    )
     blocks = min(scenarios // _SMALLEST_BLOCK, _BLOCKS) + len(program.leaves)
     return 8 * (row + routes * (12 + 2 * blocks) // scenarios)
 

@@ -1,81 +1,121 @@
-"""The Lagrangian dual of the capacities: a price for each cell in each member.
+"""The Lagrangian dual of the capacities, which has a price for each cell in each scenario.
 
-At any prices the flights decide alone, and their least cost, less what the capacity is worth, is a
-proved lower bound. At the best prices it is the linear relaxation's. No solver is involved.
+At any prices the flights decide alone. Their least cost, less what the capacity is worth, is then a
+proved lower bound, and at the best prices it is the linear relaxation's. No solver is involved.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.network.quasi_newton import descend
 from tfm_sppy.recourse.network.response import Objective
-from tfm_sppy.recourse.network.sweeps import Sweeps
+from tfm_sppy.recourse.network.sweeps import Sweeps, Swept
 from tfm_sppy.recourse.network.traversal import Passages
-from tfm_sppy.runtime.deadline import Deadline
 
-_OVERFULL = 1e-3
-_STEPS = 20
-_MOST_ROUNDS = 8
-"""Of that many steps, at one tau."""
-_SETTLED = 0.05
-"""A round that gains less than this share of the smoothing's own error ends its tau."""
 _ROUNDING = 1e-13
 
 
+@dataclass(frozen=True)
+class AscentParams:
+    """Settings of the ascent of the smoothed dual.
+
+    Attributes:
+        steps: The L-BFGS steps in one round. Longer rounds keep more of the curvature, but are
+            slower to notice a cell that has come to need a price.
+        most_rounds: The rounds at one width of smoothing.
+        settled: A round that gains less than this share of the smoothing's own error is the last
+            at its width. A smaller share gives a slightly higher bound in more steps.
+        overfull: A cell may get a price once its load is this far past its capacity.
+        rounds_between_surveys: Most rounds see only the watched cells. A survey of all the cells
+            costs about four steps, and comes at least this often.
+        few_overflows: A survey that finds more expected flights than this over the capacities of
+            cells that were not watched is followed by another.
+    """
+
+    steps: int = 20
+    most_rounds: int = 8
+    settled: float = 0.05
+    overfull: float = 1e-3
+    rounds_between_surveys: int = 3
+    few_overflows: float = 2.0
+
+
 def first_tau(passages: Passages) -> float:
-    """Wide enough for a price to reach the dearest way's cost in a few dozen steps."""
+    """Return a width at which a price can reach the dearest cost in a few dozen steps."""
     return float(passages.cost.max(initial=0)) / 30 or 1.0
 
 
 class Dual:
-    """The prices, and the flights' shares in their options at those prices."""
+    """The prices, and the flights' shares in their options at those prices.
 
-    def __init__(self, sweeps: Sweeps, costs: Floats, deadline: Deadline) -> None:
-        self.sweeps, self.costs, self.deadline = sweeps, costs, deadline
+    Attributes:
+        sweeps: The kernel.
+        costs: Each option's own cost. An infinite cost closes an option.
+        prices: The prices, by cell and then scenario.
+        shares: Each option's share of its menu, after the latest ascent.
+        tau: The width over which the minima are smoothed.
+        stopped: Whether the deadline has passed, as all the workers agree.
+    """
+
+    def __init__(self, sweeps: Sweeps, costs: Floats, params: AscentParams | None = None) -> None:
+        self.sweeps, self.costs, self._params = sweeps, costs, params or AscentParams()
         self._capacity = sweeps.members.capacities.T.astype(float, order="C").ravel()
         self._width = len(sweeps.members.probabilities)
         self._weight = np.tile(sweeps.members.probabilities, len(self._capacity) // self._width)
         self.prices = np.zeros(len(self._capacity))
-        """By cell and then member."""
         self.shares = np.zeros(len(costs))
         self.tau = first_tau(sweeps.passages)
         self.stopped = False
-        """Whether the deadline has passed, as all of the crew agree."""
         self._step_size = 1.0
+        self._watched = np.zeros(0, np.int64)
+        self._rounds_to_survey = 0
 
     @property
     def blur(self) -> float:
         """About how far smoothing keeps the bound under the relaxation's."""
-        return self.tau * max(float(self._weight @ (self.prices > 0)), 1)
+        return self.tau * max(float(self._weight[self.prices > 0].sum()), 1)
 
     def prices_by_leaf(self) -> list[Floats]:
-        """Each has a row for each of the leaf's scenarios."""
+        """Return a table for each leaf, with a row of prices for each of its scenarios."""
         members = self.sweeps.members
         rows = self.prices.reshape(-1, self._width).T[members.real]
         return np.split(rows, np.searchsorted(members.real, members.first[1:-1]))
 
     def bound(self) -> float:
-        """A proved lower bound, whatever the prices."""
-        objective, nothing = Objective(self.costs, self.shares, 0.0), np.zeros(0, np.int64)
-        self.sweeps.watch(np.flatnonzero(self.prices) // self._width)
-        least, _ = self._sweep(objective, 0.0, nothing)
-        worth = float((self._weight * self.prices) @ self._capacity)
+        """Return a proved lower bound at any prices, or minus infinity if time ran out."""
+        if self._prices_unwatched_cells():
+            self._watch(np.flatnonzero(self.prices))
+            self._rounds_to_survey = 0
+        self.sweeps.widen()
+        least = self._sweep(Objective(self.costs, self.shares, 0.0), 0.0, self._watched[:0]).least
+        priced = self._watched
+        worth = float((self._weight[priced] * self.prices[priced]) @ self._capacity[priced])
         return least - worth - _ROUNDING * (abs(least) + worth)
 
     def maximise(self, accuracy: float) -> float:
-        """Halve tau until the bound is within about `accuracy` of the best, and return that."""
-        best, earlier = -math.inf, None
+        """Return a bound that is within about `accuracy` of the best."""
+        return max(self.climb(accuracy))
+
+    def climb(self, accuracy: float) -> Iterator[float]:
+        """Halve tau until it costs less than `accuracy`, and yield the bound at each width."""
+        params, best, earlier = self._params, -math.inf, None
         costs = np.concatenate([self.costs, self.sweeps.passages.cost])
         least_cost = float(costs.min(where=costs > 0, initial=math.inf))
         while True:
-            for _ in range(_MOST_ROUNDS):
-                if self.ascend(self.shares, self.tau / 2, _STEPS) < _SETTLED * self.blur:
+            for _ in range(params.most_rounds):
+                if (
+                    self.ascend(self.shares, self.tau / 2, params.steps)
+                    < params.settled * self.blur
+                ):
                     break
-            best = max(best, self.bound())
+            best = max(best, bound := self.bound())
+            yield bound
             if self.blur <= accuracy * max(best, least_cost) or self.stopped:
-                return best
+                return
             # The best prices are piecewise linear in tau, so the last move foretells the next.
             earlier, latest = self.prices.copy(), earlier
             if latest is not None:
@@ -83,37 +123,75 @@ class Dual:
             self.tau /= 2
 
     def ascend(self, centre: Floats, rho: float, steps: int) -> float:
-        """Raise the smoothed dual, with the shares pulled towards `centre`. Returns the gain.
+        """Raise the smoothed dual, with the shares pulled towards `centre`, and return the gain.
 
         Only the prices that are positive, or on overfull cells, can move.
         """
         objective = Objective(self.costs, centre, float(rho))
-        self.sweeps.watch(None)
-        _, load = self._sweep(objective, self.tau, None)
-        free = ((self.prices > 0) | (load > self._capacity + _OVERFULL)) & (self._weight > 0)
-        working = np.flatnonzero(free)
-        self.sweeps.watch(working // self._width, narrow=True)
+        if self._rounds_to_survey <= 0 or self._prices_unwatched_cells():
+            self._survey(objective)
+        self._rounds_to_survey -= 1
+        self.sweeps.widen()
+        first = self._sweep(objective, self.tau, self._watched)
+        if first.least == -math.inf:
+            return 0.0
+        self.sweeps.narrow()
+        free = self._may_move(self._watched, first.load)
+        working = self._watched[free]
         weight, capacity = self._weight[working], self._capacity[working]
         # This evens out the curvature, which grows with a cell's probability and its flights.
         scale = np.sqrt(self.tau / (weight * capacity.clip(1)))
         worth, slope = weight * capacity, weight * scale
 
+        def loss_of(swept: Swept) -> tuple[float, Floats]:
+            # The kernel sees the prices in single precision, and so must the capacity.
+            prices = self.prices[working].astype(np.float32)
+            return float(worth @ prices) - swept.least, slope * (capacity - swept.load)
+
         def loss(point: Floats) -> tuple[float, Floats]:
-            self.prices[working] = prices = point * scale
-            least, load = self._sweep(objective, self.tau, working)
-            return float(worth @ prices) - least, slope * (capacity - load)
+            self.prices[working] = point * scale
+            return loss_of(self._sweep(objective, self.tau, working))
 
         def more(taken: int) -> bool:
             return taken < steps and not self.stopped
 
-        start = self.prices[working] / scale
-        _, gain, self._step_size = descend(loss, start, self._step_size, more)
+        start, at_start = (
+            self.prices[working] / scale,
+            loss_of(first._replace(load=first.load[free])),
+        )
+        _, gain, self._step_size = descend(loss, start, at_start, self._step_size, more)
         self.shares = self.sweeps.shares()
         return gain
 
-    def _sweep(
-        self, objective: Objective, tau: float, entries: Ints | None
-    ) -> tuple[float, Floats]:
-        swept = self.sweeps.run(objective, self.prices, tau, entries, self.deadline.passed)
+    def survey_next(self) -> None:
+        """Have the next ascent look at every cell, since the flights have moved far."""
+        self._rounds_to_survey = 0
+
+    def _survey(self, objective: Objective) -> None:
+        """Work out every cell's load, and watch the cells that are priced or overfull."""
+        self.sweeps.watch(None)
+        load = self._sweep(objective, self.tau, None).load
+        overflow = (load - self._capacity).clip(0) * self._weight
+        overflow[self._watched] = 0
+        surprised = overflow.sum() > self._params.few_overflows
+        self._rounds_to_survey = 1 if surprised else self._params.rounds_between_surveys
+        self._watch(np.flatnonzero(self._may_move(slice(None), load)))
+
+    def _watch(self, entries: Ints) -> None:
+        """Watch every scenario of the cells that these entries of the table belong to."""
+        cells = np.unique(entries // self._width)
+        self.sweeps.watch(cells)
+        self._watched = (cells[:, None] * self._width + np.arange(self._width)).ravel()
+
+    def _may_move(self, entries: Ints | slice, load: Floats) -> np.ndarray:
+        overfull = load > self._capacity[entries] + self._params.overfull
+        return np.asarray(((self.prices[entries] > 0) | overfull) & (self._weight[entries] > 0))
+
+    def _prices_unwatched_cells(self) -> bool:
+        priced = self.prices > 0
+        return bool(np.count_nonzero(priced) > np.count_nonzero(priced[self._watched]))
+
+    def _sweep(self, objective: Objective, tau: float, entries: Ints | None) -> Swept:
+        swept = self.sweeps.run(objective, self.prices, tau, entries)
         self.stopped = swept.stopped
-        return swept.least, swept.load
+        return swept

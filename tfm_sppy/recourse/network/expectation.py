@@ -1,7 +1,5 @@
 """What a plan's holding and diverting cost in a network: capacity prices, then whole flights."""
 
-import math
-
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
@@ -18,10 +16,8 @@ from tfm_sppy.weather.chain import Chain
 ROUGH = 1.0
 """At this tolerance flights take their ways first come, first served, and nothing is proved."""
 
-_PRICE_ACCURACY = 0.002
-"""Whatever the tolerance: rougher prices make the integer programs larger."""
-_NEAR_GUESS = 1 / 32
-"""Of the usual first tau."""
+_PRICE_ACCURACY = 0.05
+"""The prices only choose the first columns, but rougher ones take more rounds to mend."""
 
 
 class NetworkRecourse:
@@ -42,8 +38,8 @@ class NetworkRecourse:
         amounts: bool = False,
         prices: Floats | None = None,
     ) -> Expectation:
-        if tolerance < ROUGH:
-            prices = self._prices(counts, self._probabilities, self._capacities, prices)
+        if tolerance < ROUGH and prices is None:
+            prices = self._prices(counts, self._probabilities, self._capacities)
         holdings = self._holdings(counts, self._capacities, prices, tolerance)
         lower, upper = self._probabilities @ [(own.lower, own.cost) for own in holdings]
         ways = [own.ways for own in holdings]
@@ -51,7 +47,7 @@ class NetworkRecourse:
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
         chances = np.full(len(capacities), 1 / len(capacities))
-        prices = self._prices(counts, chances, capacities, None)
+        prices = self._prices(counts, chances, capacities)
         return np.array([own.cost for own in self._holdings(counts, capacities, prices, 0.0)])
 
     def _holdings(
@@ -66,27 +62,26 @@ class NetworkRecourse:
         order = problem.flown[np.argsort(first_period, kind="stable")]
 
         def fit(member: int) -> Holding:
-            own = capacities[member], prices[member]
-            best = Holding(math.inf, 0.0, [])
-            if tolerance < ROUGH:
-                best = problem.solve(*own, tolerance, self._deadline)
-            return best if best.cost < math.inf else problem.first_fit(*own, order)
+            scenario = capacities[member], prices[member]
+            found = (
+                problem.solve(*scenario, tolerance, self._deadline) if tolerance < ROUGH else None
+            )
+            return found or problem.first_fit(*scenario, order)
 
         return self._crew.each(fit, range(len(capacities)))
 
-    def _prices(
-        self, counts: Floats, chances: Floats, capacities: Ints, guess: Floats | None
-    ) -> Floats:
+    def _prices(self, counts: Floats, chances: Floats, capacities: Ints) -> Floats:
         """A row for each member. Here a flight's menu has one option: its group."""
         flights = np.repeat(np.arange(len(counts)), counts.round().astype(np.int64))
         members, numbers = Members.of([(chances, capacities)]), np.arange(len(flights) + 1)
         alone = 0 * flights, 0 * flights - 1, flights, members.first[:1], members.first[1:]
         sweeps = Sweeps(
-            self._groups.passages, Menus(numbers, *alone, np.ones(1)), members, self._crew
+            self._groups.passages,
+            Menus(numbers, *alone, np.ones(1)),
+            members,
+            self._crew,
+            self._deadline,
         )
-        dual = Dual(sweeps, np.zeros(len(flights)), self._deadline)
-        if guess is not None:
-            dual.prices.reshape(-1, len(members.probabilities))[:, : len(chances)] = guess.T
-            dual.tau *= _NEAR_GUESS
+        dual = Dual(sweeps, np.zeros(len(flights)))
         dual.maximise(_PRICE_ACCURACY)
         return dual.prices_by_leaf()[0]

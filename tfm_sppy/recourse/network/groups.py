@@ -1,66 +1,106 @@
 """Groups of flights that a network cannot tell apart, and the cells that they take."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints, ranges
+from tfm_sppy.arrays import Ints, first_equal, ranges, starts
+from tfm_sppy.errors import InputError
 from tfm_sppy.problem.capacity import resource_capacity
-from tfm_sppy.problem.flight import AnyTrip, Flight
+from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.forecast import Ensemble
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.route import Stay
+from tfm_sppy.problem.limits import MAX_SLOTS_OF_TRIPS
 from tfm_sppy.recourse.network.traversal import Passages
 
 
-class NetworkGroup(NamedTuple):
-    """Flights with the same stays, counted from the first, and the same costs of recourse."""
-
-    pattern: int
-    start: int
-
-
-class _Pattern(NamedTuple):
-    stays: tuple[Stay, ...]
-    costs: tuple[float, ...]
-
-
 class NetworkGroups:
-    """Every group that some trip falls in. Cells that none can reach are left out."""
+    """Every group that some trip falls in. Cells that no trip can reach are left out.
 
-    def __init__(self, flights: Sequence[Flight], resources: Sequence[str], periods: range) -> None:
-        self.resources, self.periods = resources, periods
-        self._patterns: dict[_Pattern, int] = {}
-        self._known: dict[tuple[str, str | None, int], tuple[int, int | None]] = {}
-        every = (self.of(flight, trip) for flight in flights for trip in flight.trips())
-        self.index: dict[Hashable, int] = {group: i for i, group in enumerate(dict.fromkeys(every))}
-        self.passages, cells = self._passages()
-        self.resource_of, offsets = np.divmod(cells, max(len(periods), 1))
-        self.period_of: Ints = periods.start + offsets
-        """These two are by cell."""
+    A *profile* is a flight's route at one speed. Two trips are in one group if their profiles have
+    the same crossings and the same costs of recourse, and their first crossings fall together.
+
+    Attributes:
+        resources: The names of the resources.
+        periods: The periods in which some flight could take a slot.
+        passages: The cells that each group takes, and its costs.
+        resource_of: Each cell's resource.
+        period_of: Each cell's period.
+    """
+
+    def __init__(self, table: FlightTable, resources: Sequence[str]) -> None:
+        """Find the groups.
+
+        Raises:
+            InputError: The trips take too many slots to list.
+        """
+        self.resources, self._table = resources, table
+        self._first_profile = starts(table.routes * table.speeds)
+        flight = np.repeat(np.arange(len(table.flights)), table.routes * table.speeds)
+        first_crossing, crossings = self._crossings(flight)
+        crosses = np.diff(first_crossing) > 0
+        # Count each profile's periods from its first crossing, so that equal profiles look equal.
+        lead = np.append(crossings[:, 1], 0)[first_crossing[:-1]] * crosses
+        crossings[:, 1] -= np.repeat(lead, np.diff(first_crossing))
+        costs = [(0.0, *f.hold_costs, f.divert_cost) for f in table.flights]
+        same_costs, content = first_equal(costs)[flight], crossings.tobytes()
+        bounds = pairwise((first_crossing * crossings.itemsize * 3).tolist())
+        alike = first_equal(
+            zip(same_costs.tolist(), (content[a:b] for a, b in bounds), strict=True)
+        )
+
+        delays = table.most_delay[flight] + 1
+        self._first_trip = starts(delays)
+        profile = np.repeat(np.arange(len(flight)), delays)
+        start = ranges(table.departure[flight] + lead, delays) * crosses[profile]
+        offset = start - start.min(initial=0)
+        key = alike[profile] * (offset.max(initial=0) + 1) + offset
+        _, example, self._group_of_trip = np.unique(key, return_index=True, return_inverse=True)
+        profile, start = profile[example], start[example]
+
+        slots = np.diff(starts(crossings[:, 2])[first_crossing])[profile]
+        if slots.sum() > MAX_SLOTS_OF_TRIPS:
+            raise InputError(
+                f"the flights' possible trips take {slots.sum():,} slots in all, and the limit is "
+                f"{MAX_SLOTS_OF_TRIPS:,}; use fewer crossings, fewer delays or longer periods"
+            )
+        first_cost = starts(np.array([len(listed) for listed in costs], np.int64))
+        cost_sizes = np.diff(first_cost)[flight[profile]]
+        every_cost = np.array([cost for listed in costs for cost in listed], float)
+        crossing_counts = np.diff(first_crossing)[profile]
+        resource, period, stay = crossings[ranges(first_crossing[profile], crossing_counts)].T
+        period = period + np.repeat(start, crossing_counts)
+        cell = self._number_cells(
+            resource, period, stay + np.repeat(cost_sizes - 2, crossing_counts)
+        )
+        may_hold = np.zeros(slots.sum(), bool)
+        may_hold[starts(stay)[:-1]] = True
+        _, first_alike, kind = np.unique(
+            same_costs[profile], return_index=True, return_inverse=True
+        )
+        self.passages = Passages(
+            first_step=starts(slots),
+            cell=ranges(cell, stay),
+            may_hold=may_hold,
+            first_cost=starts(cost_sizes),
+            cost=every_cost[ranges(first_cost[flight[profile]], cost_sizes)],
+            same_costs=first_alike[kind],
+        )
 
     def __len__(self) -> int:
-        return len(self.index)
+        return len(self.passages.same_costs)
 
-    def of(self, flight: Flight, trip: AnyTrip) -> NetworkGroup:
-        key = flight.id, trip.route, trip.arrival - trip.departure
-        if key not in self._known:
-            stays = flight.stays(trip)
-            start = stays[0].period if stays else None
-            relative = tuple(Stay(name, at - stays[0].period, n) for name, at, n in stays)
-            pattern = _Pattern(relative, (0.0, *flight.hold_costs, flight.divert_cost))
-            number = self._patterns.setdefault(pattern, len(self._patterns))
-            self._known[key] = number, None if start is None else start - trip.departure
-        number, after = self._known[key]
-        return NetworkGroup(number, 0 if after is None else trip.departure + after)
-
-    def count(self, groups: Iterable[Hashable]) -> Floats:
-        members = np.fromiter((self.index[group] for group in groups), np.int64)
-        return np.bincount(members, minlength=len(self)).astype(float)
+    def numbers(self, choices: Choices) -> Ints:
+        """Return each choice's group, or `CANCELLED`."""
+        table, flight = self._table, choices.flight
+        speed = choices.speed_change + table.most_early[flight]
+        profile = self._first_profile[flight] + speed * table.routes[flight] + choices.route.clip(0)
+        group = self._group_of_trip[self._first_trip[profile] + choices.delay]
+        return np.where(choices.flown, group, CANCELLED)
 
     def capacities(self, instance: Instance, ensemble: Ensemble) -> Ints:
-        """A row for each member, with a column for each cell."""
+        """Return a table with a row for each member and a column for each cell."""
         table = np.empty((len(ensemble.members), len(self.period_of)), np.int64)
         first = np.searchsorted(self.resource_of, np.arange(len(self.resources) + 1))
         for name, start, stop in zip(self.resources, first, first[1:], strict=False):
@@ -68,29 +108,40 @@ class NetworkGroups:
             table[:, start:stop] = resource_capacity(instance, ensemble, name, periods)
         return table
 
-    def _passages(self) -> tuple[Passages, Ints]:
-        """Also each cell's place in the full table of resources by periods."""
-        row = {name: i * len(self.periods) for i, name in enumerate(self.resources)}
-        steps = [
-            [(row[name] + at + i, i == 0) for name, at, n in pattern.stays for i in range(n)]
-            for pattern in self._patterns
-        ]
-        costs = [pattern.costs for pattern in self._patterns]
-        pattern, start = np.array(list(self.index), np.int64).reshape(-1, 2).T
-        first_step, step = _by_group(steps, pattern)
-        first_cost, cost = _by_group(costs, pattern)
-        owner = np.repeat(np.arange(len(self)), np.diff(first_step))
-        place, may_hold = step.reshape(-1, 2).astype(np.int64).T
-        place = place + (start - self.periods.start)[owner]
-        size, reach = len(row) * len(self.periods) + 1, np.diff(first_cost)[owner] - 1
+    def _crossings(self, flight: Ints) -> tuple[Ints, Ints]:
+        """List the profiles' crossings, given each profile's flight.
+
+        Returns:
+            Where each profile's crossings begin, and a row for each crossing. A row holds the
+            resource, the periods after departure and the length of the stay.
+        """
+        table, number = self._table, {name: i for i, name in enumerate(self.resources)}
+        routes = [route.crossings for f in table.flights for route in f.routes]
+        listed = [(number[c.resource], c.after, c.periods) for route in routes for c in route]
+        first = starts(np.array([len(route) for route in routes], np.int64))
+        position = np.arange(len(flight)) - self._first_profile[flight]
+        speed, route = np.divmod(position, table.routes[flight])
+        route += table.first_route[flight]
+        sizes = np.diff(first)[route]
+        if sizes.sum() > MAX_SLOTS_OF_TRIPS:
+            raise InputError(
+                f"the flights' routes have {sizes.sum():,} crossings at all their speeds, and the "
+                f"limit is {MAX_SLOTS_OF_TRIPS:,}; use fewer changes of speed or fewer crossings"
+            )
+        crossings = np.array(listed, np.int64).reshape(-1, 3)[ranges(first[route], sizes)]
+        # A change of speed moves each crossing by its share of the way, as in `route.stays`.
+        change = np.repeat(speed - table.most_early[flight], sizes)
+        enroute, after = np.repeat(table.enroute[route], sizes), crossings[:, 1]
+        after += np.where(enroute, (2 * change * after + enroute) // (2 * enroute.clip(1)), change)
+        return starts(sizes), crossings
+
+    def _number_cells(self, resource: Ints, period: Ints, reach: Ints) -> Ints:
+        """Number the cells that the crossings can reach, and return each crossing's first."""
+        self.periods = range(period.min(), (period + reach).max()) if len(period) else range(1, 1)
+        place = resource * len(self.periods) + period - self.periods.start
+        size = len(self.resources) * len(self.periods) + 1
         opened = np.bincount(place, minlength=size) - np.bincount(place + reach, minlength=size)
         used = np.cumsum(opened) > 0
-        cell = (np.cumsum(used) - 1)[place]
-        return Passages(first_step, cell, may_hold > 0, first_cost, cost), np.flatnonzero(used)
-
-
-def _by_group(lists: Sequence[Sequence[object]], pattern: Ints) -> tuple[Ints, Floats]:
-    """Each group's pattern's list, end to end, and where each begins."""
-    first = np.cumsum([0, *map(len, lists)])
-    sizes, items = np.diff(first)[pattern], np.array([item for own in lists for item in own], float)
-    return np.append(0, np.cumsum(sizes)), items[ranges(first[pattern], sizes)]
+        self.resource_of, offsets = np.divmod(np.flatnonzero(used), max(len(self.periods), 1))
+        self.period_of: Ints = self.periods.start + offsets
+        return (np.cumsum(used) - 1)[place]

@@ -1,33 +1,59 @@
-"""One member's holds and diversions, as an integer program over the ways that prices favour."""
+"""One scenario's holds and diversions, for a given plan.
+
+The linear relaxation is solved by column generation, in which a column is one group's holding
+pattern or its diversion. The solution is whole in most scenarios. In the others, a small integer
+program decides again for the flights around the fractions.
+"""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges
 from tfm_sppy.recourse.engine import Way
+from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
 from tfm_sppy.recourse.network.traversal import Passages
-from tfm_sppy.recourse.network.ways import FULL, Ways, empty_ways, first_fit, list_ways
+from tfm_sppy.recourse.network.ways import FULL, empty_ways, first_fit, list_ways
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import LEAN_SEARCH, new_highs, run_until
+from tfm_sppy.runtime.highs import LEAN_SEARCH, Ending, new_highs, run_until
+from tfm_sppy.runtime.linear_program import LinearProgram, Rows
 from tfm_sppy.runtime.work import add_work
 
-_MOST_WAYS, _MOST_NODES = 64, 200
-"""For a group and for a search, unless the answer must be exact."""
-_FIRST_MARGIN, _WIDEST_MARGIN = 0.25, 4
-"""Of the least cost of holding."""
-_WIDENING = 4
-_PATIENCE = 8
-_MOST_PASSES = 4
 _DEAREST = 1e12
-_OPTIONS = LEAN_SEARCH | {"presolve": "off", "mip_abs_gap": 0.0}
-"""The prices have done most of what presolve would, and sooner."""
+"""HiGHS takes far dearer costs for infinite."""
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class HoldingParams:
+    """Settings for one scenario's recourse. Margins are multiples of the least cost of holding.
+
+    Attributes:
+        first_margin: The first columns are those within this of a group's best at the guessed
+            prices. A wider margin makes a larger program that needs fewer rounds.
+        most_patterns: The most patterns that one round lists for one group.
+        neighbourhood_margin: An integer program takes the columns whose reduced cost is below this.
+        neighbourhood_sizes: About how many columns each integer program has, in turn, for as long
+            as the answer is not good enough. Larger ones are slower and find cheaper answers.
+        most_nodes: The nodes of branch and bound for each of those programs.
+        most_exact_entries: An exact answer is sought only if its matrix has no more entries.
+        most_passes: The passes of the first-come, first-served answer.
+    """
+
+    first_margin: float = 0.4
+    most_patterns: int = 8
+    neighbourhood_margin: float = 2.1
+    neighbourhood_sizes: tuple[int, ...] = (300, 1200)
+    most_nodes: int = 200
+    most_exact_entries: int = 5_000_000
+    most_passes: int = 4
 
 
 class Holding(NamedTuple):
-    """Ways that fit every capacity, their cost, and a proved lower limit on any that do."""
+    """Holds and diversions that fit, their cost, and a proved lower limit on any that do."""
 
     cost: float
     lower: float
@@ -35,171 +61,374 @@ class Holding(NamedTuple):
 
 
 class _Columns(NamedTuple):
-    """Departures from the plan. `held` has the steps of those that do not divert."""
+    """Departures from the plan, each as a change of the loads.
+
+    Attributes:
+        group: Each column's group.
+        diverts: Whether each column is a diversion.
+        cost: Each column's cost.
+        column: For each step of each column's passage, the column.
+        planned: For each such step, the cell that the flight leaves free.
+        held: For each such step, the periods held so far. A diversion has 0.
+    """
 
     group: Ints
     diverts: np.ndarray
+    cost: Floats
+    column: Ints
+    planned: Ints
     held: Ints
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """Return the cell, the column and the change of load of each step that moves."""
+        moves, leaves = self.held > 0, (self.held > 0) | self.diverts[self.column]
+        cell = np.concatenate([self.planned[leaves], (self.planned + self.held)[moves]])
+        column = np.concatenate([self.column[leaves], self.column[moves]])
+        return cell, column, np.repeat([-1.0, 1.0], [leaves.sum(), moves.sum()])
+
+    def priced(self, prices: Floats) -> Floats:
+        """Return how much dearer each column is than flying as planned, at these prices."""
+        cell, column, change = self.entries()
+        return self.cost + np.bincount(column, change * prices[cell], len(self.cost))
+
+    def load(self, flights: Floats, cells: int) -> Floats:
+        """Return the change in each cell's load if this many flights take each column."""
+        cell, column, change = self.entries()
+        return np.bincount(cell, change * flights[column], cells).astype(float, copy=False)
+
+    def at(self, kept: np.ndarray) -> "_Columns":
+        steps = kept[self.column]
+        column = (np.cumsum(kept) - 1)[self.column[steps]]
+        by_column = self.group[kept], self.diverts[kept], self.cost[kept]
+        return _Columns(*by_column, column, self.planned[steps], self.held[steps])
+
+    def followed_by(self, more: "_Columns") -> "_Columns":
+        more = more._replace(column=more.column + len(self.group))
+        return _Columns(*map(np.append, self, more))
 
 
 class HoldingProblem:
-    """A plan's flights in a network, to be fitted to any member's capacities."""
+    """A plan's flights in a network, to be fitted to any scenario's capacities.
 
-    def __init__(self, passages: Passages, counts: Floats, cells: int) -> None:
+    Attributes:
+        flown: The groups that have flights and take some cell.
+    """
+
+    def __init__(
+        self, passages: Passages, counts: Floats, cells: int, params: HoldingParams | None = None
+    ) -> None:
         self._passages, self._counts = passages, counts.round().astype(np.int64)
-        self._steps = np.diff(passages.first_step)
+        self._params, self._steps = params or HoldingParams(), np.diff(passages.first_step)
         self.flown = np.flatnonzero(self._counts * self._steps)
-        step, self._owner = self._steps_of(self.flown)
-        self._cell = passages.cell[step]
+        self._cell, self._owner = self._cells_of(self.flown)
         self._load = np.bincount(self._cell, self._counts[self.flown][self._owner], cells)
         self._diversion = passages.cost[passages.first_cost[1:] - 1]
         costs = passages.cost[passages.cost > 0]
         self._least_cost = float(costs.min()) if len(costs) else 1.0
 
+    def solve(
+        self, capacity: Ints, guess: Floats, tolerance: float, deadline: Deadline
+    ) -> Holding | None:
+        """Find holds and diversions, starting from a guess at the cells' prices.
+
+        Args:
+            capacity: Each cell's capacity.
+            guess: A price for each cell.
+            tolerance: The search ends when the cost is within this share of its lower limit.
+                With 0 it goes on to a proof, if the scenario is not too large for that.
+            deadline: When to give up.
+
+        Returns:
+            The best answer, or None if time ran out before there was one.
+        """
+        room = (capacity - self._load).astype(float)
+        if (room >= 0).all():
+            return Holding(0.0, 0.0, [])
+        relaxation = self._relax(capacity, guess, deadline)
+        if relaxation is None:
+            return None
+        columns, flights, prices, lower = relaxation
+        allowed = lower * (1 + max(tolerance, _ROUNDING / 1000))
+        best = self._if_it_fits(columns, flights.round(), room, lower)
+        fractional = np.unique(columns.group[np.abs(flights - flights.round()) > _ROUNDING])
+        for size in self._params.neighbourhood_sizes:
+            if (best and best.cost <= allowed) or not len(fractional):
+                break
+            found = self._round(
+                columns, flights, fractional, prices, room, size, tolerance, deadline
+            )
+            if found and not (best and best.cost <= found.cost):
+                best = found._replace(lower=lower)
+        if not tolerance and not (best and best.cost <= allowed):
+            return self._solve_exactly(capacity, best, lower, deadline)
+        return best
+
     def first_fit(self, capacity: Ints, prices: Floats, order: Ints) -> Holding:
-        """A quick answer: the groups in this order take the cheapest way that is left.
+        """Give a quick answer, in which each group in turn takes the cheapest way that is left.
 
         Those that had to divert go first in the next pass.
         """
         passes = []
-        for _ in range(_MOST_PASSES):
+        for _ in range(self._params.most_passes):
             passes.append(self._fitted_in_turn(capacity, prices, order))
-            diverted = np.isin(order, [group for group, held in passes[-1].ways if held is None])
+            diverted = np.isin(order, passes[-1].group[passes[-1].diverts])
             if not diverted.any():
                 break
             order = np.concatenate([order[diverted], order[~diverted]])
-        return min(passes, key=lambda found: found.cost)
+        best = min(passes, key=lambda columns: columns.cost.sum())
+        return self._holding(best, np.ones(len(best.group)), lower=0.0)
 
-    def _fitted_in_turn(self, capacity: Ints, prices: Floats, order: Ints) -> Holding:
-        flights = np.repeat(order, self._counts[order])
-        step, owner = self._steps_of(flights)
-        ways = empty_ways(self._passages, 0, len(flights) + len(step) // 8)
-        first_fit(
-            self._passages, np.where(capacity > 0, prices, np.inf), capacity.copy(), flights, ways
+    def _relax(
+        self, capacity: Ints, guess: Floats, deadline: Deadline
+    ) -> tuple[_Columns, Floats, Floats, float] | None:
+        """Return the relaxation's columns, the flights in each, its prices and a proved bound."""
+        dearest = 2 * self._diversion[self.flown].max() + self._least_cost
+        room = (capacity - self._load).astype(float)
+        master = _RestrictedMaster(room, self._counts, dearest, self._least_cost)
+        margin = self._params.first_margin * self._least_cost
+        columns, _ = self._cheapest(guess, self._using(guess > 0), margin)
+        master.add(columns)
+        while solution := master.solve(deadline):
+            flights, prices, group_prices = solution
+            paying = self._using(prices > 0)
+            more, least = self._cheapest(prices, paying, _ROUNDING * self._least_cost)
+            reduced = more.priced(prices) + group_prices[more.group]
+            more = more.at(reduced < -_ROUNDING * (self._least_cost + group_prices[more.group]))
+            if not len(more.group):
+                # At any prices, this is the Lagrangian bound.
+                paid, worth = float(least @ self._counts[paying]), float(prices @ capacity)
+                return columns, flights, prices, max(paid - worth - 1e-14 * paid, 0.0)
+            master.add(more)
+            columns = columns.followed_by(more)
+        return None
+
+    def _round(
+        self,
+        columns: _Columns,
+        flights: Floats,
+        fractional: Ints,
+        prices: Floats,
+        room: Floats,
+        size: int,
+        tolerance: float,
+        deadline: Deadline,
+    ) -> Holding | None:
+        """Keep the relaxation's answer, but for a neighbourhood of the fractional groups."""
+        margin = self._params.neighbourhood_margin * self._least_cost
+        free, contested = fractional, (prices > 0) | (columns.load(flights, len(room)) > room - 1)
+        options, _ = self._cheapest(prices, free, margin)
+        while len(options.group) < size:
+            touched = np.zeros(len(room), bool)
+            touched[options.entries()[0]] = True
+            touched[self._cells_of(free)[0]] = True
+            cell, column, _ = columns.entries()
+            rivals = columns.group[column[(touched & contested)[cell] & (flights[column] > 0)]]
+            nearby = np.setdiff1d(np.append(self._using(touched & contested), rivals), free)
+            if not len(nearby):
+                break
+            more, _ = self._cheapest(prices, nearby, margin)
+            options, free = options.followed_by(more), np.append(free, nearby)
+        # Their present columns and their diversions make sure that some answer fits.
+        is_free = np.isin(columns.group, free)
+        diversions = self._columns(
+            fractional, np.ones(len(fractional), bool), np.zeros(0, np.int64)
         )
-        add_work(len(flights))
-        diverts, held = ways.group[: len(flights)] > 0, ways.held[: len(step)]
-        holds = (np.bincount(owner, held, len(flights)) > 0) & ~diverts
-        changed = holds | diverts
-        columns = _Columns(flights[changed], diverts[changed], held[holds[owner]])
-        return self._holding(columns, np.ones(len(columns.group), np.int64), lower=0.0)
-
-    def solve(
-        self, capacity: Ints, prices: Floats, tolerance: float, deadline: Deadline
-    ) -> Holding:
-        """Widen the list of ways until the cost is within `tolerance`, or that no longer helps."""
-        if (self._load <= capacity).all():
-            return Holding(0.0, 0.0, [])
-        best, margin = Holding(math.inf, 0.0, []), self._least_cost * _FIRST_MARGIN
-        most = _MOST_WAYS if tolerance else 2**62
-        while not deadline.passed:
-            ways, count = self._listed(prices, margin, most)
-            lower = max(float(ways.best @ self._counts[self.flown] - prices @ capacity), 0.0)
-            columns = self._columns(ways, count, capacity)
-            if tolerance and best.cost < math.inf:
-                columns = self._contesting(columns, (prices > 0) | (self._load > capacity))
-            taken, limit = self._choose(columns, capacity, lower, tolerance, deadline)
-            if taken is None:
-                break
-            earlier = best.cost
-            best = min(best, self._holding(columns, taken, lower), key=lambda found: found.cost)
-            excess, allowed = best.cost - lower, tolerance * lower
-            if not tolerance and excess <= margin:
-                return best._replace(lower=min(max(lower, limit), best.cost))
-            # What is left may be the price of whole flights. The more it is, the longer we look.
-            stalled = earlier - best.cost <= allowed and margin > excess / _PATIENCE
-            widest = margin >= _WIDEST_MARGIN * self._least_cost
-            if tolerance and (excess <= max(allowed, margin) or stalled or widest):
-                break
-            margin = min(_WIDENING * margin, excess)
-        return best
-
-    def _listed(self, prices: Floats, margin: float, most: int) -> tuple[Ways, int]:
-        room = len(self.flown)
-        while True:
-            ways = empty_ways(self._passages, len(self.flown), room)
-            count = list_ways(self._passages, prices, self.flown, margin * (1 + 1e-9), most, ways)
-            add_work(len(self.flown))
-            if count != FULL:
-                return ways, count
-            room *= 4
-
-    def _columns(self, ways: Ways, count: int, capacity: Ints) -> _Columns:
-        # Diverting all the flights of the overfull cells always fits.
-        crowded = np.bincount(self._owner, (self._load > capacity)[self._cell], len(self.flown))
-        diverting = self.flown[(crowded > 0) | (ways.diversion_fits > 0)]
-        group = np.concatenate([self.flown[ways.group[:count]], diverting])
-        return _Columns(group, np.arange(len(group)) >= count, ways.held[: ways.first_held[count]])
-
-    def _contesting(self, columns: _Columns, cells: np.ndarray) -> _Columns:
-        """Only the ways of flights that take these cells. A wide list has most of all others'."""
-        near = self.flown[np.bincount(self._owner, cells[self._cell], len(self.flown)) > 0]
-        kept = np.isin(columns.group, near) | columns.diverts
-        _, owner = self._steps_of(columns.group[~columns.diverts])
-        held = columns.held[kept[~columns.diverts][owner]]
-        return _Columns(columns.group[kept], columns.diverts[kept], held)
+        options = options.followed_by(columns.at(is_free & (flights > 0))).followed_by(diversions)
+        kept = columns.at(~is_free & (flights > 0.5))
+        kept_flights = flights[~is_free & (flights > 0.5)].round()
+        left = room - kept.load(kept_flights, len(room))
+        allowed = tolerance * float(columns.cost @ flights) / 2
+        chosen = self._choose(options, left, allowed, deadline)
+        if chosen is None:
+            return None
+        return self._if_it_fits(
+            kept.followed_by(options), np.append(kept_flights, chosen), room, 0.0
+        )
 
     def _choose(
-        self, columns: _Columns, capacity: Ints, lower: float, tolerance: float, deadline: Deadline
-    ) -> tuple[Ints | None, float]:
-        """How many flights take each column, and HiGHS's bound on the cost of doing so."""
-        from scipy.sparse import csr_array, vstack  # Slow to import.
-
-        step, owner = self._steps_of(columns.group)
-        planned, flying = self._passages.cell[step], ~columns.diverts[owner]
-        cell = np.concatenate([planned, planned[flying] + columns.held])
-        change = np.repeat([-1.0, 1.0], [len(planned), len(columns.held)])
-        size, most = len(columns.group), self._counts[columns.group].astype(float)
-        loads = csr_array((change, (cell, np.append(owner, owner[flying]))), (len(capacity), size))
-        loads.eliminate_zeros()
-        room = capacity - self._load
-        tight = loads.maximum(0) @ most > room
-        groups, row = np.unique(columns.group, return_inverse=True)
-        matrix = vstack([loads[tight], csr_array((np.ones(size), (row, np.arange(size))))], "csr")
-        limits = np.concatenate([room[tight], self._counts[groups]])
-
-        unit = max(lower, self._least_cost) / 1000
-        highs = new_highs(_OPTIONS | {"mip_rel_gap": tolerance / 2})
-        if tolerance:
-            highs.setOptionValue("mip_max_nodes", _MOST_NODES)
-        highs.addVars(size, np.zeros(size), most)
-        highs.changeColsCost(
-            size, np.arange(size), np.minimum(self._costs(columns) / unit, _DEAREST)
-        )
+        self, columns: _Columns, room: Floats, allowed: float, deadline: Deadline
+    ) -> Floats | None:
+        """Solve the integer program over these columns to within `allowed` of its best."""
+        size, unit = len(columns.group), self._least_cost
+        options = {"mip_rel_gap": 0.0, "mip_abs_gap": allowed / unit}
+        highs = new_highs(LEAN_SEARCH | options | {"mip_max_nodes": self._params.most_nodes})
+        highs.addVars(size, np.zeros(size), self._counts[columns.group].astype(float))
+        highs.changeColsCost(size, np.arange(size), np.minimum(columns.cost / unit, _DEAREST))
         highs.changeColsIntegrality(size, np.arange(size), np.ones(size, np.uint8))
-        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        highs.addRows(len(limits), np.full(len(limits), -np.inf), limits, *entries)
+        row, column, value = _matrix(columns, len(room))
+        rows, first = np.unique(row, return_index=True)
+        limits = np.append(room, self._counts)[rows]
+        highs.addRows(len(rows), limits - np.inf, limits, len(row), first, column, value)
         run_until(highs, deadline)
         if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return None, 0.0
-        taken = np.array(highs.getSolution().col_value).round()
-        fits = (matrix @ taken <= limits).all()
-        return taken.astype(np.int64) if fits else None, highs.getInfo().mip_dual_bound * unit
+            return None
+        return np.array(highs.getSolution().col_value).round()
 
-    def _costs(self, columns: _Columns) -> Floats:
-        costs, holding = self._diversion[columns.group], columns.group[~columns.diverts]
-        total = columns.held[np.cumsum(self._steps[holding]) - 1]
-        costs[~columns.diverts] = self._passages.cost[self._passages.first_cost[holding] + total]
-        return costs
+    def _solve_exactly(
+        self, capacity: Ints, best: Holding | None, lower: float, deadline: Deadline
+    ) -> Holding | None:
+        """Prove the best answer with the compact model, which lists no patterns."""
+        if flow_entries(self._passages)[self.flown].sum() > self._params.most_exact_entries:
+            return best
+        flows, rows = HoldingFlows(self._passages, self.flown), Rows()
+        flows.add_rows(rows, 0, capacity, self._counts.astype(float))
+        most = np.full(len(flows.costs), float(self._counts.max()))
+        program, unit = LinearProgram(most, most, {}), max(lower, self._least_cost) / 1000
+        program.set_costs(np.arange(len(most)), np.minimum(flows.costs / unit, _DEAREST))
+        program.add_rows(rows)
+        answers, bounds = [best] if best else [], [lower]
 
-    def _holding(self, columns: _Columns, taken: Ints, lower: float) -> Holding:
-        passages, ways = self._passages, []
-        stops = np.cumsum(self._steps[columns.group] * ~columns.diverts)
-        for column in np.flatnonzero(taken).tolist():
-            group, held = int(columns.group[column]), None
-            if not columns.diverts[column]:
-                crossing = passages.may_hold[
-                    passages.first_step[group] : passages.first_step[group + 1]
-                ]
-                held = tuple(
-                    columns.held[stops[column] - len(crossing) : stops[column]][crossing].tolist()
-                )
-            ways += [Way(group, held)] * taken[column]
-        return Holding(float(self._costs(columns) @ taken), lower, ways)
+        def on_solution(values: Floats) -> None:
+            if program.satisfied_by(flights := values.round()):
+                ways = flows.ways(flights.astype(np.int64))
+                answers.append(Holding(float(flows.costs @ flights), lower, ways))
 
-    def _steps_of(self, groups: Ints) -> tuple[Ints, Ints]:
-        """Their steps end to end, each with the position of its group."""
-        sizes = self._steps[groups]
-        return ranges(self._passages.first_step[groups], sizes), np.repeat(
-            np.arange(len(groups)), sizes
+        program.search(
+            np.flatnonzero(flows.whole),
+            0.0,
+            None,
+            deadline,
+            on_solution,
+            lambda bound: bounds.append(bound * unit),
         )
+        best = min(answers, key=lambda answer: answer.cost, default=None)
+        return best and best._replace(lower=min(max(bounds), best.cost))
+
+    def _fitted_in_turn(self, capacity: Ints, prices: Floats, order: Ints) -> _Columns:
+        flights = np.repeat(order, self._counts[order])
+        owner = np.repeat(np.arange(len(flights)), self._steps[flights])
+        ways = empty_ways(self._passages, 0, len(flights) + len(owner) // 8)
+        open_prices = np.where(capacity > 0, prices, np.inf)
+        first_fit(self._passages, open_prices, capacity.copy(), flights, ways)
+        add_work(len(owner))
+        diverts, held = ways.group[: len(flights)] > 0, ways.held[: len(owner)]
+        holds = (np.bincount(owner, held, len(flights)) > 0) & ~diverts
+        return self._columns(flights[holds | diverts], diverts[holds | diverts], held[holds[owner]])
+
+    def _using(self, cells: np.ndarray) -> Ints:
+        """Return the groups that plan to take one of the marked cells."""
+        return np.asarray(self.flown[np.unique(self._owner[cells[self._cell]])])
+
+    def _cheapest(self, prices: Floats, groups: Ints, margin: float) -> tuple[_Columns, Floats]:
+        """List the columns within a margin of each group's best, and return that best cost too."""
+        most, room, count = self._params.most_patterns, 2 * len(groups), FULL
+        while count == FULL:
+            ways, room = empty_ways(self._passages, len(groups), room), 4 * room
+            count = list_ways(self._passages, prices, groups, margin, most, ways)
+            add_work(int(self._steps[groups].sum()))
+        group = np.append(groups[ways.group[:count]], groups[ways.diversion_fits > 0])
+        held = ways.held[: ways.first_held[count]]
+        return self._columns(group, np.arange(len(group)) >= count, held), ways.best
+
+    def _columns(self, group: Ints, diverts: np.ndarray, held: Ints) -> _Columns:
+        """Make columns, given the periods held at each step of those that do not divert."""
+        planned, column = self._cells_of(group)
+        by_step = np.zeros(len(planned), np.int64)
+        by_step[~diverts[column]] = held
+        total = by_step[np.cumsum(self._steps[group]) - 1]
+        holding = self._passages.cost[self._passages.first_cost[group] + total]
+        cost = np.where(diverts, self._diversion[group], holding)
+        return _Columns(group, diverts, cost, column, planned, by_step)
+
+    def _if_it_fits(
+        self, columns: _Columns, flights: Floats, room: Floats, lower: float
+    ) -> Holding | None:
+        moved = np.bincount(columns.group, flights, len(self._counts))
+        fits = (columns.load(flights, len(room)) <= room).all() and (moved <= self._counts).all()
+        return self._holding(columns, flights, lower) if fits else None
+
+    def _holding(self, columns: _Columns, flights: Floats, lower: float) -> Holding:
+        cost, columns = math.fsum(columns.cost * flights), columns.at(flights > 0)
+        steps = ranges(self._passages.first_step[columns.group], self._steps[columns.group])
+        crossing = self._passages.may_hold[steps]
+        held = columns.held[crossing].tolist()
+        first = np.searchsorted(
+            columns.column[crossing], np.arange(len(columns.group) + 1)
+        ).tolist()
+        listed = columns.group.tolist(), columns.diverts.tolist(), flights[flights > 0].tolist()
+        ways = []
+        for i, (group, diverts, count) in enumerate(zip(*listed, strict=True)):
+            ways += [Way(group, None if diverts else tuple(held[first[i] : first[i + 1]]))] * int(
+                count
+            )
+        return Holding(cost, min(lower, cost), ways)
+
+    def _cells_of(self, groups: Ints) -> tuple[Ints, Ints]:
+        """Return the groups' planned cells end to end, each with the position of its group."""
+        sizes = self._steps[groups]
+        cells = self._passages.cell[ranges(self._passages.first_step[groups], sizes)]
+        return cells, np.repeat(np.arange(len(groups)), sizes)
+
+
+class _RestrictedMaster:
+    """The linear program over the columns so far.
+
+    Its rows are the cells and then the groups, and each goes to HiGHS only once it could bind. An
+    overfull cell may overflow at a price that is dearer than any diversion, so that the program is
+    feasible from the start. Every column has an upper limit, which lets the dual simplex method
+    carry on after columns are added; the primal method is ten times slower here.
+    """
+
+    def __init__(self, room: Floats, counts: Ints, overflow_cost: float, unit: float) -> None:
+        self._cells, self._counts, self._unit = len(room), counts, unit
+        self._limits = np.append(room, counts)
+        self._highs: Any = new_highs({"presolve": "off", "simplex_dual_edge_weight_strategy": 1})
+        self._rows = np.flatnonzero(room < 0)
+        self._most_load = np.zeros(len(self._limits))
+        self._position = np.full(len(self._limits), -1)
+        self._position[self._rows] = np.arange(len(self._rows))
+        self._waiting = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+        size = self._overflows = self._width = len(self._rows)
+        every, ones = np.arange(size), np.ones(size)
+        costs = min(overflow_cost / unit, 2 * _DEAREST) * ones
+        self._highs.addRows(size, -np.inf * ones, room[self._rows], 0, [], [], [])
+        self._highs.addCols(size, costs, 0 * ones, 1e6 * ones, size, every, every, -ones)
+
+    def add(self, columns: _Columns) -> None:
+        row, column, value = _matrix(columns, self._cells)
+        most, size = self._counts[columns.group], len(columns.group)
+        self._most_load += np.bincount(row, value.clip(0) * most[column], len(self._limits))
+        stated = np.flatnonzero(self._position[row] >= 0)
+        stated = stated[np.argsort(column[stated], kind="stable")]
+        first = np.searchsorted(column[stated], np.arange(size))
+        entries = len(stated), first, self._position[row[stated]], value[stated]
+        costs = np.minimum(columns.cost / self._unit, _DEAREST)
+        self._highs.addCols(size, costs, np.zeros(size), most + 1.0, *entries)
+
+        unstated = self._position[row] < 0
+        row = np.append(self._waiting[0], row[unstated])
+        column = np.append(self._waiting[1], self._width + column[unstated])
+        value = np.append(self._waiting[2], value[unstated])
+        self._width += size
+        may_bind = (row >= self._cells) | (self._most_load[row] > self._limits[row])
+        self._waiting = row[~may_bind], column[~may_bind], value[~may_bind]
+        due = np.flatnonzero(may_bind)[np.argsort(row[may_bind], kind="stable")]
+        rows, first = np.unique(row[due], return_index=True)
+        limits = self._limits[rows]
+        self._highs.addRows(
+            len(rows), limits - np.inf, limits, len(due), first, column[due], value[due]
+        )
+        self._position[rows] = len(self._rows) + np.arange(len(rows))
+        self._rows = np.append(self._rows, rows)
+
+    def solve(self, deadline: Deadline) -> tuple[Floats, Floats, Floats] | None:
+        """Return the flights in each column, the cells' prices and the groups' prices."""
+        if run_until(self._highs, deadline) is not Ending.OPTIMAL:
+            return None
+        solution, prices = self._highs.getSolution(), np.zeros(len(self._limits))
+        prices[self._rows] = (np.array(solution.row_dual) * -self._unit).clip(0)
+        flights = np.array(solution.col_value)[self._overflows :]
+        return flights, prices[: self._cells], prices[self._cells :]
+
+
+def _matrix(columns: _Columns, cells: int) -> tuple[Ints, Ints, Floats]:
+    """Return the columns' entries, sorted by row. The groups' rows come after the cells'."""
+    cell, column, change = columns.entries()
+    size = max(len(columns.group), 1)
+    row = np.append(cell, cells + columns.group)
+    keys, entry = np.unique(
+        row * size + np.append(column, np.arange(len(columns.group))), return_inverse=True
+    )
+    value = np.bincount(entry, np.append(change, np.ones(len(columns.group)))).astype(float)
+    row, column = np.divmod(keys[value != 0], size)
+    return row, column, value[value != 0]

@@ -34,11 +34,20 @@ class _Pair(NamedTuple):
 def descend(
     function: Callable[[Floats], tuple[float, Floats]],
     point: Floats,
+    at_point: tuple[float, Floats],
     step_size: float,
     more: Callable[[int], bool],
 ) -> Descent:
-    """Lower a function, given with its gradient, for as long as `more(steps so far)`."""
-    value, gradient = function(point)
+    """Lower a function for as long as `more(steps so far)` is true.
+
+    Args:
+        function: Returns the value and the gradient at a point. It is last called at the end point.
+        point: Where to start.
+        at_point: What `function` returns there.
+        step_size: An estimate of the inverse curvature.
+        more: Says whether to take another step.
+    """
+    value, gradient = at_point
     first_value, steps = value, 0
     pairs: deque[_Pair] = deque(maxlen=_MEMORY)
     while more(steps):
@@ -48,6 +57,8 @@ def descend(
             move = trial - point
             slope = float(gradient @ move)
             trial_value, trial_gradient = function(trial)
+            if trial_value == np.inf:  # Time ran out in the middle of the call.
+                return Descent(point, first_value - value, step_size)
             if trial_value <= value + _SUFFICIENT * min(slope, 0):
                 break
             # Go to the bottom of the parabola through what is known, within reason.

@@ -1,7 +1,8 @@
-"""What the flights do at given prices, each on its own: one sweep of the capacity-price dual.
+"""What the flights do at given prices, each on its own: one sweep of the capacity dual.
 
-At each node of the tree of updates a flight has a *menu*: the choices that are due there, and to
-wait for the next update. With a proximal term, its shares are a projection onto the simplex.
+At each node of the tree of updates a flight has a *menu*: the choices that are due there, and the
+option of waiting for the next update. With a proximal term, its shares in those options are a
+projection onto the simplex.
 """
 
 from functools import cache
@@ -9,29 +10,53 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.recourse.network.lanes import WIDTH, spread, store
-from tfm_sppy.recourse.network.traversal import Market, Passages, Trail, empty_trail, traverse
+from tfm_sppy.arrays import Floats, Ints, Singles
+from tfm_sppy.recourse.network.lanes import WIDTH, aligned_zeros, spread, store
+from tfm_sppy.recourse.network.traversal import (
+    UNPRICED,
+    Market,
+    Passages,
+    Shortened,
+    add_load,
+    empty_shortened,
+    exact_cost,
+    node_of,
+    shorten,
+    smoothed_cost,
+    steps_of,
+)
 from tfm_sppy.recourse.network.ways import empty_ways, first_fit, list_ways
 from tfm_sppy.runtime.compiled import kernel, one_at_a_time, subroutine
 
-CANCEL, WAIT = -1, -2
-"""In place of a group."""
+WAIT = -2
+"""This stands in place of the group of an option that waits. A cancellation's group is -1."""
+UNSEEN = -3
+"""This stands in place of the passage of an option that no sweep has yet needed to price."""
+
+_WORK_BEFORE_HALTING = 5_000_000
+"""A sweep with less work than this is quick, so it is finished even after the deadline."""
 
 
 class Menus(NamedTuple):
-    """Sorted by flight, and then with every menu before its parent."""
+    """The menus, with each flight's together and every menu before its parent.
+
+    Attributes:
+        first_option: Menu m has the options from `first_option[m]` to `first_option[m + 1]`.
+        node: Each menu's node.
+        parent: The option of waiting that leads to each menu, or -1.
+        group: Each option's group.
+        first_member: Each node's first scenario.
+        stop_member: One past each node's last scenario.
+        chance: Each node's probability.
+    """
 
     first_option: Ints
     node: Ints
     parent: Ints
-    """The option of waiting that leads to each menu, or -1."""
     group: Ints
-    """Of each option."""
     first_member: Ints
     stop_member: Ints
     chance: Floats
-    """These three are by node."""
 
 
 class Objective(NamedTuple):
@@ -43,27 +68,55 @@ class Objective(NamedTuple):
 
 
 class Response(NamedTuple):
-    """What one worker's flights do."""
+    """What one worker's flights do.
+
+    Attributes:
+        share: Each option's share of its menu.
+        waiting: For an option that waits, its expected cost on the way up the tree, and the
+            amount of the flight that takes it on the way down.
+        passage: Each option's shortened passage, or `UNPRICED`, `WAIT` or `UNSEEN`.
+        price: Each passage's expected cost, or NaN if the sweep did not need it.
+        flights: The flights that take each passage.
+        first_candidate: Where each swept menu's candidates begin.
+        candidate: The options that were cheap enough to be priced, menu by menu.
+        candidate_cost: Their costs, with the prices.
+        priced: Whether each swept menu has a candidate that can reach a watched cell.
+        root_cost: Each swept menu's least expected cost if it is its flight's first, or else 0.
+        load: The flights in each watched cell in each scenario.
+        work: One number, which counts the steps that were priced times their scenarios.
+    """
 
     share: Floats
-    """Each option's share of its menu."""
-    scratch: Floats
-    """By option: going up the tree a cost, and coming down the share of the flight."""
+    waiting: Floats
+    passage: Ints
     price: Floats
     flights: Floats
-    """These two are by *key*: a node and a group. A price that was not needed is NaN."""
+    first_candidate: Ints
+    candidate: Ints
+    candidate_cost: Floats
     priced: Ints
-    tally: Ints
-    """How many keys are listed in `priced`, and how many members those have in all."""
-    load: Floats
+    root_cost: Floats
+    load: Singles
+    work: Ints
 
 
-def empty_response(passages: Passages, menus: Menus, prices: int) -> Response:
-    keys, options = len(menus.chance) * (len(passages.first_step) - 1), len(menus.group)
-    priced, tally = np.zeros(min(keys, options), np.int64), np.zeros(2, np.int64)
-    unpriced, loads = np.full(keys, np.nan), np.zeros(prices)
-    share, scratch = np.zeros((2, options))
-    return Response(share, scratch, unpriced, np.zeros(keys), priced, tally, loads)
+def empty_response(menus: Menus, entries: int) -> Response:
+    """Make room for a response. The table of prices has this many entries."""
+    options = len(menus.group)
+    return Response(
+        share=np.zeros(options),
+        waiting=np.zeros(options),
+        passage=np.zeros(options, np.int64),
+        price=np.zeros(options),
+        flights=np.zeros(options),
+        first_candidate=np.zeros(len(menus.node) + 1, np.int64),
+        candidate=np.zeros(options, np.int64),
+        candidate_cost=np.zeros(options),
+        priced=np.zeros(len(menus.node), np.int64),
+        root_cost=np.zeros(len(menus.node)),
+        load=aligned_zeros(entries),
+        work=np.zeros(1, np.int64),
+    )
 
 
 @kernel
@@ -72,61 +125,62 @@ def respond(
     menus: Menus,
     objective: Objective,
     market: Market,
-    trail: Trail,
+    known: Shortened,
     response: Response,
     swept: Ints,
+    halt: Ints,
 ) -> float:
-    """The least expected cost of these menus' flights. With a rho, also their shares and loads."""
-    groups, least = len(passages.first_step) - 1, 0.0
-    for i in range(response.tally[0]):
-        response.price[response.priced[i]], response.flights[response.priced[i]] = np.nan, 0.0
-    response.tally[0] = response.tally[1] = 0
-    for menu in swept:
-        if menus.parent[menu] >= 0:
-            response.scratch[menus.parent[menu]] = 0.0
-    for menu in swept:
-        value = _choose(passages, menus, objective, market, trail, response, menu)
-        if menus.parent[menu] < 0:
-            least += menus.chance[menus.node[menu]] * value
-        else:
-            response.scratch[menus.parent[menu]] += menus.chance[menus.node[menu]] * value
-    if objective.rho == 0:
-        return least
-    for i in range(len(swept) - 1, -1, -1):
+    """Return the least expected cost of the swept menus' flights, or minus infinity if halted.
+
+    With a positive rho and tau, this also works out their shares and their loads.
+    """
+    for passage in range(known.size[0]):
+        response.price[passage], response.flights[passage] = np.nan, 0.0
+    response.work[0], least = 0, 0.0
+    for i in range(len(swept)):
         menu = swept[i]
-        reach = response.scratch[menus.parent[menu]] if menus.parent[menu] >= 0 else 1.0
-        for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
-            flights = reach * response.share[option]
-            response.scratch[option] = flights
-            if flights > 0 and menus.group[option] >= 0:
-                response.flights[menus.node[menu] * groups + menus.group[option]] += flights
+        value = _choose(passages, menus, objective, market, known, response, menu, i)
+        value *= menus.chance[menus.node[menu]]
+        response.root_cost[i] = value if menus.parent[menu] < 0 else 0.0
+        least += response.root_cost[i]
+        if menus.parent[menu] >= 0:
+            response.waiting[menus.parent[menu]] += value
+        if halt[0] and response.work[0] > _WORK_BEFORE_HALTING:
+            least = -np.inf
+            break
+    if objective.rho == 0 or least == -np.inf:
+        _clear_waiting(menus, response, swept)
+        return least
+
+    for i in range(len(swept) - 1, -1, -1):
+        parent = menus.parent[swept[i]]
+        reach = response.waiting[parent] if parent >= 0 else 1.0
+        for j in range(response.first_candidate[i], response.first_candidate[i + 1]):
+            option = response.candidate[j]
+            if response.passage[option] >= 0:
+                response.flights[response.passage[option]] += reach * response.share[option]
+            elif response.passage[option] == WAIT:
+                response.waiting[option] = reach * response.share[option]
+    _clear_waiting(menus, response, swept)
+
     width = len(market.probability)
     for cell in range(len(market.next_watched) - 1):
         if market.next_watched[cell] == cell:
-            for member in range(0, width, WIDTH):
-                store(response.load, cell * width + member, spread(0.0))
-    for i in range(response.tally[0]):
-        node, group = divmod(response.priced[i], groups)
-        flights = response.flights[response.priced[i]]
-        if flights > 0:
-            members = (menus.first_member[node], menus.stop_member[node])
-            traverse(passages, market, trail, group, members, flights, response.load)
+            for scenario in range(0, width, WIDTH):
+                store(response.load, cell * width + scenario, spread(0.0))
+    for passage in range(known.size[0]):
+        if response.flights[passage] > 0:
+            node, flights = node_of(known, passage), response.flights[passage]
+            scenarios = menus.first_member[node], menus.stop_member[node]
+            add_load(passages.cost, market, known, passage, scenarios, flights, response.load)
     return least
 
 
-@kernel
-def reaching(
-    passages: Passages, menus: Menus, last: Response, next_cell: Ints, swept: Ints, near: np.ndarray
-) -> None:
-    """Mark the menus in which the last sweep priced an option that can reach one of the cells."""
-    groups = len(passages.first_step) - 1
-    for i in range(len(swept)):
-        for option in range(menus.first_option[swept[i]], menus.first_option[swept[i] + 1]):
-            group = menus.group[option]
-            if group >= 0 and not np.isnan(last.price[menus.node[swept[i]] * groups + group]):
-                holds = passages.first_cost[group + 1] - passages.first_cost[group] - 1
-                for step in range(passages.first_step[group], passages.first_step[group + 1]):
-                    near[i] |= next_cell[passages.cell[step]] < passages.cell[step] + holds
+@subroutine
+def _clear_waiting(menus: Menus, response: Response, swept: Ints) -> None:
+    for menu in swept:
+        if menus.parent[menu] >= 0:
+            response.waiting[menus.parent[menu]] = 0.0
 
 
 @subroutine
@@ -135,67 +189,90 @@ def _choose(
     menus: Menus,
     objective: Objective,
     market: Market,
-    trail: Trail,
+    known: Shortened,
     response: Response,
     menu: int,
+    position: int,
 ) -> float:
     """Price the options that may get a share, and return the menu's least cost."""
-    first, stop, node = menus.first_option[menu], menus.first_option[menu + 1], menus.node[menu]
-    members, rho = (menus.first_member[node], menus.stop_member[node]), objective.rho
-    least, constant = np.inf, 0.0
-    for option in range(first, stop):
-        centre, group = objective.centre[option], menus.group[option]
+    node, rho, least, constant = menus.node[menu], objective.rho, np.inf, 0.0
+    first = stop = response.first_candidate[position]
+    response.priced[position] = False
+    for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
+        centre = objective.centre[option]
         cost = objective.cost[option] - rho * centre
-        constant += rho / 2 * centre * centre
-        if group == WAIT:
-            cost += response.scratch[option] / menus.chance[node]
-        elif group >= 0 and cost < least + rho:  # Else no price can make it pay.
-            key = node * (len(passages.first_step) - 1) + group
-            if np.isnan(response.price[key]):
-                price = traverse(passages, market, trail, group, members, 0.0, response.load)
-                response.price[key] = price / menus.chance[node]
-                response.priced[response.tally[0]] = key
-                response.tally[0] += 1
-                response.tally[1] += members[1] - members[0]
-            cost += response.price[key]
-        response.scratch[option], least = cost, min(least, cost)
-    if rho == 0:
+        constant += centre * centre
+        if rho > 0:
+            response.share[option] = 0.0
+        passage = response.passage[option]
+        if passage == WAIT:
+            cost += response.waiting[option] / menus.chance[node]
+        elif cost >= least + rho:
+            continue  # No price is negative, so none can make this option pay.
+        if passage == UNSEEN:
+            count = known.size[0]
+            passage = shorten(passages, market.next_watched, known, menus.group[option], node)
+            response.passage[option] = passage
+            if passage == count:
+                response.price[passage], response.flights[passage] = np.nan, 0.0
+        if passage >= 0:
+            if np.isnan(response.price[passage]):
+                scenarios = menus.first_member[node], menus.stop_member[node]
+                if market.tau > 0:
+                    price = smoothed_cost(passages.cost, market, known, passage, scenarios)
+                else:
+                    price = exact_cost(passages.cost, market, known, passage, scenarios)
+                response.price[passage] = price / menus.chance[node]
+                response.work[0] += (scenarios[1] - scenarios[0]) * steps_of(known, passage)
+            cost += response.price[passage]
+            response.priced[position] = True
+        response.candidate[stop], response.candidate_cost[stop] = option, cost
+        stop, least = stop + 1, min(least, cost)
+    response.first_candidate[position + 1] = stop
+    if rho == 0 or least == np.inf:
         return least
-    return least + constant + _project(response.scratch, response.share, first, stop, least, rho)
+    return least + rho / 2 * constant + _project(response, first, stop, least, rho)
 
 
 @subroutine
-def _project(cost: Floats, share: Floats, first: int, stop: int, least: float, rho: float) -> float:
-    """Fill the cheapest options to one level (Michelot), and return what they cost past `least`."""
-    level, filled = rho, 0
-    while True:
+def _project(response: Response, first: int, stop: int, least: float, rho: float) -> float:
+    """Fill the cheapest candidates to one level (Michelot), and return their cost past `least`."""
+    cost, level, filled = response.candidate_cost, rho, 0
+    while stop - first > 1:
         depth, count = rho, 0
-        for option in range(first, stop):
-            if cost[option] - least < level:
-                depth, count = depth + (cost[option] - least), count + 1
+        for i in range(first, stop):
+            if cost[i] - least < level:
+                depth, count = depth + (cost[i] - least), count + 1
         level = min(level, depth / count)
         if count in (1, filled):
             break
         filled = count
     squares = 0.0
-    for option in range(first, stop):
-        share[option] = max(level - (cost[option] - least), 0.0) * (1 / rho)
-        squares += share[option] * share[option]
+    for i in range(first, stop):
+        share = max(level - (cost[i] - least), 0.0) * (1 / rho)
+        response.share[response.candidate[i]] = share
+        squares += share * share
     return level - rho / 2 * squares
+
+
+def unseen_passages(menus: Menus) -> Ints:
+    """Return what `Response.passage` must hold whenever the watched cells have changed."""
+    return np.where(menus.group >= 0, UNSEEN, np.where(menus.group == WAIT, WAIT, UNPRICED))
 
 
 @cache
 def load_price_kernel() -> None:
     """Compile the kernels or read them from the cache, so that no time limit pays for that."""
     ints, floats = np.zeros(1, np.int64), np.zeros(0)
-    passages = Passages(ints, ints, np.zeros(0, bool), ints, floats)
+    passages = Passages(ints, ints, np.zeros(0, bool), ints, floats, ints)
     menus = Menus(ints, ints, ints, ints, ints, ints, floats)
-    problem = passages, menus, Objective(floats, floats, 0.0)
-    response, ways = empty_response(passages, menus, 0), empty_ways(passages, 0, 0)
+    singles = np.zeros(0, np.float32)
+    market = Market(floats, floats, singles, singles, ints, 0.0)
+    problem = passages, menus, Objective(floats, floats, 0.0), market
+    ways = empty_ways(passages, 0, 0)
     with one_at_a_time(respond):
         respond(
-            *problem, Market(floats, floats, ints, 0.0), empty_trail(passages), response, ints[:0]
+            *problem, empty_shortened(passages, ints[:0]), empty_response(menus, 0), ints[:0], ints
         )
-        reaching(passages, menus, response, ints, ints[:0], np.zeros(0, bool))
         list_ways(passages, floats, ints[:0], 0.0, 0, ways)
         first_fit(passages, floats, ints, ints[:0], ways)

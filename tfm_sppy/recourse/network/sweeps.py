@@ -1,4 +1,4 @@
-"""The capacity-price kernel as Python calls it, with the flights dealt among a crew."""
+"""The capacity dual's kernel as Python calls it, with the flights dealt among a crew."""
 
 import math
 from collections.abc import Sequence
@@ -6,47 +6,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints, ranges
-from tfm_sppy.recourse.network.lanes import WIDTH
-from tfm_sppy.recourse.network.response import Menus, Objective, empty_response, reaching, respond
-from tfm_sppy.recourse.network.traversal import Market, Passages, empty_trail
+from tfm_sppy.arrays import Floats, Ints, ranges, starts
+from tfm_sppy.recourse.network.lanes import WIDTH, aligned_zeros
+from tfm_sppy.recourse.network.response import (
+    Menus,
+    Objective,
+    empty_response,
+    respond,
+    unseen_passages,
+)
+from tfm_sppy.recourse.network.traversal import Market, Passages, empty_shortened
 from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.work import add_work
 
-_RUN = 16
-"""Flights are dealt this many at a time, since neighbours often share groups."""
-_WORTH_A_THREAD = 125_000
-"""Steps times members. Each thread adds a delay, so n of them pay from n² times this on."""
+_RUNS = 8
+"""Each worker gets this many runs of neighbouring flights, which often share their passages."""
+_WORTH_A_THREAD = 500_000
+"""In steps times scenarios. Each thread adds a delay, so n of them pay from n² times this on."""
 
 
 class Members(NamedTuple):
-    """The scenarios of several leaves side by side. Impossible copies fill the kernel's lanes."""
+    """The scenarios of several leaves side by side. Impossible copies fill the kernel's lanes.
+
+    Attributes:
+        probabilities: Each scenario's probability, which is 0 for a copy.
+        capacities: A row for each scenario.
+        first: Where each leaf's scenarios begin.
+        real: The scenarios that are not copies.
+    """
 
     probabilities: Floats
     capacities: Ints
     first: Ints
-    """Where each leaf's begin."""
     real: Ints
-    """Those that are no copies."""
 
     @classmethod
     def of(cls, leaves: Sequence[tuple[Floats, Ints]]) -> "Members":
-        spare = [(0, -len(chances) % WIDTH) for chances, _ in leaves]
-        chances = [np.pad(own, n) for (own, _), n in zip(leaves, spare, strict=True)]
-        rows = [np.pad(own, (n, (0, 0)), "edge") for (_, own), n in zip(leaves, spare, strict=True)]
-        first = np.cumsum([0, *map(len, chances)])
-        real = ranges(first[:-1], np.array([len(own) for own, _ in leaves]))
-        return cls(np.concatenate(chances), np.concatenate(rows), first, real)
+        """Join each leaf's probabilities and rows of capacities."""
+        sizes = np.array([len(chances) for chances, _ in leaves])
+        first = starts(sizes + -sizes % WIDTH)
+        real = ranges(first[:-1], sizes)
+        probabilities = np.zeros(first[-1])
+        probabilities[real] = np.concatenate([chances for chances, _ in leaves])
+        original = np.searchsorted(real, np.arange(first[-1]), side="right") - 1
+        return cls(
+            probabilities, np.concatenate([rows for _, rows in leaves])[original], first, real
+        )
 
     def numbered(self, numbers: Sequence[Ints] | None = None) -> Ints:
-        """Each leaf's members' numbers, by default in order, and -1 for the copies."""
+        """Return the given numbers of each leaf's scenarios, or else 0, 1, ...; a copy has -1."""
         table = np.full(len(self.probabilities), -1)
         table[self.real] = np.arange(len(self.real)) if numbers is None else np.concatenate(numbers)
         return table
 
 
 class Swept(NamedTuple):
-    """The flights' least expected cost, and their loads. `stopped` if any worker was told so."""
+    """What one sweep found.
+
+    Attributes:
+        least: The flights' least expected cost, or minus infinity if the sweep was cut short.
+        load: The loads that were asked for.
+        stopped: Whether the deadline had passed for any worker.
+    """
 
     least: float
     load: Floats
@@ -54,62 +76,86 @@ class Swept(NamedTuple):
 
 
 class Sweeps:
-    """Every worker of the crew must make the same calls."""
+    """Sweeps over one set of menus. Every worker of the crew must make the same calls."""
 
-    def __init__(self, passages: Passages, menus: Menus, members: Members, crew: Crew) -> None:
-        self.passages, self.menus, self.members = passages, menus, members
+    def __init__(
+        self, passages: Passages, menus: Menus, members: Members, crew: Crew, deadline: Deadline
+    ) -> None:
+        self.passages, self.menus, self.members, self.deadline = passages, menus, members, deadline
         work = len(passages.cell) * len(members.probabilities)
         self._crew = crew = crew.with_at_most(max(math.isqrt(int(work / _WORTH_A_THREAD)), 1))
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
-        worker = self._flight // _RUN % crew.size
+        worker = self._flight * _RUNS * crew.size // max(roots.sum(), 1) % crew.size
         self._all = {w: np.flatnonzero(worker == w) for w in crew.own}
-        self._swept = dict(self._all)
-        self._trails = {w: empty_trail(passages) for w in crew.own}
-        size = members.capacities.size
-        self._responses = {w: empty_response(passages, menus, size) for w in crew.own}
+        flying = np.where(menus.group >= 0, np.repeat(worker, np.diff(menus.first_option)), -1)
+        self._known = {w: empty_shortened(passages, menus.group[flying == w]) for w in crew.own}
+        self._responses = {w: empty_response(menus, members.capacities.size) for w in crew.own}
+        self._single_prices = aligned_zeros(members.capacities.size)
+        self._single_probabilities = members.probabilities.astype(np.float32)
+        self._unseen = unseen_passages(menus)
         self.watch(None)
 
-    def watch(self, cells: Ints | None, narrow: bool = False) -> None:
-        """From now on sweep only these cells, or all. No other may have a price.
+    def watch(self, cells: Ints | None) -> None:
+        """From now on, sweep only these cells, or all. No other cell may have a price."""
+        table = np.arange(self._cells + 1)
+        if cells is not None:
+            table = np.full(self._cells + 1, self._cells)
+            table[cells] = cells
+        self._next_watched = np.minimum.accumulate(table[::-1])[::-1].copy()
+        for worker, known in self._known.items():
+            known.size[0], known.table[:] = 0, -1
+            self._responses[worker].passage[:] = self._unseen
+        self.widen()
 
-        `narrow` leaves out the flights that came near none in the last sweep: they cannot change.
+    def widen(self) -> None:
+        """Sweep every flight again."""
+        self._swept, self._omitted_cost = dict(self._all), dict.fromkeys(self._all, 0.0)
+
+    def narrow(self) -> None:
+        """Leave out the flights that came near no watched cell in the last sweep.
+
+        No change of price can move them, but a change of the objective can, and calls for `widen`.
         """
-        self._next_watched = self._next_among(cells)
-        self._swept = dict(self._all)
-        for worker, own in self._all.items() if narrow else ():
-            near = np.zeros(len(own), bool)
-            reaching(
-                self.passages, self.menus, self._responses[worker], self._next_watched, own, near
-            )
-            flights = self._flight[own]
-            self._swept[worker] = own[np.bincount(flights, near)[flights] > 0]
+        for worker, menus in self._swept.items():
+            response, flights = self._responses[worker], self._flight[menus]
+            near = np.bincount(flights, response.priced[: len(menus)])[flights] > 0
+            self._omitted_cost[worker] += float(response.root_cost[: len(menus)] @ ~near)
+            self._swept[worker] = menus[near]
 
     def run(
-        self, objective: Objective, prices: Floats, tau: float, entries: Ints | None, stop: bool
+        self, objective: Objective, prices: Floats, tau: float, entries: Ints | None = None
     ) -> Swept:
-        """The loads are for these entries of the table of prices, or all."""
-        market = Market(prices, self.members.probabilities, self._next_watched, float(tau))
+        """Sweep at these prices.
+
+        Args:
+            objective: The options' costs and the proximal term.
+            prices: The table of prices, by cell and then scenario.
+            tau: The width of the smoothing. With 0, the cost is exact and there are no loads.
+            entries: The entries of the table whose loads are wanted, or None for all. After the
+                first sweep since `widen`, no other price may change.
+        """
+        wide = all(self._swept[worker] is self._all[worker] for worker in self._all)
+        changed = slice(None) if entries is None or wide else entries
+        self._single_prices[changed] = prices[changed]
+        singles = self._single_prices, self._single_probabilities
+        market = Market(
+            prices, self.members.probabilities, *singles, self._next_watched, float(tau)
+        )
 
         def sweep(worker: int) -> Floats:
-            trail, response = self._trails[worker], self._responses[worker]
+            known, response = self._known[worker], self._responses[worker]
             problem = self.passages, self.menus, objective, market
-            least = respond(*problem, trail, response, self._swept[worker])
-            add_work(int(response.tally[1]))
+            least = respond(*problem, known, response, self._swept[worker], self.deadline.halt)
+            add_work(int(response.work[0]))
             load = response.load if entries is None else response.load[entries]
-            return np.concatenate([[least, stop], load])
+            totals = [least + self._omitted_cost[worker], self.deadline.passed]
+            return np.concatenate([totals, load])
 
         total = self._crew.total(sweep)
         return Swept(float(total[0]), total[2:], bool(total[1]))
 
     def shares(self) -> Floats:
-        """Each option's share of its menu, in the last sweep that saw it."""
+        """Return each option's share of its menu, in the last sweep that saw it."""
         return self._crew.total(lambda worker: self._responses[worker].share.copy())
-
-    def _next_among(self, cells: Ints | None) -> Ints:
-        if cells is None:
-            return np.arange(self._cells + 1)
-        table = np.full(self._cells + 1, self._cells)
-        table[cells] = cells
-        return np.minimum.accumulate(table[::-1])[::-1].copy()

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.problem.flight import AnyTrip, Flight
+from tfm_sppy.arrays import Floats, Ints, first_equal, starts
+from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
+from tfm_sppy.problem.flight import Flight
 from tfm_sppy.recourse.network.traversal import Passages
 
 
@@ -57,6 +58,20 @@ class Groups:
         self.slot = np.array([group.arrival - periods.start for group in self._groups], np.int64)
         """The slot at which each group arrives."""
         self.graph = self._graph()
+        self._table: FlightTable | None = None
+        self._first_arrival, self._group_of_arrival = np.zeros((2, 0), np.int64)
+
+    @classmethod
+    def of(cls, table: FlightTable, periods: range) -> "Groups":
+        """Find every group that some trip of these flights falls in."""
+        flights, arrivals = table.flights, table.most_delay + table.speeds
+        alike = first_equal((f.hold_costs, f.divert_cost, f.arrivals) for f in flights)
+        leaders, kind = np.unique(alike, return_inverse=True)
+        every = [Group.of(flights[i], t) for i in leaders.tolist() for t in flights[i].arrivals]
+        groups = cls(every, periods)
+        groups._table, groups._first_arrival = table, starts(arrivals[leaders])[kind]
+        groups._group_of_arrival = np.array([groups.index[group] for group in every], np.int64)
+        return groups
 
     def __len__(self) -> int:
         return len(self.index)
@@ -71,10 +86,15 @@ class Groups:
             may_hold=np.ones(len(self), bool),
             first_cost=np.cumsum([0, *map(len, costs)]),
             cost=np.fromiter(chain.from_iterable(costs), float),
+            same_costs=first_equal(costs),
         )
 
-    def of(self, flight: Flight, trip: AnyTrip) -> Group:
-        return Group.of(flight, trip.arrival)
+    def numbers(self, choices: Choices) -> Ints:
+        """Return each choice's group, or `CANCELLED`. The groups must have been made by `of`."""
+        assert self._table is not None
+        speed = choices.speed_change + self._table.most_early[choices.flight]
+        arrival = self._first_arrival[choices.flight] + choices.delay + speed
+        return np.where(choices.flown, self._group_of_arrival[arrival], CANCELLED)
 
     def count(self, arrivals: Iterable[Hashable]) -> Floats:
         """How many of these arrivals fall in each group."""

@@ -1,0 +1,147 @@
+"""What flights may do before the weather is known, as arrays.
+
+A national day has some 200,000 choices, which is too many for an object each.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tfm_sppy.arrays import Floats, Ints, ranges, starts
+from tfm_sppy.problem.flight import Decision, Flight, ReroutedTrip, Trip
+
+CANCELLED = -1
+"""This stands in place of the route of a cancellation, and in place of its group."""
+
+
+class Choices(NamedTuple):
+    """Things that flights may do. Each is a trip or a cancellation.
+
+    Attributes:
+        flight: The flight's position in its list.
+        delay: The periods of ground delay.
+        speed_change: The periods lost in the air, which are negative if it flies faster.
+        route: 0 for the scheduled route, r for the r-th reroute, or `CANCELLED`.
+    """
+
+    flight: Ints
+    delay: Ints
+    speed_change: Ints
+    route: Ints
+
+    @property
+    def flown(self) -> Any:
+        """Whether each choice is a trip."""
+        return self.route != CANCELLED
+
+    def at(self, index: Any) -> "Choices":
+        """Return the choices that a mask or an array of positions picks."""
+        return Choices(*(column[index] for column in self))
+
+
+class FlightTable:
+    """A list of flights with their bounds and costs in arrays, which reads and makes `Choices`."""
+
+    def __init__(self, flights: Sequence[Flight]) -> None:
+        self.flights = flights
+        self.departure = _whole(flight.departure for flight in flights)
+        self.most_delay = _whole(len(flight.ground_costs) for flight in flights)
+        self.most_early = _whole(len(flight.early_costs) for flight in flights)
+        self.speeds = self.most_early + 1 + _whole(len(flight.late_costs) for flight in flights)
+        self.routes = _whole(1 + len(flight.reroutes) for flight in flights)
+        self.first_route = starts(self.routes)
+        self.enroute = _whole(route.enroute for flight in flights for route in flight.routes)
+        self.cancel_cost = np.array([flight.cancel_cost for flight in flights], float)
+        """It is NaN for a flight that may not be cancelled."""
+
+    @property
+    def trip_counts(self) -> Ints:
+        """The number of trips that each flight may make."""
+        return (self.most_delay + 1) * self.speeds * self.routes
+
+    def every_choice(self) -> Choices:
+        """List each flight's trips by delay, speed and route, and then its cancellation."""
+        trips = self.trip_counts
+        sizes = trips + ~np.isnan(self.cancel_cost)
+        flight, position = np.repeat(np.arange(len(sizes)), sizes), ranges(0 * sizes, sizes)
+        delay_and_speed, route = np.divmod(position, self.routes[flight])
+        delay, speed = np.divmod(delay_and_speed, self.speeds[flight])
+        flown = position < trips[flight]
+        speed_change = speed - self.most_early[flight]
+        return Choices(
+            flight, delay * flown, speed_change * flown, np.where(flown, route, CANCELLED)
+        )
+
+    def choices(self, decisions: Sequence[Decision]) -> Choices:
+        """Return the choices that one plan makes, in the order of the flights."""
+        rows = [
+            (0, 0, CANCELLED) if trip is None else (trip[0], trip[1], _route_number(flight, trip))
+            for flight, trip in zip(self.flights, decisions, strict=True)
+        ]
+        departure, arrival, route = np.array(rows, np.int64).reshape(-1, 3).T
+        flown = route != CANCELLED
+        speed_change = arrival - departure - self.enroute[self.first_route[:-1] + route * flown]
+        delay = departure - self.departure
+        return Choices(np.arange(len(rows)), delay * flown, speed_change * flown, route)
+
+    def decisions(self, choices: Choices) -> list[Decision]:
+        """Return each choice as a trip, or as None for a cancellation."""
+        columns = choices.flight, self.departures(choices), self.arrivals(choices), choices.route
+        return [
+            Trip(departure, arrival)
+            if route == 0
+            else ReroutedTrip(departure, arrival, self.flights[flight].reroutes[route - 1].name)
+            if route > 0
+            else None
+            for flight, departure, arrival, route in zip(
+                *(c.tolist() for c in columns), strict=True
+            )
+        ]
+
+    def departures(self, choices: Choices) -> Ints:
+        """Return the period in which each trip leaves."""
+        return self.departure[choices.flight] + choices.delay
+
+    def arrivals(self, choices: Choices) -> Ints:
+        """Return the period in which each trip is due."""
+        enroute = self.enroute[self._route(choices)]
+        return self.departures(choices) + enroute + choices.speed_change
+
+    def costs(self, choices: Choices) -> Floats:
+        """Return what each choice costs before any holding or diverting."""
+        flights, flight = self.flights, choices.flight
+        by_delay = _joined((0.0, *f.ground_costs) for f in flights)
+        by_speed = _joined((*f.early_costs[::-1], 0.0, *f.late_costs) for f in flights)
+        by_route = _joined((0.0, *(route.cost for route in f.reroutes)) for f in flights)
+        ground = by_delay[starts(self.most_delay + 1)[flight] + choices.delay]
+        speed = by_speed[
+            starts(self.speeds)[flight] + self.most_early[flight] + choices.speed_change
+        ]
+        trip_costs = ground + speed + by_route[self._route(choices)]
+        return np.where(choices.flown, trip_costs, self.cancel_cost[flight])
+
+    def positions(self, choices: Choices) -> Ints:
+        """Return each choice's position among its flight's, in the order of `every_choice`."""
+        flight = choices.flight
+        speed = choices.speed_change + self.most_early[flight]
+        trip = (choices.delay * self.speeds[flight] + speed) * self.routes[flight] + choices.route
+        return np.where(choices.flown, trip, self.trip_counts[flight])
+
+    def _route(self, choices: Choices) -> Ints:
+        return np.asarray(self.first_route[choices.flight] + choices.route.clip(0))
+
+
+def _route_number(flight: Flight, trip: Trip | ReroutedTrip) -> int:
+    if trip.route is None:
+        return 0
+    return 1 + [route.name for route in flight.reroutes].index(trip.route)
+
+
+def _whole(numbers: Iterable[int]) -> Ints:
+    return np.fromiter(numbers, np.int64)
+
+
+def _joined(lists: Iterable[Sequence[float]]) -> Floats:
+    return np.fromiter(chain.from_iterable(lists), float)
