@@ -111,7 +111,7 @@ def empty_shortened(passages: Passages, groups: Ints) -> Shortened:
     steps = np.diff(passages.first_step)[groups]
     longest, holds = int(steps.max(initial=0)) + 1, int(np.diff(passages.first_cost).max(initial=0))
     return Shortened(
-        count=np.zeros(1, np.int64),
+        size=np.zeros(1, np.int64),
         first=np.zeros(len(groups) + 1, np.int64),
         record=np.empty(_FIRST_STEP * len(groups) + steps.sum(), np.int64),
         table=np.full(2 << len(groups).bit_length(), -1, np.int32),
