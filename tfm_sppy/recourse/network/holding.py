@@ -24,6 +24,8 @@ from tfm_sppy.runtime.work import add_work
 
 _DEAREST = 1e12
 """HiGHS takes far dearer costs for infinite."""
+_WIDEST_SPAN = 1e10
+"""The relaxation's dearest cost is at most this many of its units."""
 _ROUNDING = 1e-6
 
 
@@ -38,6 +40,7 @@ class HoldingParams:
         neighbourhood_margin: An integer program takes the columns whose reduced cost is below this.
         neighbourhood_sizes: About how many columns each integer program has, in turn, for as long
             as the answer is not good enough. Larger ones are slower and find cheaper answers.
+        most_effort: No neighbourhood but the first is larger than this over the tolerance.
         most_nodes: The nodes of branch and bound for each of those programs.
         most_exact_entries: An exact answer is sought only if its matrix has no more entries.
         most_passes: The passes of the first-come, first-served answer.
@@ -46,7 +49,8 @@ class HoldingParams:
     first_margin: float = 0.4
     most_patterns: int = 8
     neighbourhood_margin: float = 2.1
-    neighbourhood_sizes: tuple[int, ...] = (300, 1200)
+    neighbourhood_sizes: tuple[int, ...] = (300, 1200, 4800)
+    most_effort: float = 5.0
     most_nodes: int = 200
     most_exact_entries: int = 5_000_000
     most_passes: int = 4
@@ -95,6 +99,11 @@ class _Columns(NamedTuple):
         """Return the change in each cell's load if this many flights take each column."""
         cell, column, change = self.entries()
         return np.bincount(cell, change * flights[column], cells).astype(float, copy=False)
+
+    def fingerprints(self) -> Floats:
+        """Return a number for each column, which is the same for equal columns."""
+        steps = np.sin(self.planned + math.pi * math.e * self.held)
+        return self.group + self.diverts / 2 + np.bincount(self.column, steps, len(self.cost))
 
     def at(self, kept: np.ndarray) -> "_Columns":
         steps = kept[self.column]
@@ -151,8 +160,10 @@ class HoldingProblem:
         allowed = lower * (1 + max(tolerance, _ROUNDING / 1000))
         best = self._if_it_fits(columns, flights.round(), room, lower)
         fractional = np.unique(columns.group[np.abs(flights - flights.round()) > _ROUNDING])
-        for size in self._params.neighbourhood_sizes:
-            if (best and best.cost <= allowed) or not len(fractional):
+        params = self._params
+        for size in params.neighbourhood_sizes:
+            good_enough = best and (best.cost <= allowed or size * tolerance > params.most_effort)
+            if good_enough or not len(fractional):
                 break
             found = self._round(
                 columns, flights, fractional, prices, room, size, tolerance, deadline
@@ -184,7 +195,8 @@ class HoldingProblem:
         """Return the relaxation's columns, the flights in each, its prices and a proved bound."""
         dearest = 2 * self._diversion[self.flown].max() + self._least_cost
         room = (capacity - self._load).astype(float)
-        master = _RestrictedMaster(room, self._counts, dearest, self._least_cost)
+        unit = max(self._least_cost, dearest / _WIDEST_SPAN)
+        master = _RestrictedMaster(room, self._counts, dearest, unit)
         margin = self._params.first_margin * self._least_cost
         columns, _ = self._cheapest(guess, self._using(guess > 0), margin)
         master.add(columns)
@@ -194,6 +206,8 @@ class HoldingProblem:
             more, least = self._cheapest(prices, paying, _ROUNDING * self._least_cost)
             reduced = more.priced(prices) + group_prices[more.group]
             more = more.at(reduced < -_ROUNDING * (self._least_cost + group_prices[more.group]))
+            # HiGHS's tolerances can make a column that it has already seem to be worth adding.
+            more = more.at(~np.isin(more.fingerprints(), columns.fingerprints()))
             if not len(more.group):
                 # At any prices, this is the Lagrangian bound.
                 paid, worth = float(least @ self._counts[paying]), float(prices @ capacity)
@@ -380,7 +394,7 @@ class _RestrictedMaster:
         self._waiting = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
         size = self._overflows = self._width = len(self._rows)
         every, ones = np.arange(size), np.ones(size)
-        costs = min(overflow_cost / unit, 2 * _DEAREST) * ones
+        costs = overflow_cost / unit * ones
         self._highs.addRows(size, -np.inf * ones, room[self._rows], 0, [], [], [])
         self._highs.addCols(size, costs, 0 * ones, 1e6 * ones, size, every, every, -ones)
 
@@ -392,7 +406,7 @@ class _RestrictedMaster:
         stated = stated[np.argsort(column[stated], kind="stable")]
         first = np.searchsorted(column[stated], np.arange(size))
         entries = len(stated), first, self._position[row[stated]], value[stated]
-        costs = np.minimum(columns.cost / self._unit, _DEAREST)
+        costs = columns.cost / self._unit
         self._highs.addCols(size, costs, np.zeros(size), most + 1.0, *entries)
 
         unstated = self._position[row] < 0
