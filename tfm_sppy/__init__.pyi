@@ -20,6 +20,7 @@ from .problem.forecast import (
     Update,
 )
 from .problem.instance import Instance
+from .problem.links import Limit, Rotation
 from .problem.plan import FlightPlan, Plan
 from .problem.result import Improvement, Result, ScenarioRecourse, Status
 from .problem.route import Crossing, Reroute
@@ -40,6 +41,7 @@ __all__ = [
     "IndependentPeriod",
     "InputError",
     "Instance",
+    "Limit",
     "Markov",
     "MarkovPeriod",
     "Member",
@@ -50,6 +52,7 @@ __all__ = [
     "Reroute",
     "Reserved",
     "Result",
+    "Rotation",
     "ScenarioRecourse",
     "SolverError",
     "Status",

@@ -1,6 +1,7 @@
 """The kinds of array that the solvers pass around, and a few operations on them."""
 
 from collections.abc import Hashable, Iterable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,3 +26,9 @@ def first_equal(items: Iterable[Hashable]) -> Ints:
     """Return, for each item, the position of the first item that equals it."""
     positions: dict[Hashable, int] = {}
     return np.array([positions.setdefault(item, i) for i, item in enumerate(items)], np.int64)
+
+
+def first_equal_slices(table: Floats, first: Ints) -> Ints:
+    """For each run of rows that `first` marks off, return the first run with the same content."""
+    content, row_bytes = table.tobytes(), table.itemsize * table.shape[1]
+    return first_equal(content[a:b] for a, b in pairwise((first * row_bytes).tolist()))

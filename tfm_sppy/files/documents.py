@@ -23,6 +23,7 @@ from tfm_sppy.runtime.memory import collector_paused
 _NEWEST_VERSIONS = {"tfm-instance": 3, "tfm-result": 2}
 _MAY_BE_NETWORK = re.compile(r'"version"\s*:\s*[23]')
 _DEFAULTS = {"spent_cost": 0, "departure_minute": 0, "arrival_minute": 0, "reroutes": []}
+_DEFAULTS |= {"rotations": [], "limits": []}
 
 AnyPath = str | PathLike[str]
 Parsed = TypeVar("Parsed")

@@ -28,7 +28,7 @@ def explain(error: ValidationError, document: Any, known_keys: Collection[str]) 
 
 
 def _place(steps: Sequence[int | str], document: Any) -> str:
-    place, flight = "", ""
+    place, owner = "", ""
     for step in steps:
         if isinstance(step, int) and isinstance(document, list):
             place += f"[{step}]"
@@ -38,8 +38,13 @@ def _place(steps: Sequence[int | str], document: Any) -> str:
             continue  # The name of a forecast's kind, which is no key in the file.
         document = document[step]
         if isinstance(document, dict) and isinstance(document.get("id"), str):
-            flight = f" (flight {shown(document['id'])})"
-    return place.removeprefix(".") + flight
+            owner = f" (flight {shown(document['id'])})"
+        elif isinstance(document, dict) and isinstance(step, int):
+            if steps[0] == "rotations" and isinstance(document.get("aircraft"), str):
+                owner = f" (aircraft {shown(document['aircraft'])})"
+            elif steps[0] == "limits" and isinstance(document.get("name"), str):
+                owner = f" ({shown(document['name'])})"
+    return place.removeprefix(".") + owner
 
 
 def _cause(fault: ErrorDetails, known_keys: Collection[str]) -> str:

@@ -12,17 +12,14 @@ Every method reads this description. It holds in the plan of each leaf of the tr
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints, first_equal, starts
+from tfm_sppy.arrays import Floats, Ints, first_equal_slices, starts
 from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.flight import Decision
-
-_ROW_TOLERANCE = 1e-9
-"""A sum may pass its limit by this share of the limit, which is only rounding."""
+from tfm_sppy.problem.links import LIMIT_TOLERANCE
 
 
 class LinkingRows(NamedTuple):
@@ -49,7 +46,7 @@ class LinkingRows(NamedTuple):
 
     def broken(self, taken: Floats) -> Ints:
         """Return the rows that these amounts break."""
-        slack = _ROW_TOLERANCE * np.abs(self.upper).clip(1)
+        slack = LIMIT_TOLERANCE * np.abs(self.upper).clip(1)
         return np.flatnonzero(self.activity(taken) > self.upper + slack)
 
 
@@ -134,9 +131,9 @@ class FirstStage:
             order = np.lexsort((rows.row, rows.choice))
             entries = np.stack([rows.row, rows.value], axis=1)[order]
             first = np.searchsorted(rows.choice[order], np.arange(len(self) + 1))
-            columns = _first_equal_slices(entries, first)
+            columns = first_equal_slices(entries, first)
         traits = (*self.choices[1:], self.costs, self.group_of, self._stages(updates), columns)
-        alike = _first_equal_slices(np.stack(traits, axis=1), self.first_choice)
+        alike = first_equal_slices(np.stack(traits, axis=1), self.first_choice)
         leaders, pool = np.unique(alike, return_inverse=True)
         merged = self.restricted(np.isin(self.pool_of, leaders))
         return replace(merged, pool_of_flight=pool[self.pool_of_flight])
@@ -190,9 +187,3 @@ class FirstStage:
 
 def _changes(values: Ints) -> np.ndarray:
     return np.asarray(np.diff(values, prepend=values[:1] - 1) != 0)
-
-
-def _first_equal_slices(table: Floats, first: Ints) -> Ints:
-    """For each run of rows that `first` marks off, return the first run with the same content."""
-    content, row_bytes = table.tobytes(), table.itemsize * table.shape[1]
-    return first_equal(content[a:b] for a, b in pairwise((first * row_bytes).tolist()))

@@ -13,7 +13,8 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.first_stage import FirstStage, LinkingRows
+from tfm_sppy.formulation.first_stage import FirstStage
+from tfm_sppy.formulation.linking_rows import linking_rows
 from tfm_sppy.problem.capacity import sector_weather
 from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.flight import Decision, Flight
@@ -240,11 +241,6 @@ def program_of(
     trips = sum(int(program.first_stage.choices.flown[n.choices].sum()) for n in program.nodes)
     _check_choices(trips, MAX_CHOICES, "flight, delay, speed, route and node of the tree")
     return program
-
-
-def linking_rows(instance: Instance, table: FlightTable, choices: Choices) -> LinkingRows:
-    """State the rows that tie an instance's flights together. No key of an instance makes any."""
-    return LinkingRows()
 
 
 def without_choices(instance: Instance) -> Program:

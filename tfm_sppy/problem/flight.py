@@ -52,7 +52,7 @@ class Flight(Record):
     # In a network only.
     crossings: Crossings = ()
     reroutes: Annotated[tuple[Reroute, ...], FailFast(), at_most(MAX_REROUTES, "reroutes")] = ()
-    # Airports' codes. They only place the flight on the report's map.
+    # Airports' codes. They place the flight on the report's map, and a rotation needs them.
     origin: Name | None = None
     destination: Name | None = None
     # Minutes past the start of the scheduled periods. They only refine the clock times shown.

@@ -11,13 +11,14 @@ from pydantic import FailFast, Field, ValidationInfo, field_validator, model_val
 from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast, forecast_leaves
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_LIMITS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.problem.links import Limit, Rotation, check_links
 from tfm_sppy.problem.outline import Outline
-from tfm_sppy.problem.record import Amount, Count, Name, Record, check_length
+from tfm_sppy.problem.record import Amount, Count, Name, Record, at_most, check_length
 from tfm_sppy.problem.resources import check_resources, resource_names, spans_of_use, spelling_hint
 from tfm_sppy.problem.revision import Revision
 
-VERSION_3_KEYS = ("reserved", "revision")
+VERSION_3_KEYS = ("reserved", "rotations", "limits", "revision")
 """An instance that has none of these is written as version 1 or 2, which older releases read."""
 
 
@@ -40,6 +41,11 @@ class Instance(Record):
     outlines: dict[Name, Outline] | None = None
     reserved: Reserved | None = None
     flights: Annotated[tuple[Flight, ...], FailFast()]
+    # In a network: the flights that share an aircraft.
+    rotations: Annotated[
+        tuple[Rotation, ...], FailFast(), at_most(MAX_NETWORK_FLIGHTS, "rotations")
+    ] = ()
+    limits: Annotated[tuple[Limit, ...], FailFast(), at_most(MAX_LIMITS, "limits")] = ()
     forecast: Forecast
     revision: Revision | None = None
 
@@ -78,7 +84,7 @@ class Instance(Record):
 
     @model_validator(mode="after")
     def _check_version(self) -> Self:
-        newer = [key for key in VERSION_3_KEYS if getattr(self, key) is not None]
+        newer = [key for key in VERSION_3_KEYS if getattr(self, key)]
         if newer and self.version < 3:
             raise ValueError(f'the key {newer[0]!r} needs "version": 3')
         if not self.is_network:
@@ -145,6 +151,12 @@ class Instance(Record):
         return self
 
     @model_validator(mode="after")
+    def _check_links(self) -> Self:
+        if self.rotations or self.limits:
+            check_links(self)
+        return self
+
+    @model_validator(mode="after")
     def _check_clock_range(self) -> Self:
         if self.start and self.flights:
             try:
@@ -197,7 +209,7 @@ class Instance(Record):
 
 def oldest_version(fields: Mapping[str, Any]) -> int:
     """The oldest version of the format that can hold an instance with these fields."""
-    if any(fields.get(key) is not None for key in VERSION_3_KEYS):
+    if any(fields.get(key) for key in VERSION_3_KEYS):
         return 3
     return 2 if _names_resources(fields.get("forecast")) else 1
 

@@ -91,6 +91,6 @@ def _check_names(
 
 
 def spelling_hint(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown resource, if a known one is spelt much like it."""
+    """The end of a message about an unknown name, if a known one is spelt much like it."""
     nearest = difflib.get_close_matches(name, sorted(known), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""

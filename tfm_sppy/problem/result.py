@@ -80,6 +80,8 @@ class Result(Record):
     iterations: Count | None = None
     # In the wheel: how many flights' shares a bundle must move to agree with the rest, on average.
     disagreement: Amount | None = None
+    # For each of the instance's limits, about what one more unit would save, or None if unknown.
+    limit_prices: tuple[Amount | None, ...] | None = None
     # The kernels' work on each rank, in units that do not depend on the machine.
     work: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
     versions: Versions | None = None

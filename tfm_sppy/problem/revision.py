@@ -95,8 +95,8 @@ def orders_in_force(instance: Instance, ignore_updates: bool = False) -> Decisio
     return dict.fromkeys(branches, likeliest)
 
 
-def plans_in_force(instance: Instance, ignore_updates: bool = False) -> tuple[Plan, ...]:
-    """The orders in force as legal plans.
+def decisions_in_force(instance: Instance, ignore_updates: bool = False) -> Decisions:
+    """The orders in force, within the flights' bounds.
 
     If a flight's bounds have been edited so that they forbid its orders, it flies as scheduled.
     """
@@ -106,7 +106,12 @@ def plans_in_force(instance: Instance, ignore_updates: bool = False) -> tuple[Pl
         if not all(flight.allows(ordered[i]) for ordered in orders.values()):
             for decided in decisions.values():
                 decided[i] = flight.scheduled
-    return as_plans(instance.flights, decisions)
+    return decisions
+
+
+def plans_in_force(instance: Instance, ignore_updates: bool = False) -> tuple[Plan, ...]:
+    """The same as `decisions_in_force`, in the form that a result has."""
+    return as_plans(instance.flights, decisions_in_force(instance, ignore_updates))
 
 
 def carried_over(instance: Instance, result: Result) -> Result:
