@@ -24,7 +24,8 @@ def solve(
 
     Args:
         instance: The flights and the forecast.
-        method: `wheel`, `lshaped`, `rolling`, `subgradient`, `ef`, or one that a package has added.
+        method: `wheel`, `lshaped`, `rolling`, `subgradient`, `ef`, `rbs`, `collaborative`, or one
+            that a package has added.
         progress: Called with the result so far each time that a bound improves.
         **options: The fields of `Options`. One that the method does not read gets a `UserWarning`.
 
@@ -38,4 +39,8 @@ def solve(
     checked = check_options(options)
     for warning in unread_options(method, checked, instance.is_network):
         warnings.warn(warning, stacklevel=2)
+    if checked.fair:
+        from tfm_sppy.analysis.fairness import with_fair_limits  # It loads the kernels' compiler.
+
+        instance = with_fair_limits(instance, lambda warning: warnings.warn(warning, stacklevel=4))
     return replan(instance, method, checked, progress)

@@ -5,12 +5,14 @@ import pytest
 
 import tfm_sppy
 from tests.support import DATA, SHARED, needs_shared, run
-from tfm_sppy import Instance
+from tfm_sppy import Instance, Limit
 from tfm_sppy.analysis.comparison import baselines
 from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see
+from tfm_sppy.methods.practice.expected_slots import expected_slots
+from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
-RIVALS = ("as_scheduled", "ration_by_schedule", "mean_forecast")
+RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast")
 # The optimum and the wait-and-see cost, from models that share no code with this project.
 KNOWN = {
     "small-independent": (8604.0587, 1361.351),
@@ -70,9 +72,9 @@ def test_an_update_that_reveals_the_weather_leaves_nothing_to_foresight():
 def test_the_running_total_of_expected_capacity_is_rounded_down():
     waiting = [flight("A", hold_costs=[1] * 9)]
     halves = instance(waiting, weather(*[{1: 0.5, 2: 0.5}] * 10))
-    assert list(baselines.expected_slots(halves).values()) == [1, 2] * 5
+    assert list(expected_slots(halves).values()) == [1, 2] * 5
     tenths = instance(waiting, weather(*[{1: 0.1, 0: 0.9}] * 10))
-    assert list(baselines.expected_slots(tenths).values()) == [0] * 9 + [1]
+    assert list(expected_slots(tenths).values()) == [0] * 9 + [1]
 
 
 def test_rationing_serves_the_airborne_first_and_then_the_schedule():
@@ -84,8 +86,8 @@ def test_rationing_serves_the_airborne_first_and_then_the_schedule():
         flight("airborne", departure=0, enroute=2),
         flight("airborne, holds", departure=0, enroute=2, hold_costs=[1]),
     ]
-    plans = baselines.ration_by_schedule(instance(flights, weather(*[{1: 1}] * 5)))
-    assert list(departures(plans).values()) == [5, 4, 1, 1, 0, 0]
+    plan = ration_by_schedule(instance(flights, weather(*[{1: 1}] * 5)))
+    assert [trip.departure for trip in plan] == [5, 4, 1, 1, 0, 0]
 
 
 def test_the_mean_forecast_plan_delays_the_flight_that_minds_least():
@@ -96,7 +98,7 @@ def test_the_mean_forecast_plan_delays_the_flight_that_minds_least():
         "cheap": 2,
         "dear": 1,
     }
-    assert departures(baselines.ration_by_schedule(problem)) == {"cheap": 1, "dear": 2}
+    assert [trip.departure for trip in ration_by_schedule(problem)] == [1, 2]
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -148,8 +150,37 @@ def test_no_flights_cost_nothing():
 
 
 def test_the_table_says_what_the_plan_saves():
-    lines = comparison_text(tfm_sppy.compare(gamble())).splitlines()
-    assert lines[2].split() == ["Ration-by-Schedule", "40.00", "10.00", "(25.0%)"]
+    lines = [line.split() for line in comparison_text(tfm_sppy.compare(gamble())).splitlines()]
+    assert ["Plain", "Ration-by-Schedule", "40.00", "10.00", "(25.0%)"] in lines
+
+
+def one_carrier():
+    """Rationing delays the dear flight. Its carrier would rather cancel the cheap one."""
+    flights = [
+        flight("cheap", carrier="X", ground_costs=[30], cancel_cost=20),
+        flight("dear", carrier="X", ground_costs=[90]),
+    ]
+    return instance(flights, weather({1: 1}, {1: 1}))
+
+
+def test_the_strongest_rival_comes_first():
+    found = tfm_sppy.compare(one_carrier())
+    assert (found.ration_by_schedule.cost, found.collaborative.cost) == (90, 20)
+    lines = comparison_text(found).splitlines()
+    assert lines[0] == "Strongest rival: Collaborative Ration-by-Schedule."
+    assert "saves nothing" in lines[1]
+    titles = ["Stochastic", "Collaborative", "Best", "Plain", "Flying", "Weather"]
+    assert [line.split()[0] for line in lines[4:10]] == titles
+
+
+def test_a_rival_that_breaks_a_limit_is_marked_and_never_taken_for_the_plan():
+    limits = (Limit(name="all fly", measure="cancellations", at_most=0),)
+    found = tfm_sppy.compare(one_carrier().model_copy(update={"limits": limits}))
+    assert (found.stochastic.cost, found.collaborative.cost) == (30, 20)
+    assert found.strongest_rival == "mean_forecast"
+    assert list(comparison_numbers(found)["broken_limits"]) == ["collaborative"]
+    assert "Collaborative Ration-by-Schedule (breaks a limit)" in comparison_text(found)
+    assert "'all fly': it uses 1 of at most 0" in comparison_text(found)
 
 
 def test_the_command_prints_plain_numbers_for_four_stages():

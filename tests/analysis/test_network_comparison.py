@@ -7,8 +7,8 @@ import pytest
 from tests.networks_by_hand import two_gates
 from tests.small_instances import flight
 from tfm_sppy import Crossing, Ensemble, Instance, Member, compare
-from tfm_sppy.analysis.comparison.baselines import ration_by_schedule
 from tfm_sppy.analysis.slot_values import slot_values
+from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
 
@@ -19,14 +19,15 @@ def test_a_rationed_flight_waits_until_every_resource_has_a_slot():
     a, b, c = instance.flights
     patient = b.model_copy(update={"ground_costs": (100, 200)})
     changes = {"flights": (a, patient, c), "forecast": Ensemble(first_period=1, members=[closed])}
-    (plan,) = ration_by_schedule(instance.model_copy(update=changes))
-    assert [flight.departure for flight in plan.flights] == [1, 3, 1]
+    plan = ration_by_schedule(instance.model_copy(update=changes))
+    assert [trip.departure for trip in plan] == [1, 3, 1]
 
 
 def test_the_costs_are_those_worked_by_hand():
     found = compare(two_gates())
     numbers = comparison_numbers(found)
-    expected = dict.fromkeys(("stochastic", "ration_by_schedule", "mean_forecast"), 100)
+    keys = "stochastic", "ration_by_schedule", "collaborative", "mean_forecast"
+    expected = dict.fromkeys(keys, 100)
     assert {key: numbers[key] for key in expected} == pytest.approx(expected)
     assert numbers["as_scheduled"] == pytest.approx(400)
     assert 99 <= numbers["wait_and_see"] <= 100

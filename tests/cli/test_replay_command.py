@@ -7,7 +7,9 @@ from tests.histories import FOG_HISTORY, FOG_TIMETABLE
 from tests.support import run
 from tfm_sppy import replay
 
-COLUMNS = "date,flights,as_scheduled,ration_by_schedule,mean_forecast,stochastic,hindsight"
+COLUMNS = (
+    "date,flights,as_scheduled,ration_by_schedule,mean_forecast,stochastic,hindsight,collaborative"
+)
 
 # It waits for its signal after the first day. A parent may have left SIGINT ignored.
 HELD_AFTER_ONE_DAY = """

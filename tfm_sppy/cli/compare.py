@@ -8,6 +8,8 @@ from typer import Argument, Option
 
 from tfm_sppy.cli.terminal import note, say
 
+FAIR_HELP = "In a sector, ask of no carrier more than Ration-by-Schedule would cost it."
+
 
 def compare(
     instance: Annotated[Path, Argument(help="The instance to plan for.")],
@@ -27,8 +29,9 @@ def compare(
         ),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
+    fair: Annotated[bool, Option("--fair", help=FAIR_HELP)] = False,
 ) -> None:
-    """Price the stochastic plan beside the schedule, Ration-by-Schedule and the mean forecast."""
+    """Price the stochastic plan beside the schedule, today's practice and the mean forecast."""
     from tfm_sppy.files.documents import read_instance
 
     problem = read_instance(instance)
@@ -36,5 +39,7 @@ def compare(
     from tfm_sppy.analysis.comparison import rivals as comparison
     from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
-    found = comparison.compare(problem, gap=gap, time_limit=time_limit, seed=seed, progress=note)
+    found = comparison.compare(
+        problem, gap=gap, time_limit=time_limit, seed=seed, fair=fair, progress=note
+    )
     say(json.dumps(comparison_numbers(found), indent=1) if as_json else comparison_text(found))

@@ -57,10 +57,14 @@ def solve_into(
             given = given | {"start_from": read_result(resumed)}
         options = check_options(given)
         find_method(method)
+        if options.fair:
+            from tfm_sppy.analysis.fairness import with_fair_limits
+
+            instance = with_fair_limits(instance, _warn if rank == 0 else lambda warning: None)
         if rank == 0:
             folder.check_writable()
             for warning in unread_options(method, options, instance.is_network):
-                note(f"warning: {warning}")
+                _warn(warning)
             if alone and ranks > 1:
                 note(f"warning: --method {method} runs on one rank; --method wheel uses several")
     keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
@@ -81,6 +85,10 @@ def solve_into(
     finally:
         job.meet()
     sys.exit(_exit_code(result))
+
+
+def _warn(warning: str) -> None:
+    note(f"warning: {warning}")
 
 
 def _exit_code(result: Result) -> int:

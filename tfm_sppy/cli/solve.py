@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from tfm_sppy.cli.compare import FAIR_HELP
 from tfm_sppy.cli.relaunch import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
@@ -16,7 +17,11 @@ def solve(
     instance: Annotated[Path, Argument(help="The instance to solve.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the result, plan and report.")],
     method: Annotated[
-        str, Option(metavar="NAME", help="wheel, lshaped, rolling, subgradient or ef.")
+        str,
+        Option(
+            metavar="NAME",
+            help="wheel, lshaped, rolling, subgradient or ef; rbs or collaborative.",
+        ),
     ] = "wheel",
     gap: Annotated[
         float | None,
@@ -74,6 +79,7 @@ def solve(
     proved: Annotated[
         bool, Option("--proved", help="Report no statistical bound, however large the forecast.")
     ] = False,
+    fair: Annotated[bool, Option("--fair", help=FAIR_HELP)] = False,
     threads: Annotated[
         int | None,
         Option(metavar="N", help="For the kernels. Default: all cores; under mpiexec, mostly one."),

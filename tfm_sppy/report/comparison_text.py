@@ -2,19 +2,22 @@
 
 import textwrap
 
-from tfm_sppy.analysis.comparison.rivals import Comparison, Priced
+from tfm_sppy.analysis.comparison.rivals import RIVALS, Comparison, Priced
 from tfm_sppy.report import words
 
 _TITLES = {
     "as_scheduled": "Flying as scheduled",
-    "ration_by_schedule": "Ration-by-Schedule",
+    "ration_by_schedule": "Plain Ration-by-Schedule",
+    "collaborative": "Collaborative Ration-by-Schedule",
     "mean_forecast": "Best plan for the mean forecast",
     "stochastic": "Stochastic plan",
     "wait_and_see": "Weather known in advance",
 }
 _OF_A_NETWORK = """\
 Ration-by-Schedule gives a flight the least delay at which every resource on its route has a slot.
+In the collaborative plan it may take a reroute or be cancelled instead, but there are no swaps.
 The cost with the weather known is a proved lower limit, so EVPI is at most the figure shown."""
+_WITH_LIMITS = "The cost with the weather known ignores the limits, so EVPI is at most that shown."
 
 
 def comparison_numbers(comparison: Comparison) -> dict[str, object]:
@@ -26,6 +29,8 @@ def comparison_numbers(comparison: Comparison) -> dict[str, object]:
     numbers |= {f"{key}_lower": p.lower for key, p in costs.items() if p.lower is not None}
     if comparison.confidence:
         numbers["confidence"] = comparison.confidence
+    if comparison.broken_limits:
+        numbers["broken_limits"] = dict(comparison.broken_limits)
     if comparison.unfinished:
         numbers |= {"unfinished": comparison.unfinished, "warning": _shortfall(comparison)}
     return numbers
@@ -33,10 +38,12 @@ def comparison_numbers(comparison: Comparison) -> dict[str, object]:
 
 def comparison_text(comparison: Comparison) -> str:
     rows = [("Plan", "Expected cost", "", "Stochastic plan saves")]
-    for key, priced in _costs(comparison).items():
-        rival = key not in ("stochastic", "wait_and_see", *comparison.unfinished)
+    costs = _costs(comparison)
+    for key in ("stochastic", *sorted(RIVALS, key=lambda key: costs[key].cost), "wait_and_see"):
+        priced, rival = costs[key], key in RIVALS and key not in comparison.unfinished
         saving = _saving(priced.cost, comparison.stochastic.cost) if rival else ""
         title = _TITLES[key] + (" (unfinished)" if key in comparison.unfinished else "")
+        title += " (breaks a limit)" if key in comparison.broken_limits else ""
         rows.append((title, f"{priced.cost:,.2f}", _margin(priced), saving))
     vss = "not known" if comparison.unfinished else f"{comparison.vss:,.2f}"
     values = [
@@ -44,15 +51,33 @@ def comparison_text(comparison: Comparison) -> str:
         ("Value of perfect information (EVPI)", f"{comparison.evpi:,.2f}"),
         ("Gap of the stochastic plan", words.gap(comparison.gap)),
     ]
-    parts = [words.columns(rows), words.columns(values)]
+    parts = [_headline(comparison), words.columns(rows), words.columns(values)]
     if comparison.unfinished:
         parts.append(textwrap.fill(_shortfall(comparison), 100, break_on_hyphens=False))
+    for key, (first, *others) in comparison.broken_limits.items():
+        more = f" It breaks {len(others):,} more." if others else ""
+        parts.append(textwrap.fill(words.printable(f"{_TITLES[key]} breaks {first}.{more}"), 100))
+    if comparison.limited and not comparison.network:
+        parts.append(_WITH_LIMITS)
     if comparison.confidence:
         confidence = words.chance(comparison.confidence)
         parts.append(f"Some figures come from samples. Each holds with {confidence} confidence.")
     if comparison.network:
         parts.append(_OF_A_NETWORK)
     return "\n\n".join(parts)
+
+
+def _headline(comparison: Comparison) -> str:
+    key = comparison.strongest_rival
+    rival, stochastic = getattr(comparison, key), comparison.stochastic
+    saved = rival.cost - stochastic.cost
+    if saved < 0.005:
+        verdict = "The stochastic plan saves nothing on it."
+    else:
+        verdict = f"The stochastic plan saves {saved:,.2f} on it, or {saved / rival.cost:.1%}."
+        if saved <= (rival.margin or 0) + (stochastic.margin or 0):
+            verdict += " That is within the samples' margins."
+    return f"Strongest rival: {_TITLES[key]}.\n{verdict}"
 
 
 def _shortfall(comparison: Comparison) -> str:
@@ -74,5 +99,6 @@ def _margin(priced: Priced) -> str:
     return "" if priced.margin is None else f"+/- {priced.margin:,.2f} (sampled)"
 
 
-def _saving(rival: float, own: float) -> str:
-    return f"{rival - own:,.2f} {f'({1 - own / rival:.1%})':>8}" if rival else "0.00"
+def _saving(rival: float, stochastic: float) -> str:
+    share = f"({1 - stochastic / rival:.1%})" if rival else ""
+    return f"{rival - stochastic:,.2f} {share:>8}"

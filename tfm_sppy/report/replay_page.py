@@ -1,7 +1,9 @@
 """`replay.html`, and the same totals as text."""
 
+import textwrap
 from statistics import median
 
+from tfm_sppy.analysis.comparison.rivals import RIVALS
 from tfm_sppy.analysis.replay.replay import Replay
 from tfm_sppy.analysis.replay.savings import CONFIDENCE, FEWEST_DAYS, Saving
 from tfm_sppy.files.documents import AnyPath
@@ -10,49 +12,89 @@ from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 
 TITLES = {
     "as_scheduled": "As scheduled",
-    "ration_by_schedule": "Ration-by-Schedule",
+    "ration_by_schedule": "Plain Ration-by-Schedule",
+    "collaborative": "Collaborative",
     "mean_forecast": "Mean forecast",
     "stochastic": "Stochastic",
     "hindsight": "Hindsight",
+}
+_IN_A_SENTENCE = {
+    "as_scheduled": "flying as scheduled",
+    "ration_by_schedule": "plain Ration-by-Schedule",
+    "collaborative": "collaborative Ration-by-Schedule",
+    "mean_forecast": "the plan for the mean forecast",
 }
 
 Rows = list[tuple[str, ...]]
 
 
 def write_replay_page(replay: Replay, path: AnyPath) -> None:
+    rival = replay.strongest_rival
     with quiet_matplotlib():
         from tfm_sppy.report.figures import canvas, daily_costs
 
         figures = {
             "running": canvas.as_svg(daily_costs.draw_running_totals(replay.days, TITLES)),
-            "savings": canvas.as_svg(daily_costs.draw_daily_savings(replay.days)),
+            "savings": canvas.as_svg(
+                daily_costs.draw_daily_savings(replay.days, rival, _IN_A_SENTENCE[rival])
+            ),
         }
-    lost = [day for day in replay.days if day.stochastic > day.ration_by_schedule]
+    lost = [day for day in replay.days if day.stochastic > getattr(day, rival)]
     write_page(
         "replay.html",
         path,
         replay=replay,
         means=replay.mean_costs,
-        saving=replay.savings["ration_by_schedule"],
+        rival=rival,
+        rival_name=_IN_A_SENTENCE[rival],
+        saving=replay.savings[rival],
+        headline=_headline(replay),
         totals=_totals(replay),
         savings=_savings(replay),
-        lost=sorted(lost, key=lambda day: day.ration_by_schedule - day.stochastic),
+        lost=sorted(lost, key=lambda day: getattr(day, rival) - day.stochastic),
         titles=TITLES,
-        confidence=CONFIDENCE,
-        fewest_days=FEWEST_DAYS,
         figures=figures,
     )
 
 
 def replay_text(replay: Replay) -> str:
-    return "\n\n".join(map(words.columns, (_totals(replay), _savings(replay))))
+    tables = map(words.columns, (_totals(replay), _savings(replay)))
+    return "\n\n".join((textwrap.fill(_headline(replay), 100, break_on_hyphens=False), *tables))
+
+
+def _headline(replay: Replay) -> str:
+    """Say how the stochastic plan did against its strongest rival, and how sure that is."""
+    rival, means = replay.strongest_rival, replay.mean_costs
+    saving, ways = replay.savings[rival], ("stochastic", rival)
+    mean_days, median_days = (
+        " against ".join(map(words.amount, costs))
+        for costs in ([means[way] for way in ways], [_median(replay, way) for way in ways])
+    )
+    text = (
+        f"The strongest rival was {_IN_A_SENTENCE[rival]}. The stochastic plan's mean day cost "
+        f"{mean_days}, and its median day {median_days}. It won "
+        f"{words.counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
+    )
+    if saving.interval is None:
+        return f"{text} An interval for the mean saving needs at least {FEWEST_DAYS} days."
+    low, high = map(words.amount, saving.interval)
+    text += (
+        f" With {words.chance(CONFIDENCE)} confidence, the mean saving is between {low} and {high}."
+    )
+    doubt = " That includes no saving, so these days do not show which is cheaper."
+    return text + doubt if saving.in_doubt else text
+
+
+def _median(replay: Replay, way: str) -> float:
+    return float(median(getattr(day, way) for day in replay.days))
 
 
 def _totals(replay: Replay) -> Rows:
     rows: Rows = [(words.counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
-    for way, mean in replay.mean_costs.items():
+    means = replay.mean_costs
+    for way in ("stochastic", *_strongest_first(replay), "hindsight"):
         costs = [getattr(day, way) for day in replay.days]
-        figures = mean, median(costs), max(costs), sum(costs)
+        figures = means[way], median(costs), max(costs), sum(costs)
         rows.append((TITLES[way], *map(words.amount, figures)))
     return rows
 
@@ -60,13 +102,21 @@ def _totals(replay: Replay) -> Rows:
 def _savings(replay: Replay) -> Rows:
     interval = f"{words.chance(CONFIDENCE)} interval"
     rows: Rows = [("Stochastic against", "Mean saving", "Share", interval, "Days won", "Days lost")]
-    means = replay.mean_costs
-    for rival, saving in replay.savings.items():
+    means, savings = replay.mean_costs, replay.savings
+    for rival in _strongest_first(replay):
+        saving = savings[rival]
         share = f"{saving.mean / means[rival]:.0%}" if means[rival] else "-"
         days = str(saving.days_won), str(saving.days_lost)
         rows.append((TITLES[rival], words.amount(saving.mean), share, _interval(saving), *days))
     return rows
 
 
+def _strongest_first(replay: Replay) -> list[str]:
+    return sorted(RIVALS, key=replay.mean_costs.__getitem__)
+
+
 def _interval(saving: Saving) -> str:
-    return " to ".join(map(words.amount, saving.interval)) if saving.interval else "too few days"
+    if saving.interval is None:
+        return "too few days"
+    doubt = " (includes no saving)" if saving.in_doubt else ""
+    return " to ".join(map(words.amount, saving.interval)) + doubt

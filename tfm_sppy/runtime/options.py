@@ -32,6 +32,8 @@ class Options(Record):
     seed: Annotated[int, Field(ge=0)] = 0
     proved: bool = False
     """Report no statistical bound, however large the forecast."""
+    fair: bool = False
+    """In a sector, ask of no carrier more than Ration-by-Schedule is expected to cost it."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
     """For the kernels. By default, all of this process's cores; under MPI, mostly one."""
 
@@ -70,8 +72,14 @@ _OWN_OPTIONS = {
     "subgradient": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
     "lshaped": (),
     "ef": (),
+    "rbs": (),
+    "collaborative": (),
 }
 """For each of our methods, the options that it reads beyond those that all of them do."""
+
+
+SINGLE_PLAN_METHODS = ("rbs", "collaborative", "provisional")
+"""These write their own plan, even if one that is already known costs less."""
 
 
 def unread_options(method: str, options: Options, is_network: bool) -> Iterator[str]:
@@ -81,6 +89,8 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
     """
     if method not in _OWN_OPTIONS:
         return
+    if method in SINGLE_PLAN_METHODS and options.start_from:
+        yield f"--method {method} ignores --start-from; it is read by --method wheel"
     for name in Options.model_fields:
         readers = [reader for reader, names in _OWN_OPTIONS.items() if name in names]
         if not readers or name not in options.model_fields_set or getattr(options, name) is None:

@@ -45,18 +45,27 @@ def test_a_day_that_goes_as_forecast(tmp_path):
     scheduled = 300 + 3 * 9000
     rationed = 100 + 250 + 2 * 2000
     best = 100 + 250 + (250 + 300) + 2000
-    assert costs(tmp_path, [4, 4, 4], ["08:00,09:00"] * 5) == (scheduled, rationed, *[best] * 3)
+    assert costs(tmp_path, [4, 4, 4], ["08:00,09:00"] * 5) == (
+        scheduled,
+        rationed,
+        *[best] * 3,
+        rationed,
+    )
 
 
 def test_a_rate_that_falls_after_the_flights_have_left(tmp_path):
     # Nobody expects it, so one flight holds and one diverts. Hindsight delays both.
     today = [12] * 9 + [4] * 15
-    assert costs(tmp_path, [12, 12, today], ["08:00,09:00"] * 3) == (*[300 + 9000] * 4, 100 + 250)
+    assert costs(tmp_path, [12, 12, today], ["08:00,09:00"] * 3) == (
+        *[300 + 9000] * 4,
+        100 + 250,
+        300 + 9000,
+    )
 
 
 def test_an_hour_s_slots_are_spread_as_in_an_import(tmp_path):
     # A rate of 6 gives 1, 2, 1 and 2 slots, so two flights at 09:00 hold and two at 09:45 do not.
-    assert costs(tmp_path, [6, 6, 6], ["03:00,09:00", "03:00,09:45"] * 2) == (300,) * 5
+    assert costs(tmp_path, [6, 6, 6], ["03:00,09:00", "03:00,09:45"] * 2) == (300,) * 6
 
 
 @pytest.mark.parametrize(("every", "paid"), [(240, 0), (300, 2000)])
@@ -64,7 +73,7 @@ def test_a_cancellation_is_undone_if_the_weather_clears_in_time(every, paid, tmp
     # At 04:00 the only like day stays shut. At 08:00 today is open, like the first day.
     days = [8, 0, 0, [0] * 8 + [8] * 16]
     found = costs(tmp_path, days, ["08:00,09:00"], every=every, members=1)
-    assert found == (0, paid, paid, paid, 0)
+    assert found == (0, paid, paid, paid, 0, paid)
 
 
 def test_a_flight_that_waits_and_is_then_cancelled_pays_for_both(tmp_path):
@@ -80,7 +89,7 @@ def test_a_revision_leaves_room_for_flights_that_are_holding(tmp_path):
     today = [8] * 9 + [4] * 15
     flights = ["08:00,09:00", "08:00,09:00", "09:15,09:20"]
     found = costs(tmp_path, [4, 4, 8, 8, today], flights, every=315, members=1)
-    assert found[:4] == (300 + 300, *[300 + 100] * 3)
+    assert (*found[:4], found[5]) == (300 + 300, *[300 + 100] * 4)
 
 
 @pytest.fixture(scope="module")

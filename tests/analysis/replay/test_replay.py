@@ -1,5 +1,6 @@
 """Which days are replayed, and which are taken from an earlier run."""
 
+import json
 from datetime import date
 
 import pytest
@@ -59,6 +60,12 @@ def test_a_day_is_kept_only_while_its_inputs_are_the_same(small, lived, tmp_path
     for change in ({"every": 60}, {"members": 1}, {"now": "05:00"}, {"policy": policy}):
         small(dates="2025-06-04", checkpoint=kept, **change)
     assert lived[4:] == [4] * 4
+
+
+def test_days_that_an_earlier_release_kept_are_replayed_afresh(small, lived, tmp_path):
+    (tmp_path / "kept.json").write_text(json.dumps({"0" * 64: [1, 2, 3, 4, 5]}))
+    small(checkpoint=tmp_path / "kept.json")
+    assert lived == [4, 5, 6]
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(small, tmp_path):

@@ -9,7 +9,7 @@ from tfm_sppy.analysis.replay.savings import saving_against
 
 
 def saving(saved):
-    days = [DayCosts(date(2025, 6, 1), 1, 0, 100 + amount, 0, 100, 0) for amount in saved]
+    days = [DayCosts(date(2025, 6, 1), 1, 0, 100 + amount, 0, 100, 0, 0) for amount in saved]
     return saving_against("ration_by_schedule", days)
 
 

@@ -1,18 +1,23 @@
 """The stochastic plan beside today's practice, all priced on the same forecast."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from tfm_sppy.analysis.comparison import baselines
 from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see, wait_and_see_bound
+from tfm_sppy.analysis.fairness import with_fair_limits
 from tfm_sppy.errors import SolverError
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Program, program_of
+from tfm_sppy.methods.practice.collaborative import collaborative
+from tfm_sppy.methods.practice.fleet import flyable
+from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.plan import Plan, as_decisions
+from tfm_sppy.problem.links import broken_links
+from tfm_sppy.problem.plan import Plan, as_decisions, as_plans
 from tfm_sppy.problem.result import Result, Status, relative_gap
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options, available_cores, check_options
@@ -22,8 +27,11 @@ SAMPLED_TIME_LIMIT = 60.0
 NETWORK_GAP, NETWORK_TIME_LIMIT = 0.01, 300.0
 """The defaults for a network, on which it may never close either."""
 
-_SOLVE_SHARE, _STEP_SHARE = 0.4, 0.1
-"""Of the time limit: for the stochastic solve, and for each of the six other steps."""
+RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast")
+"""The ways of planning that have no more to go on than the stochastic plan."""
+
+_SOLVE_SHARE, _STEP_SHARE = 0.4, 0.6 / 7
+"""Of the time limit: for the stochastic solve, and for each of the seven other steps."""
 _ROUNDING = 1e-6
 _RISK = (1 - CONFIDENCE) / 2
 
@@ -40,11 +48,12 @@ class Priced(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    """Four plans' expected costs, and the cost with perfect information."""
+    """Five plans' expected costs, and the cost with perfect information."""
 
     stochastic: Priced
     as_scheduled: Priced
     ration_by_schedule: Priced
+    collaborative: Priced = field(kw_only=True)
     mean_forecast: Priced
     wait_and_see: Priced
     gap: float
@@ -56,6 +65,19 @@ class Comparison:
     unfinished: tuple[str, ...] = ()
     """Those of `mean_forecast` and `stochastic` whose solve stopped short of its gap. If there are
     any, `vss` is only the difference between the plans at hand."""
+    limited: bool = False
+    """Whether the instance has limits. `wait_and_see` need not obey them, so is a lower limit."""
+    broken_limits: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    """For each rival that breaks a limit, which ones and by how much."""
+
+    @property
+    def strongest_rival(self) -> str:
+        """The key of the cheapest plan other than the stochastic one that obeys the limits."""
+        ranks = {
+            key: (key in self.broken_limits, key in self.unfinished, getattr(self, key).cost)
+            for key in RIVALS
+        }
+        return min(ranks, key=ranks.__getitem__)
 
     @property
     def vss(self) -> float:
@@ -74,9 +96,28 @@ def compare(
     gap: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    fair: bool = False,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Comparison:
-    """Solve the instance, and price the plan and its rivals. `progress` hears each step's name."""
+    """Solve the instance, and price the plan and its rivals on the same forecast.
+
+    Args:
+        instance: The flights and the forecast.
+        gap: Where the stochastic solve stops. The default depends on the instance.
+        time_limit: The seconds for all the steps together.
+        seed: For any samples of the weather.
+        fair: Whether to limit each carrier's planned cost, as `solve` does with this option.
+        progress: Called with each step's name, and with any warning.
+
+    Returns:
+        Each plan's expected cost, and the cost with perfect information.
+
+    Raises:
+        InputError: An option is wrong, or the instance is too large.
+        SolverError: A solve failed, or its bounds crossed.
+    """
+    if fair:
+        instance = with_fair_limits(instance, lambda warning: progress(f"warning: {warning}"))
     program = program_of(instance)
     enumerable = Pricer(program, Deadline()).enumerable
     if instance.is_network:
@@ -99,17 +140,26 @@ def compare(
         baselines.under_mean_forecast(instance),
         Options(gap=gap if instance.is_network else 0, time_limit=step_limit),
     )
-    plans = (
-        baselines.as_scheduled(instance),
-        baselines.ration_by_schedule(instance),
-        for_the_mean.plans,
-    )
+    by_rule = {
+        "as_scheduled": flyable(instance, [flight.scheduled for flight in instance.flights]),
+        "ration_by_schedule": ration_by_schedule(instance),
+        "collaborative": collaborative(instance),
+    }
+    plans = {key: as_plans(instance.flights, {(): made}) for key, made in by_rule.items()}
+    plans["mean_forecast"] = for_the_mean.plans
+    broken = {
+        key: tuple(limits)
+        for key, plan in plans.items()
+        if (limits := broken_links(instance, as_decisions(instance, plan)))
+    }
     price = partial(_price, instance, program, gap=gap, limit=step_limit, seed=seed)
     # A network's result already shows the best holding that is known for its plan.
-    own = Priced(result.upper_bound) if instance.is_network else price(result.plans)
-    prices = [own, *map(price, plans)]
+    stochastic = Priced(result.upper_bound) if instance.is_network else price(result.plans)
+    rivals = {key: price(plan) for key, plan in plans.items()}
+    prices = [stochastic, *rivals.values()]
     # A solve that stopped short may trail a rival, whose plan is then the best one known.
-    best = min(prices, key=lambda priced: priced.cost)
+    allowed = (priced for key, priced in rivals.items() if key not in broken)
+    best = min((stochastic, *allowed), key=lambda priced: priced.cost)
     progress("Solving with perfect information")
     if instance.is_network:
         bound = wait_and_see_bound(instance, _tenth(gap), max(deadline.remaining, step_limit or 0))
@@ -132,14 +182,14 @@ def compare(
     statistical = result.confidence or any(p.margin is not None for p in (*prices, foresight))
     return Comparison(
         stochastic=best,
-        as_scheduled=prices[1],
-        ration_by_schedule=prices[2],
-        mean_forecast=prices[3],
+        **rivals,
         wait_and_see=foresight,
         gap=relative_gap(min(lower, upper), upper),
         confidence=CONFIDENCE if statistical else None,
         network=instance.is_network,
         unfinished=tuple(unfinished),
+        limited=bool(instance.limits),
+        broken_limits=broken,
     )
 
 

@@ -12,6 +12,8 @@ from tfm_sppy.analysis.replay.planners import Routine
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.text import read_text, write_text
 
+_DIGEST_LENGTH = 64
+
 
 class FinishedDays:
     """Each is filed under a digest of all that its costs depend on, so none is wrongly reused."""
@@ -46,6 +48,7 @@ def _read(path: Path) -> dict[str, list[float]]:
     text = read_text(path)
     with suppress(ValueError, TypeError, AttributeError):
         days = {digest: list(map(float, costs)) for digest, costs in json.loads(text).items()}
-        if all(len(costs) == len(WAYS) for costs in days.values()):
-            return days
+        if all(len(digest) == _DIGEST_LENGTH for digest in days):
+            # An earlier release kept fewer ways of planning, so its days are replayed afresh.
+            return {digest: costs for digest, costs in days.items() if len(costs) == len(WAYS)}
     raise InputError(f"{path}: it is not a replay's record of finished days; move it away")

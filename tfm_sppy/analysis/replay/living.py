@@ -14,6 +14,7 @@ from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import as_plans
+from tfm_sppy.problem.revision import OriginalFlight, Revision
 from tfm_sppy.weather.chain import of_weather
 
 
@@ -27,6 +28,7 @@ class DayCosts(NamedTuple):
     mean_forecast: float
     stochastic: float
     hindsight: float
+    collaborative: float
 
 
 WAYS = DayCosts._fields[2:]
@@ -70,7 +72,9 @@ def revisions(
         holding = still_holding(day.flights, standing.decisions, day.real_slots(past), past)
         plans = as_plans(day.flights, {(): standing.decisions})
         left = remainder(whole, plans, period, holding=holding, reopen_cancellations=True).flights
-        instance = Instance.model_construct(flights=tuple(left), forecast=forecast(period))
+        instance = Instance.model_construct(
+            flights=tuple(left), forecast=forecast(period), revision=_original_schedule(day, period)
+        )
         fresh = zip(left, planner(instance, routine), strict=True)
         changes = {flight.id: trip for flight, trip in fresh if not flight.airborne}
         standing = _amended(standing, day.flights, changes, period)
@@ -85,6 +89,17 @@ def bill(day: PastDay, standing: Standing) -> float:
 
 def _scheduled(day: PastDay) -> Standing:
     return Standing([flight.scheduled for flight in day.flights])
+
+
+def _original_schedule(day: PastDay, period: int) -> Revision:
+    """Return all of a revision that the planners read: when the overdue flights were first due."""
+    shift = period - 1
+    overdue = (
+        OriginalFlight(id=f.id, departure=f.departure - shift, arrival=f.arrival - shift)
+        for f in day.flights
+        if f.departure < period
+    )
+    return Revision.model_construct(source="", plan_in_force=(), original_schedule=tuple(overdue))
 
 
 def _certain(day: PastDay, periods: range) -> Ensemble:

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from tfm_sppy.analysis.comparison.baselines import expected_slots, rationed
 from tfm_sppy.analysis.replay.quick_solve import plan_for_ensemble, plan_for_slots
+from tfm_sppy.methods.practice import collaborative as programme
+from tfm_sppy.methods.practice.expected_slots import expected_slots
+from tfm_sppy.methods.practice.rationing import rationed
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.weather.like_days import MEMBERS, TUNED, Likeness
@@ -34,11 +36,11 @@ def ration_by_schedule(instance: Instance, routine: Routine) -> Sequence[Decisio
 
     That order is the instance's, so a flight that has been waiting keeps its place.
     """
-    trips = rationed(instance, sorted(instance.flights, key=_turn))
-    return [
-        trips.get(flight.id, None if flight.allows(None) else flight.scheduled)
-        for flight in instance.flights
-    ]
+    return rationed(instance, sorted(instance.flights, key=_turn), cancel_unplaced=True)
+
+
+def collaborative(instance: Instance, routine: Routine) -> Sequence[Decision]:
+    return programme.collaborative(instance)
 
 
 def mean_forecast(instance: Instance, routine: Routine) -> Sequence[Decision]:
@@ -52,7 +54,8 @@ def stochastic(instance: Instance, routine: Routine) -> Sequence[Decision]:
 
 
 PLANNERS: dict[str, Planner] = {
-    planner.__name__: planner for planner in (ration_by_schedule, mean_forecast, stochastic)
+    planner.__name__: planner
+    for planner in (ration_by_schedule, collaborative, mean_forecast, stochastic)
 }
 
 

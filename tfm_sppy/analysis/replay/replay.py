@@ -8,11 +8,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from tfm_sppy.analysis.comparison.rivals import RIVALS
 from tfm_sppy.analysis.replay.finished_days import FinishedDays
 from tfm_sppy.analysis.replay.inputs import Dates, chosen_dates, read_days
 from tfm_sppy.analysis.replay.living import WAYS, DayCosts
 from tfm_sppy.analysis.replay.planners import Routine
-from tfm_sppy.analysis.replay.savings import RIVALS, Saving, saving_against
+from tfm_sppy.analysis.replay.savings import Saving, saving_against
 from tfm_sppy.analysis.replay.workers import live_each
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
@@ -47,6 +48,11 @@ class Replay:
     def savings(self) -> dict[str, Saving]:
         """The stochastic plan's, against each way of planning that had no more to go on."""
         return {rival: saving_against(rival, self.days) for rival in RIVALS}
+
+    @property
+    def strongest_rival(self) -> str:
+        """The key in `savings` of the way of planning whose mean day cost least."""
+        return min(RIVALS, key=self.mean_costs.__getitem__)
 
     def rows(self) -> list[dict[str, Any]]:
         """Those of `replay.csv`, ready for `pandas.DataFrame`."""

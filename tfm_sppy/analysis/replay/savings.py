@@ -9,7 +9,6 @@ import numpy as np
 from tfm_sppy.analysis.replay.living import DayCosts
 from tfm_sppy.arrays import Floats
 
-RIVALS = ("as_scheduled", "ration_by_schedule", "mean_forecast")
 CONFIDENCE = 0.95
 FEWEST_DAYS = 10
 """With fewer, resampling says too little to give an interval."""
@@ -25,6 +24,11 @@ class Saving(NamedTuple):
     """For the mean, with 95% confidence."""
     days_won: int
     days_lost: int
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the interval includes no saving at all."""
+        return self.interval is not None and self.interval[0] <= 0 <= self.interval[1]
 
 
 def saving_against(rival: str, days: Sequence[DayCosts]) -> Saving:

@@ -17,7 +17,7 @@ from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap
 from tfm_sppy.problem.revision import carried_over, plans_in_force
 from tfm_sppy.runtime.launch import Job
 from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Progress, closes
-from tfm_sppy.runtime.options import Options
+from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
 IN_FORCE = "plan in force"
 """The source of its cost in a result's history."""
@@ -72,7 +72,7 @@ def replan(
         SolverError: The method's lower bound is above the cost of the plan in force.
     """
     solver = find_method(method)
-    if instance.revision is None:
+    if instance.revision is None or method in SINGLE_PLAN_METHODS:
         return solver(instance, options, progress)
     gap = options.gap_for(method)
     # Pricing depends on the clock, and every rank must come to the same decisions.

@@ -14,7 +14,8 @@ from tfm_sppy.report.figures import canvas
 
 _LOOKS = {
     "as_scheduled": (canvas.GREY, "-"),
-    "ration_by_schedule": (canvas.RED, "-"),
+    "ration_by_schedule": (canvas.RED, ":"),
+    "collaborative": (canvas.RED, "-"),
     "mean_forecast": (canvas.ORANGE, "-"),
     "stochastic": (canvas.BLUE, "-"),
     "hindsight": (canvas.GREEN, "--"),
@@ -35,14 +36,14 @@ def draw_running_totals(days: Sequence[DayCosts], titles: Mapping[str, str]) -> 
     return figure
 
 
-def draw_daily_savings(days: Sequence[DayCosts]) -> Figure:
+def draw_daily_savings(days: Sequence[DayCosts], rival: str, name: str) -> Figure:
     figure, axes = canvas.new_chart(canvas.WIDE, 3.2, left=1.0, right=0.4)
-    saved = [day.ration_by_schedule - day.stochastic for day in days]
+    saved = [getattr(day, rival) - day.stochastic for day in days]
     axes.bar(range(len(days)), saved, color=[canvas.RED if s < 0 else canvas.BLUE for s in saved])
     axes.axhline(0, color=canvas.GREY, linewidth=0.6)
     _finish(axes, [day.date for day in days], "Saving")
-    keys = (canvas.BLUE, "Cheaper than Ration-by-Schedule"), (canvas.RED, "Dearer")
-    canvas.add_legend(axes, [(Patch(color=colour), name) for colour, name in keys])
+    keys = (canvas.BLUE, f"Cheaper than {name}"), (canvas.RED, "Dearer")
+    canvas.add_legend(axes, [(Patch(color=colour), label) for colour, label in keys])
     return figure
 
 

@@ -1,0 +1,209 @@
+"""Ration-by-Schedule as it is really run, with the carriers' swaps and cancellations.
+
+In a ground delay programme a slot belongs to the carrier, not to the flight. Each carrier puts its
+flights into its slots as suits it, and the slots that its cancellations leave empty go to later
+flights, which is called compression.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tfm_sppy.arrays import Ints, first_equal
+from tfm_sppy.methods.practice.expected_slots import SECTOR
+from tfm_sppy.methods.practice.fleet import Fleet
+from tfm_sppy.methods.practice.rationing import FreeSlots, due
+from tfm_sppy.methods.subgradient.arcs import arcs_of, empty_assignment
+from tfm_sppy.methods.subgradient.assignment import assign_each_scenario
+from tfm_sppy.problem.choices import CANCELLED, FlightTable
+from tfm_sppy.problem.flight import AnyTrip, Decision, Flight, ReroutedTrip
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.revision import original_flights
+from tfm_sppy.recourse.sector.groups import Group, Groups
+
+
+@dataclass(frozen=True)
+class CollaborativeParams:
+    """Settings of the simulated programme.
+
+    Attributes:
+        cancel_fraction: The share of the wanted cancellations that takes effect in each round. If
+            all did at once, the carriers would cancel against a queue that is about to shorten.
+        tie_break: The most that is added to a choice's cost, as a share of the least cost, so that
+            flights that are alike keep their order.
+    """
+
+    cancel_fraction: float = 0.1
+    tie_break: float = 1e-6
+
+
+def collaborative(
+    instance: Instance, params: CollaborativeParams = CollaborativeParams()
+) -> list[Decision]:
+    """Ration the expected slots by the original schedule, and let the carriers respond.
+
+    Args:
+        instance: A sector or a network. In a network there are no swaps.
+        params: The settings.
+
+    Returns:
+        Each flight's decision. One that may not be cancelled and has no slot flies as scheduled.
+    """
+    originals, free = original_flights(instance), FreeSlots(instance)
+
+    def originally_due(flight: Flight) -> tuple[int, int, int]:
+        return due(flight, flight.arrival - originals.get(flight.id, flight).arrival)
+
+    exempt = filter(_is_exempt, instance.flights)
+    for flight in sorted(exempt, key=lambda flight: (not flight.airborne, *due(flight))):
+        free.take_by_holding(flight, flight.scheduled)
+    queue = sorted(instance.flights, key=originally_due)
+    if instance.is_network:
+        fleet = Fleet(instance, lambda flight, trip: not (trip and flight.speed_change(trip)))
+        decided = {
+            flight.id: fleet.decide(flight, _take_cheapest(flight, free, fleet))
+            for flight in fleet.in_order(queue)
+        }
+    else:
+        queue = [flight for flight in queue if not _is_exempt(flight)]
+        decisions = _swap_and_compress(queue, free.left[SECTOR], params)
+        decided = {flight.id: decision for flight, decision in zip(queue, decisions, strict=True)}
+    return [decided.get(flight.id, flight.scheduled) for flight in instance.flights]
+
+
+def _is_exempt(flight: Flight) -> bool:
+    """Say whether a programme can ask nothing of the flight, as when it is in the air."""
+    return not (flight.ground_costs or flight.reroutes or flight.allows(None))
+
+
+def _take_cheapest(flight: Flight, free: FreeSlots, fleet: Fleet) -> Decision:
+    """Choose among the flight's routes, each at its first free slots, and its cancellation."""
+    if _is_exempt(flight):
+        return fleet.without_slot(flight)
+    leaves = flight.departure
+    routes: list[AnyTrip] = [flight.scheduled]
+    routes += [ReroutedTrip(leaves, leaves + way.enroute, way.name) for way in flight.reroutes]
+    trips = (free.first_trip(flight, trip, fleet) for trip in routes)
+    options: list[Decision] = [*filter(None, trips)]
+    if flight.allows(None) and fleet.is_open(flight, None):
+        options.append(None)
+    if not options:
+        return fleet.without_slot(flight)
+    if cheapest := min(options, key=lambda option: fleet.cost(flight, option)):
+        free.take(flight, cheapest)
+    return cheapest
+
+
+def _swap_and_compress(
+    flights: Sequence[Flight], capacity: Mapping[int, int], params: CollaborativeParams
+) -> list[Decision]:
+    """Run a sector's programme for flights that are in order of their original schedule."""
+    if not flights:
+        return []
+    carriers = _Carriers(flights, params.tie_break)
+    slots = _first_free({i: flight.arrival for i, flight in enumerate(flights)}, capacity)
+    while True:
+        slots, wanted = carriers.swap(slots)
+        for i in wanted[: math.ceil(params.cancel_fraction * len(wanted))]:
+            carriers.cancel(i)
+            del slots[i]
+        # In order of their slots, no flight can get a later one than it had.
+        in_order = sorted(slots, key=lambda i: (slots[i], i))
+        compressed = _first_free({i: min(flights[i].arrival, slots[i]) for i in in_order}, capacity)
+        if not wanted and compressed == slots:
+            return carriers.decisions()
+        slots = compressed
+
+
+def _first_free(earliest: Mapping[int, int], capacity: Mapping[int, int]) -> dict[int, int]:
+    """Give each flight in turn the first free slot from its earliest period on, however late.
+
+    The period after the last is in no flight's reach, and stands for all the later ones.
+    """
+    left, slots = dict(capacity), {}
+    first_open: dict[int, int] = {}
+    for flight, start in earliest.items():
+        period = first_open.get(start, start)
+        while left.get(period) == 0:
+            period += 1
+        slots[flight] = first_open[start] = period
+        if period in left:
+            left[period] -= 1
+    return slots
+
+
+class _Carriers:
+    """Every carrier's cheapest use of its own slots, as one assignment problem.
+
+    A cell of that problem is a carrier in a period, and its capacity is the slots that the carrier
+    holds then. Flights are known by their places in the queue, and slots by their periods.
+    """
+
+    def __init__(self, flights: Sequence[Flight], tie_break: float) -> None:
+        self._table = table = FlightTable(flights)
+        self._choices = choices = table.every_choice()
+        self._first_choice = np.searchsorted(choices.flight, np.arange(len(flights) + 1))
+        self._carrier = first_equal(f.carrier or i for i, f in enumerate(flights)).tolist()
+        self._arrivals = table.arrivals(choices)
+        self._cells: dict[tuple[int, int], int] = {}
+        cell_of = [
+            self._cells.setdefault((self._carrier[i], at), len(self._cells)) if flown else CANCELLED
+            for i, at, flown in zip(
+                choices.flight.tolist(), self._arrivals.tolist(), choices.flown, strict=True
+            )
+        ]
+        costs = table.costs(choices)
+        lateness = choices.delay + choices.speed_change
+        lateness = np.where(choices.flown, lateness, lateness.max() + 1) - lateness.min()
+        seniority = 1 - choices.flight / len(flights)
+        unit = tie_break * costs.min(where=costs > 0, initial=costs.max() or 1)
+        costs = costs + unit * seniority * lateness / max(lateness.max(), 1)
+        # Flying with no slot costs more than any plan, so it is only ever a last resort.
+        no_slot = 2 * float(np.maximum.reduceat(costs, self._first_choice[:-1]).sum()) + unit
+        cells = range(len(self._cells))
+        graph = Groups((Group(cell, (), no_slot) for cell in cells), cells).graph
+        self._arcs = arcs_of(graph, choices.flight, np.array(cell_of))
+        self._state = empty_assignment(self._arcs, costs)
+
+    def swap(self, slots: Mapping[int, int]) -> tuple[dict[int, int], list[int]]:
+        """Return the slots after the swaps, and the flights that their carriers want to cancel.
+
+        A flight that is given no slot keeps one that its carrier has to spare, the earliest first.
+        """
+        spare = Counter((self._carrier[i], period) for i, period in slots.items())
+        capacity = np.array([[spare[cell] for cell in self._cells]], np.int64)
+        assign_each_scenario(self._arcs, self._state, capacity, np.zeros(1, np.int64), np.empty(1))
+        chosen, placed = self._chosen()
+        arrivals, flown = self._arrivals[chosen].tolist(), self._choices.flown[chosen]
+        swapped = {i: arrivals[i] for i in slots if placed[i]}
+        spare.subtract((self._carrier[i], period) for i, period in swapped.items())
+        latest_first = defaultdict(list)
+        for carrier, period in sorted(spare.elements(), reverse=True):
+            latest_first[carrier].append(period)
+        unplaced = sorted(slots.keys() - swapped.keys())
+        swapped |= {i: latest_first[self._carrier[i]].pop() for i in unplaced}
+        return swapped, [i for i in unplaced if not flown[i]]
+
+    def cancel(self, flight: int) -> None:
+        """Close the flight's trips for good. Its last choice is its cancellation."""
+        trips = slice(self._first_choice[flight], self._first_choice[flight + 1] - 1)
+        self._state.choice_cost[trips] = np.inf
+
+    def decisions(self) -> list[Decision]:
+        """Return what the flights do after the latest swaps."""
+        chosen, placed = self._chosen()
+        decisions = self._table.decisions(self._choices.at(chosen))
+        return [
+            decision if has_slot or decision is None else flight.scheduled
+            for flight, decision, has_slot in zip(
+                self._table.flights, decisions, placed, strict=True
+            )
+        ]
+
+    def _chosen(self) -> tuple[Ints, np.ndarray]:
+        """Return each flight's choice, and whether it has a slot."""
+        arcs = self._state.taken
+        return self._state.choice[arcs], self._arcs.slot[arcs] < len(self._cells)

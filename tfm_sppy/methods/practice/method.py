@@ -1,0 +1,23 @@
+"""`--method rbs` and `--method collaborative`: today's practice as ordinary results."""
+
+from tfm_sppy.methods.practice.collaborative import collaborative
+from tfm_sppy.methods.practice.rationing import ration_by_schedule
+from tfm_sppy.methods.single_plan import solve_with
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.options import Options
+
+
+def solve_rbs(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    """Price plain Ration-by-Schedule."""
+    return solve_with("rbs", lambda _: ration_by_schedule(instance), instance, options, progress)
+
+
+def solve_collaborative(
+    instance: Instance, options: Options, progress: Progress | None = None
+) -> Result:
+    """Price Ration-by-Schedule with the carriers' swaps and cancellations."""
+    return solve_with(
+        "collaborative", lambda _: collaborative(instance), instance, options, progress
+    )

@@ -1,0 +1,51 @@
+"""Price the one plan that a rule or a heuristic makes, and write it up as a result."""
+
+from collections.abc import Callable, Sequence
+
+from tfm_sppy.errors import InputError
+from tfm_sppy.methods.run import Run, begin
+from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
+from tfm_sppy.problem.flight import Decision
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.runtime.deadline import INTERRUPT
+from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.options import Options
+
+
+def solve_with(
+    method: str,
+    planner: Callable[[Run], Sequence[Decision]],
+    instance: Instance,
+    options: Options,
+    progress: Progress | None,
+) -> Result:
+    """Report a planner's plan, however dear it is, with its expected cost and no lower bound.
+
+    Args:
+        method: The name that the result and any message give.
+        planner: Decides each flight once, for every branch of the forecast.
+        instance: The problem.
+        options: Those that concern pricing are read.
+        progress: Called with the result as soon as there is one.
+
+    Returns:
+        A result whose upper bound is the plan's cost if it is never revised.
+
+    Raises:
+        InputError: The plan breaks a row that links flights.
+    """
+    run = begin(method, instance, options.model_copy(update={"start_from": None}), progress, None)
+    plan = dict.fromkeys((leaf.branch for leaf in run.program.leaves), planner(run))
+    if row := run.program.broken_row(plan):
+        raise InputError(
+            f"--method {method} cannot obey {row}, which its plan breaks; "
+            "use the default, --method wheel"
+        )
+    pricer, sampled = run.with_grace(), not (run.ledger.needs_proof or instance.is_network)
+    # A rough proved limit will do until the sample has been priced.
+    price = pricer.price(pricer.arrivals(plan), 1.0 if sampled else options.gap)
+    run.ledger.record(method, pricer.upper_bound(plan, price))
+    if sampled and not (price.exact or run.deadline.passed):
+        run.ledger.record(method, sampled_upper_bound(run.pricer, plan, options.seed))
+    return run.ledger.result(Status.INTERRUPTED if INTERRUPT.is_set() else Status.HEURISTIC)
