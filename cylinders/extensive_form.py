@@ -6,6 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+import cylinders.adapters  # noqa: F401 (it must be the first to import mpi-sppy)
+
+# isort: split
 from mpisppy.utils.sputils import create_EF
 
 from cylinders.pyomo_highs import Outcome, solve_model

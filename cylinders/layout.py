@@ -53,17 +53,26 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
             f"use 1 rank, or {len(spokes) + 1} or more"
         )
     spare = max(spare, 0)
-    # On plans, the bound is as much work as the hub. On shares it is little, and rolling is much.
-    for_lagrangian = spare // (7 if on_shares else 2) if "lagrangian" in spokes else 0
-    spare -= for_lagrangian
-    for_rolling = (spare + 1) // 2 if on_shares and "rolling" in spokes else 0
-    return Layout(spokes, 1 + spare - for_rolling, 1 + for_lagrangian, 1 + for_rolling)
+    if shares_prices(network, options):  # The spokes do most of the work.
+        for_lagrangian = spare * 2 // 5
+        for_rolling = (spare + 1) // 2
+    elif on_shares:  # A bound from the hub's weights is little work, and diving is much.
+        for_lagrangian = spare // 7
+        for_rolling = (spare - for_lagrangian + 1) // 2
+    else:  # A bound is as much work as the hub's own.
+        for_lagrangian, for_rolling = spare // 2, 0
+    for_lagrangian *= "lagrangian" in spokes
+    for_rolling *= "rolling" in spokes
+    for_hub = spare - for_lagrangian - for_rolling
+    return Layout(spokes, 1 + for_hub, 1 + for_lagrangian, 1 + for_rolling)
 
 
-def lshaped_stands_by(program: Program, options: Options, ranks: int) -> bool:
-    """With no rank for its spoke, the L-shaped method takes over, unless the user chose a setup."""
-    chosen = options.spokes or options.bundles or options.max_iterations is not None
-    return not (chosen or program.is_network or "lshaped" in lay_out(ranks, options).spokes)
+def shares_prices(network: bool, options: Options) -> bool:
+    """Say whether the Lagrangian spoke climbs the joint dual, and shares its prices with the rest.
+
+    Those who choose the bundles want to study progressive hedging, so they get no such help.
+    """
+    return network and not options.bundles and "lagrangian" in (options.spokes or ["lagrangian"])
 
 
 def hedges_on_shares(program: Program, asked: int | str | None) -> bool:
@@ -80,7 +89,7 @@ def bundle_counts(program: Program, layout: Layout, asked: int | str | None) -> 
     """The bundles at each leaf: as asked, or one for each rank if the forecast is large enough."""
     if asked == "none":
         return [leaf.weather.scenario_count for leaf in program.leaves]
-    wanted = asked if isinstance(asked, int) else max(layout.hub_ranks, layout.rolling_ranks, 2)
+    wanted = asked if isinstance(asked, int) else max(*layout[1:], 2)
     each = math.ceil(wanted / len(program.leaves))
     if asked or program.is_network:
         return [each] * len(program.leaves)

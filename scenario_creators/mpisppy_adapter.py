@@ -1,10 +1,16 @@
 """The private names by which mpi-sppy finds a model's probability and its nodes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 
 def declare(model: Any, probability: float, nodes: list[Any]) -> None:
     model._mpisppy_probability, model._mpisppy_node_list = probability, nodes
+
+
+def set_nonants(node: Any, variables: Sequence[Any]) -> None:
+    """Give a node its variables without looking at each of them, as its constructor would."""
+    node.nonant_vardata_list = variables
 
 
 def nonants(model: Any) -> list[Any]:

@@ -39,12 +39,9 @@ class Bundles:
 
     def joint_program(self) -> Program:
         """The whole program, with the bundles as its leaves."""
-        program = self.tree.program
-        parts = zip(self.tree.leaf_of, self.tree.probabilities, self.weathers, strict=True)
-        leaves = [
-            program.leaves[e]._replace(probability=p, weather=weather) for e, p, weather in parts
-        ]
-        return replace(program, leaves=leaves)
+        program = self.tree.as_program()
+        parts = zip(program.leaves, self.weathers, strict=True)
+        return program.under([leaf._replace(weather=weather) for leaf, weather in parts])
 
     def create(self, name: str) -> Any:
         """The scenario creator. The model starts without cuts; `add_cuts` brings them."""

@@ -6,18 +6,31 @@ shallow branches are padded with empty nodes and the branches that can come true
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from mpisppy.scenario_tree import ScenarioNode
-from pyomo.environ import ConcreteModel, Objective, Var
+from pyomo.environ import ConcreteModel, Objective, RangeSet, Var
 
-from scenario_creators.mpisppy_adapter import declare, nonants
+from scenario_creators.mpisppy_adapter import declare, nonants, set_nonants
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
+
+
+class _Selection(Sequence[Any]):
+    """Some of an indexed variable's members, in a given order."""
+
+    def __init__(self, variable: Any, indexes: Ints) -> None:
+        self._variable, self._indexes = variable, indexes
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._variable[int(self._indexes[position])]
+
+    def __len__(self) -> int:
+        return len(self._indexes)
 
 
 class NodeTree:
@@ -58,6 +71,13 @@ class NodeTree:
         leaf = int(self.leaf_of[self.number(name)])
         return leaf, self.number(name) - self._first[leaf]
 
+    def as_program(self) -> Program:
+        """Return the program with a leaf for each subproblem, which keeps its own leaf's weather."""
+        parts = zip(self.leaf_of.tolist(), self.probabilities.tolist(), strict=True)
+        return self.program.under(
+            [self.program.leaves[e]._replace(probability=p) for e, p in parts]
+        )
+
     @cached_property
     def column_probabilities(self) -> Floats:
         nodes = self.program.nodes
@@ -76,27 +96,44 @@ class NodeTree:
         variables = nonants(model)
         return [variables[i] for i in self._nonant_position[self.locate(model.name)[0]].tolist()]
 
-    def attach(self, model: Any, taken: Sequence[Any], costed: bool = True) -> Any:
+    def attach(self, model: Any, taken: Sequence[Any]) -> Any:
         """Tell mpi-sppy the model's probability and its nonanticipative variables."""
-        leaf, _ = self.locate(model.name)
-        path, nodes, costs = self._paths[leaf], [], self.program.first_stage.costs.tolist()
-        for stage, (parent, node) in enumerate(zip([None, *path], path, strict=False)):
-            due = np.flatnonzero(self._stages[leaf] == stage).tolist()
-            cost = sum(costs[c] * taken[c] for c in due) if costed else 0
-            chance = self._chance[node] / self._chance[parent] if parent else 1.0
-            variables = [taken[c] for c in due]
-            nodes.append(
-                ScenarioNode(node, chance, stage + 1, cost, variables, model, parent_name=parent)
-            )
+        costs = self.program.first_stage.costs.tolist()
+        nodes = []
+        for node, choices in self._nodes_of(model):
+            variables = [taken[c] for c in choices.tolist()]
+            cost = sum(costs[c] * taken[c] for c in choices.tolist())
+            nodes.append(node(cost_expression=cost, nonant_list=variables))
         declare(model, float(self.probabilities[self.number(model.name)]), nodes)
         return model
 
     def bare_model(self, name: str) -> Any:
-        """A scenario creator for subproblems solved outside Pyomo: just the nonants' shares."""
+        """Create a model for a subproblem that is solved outside Pyomo.
+
+        It has only a share of each choice, and Pyomo makes each variable when it is first used.
+        """
         model = ConcreteModel(name)
-        model.share = Var(range(len(self.program.first_stage)), bounds=(0, 1))
+        model.share = Var(
+            RangeSet(0, len(self.program.first_stage) - 1), bounds=(0, 1), dense=False
+        )
         model.cost = Objective(expr=0)
-        return self.attach(model, list(model.share.values()), costed=False)
+        nodes = []
+        for node, choices in self._nodes_of(model):
+            nodes.append(node(cost_expression=0, nonant_list=[]))
+            set_nonants(nodes[-1], _Selection(model.share, choices))
+        declare(model, float(self.probabilities[self.number(name)]), nodes)
+        return model
+
+    def _nodes_of(self, model: Any) -> Iterator[tuple[Callable[..., Any], Ints]]:
+        """Yield a constructor for each of a model's nodes, with the choices that are due there."""
+        leaf, _ = self.locate(model.name)
+        path = self._paths[leaf]
+        for stage, (parent, name) in enumerate(zip([None, *path], path, strict=False)):
+            chance = self._chance[name] / self._chance[parent] if parent else 1.0
+            node = partial(
+                ScenarioNode, name, chance, stage + 1, scen_model=model, parent_name=parent
+            )
+            yield node, np.flatnonzero(self._stages[leaf] == stage)
 
     def _node_paths(self) -> list[list[str]]:
         depth = max(len(leaf.branch) for leaf in self.program.leaves)

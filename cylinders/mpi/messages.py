@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error, wait_for
+from tfm_sppy.methods.hedging.joint_ascent import BoundAtPrices
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.deadline import INTERRUPT
@@ -43,7 +44,12 @@ class Bulletin(NamedTuple):
     prices: Prices | None
     settled: bool
     """Whether the lower bound has all but stopped rising."""
+    lower: float
+    """The best lower bound so far."""
     last: bool = False
+
+
+Message = Report | Idle | BoundAtPrices
 
 
 class Messenger:
@@ -55,15 +61,19 @@ class Messenger:
         self.idle_after: dict[str, float] = {}
         self.bulletin: Bulletin | None = None
         """The hub's latest. Rank 0's listener passes it on."""
+        self.joint: BoundAtPrices | None = None
+        """The Lagrangian spoke's latest prices, which are passed on too."""
 
-    def send(self, message: Report | Idle) -> None:
+    def send(self, message: Message) -> None:
         with self._lock:
             if isinstance(message, Idle):
                 self.idle_after[message.source] = message.iteration
-                return
-            self._run.ledger.record(*message)
-            if self._run.ledger.gap_reached:
-                self._run.deadline.expire()
+            elif isinstance(message, BoundAtPrices):
+                self.joint = message
+            else:
+                self._run.ledger.record(*message)
+                if self._run.ledger.gap_reached:
+                    self._run.deadline.expire()
 
 
 class RankMessenger(Messenger):
@@ -77,7 +87,7 @@ class RankMessenger(Messenger):
         self._listener = threading.Thread(target=abort_all_on_error(comm)(listen), daemon=True)
         self._listener.start()
 
-    def send(self, message: Report | Idle) -> None:
+    def send(self, message: Message) -> None:
         if self._comm.rank == 0:
             super().send(message)
         else:
@@ -93,10 +103,14 @@ class RankMessenger(Messenger):
 
     def _collect(self) -> None:
         working, stop_sent, published = self._comm.size - 1, False, None
+        shared = None
         while working or not stop_sent:
             if not stop_sent and self.bulletin is not published:
                 published = self.bulletin
                 self._tell_others(published)
+            if not stop_sent and self.joint is not shared:
+                shared = self.joint
+                self._tell_others(shared)
             if not stop_sent and self._run.deadline.passed:
                 self._tell_others("stop")
                 stop_sent = True
@@ -105,16 +119,19 @@ class RankMessenger(Messenger):
                     working -= 1
                 case "interrupted":
                     INTERRUPT.set()
-                case Report() | Idle() as message:
+                case Report() | Idle() | BoundAtPrices() as message:
                     super().send(message)
 
-    def _tell_others(self, message: Bulletin | str | None) -> None:
+    def _tell_others(self, message: Bulletin | BoundAtPrices | str | None) -> None:
         wait_for(*(self._comm.isend(message, dest=rank) for rank in range(1, self._comm.size)))
 
     def _await_stop(self) -> None:
         interrupt_sent = False
         while (message := self._receive()) != "stop":
-            self.bulletin = message or self.bulletin
+            if isinstance(message, Bulletin):
+                self.bulletin = message
+            elif message:
+                self.joint = message
             if INTERRUPT.is_set() and not interrupt_sent:
                 self._comm.send("interrupted", dest=0)
                 interrupt_sent = True

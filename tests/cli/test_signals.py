@@ -8,7 +8,7 @@ from tests.jobs import ENDLESS, has_both_bounds
 from tests.support import DATA
 
 STUCK_SPOKE = """
-from cylinders.spokes.rolling_horizon import RollingSpoke
+from cylinders.wheel.spokes.rolling_horizon import RollingSpoke
 RollingSpoke.take_turn = lambda self: time.sleep(600)
 """
 

@@ -3,7 +3,7 @@
 import pytest
 
 import tfm_sppy
-from cylinders.decompositions.base import Decomposition
+from cylinders.wheel.decompositions.base import Decomposition
 from tests.support import DATA
 
 DEAF_SOLVER = """

@@ -9,11 +9,11 @@ from tests.jobs import ENDLESS, has_both_bounds
 from tests.support import DATA
 
 FAILING_HUB = """
-from cylinders.hub import HedgingHub
+from cylinders.wheel.hub import HedgingHub
 HedgingHub._ends_after = lambda *_: 1 / 0
 """
 FAILING_SPOKE = """
-from cylinders.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
 LagrangianSpoke.take_turn = lambda self: 1 / 0
 """
 BROKEN_INSTALL = """
@@ -22,12 +22,12 @@ if RANK == 2:
     sys.modules["pyomo"] = None
 """
 SPOKE_ALONE_REFUSES = """
-import cylinders.wheel
+import cylinders.wheel.spin
 from tfm_sppy.errors import InputError
 def refuse(*arguments):
     raise InputError("this node lacks the memory")
 if RANK == 1:
-    cylinders.wheel.check_models_fit = refuse
+    cylinders.wheel.spin.check_models_fit = refuse
 """
 UNREAD_PROGRESS = """
 reader, writer = os.pipe()

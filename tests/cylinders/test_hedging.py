@@ -3,9 +3,9 @@ import pytest
 from mpi4py import MPI
 from mpisppy.opt.ph import PH
 
-from cylinders import wheel
-from cylinders.subproblems import Subproblems
-from cylinders.wheel import decompose
+from cylinders.wheel import spin as wheel
+from cylinders.wheel.spin import decompose
+from cylinders.wheel.subproblems import Subproblems
 from tests import brute_force
 from tests.small_instances import flight, independent
 from tests.support import DATA

@@ -12,24 +12,24 @@ import sys
 import pytest
 
 import tfm_sppy
-from cylinders.decompositions import on_plans
 from cylinders.pyomo_highs import Outcome
-from cylinders.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.decompositions import on_plans
+from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
 from tests.jobs import HANG_SECONDS, sources
 from tests.support import DATA
 from tfm_sppy.runtime.highs import new_highs
 
 INFLATED_BOUND = """
-from cylinders.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
 LagrangianSpoke.lagrangian = lambda self: 1e12
 """
 LATE_SPOKES = """
-from cylinders.spokes.turns import TurnTaking
+from cylinders.wheel.spokes.turns import TurnTaking
 work = TurnTaking.main
 TurnTaking.main = lambda self: (time.sleep(1.5), work(self))
 """
 SPOKE_THAT_MAKES_NO_MPI_CALL = """
-from cylinders.spokes.l_shaped import LShapedSpoke
+from cylinders.wheel.spokes.l_shaped import LShapedSpoke
 def work(self):
     while not self.decomposition.run.deadline.passed:
         time.sleep(0.01)

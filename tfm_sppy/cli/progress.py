@@ -28,7 +28,7 @@ class ProgressTable:
         if bounds == self._shown:
             return
         hub_heading = hub = ""
-        if result.method == "wheel":
+        if result.history and result.history[0].source == "ph":
             hub_heading = _HUB.format("iteration", "flights apart")
             apart = "-" if result.disagreement is None else f"{result.disagreement:,.1f}"
             hub = _HUB.format(result.iterations, apart)

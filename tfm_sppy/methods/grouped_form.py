@@ -5,6 +5,7 @@ than that of `--method ef`. It is the quickest way when the scenarios are few, a
 costs are linear: very many plans then cost the same, and one cut at a time makes little progress.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -47,16 +48,23 @@ class GroupedFormParams:
     whole: float = 1e-6
 
 
-def matrix_entries(program: Program) -> int:
-    """Return about how many entries the form's matrix would have, without building it."""
+def fits(program: Program, entries: int) -> bool:
+    """Say whether the form's matrix would have at most about this many entries."""
     recourse = int(flow_entries(program.groups.passages).sum()) * program.scenario_count
-    return recourse + 2 * program.pooled.column_count
+    return recourse <= entries and recourse + 2 * program.pooled.column_count <= entries
+
+
+def has_linear_costs(program: Program) -> bool:
+    """Say whether most flights that can wait long pay the same for each period on the ground."""
+    lists = [flight.ground_costs for flight in program.flights if len(flight.ground_costs) > 2]
+    linear = sum(math.isclose(costs[-1], len(costs) * costs[0], rel_tol=0.01) for costs in lists)
+    return 2 * linear > len(lists)
 
 
 def solve_sector(run: Run) -> None:
     """Solve the linear relaxation, dive for a plan, and let HiGHS branch if a gap remains."""
     ledger, gap = run.ledger, run.options.gap
-    if run.program.leaves[0].branch and matrix_entries(run.program) > _SLOW_ENTRIES:
+    if run.program.leaves[0].branch and not fits(run.program, _SLOW_ENTRIES):
         # A large tree takes a while, and a plan that ignores its updates is legal in every branch.
         two_stage = GroupedForm(run.program.ignoring_updates(), run.deadline)
         if plan := two_stage.dive():

@@ -66,6 +66,8 @@ class Result(Record):
     # 1 is for a single sector and 2 for a network, whatever the instance's own version.
     version: Literal[1, 2] = 1
     method: str
+    # Present for the default method: the row of its table of algorithms that ran.
+    algorithm: str | None = None
     status: Status
     # Present when the method ended by itself with the gap still open.
     reason: str | None = None

@@ -98,6 +98,7 @@ class Ledger:
         self._gap_to_halve: float | None = None
         self._earlier_work = work_done()
         self.iterations = 0
+        self.algorithm: str | None = None
         self.disagreement: float | None = None
         """Given by a hub, whose iterations the history then shows."""
         self.reason: str | None = None
@@ -171,6 +172,7 @@ class Ledger:
         return Result.model_construct(
             version=2 if self._instance.is_network else 1,
             method=self._method,
+            algorithm=self.algorithm,
             status=status,
             reason=self._reason() if status == Status.ITERATION_LIMIT else None,
             upper_bound=upper,

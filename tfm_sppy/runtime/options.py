@@ -61,6 +61,11 @@ class Options(Record):
     def thread_count(self) -> int:
         return self.threads or available_cores()
 
+    @property
+    def asks_for_cylinders(self) -> bool:
+        """Whether an option of the wheel is given, so that the default must run just the wheel."""
+        return bool(self.spokes or self.bundles or self.max_iterations is not None)
+
     def gap_for(self, method: str) -> float:
         """The gap at which a method stops. `ef` checks the others, so its default is 0."""
         return 0.0 if method == "ef" and "gap" not in self.model_fields_set else self.gap
@@ -91,6 +96,7 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
         return
     if method in SINGLE_PLAN_METHODS and options.start_from:
         yield f"--method {method} ignores --start-from; it is read by --method wheel"
+    spins = is_network or options.asks_for_cylinders
     for name in Options.model_fields:
         readers = [reader for reader, names in _OWN_OPTIONS.items() if name in names]
         if not readers or name not in options.model_fields_set or getattr(options, name) is None:
@@ -99,6 +105,8 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
             why = ""
         elif name == "fupd" and method == "wheel" and is_network:
             why = " on a network"
+        elif name in ("pd", "fupd") and method == "wheel" and not spins:
+            why = " on a sector, unless --spokes or --bundles asks for the rolling spoke"
         elif (
             name in ("pd", "fupd")
             and method == "wheel"

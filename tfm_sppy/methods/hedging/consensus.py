@@ -58,10 +58,12 @@ def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
     """Return weights, for each leaf and choice, whose bound is the linear relaxation's."""
     planes = CuttingPlanes(pricer.program, pricer)
     planes.relax(gap)
-    return implied_weights(pricer.program, planes.master.group_prices())
+    stage, group_prices = pricer.program.first_stage, planes.master.group_prices()
+    recourse = np.pad(group_prices, ((0, 0), (0, 1)))[:, stage.group_of]
+    return implied_weights(pricer.program, stage.costs + recourse)
 
 
-def implied_weights(program: Program, group_prices: Floats) -> Floats:
+def implied_weights(program: Program, marginal: Floats) -> Floats:
     """Return the weights under which every leaf sees the same costs as the whole tree does.
 
     A leaf's marginal cost for a choice is replaced by the mean over the leaves that share it. A
@@ -70,10 +72,9 @@ def implied_weights(program: Program, group_prices: Floats) -> Floats:
 
     Args:
         program: A program whose leaves are the subproblems, with each flight in its own pool.
-        group_prices: What one more flight in each group would add to the recourse at each leaf.
+        marginal: For each leaf and choice, its cost with what it would add to the recourse.
     """
     stage, nodes, chances = program.first_stage, program.nodes, program.probabilities
-    marginal = stage.costs + np.pad(group_prices, ((0, 0), (0, 1)))[:, stage.group_of]
     mean = node_mean(program.columns, chances, marginal)[program.columns]
     # Going up the tree, find each flight's least expected cost if it is on the ground at a node.
     least, waiting = np.full((2, len(nodes), len(stage.sizes)), np.inf)

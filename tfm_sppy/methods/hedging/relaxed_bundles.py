@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.formulation.menus import in_sweep_order
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.recourse.network.dual import Dual
 from tfm_sppy.recourse.network.response import Menus
@@ -32,18 +33,41 @@ class ListedBundle(NamedTuple):
     rows: Ints
 
 
+def sharp_enough(gap: float) -> float:
+    """Return the error of smoothing, as a share of the bound, below which a gap gains nothing."""
+    return min(max(gap, 1e-5) / 8, 0.01)
+
+
 class Prices(NamedTuple):
-    """The positive prices, by cell and by scenario counted through all leaves."""
+    """The positive capacity prices, in a form that any cylinder's dual can take.
+
+    Attributes:
+        cell: Each price's cell.
+        scenario: Each price's scenario, counted through all the leaves.
+        value: The prices.
+        tau: The width of smoothing at which they were found.
+        blur: About how far that smoothing keeps the bound under the relaxation's.
+    """
 
     cell: Ints
     scenario: Ints
     value: Floats
     tau: float
+    blur: float
+
+    @classmethod
+    def of(cls, dual: Dual, scenarios: Ints) -> "Prices":
+        """Read a dual's prices. `scenarios` numbers its members."""
+        positive = np.flatnonzero(dual.prices > 0)
+        cell, member = np.divmod(positive, len(scenarios))
+        return cls(cell, scenarios[member], dual.prices[positive], dual.tau, dual.blur)
 
     @classmethod
     def joined(cls, parts: Sequence["Prices"]) -> "Prices":
-        cell, scenario, value, tau = zip(*parts, strict=True)
-        return cls(np.concatenate(cell), np.concatenate(scenario), np.concatenate(value), max(tau))
+        """Put together the prices of different scenarios."""
+        cell, scenario, value, tau, blur = zip(*parts, strict=True)
+        listed = np.concatenate(cell), np.concatenate(scenario), np.concatenate(value)
+        return cls(*listed, max(tau), sum(blur))
 
     def load_into(self, dual: Dual, scenarios: Ints) -> None:
         """`scenarios` numbers the dual's members, with -1 for those that only fill lanes."""
@@ -53,6 +77,7 @@ class Prices(NamedTuple):
         dual.prices[:] = 0
         dual.prices[self.cell[own] * len(scenarios) + member[self.scenario[own]]] = self.value[own]
         dual.tau = self.tau
+        dual.survey_next()
 
 
 class RelaxedBundles:
@@ -70,10 +95,12 @@ class RelaxedBundles:
         members = Members.of(parts)
         self._scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
         # Cheap options come first, so that the kernel can pass over the dear ones.
-        self._order = np.lexsort((program.first_stage.costs, program.first_stage.pool_of))
+        sweep_order = in_sweep_order(program)
+        turn = np.argsort(sweep_order)[program.first_stage.pool_of]
+        self._order = np.lexsort((program.first_stage.costs, turn))
         self._costs, self._position = program.first_stage.costs, np.argsort(self._order)
         count, flights = len(bundles), len(program.flights)
-        sizes = np.tile(np.bincount(program.first_stage.pool_of, minlength=flights), count)
+        sizes = np.tile(np.bincount(turn, minlength=flights), count)
         menus = Menus(
             first_option=np.append(0, np.cumsum(sizes)),
             node=np.repeat(np.arange(count), flights),
@@ -90,9 +117,7 @@ class RelaxedBundles:
 
     @property
     def prices(self) -> Prices:
-        positive = np.flatnonzero(self._dual.prices)
-        cell, member = np.divmod(positive, len(self._scenarios))
-        return Prices(cell, self._scenarios[member], self._dual.prices[positive], self._dual.tau)
+        return Prices.of(self._dual, self._scenarios)
 
     @property
     def blur(self) -> float:
@@ -107,6 +132,13 @@ class RelaxedBundles:
         dual.costs, dual.tau = self._as_options(self._costs + weights), tau
         dual.ascend(centre, rho or 2 * tau, _STEPS)
         return np.ascontiguousarray(dual.shares.reshape(xbar.shape)[:, self._position])
+
+    def marginal_costs(self, prices: Prices) -> Floats:
+        """Go on from these prices, and return what each choice costs each bundle at them."""
+        prices.load_into(self._dual, self._scenarios)
+        self._centre = None
+        recourse = self._dual.recourse_costs().reshape(-1, len(self._costs))
+        return np.asarray(self._costs + recourse[:, self._position])
 
     def bound(self, weights: Floats, start: Prices | None = None) -> float:
         """These bundles' part of the Lagrangian bound, from a start or at their own prices."""

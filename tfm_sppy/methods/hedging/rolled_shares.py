@@ -1,7 +1,7 @@
-"""The rolling horizon over x̄'s shares: from hedging's iterates to plans."""
+"""The rolling-horizon spoke's work when the hub hedges on shares: from x̄ and prices to plans."""
 
 import math
-from itertools import cycle
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,82 +15,111 @@ from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
 
-_HASTY_ITERATION = 5
-"""A hasty roll gives a plan early."""
-_EARLIEST_CAREFUL, _LATEST_CAREFUL = 20, 40
-"""Between these iterations, the first careful roll waits for the bound to settle."""
-_PATIENCE = 4
-"""Once the hub has ended, rolls that found no better plan."""
-_MOST_CARE = 4
-_BLUR = 0.01
-_HASTY = DivingParams(growth=1.6, dual_steps=5)
-_HOPE = 0.5
-"""Of the least that whole holds have added to a plan's relaxed cost."""
+
+@dataclass(frozen=True)
+class RollingParams:
+    """Says when the spoke dives for a plan, and how. Errors are shares of the lower bound.
+
+    Attributes:
+        hasty: The first dive, which gives a usable plan early.
+        hasty_error: That dive begins once smoothing's error is this small. A larger error gives a
+            dearer plan sooner.
+        careful: The second dive. Each later one has other noise, and its penalty grows more slowly.
+        careful_error: That dive begins once the error is this small, or the bound has settled. No
+            dive uses sharper minima, which would leave the prices too little time to adjust.
+        slowest: No dive takes more than this many times the rounds of the second.
+        spacing: The hub's iterations grow by this factor from one dive to the next.
+        patience: Once the hub has ended, the spoke ends after this many dives that hardly help.
+        markup_share: A plan's true cost is above its relaxed cost. It is not worked out if even
+            this share of the least such difference would make it dearer than the incumbent.
+    """
+
+    hasty: DivingParams = DivingParams(growth=1.7, dual_steps=5)
+    hasty_error: float = 0.15
+    careful: DivingParams = DivingParams()
+    careful_error: float = 0.012
+    slowest: float = 4.0
+    spacing: float = 1.25
+    patience: int = 4
+    markup_share: float = 0.5
 
 
 class ShareRoller:
-    """Rolls now and then while the hub runs, each time with more care and other noise."""
+    """Dives now and then while the hub runs, and keeps the cheapest plan."""
 
-    def __init__(self, run: Run, crew: Crew) -> None:
-        self._run, self._crew = run, crew
+    def __init__(self, run: Run, crew: Crew, params: RollingParams | None = None) -> None:
+        self._run, self._params = run, params or RollingParams()
         self._pricer = Pricer(run.program, run.deadline, run.pricer.threads, crew=crew)
-        self._dual: CapacityDual | None = None
+        self._dual = CapacityDual(run.program, run.deadline, crew)
         self._rng = np.random.default_rng(run.options.seed)
-        # Rolling through time takes several times the rounds of one window over the whole day.
-        self._windows = cycle((math.inf, run.options.pd))
-        self._rolls = self._idle_rolls = 0
-        self._due = _HASTY_ITERATION
-        self._best = self._least_markup = math.inf
+        self._has_dived = False
+        self._careful_dives = self._idle_dives = self._next_iteration = 0
+        self._best_cost = self._least_markup = math.inf
         self._seen: set[bytes] = set()
 
-    def is_due(self, iteration: int, settled: bool, last: bool) -> bool:
-        if last:
-            return self._idle_rolls < _PATIENCE
-        return iteration >= self._due and (settled or self._impatient(iteration))
+    def next_dive(
+        self, iteration: int, error: float, settled: bool, last: bool
+    ) -> DivingParams | None:
+        """Return the settings of the dive that is due, if one is.
 
-    def roll(self, xbar: Floats, prices: Prices, iteration: int, last: bool) -> Bounds:
-        """`xbar` has a row for each leaf. Every worker of the crew must call this alike."""
-        run, hasty = self._run, iteration < _EARLIEST_CAREFUL and not last
-        self._due = _EARLIEST_CAREFUL if hasty else iteration * 5 // 4
-        self._rolls += not hasty
-        self._idle_rolls += last
-        dual = self._dual = self._dual or CapacityDual(run.program, run.deadline, self._crew)
-        dual.costs, dual.shares = (
-            dual.tree.costs(run.program.first_stage.costs),
-            dual.tree.shares(xbar),
-        )
+        Args:
+            iteration: The hub's iteration.
+            error: Smoothing's error at the best prices, as a share of the lower bound.
+            settled: Whether the lower bound has all but stopped rising.
+            last: Whether the hub has ended.
+        """
+        params, count = self._params, self._careful_dives
+        if last:
+            due = self._idle_dives < params.patience
+        elif count:
+            due = settled and iteration >= self._next_iteration
+        else:
+            due = settled or error <= params.careful_error
+        if not due:
+            return None if self._has_dived or error > params.hasty_error else params.hasty
+        growth = params.careful.growth ** (1 / min(1 + count / 2, params.slowest))
+        # Every other dive rolls through the day, as the thesis's heuristic does.
+        window = self._run.options.pd if count % 2 else math.inf
+        return replace(params.careful, growth=growth, window=window)
+
+    def roll(
+        self, diving: DivingParams, xbar: Floats, prices: Prices, iteration: int, last: bool
+    ) -> Bounds:
+        """Dive from x̄, which has a row for each leaf. Every worker of the crew calls this alike."""
+        params, dual, hasty = self._params, self._dual, diving == self._params.hasty
+        self._has_dived = True
+        self._careful_dives += not hasty
+        self._idle_dives += last
+        self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
+        dual.shares = dual.tree.shares(xbar)
         prices.load_into(dual, dual.sweeps.members.numbered())
-        # Too sharp a minimum leaves the prices too little time to answer each round.
-        dual.tau *= max(_BLUR * dual.bound() / dual.blur, 1)
-        if hasty:
-            taken = dive(dual, _HASTY, self._rng)
-            return Bounds() if dual.stopped else self._priced(dual, taken, ROUGH)
-        taken = self._rounded(dual)
-        if dual.stopped or taken.tobytes() in self._seen:
+        dual.tau *= max(params.careful_error * dual.bound() / dual.blur, 1)
+        taken = dive(dual, diving, self._rng)
+        if hasty or dual.stopped:
+            return self._priced(taken, ROUGH)
+        if taken.tobytes() in self._seen:
             return Bounds()
         self._seen.add(taken.tobytes())
         relaxed = relaxed_cost(dual, taken)
-        if self._least_markup < math.inf and relaxed + _HOPE * self._least_markup >= self._best:
+        if (
+            relaxed + params.markup_share * self._least_markup
+            >= self._best_cost
+            > self._least_markup
+        ):
             return Bounds()
-        found = self._priced(dual, taken, run.options.gap / 4)
+        found = self._priced(taken, self._run.options.gap / 4)
         self._least_markup = min(self._least_markup, found.upper - relaxed)
         return found
 
-    def _impatient(self, iteration: int) -> bool:
-        return not self._rolls and not _EARLIEST_CAREFUL <= iteration < _LATEST_CAREFUL
-
-    def _rounded(self, dual: CapacityDual) -> Floats:
-        care = min(1 + self._rolls // 3, _MOST_CARE)
-        params = DivingParams(growth=1.18 ** (1 / care), window=next(self._windows))
-        return dive(dual, params, self._rng)
-
-    def _priced(self, dual: CapacityDual, taken: Floats, accuracy: float) -> Bounds:
+    def _priced(self, taken: Floats, accuracy: float) -> Bounds:
         pricer, plan = self._pricer, self._run.program.decisions(taken)
-        arrivals = pricer.arrivals(plan)._replace(prices=dual.prices_by_leaf())
-        price = pricer.price(arrivals, accuracy, self._best)
-        if price.upper >= self._best or not pricer.reportable(price):
+        if self._run.program.broken_row(plan):
             return Bounds()
-        if price.upper < self._best * (1 - self._run.options.gap / 10):
-            self._idle_rolls = 0
-        self._best = price.upper
+        arrivals = pricer.arrivals(plan)._replace(prices=self._dual.prices_by_leaf())
+        price = pricer.price(arrivals, accuracy, self._best_cost)
+        if price.upper >= self._best_cost or not pricer.reportable(price):
+            return Bounds()
+        if price.upper < self._best_cost * (1 - self._run.options.gap / 10):
+            self._idle_dives = 0
+        self._best_cost = price.upper
         return pricer.upper_bound(plan, price)

@@ -16,7 +16,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
-    sample_first(run, Crew(options.thread_count), _prove, best_plan)
+    sample_first(run, Crew(options.thread_count), prove, best_plan)
     return run.ledger.result()
 
 
@@ -24,7 +24,8 @@ def search(run: Run) -> Search:
     return Search(run.pricer, run.options.gap, start=run.start)
 
 
-def _prove(run: Run) -> None:
+def prove(run: Run) -> None:
+    """Search until the gap closes, and record the bounds."""
     if not run.ledger.finished:
         run.ledger.follow(NAME, search(run))
     if not (run.ledger.finished or run.deadline.passed or run.pricer.enumerable):

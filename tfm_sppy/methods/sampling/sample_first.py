@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -27,12 +28,31 @@ _NARROWING = 0.85
 """A round that leaves more of the gap than this is the last."""
 
 
-def sample_first(run: Run, crew: Crew, prove: Proof, best_plan: BestPlan) -> None:
-    """Take rounds of growing samples. After each, a proof may start from the incumbent."""
+def sample_first(
+    run: Run,
+    crew: Crew,
+    prove: Proof,
+    best_plan: BestPlan,
+    while_sampling: Callable[[Run], AbstractContextManager[object]] = nullcontext,
+) -> None:
+    """Prove a small forecast's bounds at once, and take growing samples of a large one.
+
+    Args:
+        run: The run, whose ledger gets the bounds.
+        crew: The workers that share the samples.
+        prove: The method's own proof, which may start from the incumbent after each round.
+        best_plan: An exact method for the samples.
+        while_sampling: Gives a context for the rounds, in which ranks can pass on a signal.
+    """
     crew.lead(run.ledger.end_when_stalled)
-    if not is_large(run.program):
+    if is_large(run.program):
+        with while_sampling(run):
+            _take_rounds(run, crew, prove, best_plan)
+    else:
         prove(run)
-        return
+
+
+def _take_rounds(run: Run, crew: Crew, prove: Proof, best_plan: BestPlan) -> None:
     samples, referee = Replications(run, crew, best_plan), _Referee(run)
     for size in samples.sizes:
         if not crew.lead(referee.allows_round):

@@ -87,14 +87,16 @@ class Dual:
 
     def bound(self) -> float:
         """Return a proved lower bound at any prices, or minus infinity if time ran out."""
-        if self._prices_unwatched_cells():
-            self._watch(np.flatnonzero(self.prices))
-            self._rounds_to_survey = 0
-        self.sweeps.widen()
+        self._watch_priced_cells()
         least = self._sweep(Objective(self.costs, self.shares, 0.0), 0.0, self._watched[:0]).least
         priced = self._watched
         worth = float((self._weight[priced] * self.prices[priced]) @ self._capacity[priced])
         return least - worth - _ROUNDING * (abs(least) + worth)
+
+    def recourse_costs(self) -> Floats:
+        """Return each option's smoothed cost of holding, diverting and the cells that it takes."""
+        self._watch_priced_cells()
+        return self.sweeps.recourse_costs(self.prices, self.tau)
 
     def maximise(self, accuracy: float) -> float:
         """Return a bound that is within about `accuracy` of the best."""
@@ -107,10 +109,7 @@ class Dual:
         least_cost = float(costs.min(where=costs > 0, initial=math.inf))
         while True:
             for _ in range(params.most_rounds):
-                if (
-                    self.ascend(self.shares, self.tau / 2, params.steps)
-                    < params.settled * self.blur
-                ):
+                if self.ascend(self.shares, self.tau / 2) < params.settled * self.blur:
                     break
             best = max(best, bound := self.bound())
             yield bound
@@ -122,7 +121,7 @@ class Dual:
                 self.prices = (1.5 * earlier - 0.5 * latest).clip(0) * (earlier > 0)
             self.tau /= 2
 
-    def ascend(self, centre: Floats, rho: float, steps: int) -> float:
+    def ascend(self, centre: Floats, rho: float, steps: int | None = None) -> float:
         """Raise the smoothed dual, with the shares pulled towards `centre`, and return the gain.
 
         Only the prices that are positive, or on overfull cells, can move.
@@ -153,7 +152,7 @@ class Dual:
             return loss_of(self._sweep(objective, self.tau, working))
 
         def more(taken: int) -> bool:
-            return taken < steps and not self.stopped
+            return taken < (steps or self._params.steps) and not self.stopped
 
         start, at_start = (
             self.prices[working] / scale,
@@ -176,6 +175,12 @@ class Dual:
         surprised = overflow.sum() > self._params.few_overflows
         self._rounds_to_survey = 1 if surprised else self._params.rounds_between_surveys
         self._watch(np.flatnonzero(self._may_move(slice(None), load)))
+
+    def _watch_priced_cells(self) -> None:
+        if self._prices_unwatched_cells():
+            self._watch(np.flatnonzero(self.prices > 0))
+            self._rounds_to_survey = 0
+        self.sweeps.widen()
 
     def _watch(self, entries: Ints) -> None:
         """Watch every scenario of the cells that these entries of the table belong to."""

@@ -156,6 +156,20 @@ class Sweeps:
         total = self._crew.total(sweep)
         return Swept(float(total[0]), total[2:], bool(total[1]))
 
+    def recourse_costs(self, prices: Floats, tau: float) -> Floats:
+        """Return the expected cost of each option's passage, given its node."""
+        # With no costs of their own and a huge rho, no option is too dear to be priced.
+        nothing = np.zeros(len(self.menus.group))
+        self.run(Objective(nothing, nothing, 1e100), prices, tau, np.zeros(0, np.int64))
+
+        def of_worker(worker: int) -> Floats:
+            response = self._responses[worker]
+            return np.nan_to_num(
+                np.where(response.passage >= 0, response.price[response.passage], 0)
+            )
+
+        return self._crew.total(of_worker)
+
     def shares(self) -> Floats:
         """Return each option's share of its menu, in the last sweep that saw it."""
         return self._crew.total(lambda worker: self._responses[worker].share.copy())

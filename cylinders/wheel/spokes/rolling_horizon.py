@@ -1,15 +1,14 @@
 """The rolling-horizon spoke: plans from the hub's iterates."""
 
 import math
-from functools import partial
 from typing import Any
 
 from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
 
 from cylinders.mpi.messages import Bulletin, Messenger
 from cylinders.mpi.ranks import RankCrew
-from cylinders.spokes.turns import TurnTaking
-from cylinders.subproblems import FirstStageOnly
+from cylinders.wheel.spokes.turns import TurnTaking
+from cylinders.wheel.subproblems import FirstStageOnly
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.hedging.rolled_plans import PlanRoller
@@ -61,14 +60,15 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         self._iteration = bulletin.iteration if bulletin else -1
         if not (bulletin and bulletin.prices):
             return None
-        due = partial(roller.is_due, bulletin.iteration, bulletin.settled, bulletin.last)
-        if not self._crew.lead(due):
+        joint = self._crew.lead(lambda: self._messenger.joint)
+        lower, prices = joint or (bulletin.lower, bulletin.prices)
+        error = prices.blur / lower if lower > 0 else math.inf
+        diving = roller.next_dive(bulletin.iteration, error, bulletin.settled, bulletin.last)
+        if diving is None:
             return None
         self._read_iterate()
         self.opt.Compute_Xbar()
-        return roller.roll(
-            self.opt.xbar_by_leaf, bulletin.prices, bulletin.iteration, bulletin.last
-        )
+        return roller.roll(diving, self.opt.xbar_by_leaf, prices, bulletin.iteration, bulletin.last)
 
     def _read_iterate(self) -> bool:
         """Says whether it is new."""

@@ -19,10 +19,12 @@ class Decomposition(ABC):
     `ph` is a cylinder's `Subproblems`, whose arrays have a row for each of its rank's bundles.
     """
 
-    patience: ClassVar[int]
+    patience: int
     """Iterations without a better bound, after which more are not expected to help."""
     most_iterations: ClassVar[int]
     has_prices: ClassVar[bool] = False
+    shares_prices = False
+    """Whether the Lagrangian spoke climbs the joint dual, and the others take its prices."""
 
     def __init__(self, run: Run, tree: NodeTree, layout: Layout) -> None:
         self.run, self.tree = run, tree
@@ -52,6 +54,10 @@ class Decomposition(ABC):
     @abstractmethod
     def update_weights(self, ph: Any, iteration: int, crew: Crew) -> float:
         """Move `ph.W`, and return the next rho. All of the hub's ranks call this."""
+
+    def take_prices(self, ph: Any, prices: Prices) -> float | None:
+        """Go on from a spoke's prices if they are well ahead of the hub's, and return the new rho."""
+        return None
 
     def prices(self, ph: Any) -> Prices | None:
         """What the spokes start from, if it `has_prices`."""

@@ -7,8 +7,8 @@ from typing import Any
 from mpisppy.cylinders.spoke import OuterBoundSpoke
 
 from cylinders.mpi.messages import Messenger
-from cylinders.spokes.turns import TurnTaking
-from cylinders.subproblems import FirstStageOnly
+from cylinders.wheel.spokes.turns import TurnTaking
+from cylinders.wheel.subproblems import FirstStageOnly
 from tfm_sppy.methods.lshaped import method as lshaped
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cylinders.decompositions.base import Decomposition
 from cylinders.layout import Layout
 from cylinders.pyomo_highs import solve_model
+from cylinders.wheel.decompositions.base import Decomposition
 from scenario_creators.per_bundle import Bundles
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import Pricer

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from cylinders.decompositions.base import Decomposition
-from cylinders.layout import Layout
+from cylinders.layout import Layout, shares_prices
+from cylinders.wheel.decompositions.base import Decomposition
 from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
+from tfm_sppy.methods.hedging.consensus import implied_weights
 from tfm_sppy.methods.hedging.relaxed_bundles import (
     OVER_RELAXATION,
     ListedBundle,
     Prices,
     RelaxedBundles,
+    sharp_enough,
 )
 from tfm_sppy.methods.run import Run
 from tfm_sppy.recourse.network.dual import first_tau
@@ -26,6 +28,8 @@ _BALANCING = 3
 """Iterations between changes of rho."""
 _LEAST_RHO = 8
 """Times tau. Left to itself, rho collapses late in a run."""
+_LEAD = 3
+"""The hub takes a spoke's prices once their minima are this many times as sharp as its own."""
 
 
 class OnShares(Decomposition):
@@ -42,6 +46,7 @@ class OnShares(Decomposition):
         ]
         super().__init__(run, NodeTree(run.program, shares), layout)
         self._bundles = [ListedBundle(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
+        self.shares_prices = shares_prices(run.program.is_network, run.options)
         self._solvers: dict[int, RelaxedBundles] = {}
         # Where diverting dwarfs every other cost, cooling down from it would take too long.
         typical = np.percentile(costs, 25) if len(costs := run.program.positive_costs) else math.inf
@@ -72,9 +77,19 @@ class OnShares(Decomposition):
         self._earlier_xbar = ph.xbar
         # Sharper minima than the gap needs would only slow the ascent.
         bound = crew.lead(lambda: self.run.ledger.proved.lower)
-        if ph.summed(self._solver(ph).blur) > max(self.run.options.gap, 1e-5) / 8 * max(bound, 0):
+        if ph.summed(self._solver(ph).blur) > sharp_enough(self.run.options.gap) * max(bound, 0):
             self._tau *= _COOLING
         self._rho = max(self._rho, min(_LEAST_RHO * self._tau, 2 * self._tau / _COOLING**iteration))
+        return self._rho
+
+    def take_prices(self, ph: Any, prices: Prices) -> float | None:
+        """Set the weights under which every bundle, at these prices, would decide alike."""
+        if prices.tau * _LEAD > self._tau:
+            return None
+        marginal = self._solver(ph).marginal_costs(prices)
+        marginal = np.concatenate(ph.mpicomm.allgather(marginal))
+        ph.W = implied_weights(self.tree.as_program(), marginal)[ph.numbers]
+        self._tau, self._rho, self._earlier_xbar = prices.tau, 2 * prices.tau, None
         return self._rho
 
     def _solver(self, ph: Any) -> RelaxedBundles:

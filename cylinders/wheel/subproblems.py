@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from mpisppy.opt.ph import PH
 
-from cylinders.decompositions.base import Decomposition
+from cylinders.adapters.lazy_nonants import LazyNonants
 from cylinders.mpi.job import summed
+from cylinders.wheel.decompositions.base import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.runtime.memory import collector_paused
@@ -21,7 +22,7 @@ _QUIET = {"turn_off_names_check": True, "verbose": False, "display_progress": Fa
 _EPSILON = 1e-15
 
 
-class Subproblems(PH):
+class Subproblems(LazyNonants, PH):
     """mpi-sppy deals the names among the cylinder's ranks, and calls the scenario creator."""
 
     @collector_paused()

@@ -3,10 +3,10 @@
 import time
 from typing import Any, ClassVar
 
-from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import POLL_SECONDS
 from cylinders.mpi.messages import Bulletin, Idle, Messenger, Report
 from cylinders.mpi.ranks import RankCrew
+from cylinders.wheel.decompositions.base import Decomposition
 from tfm_sppy.runtime.ledger import Bounds
 
 

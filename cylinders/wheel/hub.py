@@ -12,10 +12,10 @@ import numpy as np
 from mpisppy.cylinders.hub import PHHub
 from mpisppy.cylinders.spwindow import Field
 
-from cylinders.decompositions.base import Decomposition
 from cylinders.mpi.job import POLL_SECONDS, meet
 from cylinders.mpi.messages import Bulletin, Messenger, Report
 from cylinders.mpi.ranks import RankCrew
+from cylinders.wheel.decompositions.base import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import price_plan
@@ -54,6 +54,8 @@ class HedgingHub(PHHub):
             if self._crew.lead(partial(self._ends_after, iteration)):
                 break
             rho = decomposition.update_weights(ph, iteration, self._crew)
+            if joint := self._crew.lead(lambda: self._messenger.joint):
+                rho = decomposition.take_prices(ph, joint.prices) or rho
             self._send(Field.DUALS, ph.W)
             self._announce(bulletin._replace(weights=iteration + 1))
             ph.x = decomposition.hedge(ph, rho)
@@ -80,9 +82,9 @@ class HedgingHub(PHHub):
         if not self._run.deadline.passed:  # Or else the bundles were left half solved.
             ledger.iterations = self._earlier_iterations + iteration
             ledger.disagreement = disagreement
-        own = self.decomposition.prices(ph)
-        prices = own and Prices.joined(self.cylinder_comm.allgather(own))
-        bulletin = Bulletin(iteration, iteration, prices, self._settled)
+        local = self.decomposition.prices(ph)
+        prices = local and Prices.joined(self.cylinder_comm.allgather(local))
+        bulletin = Bulletin(iteration, iteration, prices, self._settled, ledger.proved.lower)
         self._announce(bulletin)
         return bulletin
 

@@ -1,0 +1,87 @@
+"""Spins the wheel: on mpi-sppy's `WheelSpinner` under MPI, and by taking turns in one process."""
+
+import contextlib
+import math
+from typing import Any
+
+from mpi4py import MPI
+from mpisppy.spin_the_wheel import WheelSpinner
+
+from cylinders.adapters.one_process import take_turns
+from cylinders.adapters.quiet import silencing_mpisppy
+from cylinders.layout import bundle_counts, hedges_on_shares, lay_out
+from cylinders.mpi.messages import Messenger, messenger_for
+from cylinders.mpi.ranks import RankCrew
+from cylinders.wheel.decompositions.base import Decomposition
+from cylinders.wheel.decompositions.on_plans import OnPlans
+from cylinders.wheel.decompositions.on_shares import OnShares
+from cylinders.wheel.hub import HedgingHub
+from cylinders.wheel.spokes.l_shaped import LShapedSpoke
+from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.spokes.rolling_horizon import RollingSpoke
+from cylinders.wheel.subproblems import Subproblems
+from tfm_sppy.methods.run import Run
+
+SPOKES: dict[str, Any] = {
+    spoke.name: spoke for spoke in (LagrangianSpoke, RollingSpoke, LShapedSpoke)
+}
+
+
+def spin(comm: Any, run: Run, patience: int | None = None) -> None:
+    """Run the hub and its spokes until the gap closes or the hub stops. Every rank calls this.
+
+    Args:
+        comm: The ranks.
+        run: The run, whose ledger gets the bounds. Its deadline stays open for what follows.
+        patience: The hub stops after this many iterations that hardly narrow the gap. By default,
+            the decomposition says how many.
+    """
+    if RankCrew(comm, threads=1).lead(lambda: run.ledger.gap_reached or run.deadline.passed):
+        return
+    decomposition = decompose(run.within(math.inf), comm.size)
+    decomposition.patience = patience or decomposition.patience
+    with messenger_for(decomposition.run, comm) as messenger, silencing_mpisppy():
+        if comm.size == 1:
+            with contextlib.suppress(TimeoutError):
+                take_turns(_describe(decomposition, messenger), comm)
+        else:
+            _spin_on_ranks(decomposition, messenger, comm)
+
+
+def decompose(run: Run, ranks: int) -> Decomposition:
+    program, options = run.program, run.options
+    on_shares = hedges_on_shares(program, options.bundles)
+    layout = lay_out(ranks, options, program.is_network, on_shares)
+    counts = bundle_counts(program, layout, options.bundles)
+    return (OnShares if on_shares else OnPlans)(run, counts, layout)
+
+
+def _spin_on_ranks(decomposition: Decomposition, messenger: Messenger, comm: Any) -> None:
+    needed = comm.rank < decomposition.layout.ranks
+    working = comm.Split(0 if needed else MPI.UNDEFINED)
+    if needed:
+        hub_description, *spokes = _describe(decomposition, messenger)
+        for part in (hub_description, *spokes):
+            role = "hub" if part is hub_description else "spoke"
+            part |= {f"{role}_class": part["spcomm_class"], f"{role}_kwargs": part["spcomm_kwargs"]}
+        WheelSpinner(hub_description, spokes).spin(working)
+
+
+def _describe(decomposition: Decomposition, messenger: Messenger) -> list[dict[str, Any]]:
+    """The cylinders in mpi-sppy's terms, with the hub first."""
+    layout = decomposition.layout
+    cylinders = [(HedgingHub, Subproblems, layout.hub_ranks)]
+    cylinders += [(SPOKES[s], SPOKES[s].opt_class, layout.ranks_of(s)) for s in layout.spokes]
+    return [
+        {
+            "spcomm_class": communicator,
+            "spcomm_kwargs": {"messenger": messenger},
+            "opt_class": opt_class,
+            "opt_kwargs": {
+                "decomposition": decomposition,
+                "all_scenario_names": decomposition.tree.names,
+            },
+            "rank_ratio": ranks,
+        }
+        for communicator, opt_class, ranks in cylinders
+    ]
