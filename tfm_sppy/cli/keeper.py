@@ -1,6 +1,7 @@
 """One run of `solve`: check everything, run the method under a watchdog, and save what it finds."""
 
 import contextlib
+import gc
 import sys
 import time
 from pathlib import Path
@@ -67,6 +68,7 @@ def solve_into(
                 _warn(warning)
             if alone and ranks > 1:
                 note(f"warning: --method {method} runs on one rank; --method wheel uses several")
+    gc.freeze()  # Or else each full collection would walk a national day's millions of objects.
     keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
     try:
         result = replan(instance, method, options, keeper.take)

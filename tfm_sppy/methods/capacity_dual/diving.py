@@ -34,11 +34,11 @@ class DivingParams:
     """
 
     first_penalty: float = 0.25
-    growth: float = 1.18
-    dual_steps: int = 8
+    growth: float = 1.22
+    dual_steps: int = 10
     window: float = math.inf
     rounds_per_window: int = 4
-    rho: float = 0.5
+    rho: float = 0.25
     noise: float = 0.05
     whole: float = 0.98
     last_penalty: float = 100.0

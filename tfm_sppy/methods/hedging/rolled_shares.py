@@ -25,8 +25,8 @@ class RollingParams:
         hasty_error: That dive begins once smoothing's error is this small. A larger error gives a
             dearer plan sooner.
         careful: The second dive. Each later one has other noise, and its penalty grows more slowly.
-        careful_error: That dive begins once the error is this small, or the bound has settled. No
-            dive uses sharper minima, which would leave the prices too little time to adjust.
+        careful_error: That dive begins once the error is this small, or the bound has settled.
+        least_error: No dive has sharper minima, which leave the prices too little time to adjust.
         slowest: No dive takes more than this many times the rounds of the second.
         spacing: The hub's iterations grow by this factor from one dive to the next.
         patience: Once the hub has ended, the spoke ends after this many dives that hardly help.
@@ -35,9 +35,10 @@ class RollingParams:
     """
 
     hasty: DivingParams = DivingParams(growth=1.7, dual_steps=5)
-    hasty_error: float = 0.15
+    hasty_error: float = 0.1
     careful: DivingParams = DivingParams()
-    careful_error: float = 0.012
+    careful_error: float = 0.018
+    least_error: float = 0.01
     slowest: float = 4.0
     spacing: float = 1.25
     patience: int = 4
@@ -93,7 +94,7 @@ class ShareRoller:
         self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
         dual.shares = dual.tree.shares(xbar)
         prices.load_into(dual, dual.sweeps.members.numbered())
-        dual.tau *= max(params.careful_error * dual.bound() / dual.blur, 1)
+        dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
         taken = dive(dual, diving, self._rng)
         if hasty or dual.stopped:
             return self._priced(taken, ROUGH)

@@ -29,6 +29,22 @@ _WIDEST_SPAN = 1e10
 _ROUNDING = 1e-6
 
 
+class Neighbourhood(NamedTuple):
+    """An integer program around the relaxation's fractions.
+
+    Attributes:
+        size: About how many columns it has. A larger one is slower and finds cheaper answers.
+        margin: It takes the columns whose reduced cost is below this. A wide margin finds the long
+            holds that spare a diversion.
+        excess: It is tried only while the answer is this many tolerances above its lower limit.
+            Most scenarios have no gap at all, so a few can be left with a wider one.
+    """
+
+    size: int
+    margin: float
+    excess: float
+
+
 @dataclass(frozen=True)
 class HoldingParams:
     """Settings for one scenario's recourse. Margins are multiples of the least cost of holding.
@@ -37,10 +53,7 @@ class HoldingParams:
         first_margin: The first columns are those within this of a group's best at the guessed
             prices. A wider margin makes a larger program that needs fewer rounds.
         most_patterns: The most patterns that one round lists for one group.
-        neighbourhood_margin: An integer program takes the columns whose reduced cost is below this.
-        neighbourhood_sizes: About how many columns each integer program has, in turn, for as long
-            as the answer is not good enough. Larger ones are slower and find cheaper answers.
-        most_effort: No neighbourhood but the first is larger than this over the tolerance.
+        neighbourhoods: The integer programs that are tried in turn.
         most_nodes: The nodes of branch and bound for each of those programs.
         most_exact_entries: An exact answer is sought only if its matrix has no more entries.
         most_passes: The passes of the first-come, first-served answer.
@@ -48,12 +61,14 @@ class HoldingParams:
 
     first_margin: float = 0.4
     most_patterns: int = 8
-    neighbourhood_margin: float = 2.1
-    neighbourhood_sizes: tuple[int, ...] = (300, 1200, 4800)
-    most_effort: float = 5.0
+    neighbourhoods: tuple[Neighbourhood, ...] = (
+        Neighbourhood(300, margin=2.1, excess=1),
+        Neighbourhood(1200, margin=2.1, excess=4),
+        Neighbourhood(1200, margin=30, excess=12),
+    )
     most_nodes: int = 200
     most_exact_entries: int = 5_000_000
-    most_passes: int = 4
+    most_passes: int = 6
 
 
 class Holding(NamedTuple):
@@ -157,29 +172,30 @@ class HoldingProblem:
         if relaxation is None:
             return None
         columns, flights, prices, lower = relaxation
-        allowed = lower * (1 + max(tolerance, _ROUNDING / 1000))
+        allowed = lower * max(tolerance, _ROUNDING / 1000)
         best = self._if_it_fits(columns, flights.round(), room, lower)
         fractional = np.unique(columns.group[np.abs(flights - flights.round()) > _ROUNDING])
-        params = self._params
-        for size in params.neighbourhood_sizes:
-            good_enough = best and (best.cost <= allowed or size * tolerance > params.most_effort)
+        for near in self._params.neighbourhoods:
+            good_enough = best and best.cost <= lower + near.excess * allowed
             if good_enough or not len(fractional):
                 break
             found = self._round(
-                columns, flights, fractional, prices, room, size, tolerance, deadline
+                columns, flights, fractional, prices, room, near, tolerance, deadline
             )
             if found and not (best and best.cost <= found.cost):
                 best = found._replace(lower=lower)
-        if not tolerance and not (best and best.cost <= allowed):
+        if not tolerance and not (best and best.cost <= lower + allowed):
             return self._solve_exactly(capacity, best, lower, deadline)
         return best
 
     def first_fit(self, capacity: Ints, prices: Floats, order: Ints) -> Holding:
         """Give a quick answer, in which each group in turn takes the cheapest way that is left.
 
-        Those that had to divert go first in the next pass.
+        Those that would pay most at these prices go first, and then those that are first in
+        `order`. Those that had to divert go first in the next pass.
         """
-        passes = []
+        paid = np.bincount(self.flown[self._owner], prices[self._cell], len(self._counts))
+        order, passes = order[np.argsort(-paid[order], kind="stable")], []
         for _ in range(self._params.most_passes):
             passes.append(self._fitted_in_turn(capacity, prices, order))
             diverted = np.isin(order, passes[-1].group[passes[-1].diverts])
@@ -223,15 +239,15 @@ class HoldingProblem:
         fractional: Ints,
         prices: Floats,
         room: Floats,
-        size: int,
+        near: Neighbourhood,
         tolerance: float,
         deadline: Deadline,
     ) -> Holding | None:
         """Keep the relaxation's answer, but for a neighbourhood of the fractional groups."""
-        margin = self._params.neighbourhood_margin * self._least_cost
+        margin = near.margin * self._least_cost
         free, contested = fractional, (prices > 0) | (columns.load(flights, len(room)) > room - 1)
         options, _ = self._cheapest(prices, free, margin)
-        while len(options.group) < size:
+        while len(options.group) < near.size:
             touched = np.zeros(len(room), bool)
             touched[options.entries()[0]] = True
             touched[self._cells_of(free)[0]] = True

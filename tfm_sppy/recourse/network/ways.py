@@ -121,10 +121,14 @@ def first_fit(passages: Passages, price: Floats, room: Ints, flights: Ints, ways
         first, first_cost = passages.first_step[group], passages.first_cost[group]
         steps = passages.first_step[group + 1] - first
         holds = passages.first_cost[group + 1] - first_cost - 1
-        fits = _costs_to_go(passages, price, group, ways) <= passages.cost[first_cost + holds]
+        free = True  # Most flights meet no price and no full cell, and so fly as planned.
+        for step in range(first, first + steps):
+            free &= price[passages.cell[step]] == 0
+        diversion = passages.cost[first_cost + holds]
+        fits = free or _costs_to_go(passages, price, group, ways) <= diversion
         taken, held = 0, 0
         while fits and taken < steps:
-            if passages.may_hold[first + taken]:
+            if passages.may_hold[first + taken] and not free:
                 for longer in range(held + 1, holds):
                     if ways.to_go[taken * holds + longer] < ways.to_go[taken * holds + held]:
                         held = longer
