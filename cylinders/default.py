@@ -110,7 +110,7 @@ def _begin(comm: Any, instance: Instance, options: Options, progress: Progress |
     lay_out(comm.size, options, instance.is_network)  # Bad options are refused before any work.
     spins = instance.is_network or options.asks_for_cylinders
     if spins:
-        # Loading Pyomo and mpi-sppy takes longer than most sectors do, and is not the solver's time.
+        # Pyomo and mpi-sppy take longer to load than most sectors take to solve.
         import_module("cylinders.wheel.spin")
     works_alone = comm.size == 1 or (comm.rank == 0 and not spins)
     threads = options.thread_count if works_alone else options.threads or 1

@@ -72,7 +72,7 @@ class NodeTree:
         return leaf, self.number(name) - self._first[leaf]
 
     def as_program(self) -> Program:
-        """Return the program with a leaf for each subproblem, which keeps its own leaf's weather."""
+        """Return the program with a copy of its leaf for each subproblem."""
         parts = zip(self.leaf_of.tolist(), self.probabilities.tolist(), strict=True)
         return self.program.under(
             [self.program.leaves[e]._replace(probability=p) for e, p in parts]

@@ -1,7 +1,7 @@
 """Keeps mpi-sppy from touching each nonanticipative variable as it sets a cylinder up.
 
 A national day has half a million in every model. Our cylinders keep their values in arrays, so
-making and indexing the variables would take longer than the whole solve, and nothing would read them.
+nothing reads the variables, and making them would take longer than the whole solve.
 """
 
 from collections.abc import Iterator, Mapping

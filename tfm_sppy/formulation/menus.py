@@ -3,8 +3,10 @@
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.formulation.first_stage import LinkingRows
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.recourse.network.response import WAIT, Menus
+from tfm_sppy.recourse.network.row_prices import OptionRows
 
 
 def in_sweep_order(program: Program) -> Ints:
@@ -16,12 +18,31 @@ def in_sweep_order(program: Program) -> Ints:
     )
 
 
+def option_rows(
+    rows: LinkingRows, options: Ints, probabilities: Floats, menus: Menus
+) -> OptionRows | None:
+    """State the linking rows over the options, once for each leaf or bundle, if there are any.
+
+    Args:
+        rows: The rows, over the choices.
+        options: For each leaf or bundle, the option that stands for each choice.
+        probabilities: The probability of each leaf or bundle.
+        menus: The menus.
+    """
+    copies, count = len(options), len(rows.upper)
+    if not len(rows.row):
+        return None
+    row = (count * np.arange(copies)[:, None] + rows.row).ravel()
+    entries = row, options[:, rows.choice].ravel(), np.tile(rows.value, copies)
+    return OptionRows.of(entries, np.tile(rows.upper, copies), probabilities.repeat(count), menus)
+
+
 class MenuTree:
     """Turns values for each leaf and choice into values for each option, and back."""
 
     def __init__(self, program: Program, first_member: Ints) -> None:
         """Leaf e's members begin at `first_member[e]`."""
-        self._program, nodes = program, program.nodes
+        nodes = program.nodes
         self._depth = max(len(leaf.updates) for leaf in program.leaves)
         parts = []
         for number, node in enumerate(nodes):
@@ -54,8 +75,10 @@ class MenuTree:
         )
         self._leaf = np.array([node.leaves.start for node in nodes])[node_of]
         chosen = np.flatnonzero(self.choice >= 0)
-        self._option = np.empty(len(chosen), np.int64)
-        self._option[program.columns[self._leaf[chosen], self.choice[chosen]]] = chosen
+        by_column = np.empty(len(chosen), np.int64)
+        by_column[program.columns[self._leaf[chosen], self.choice[chosen]]] = chosen
+        self.options: Ints = by_column[program.columns]
+        """For each leaf, the option that stands for each choice."""
 
     def costs(self, by_choice: Floats) -> Floats:
         return np.where(self.choice < 0, 0.0, by_choice[self.choice])
@@ -81,5 +104,5 @@ class MenuTree:
         amount: Floats = shares
         for _ in range(self._depth):
             amount = shares * np.append(amount, 1.0)[self.menus.parent][self.menu_of]
-        taken: Floats = amount[self._option[self._program.columns]]
+        taken: Floats = amount[self.options]
         return taken

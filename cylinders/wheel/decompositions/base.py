@@ -56,7 +56,7 @@ class Decomposition(ABC):
         """Move `ph.W`, and return the next rho. All of the hub's ranks call this."""
 
     def take_prices(self, ph: Any, prices: Prices) -> float | None:
-        """Go on from a spoke's prices if they are well ahead of the hub's, and return the new rho."""
+        """Go on from a spoke's prices if they are well ahead, and return the new rho."""
         return None
 
     def prices(self, ph: Any) -> Prices | None:

@@ -1,6 +1,6 @@
 """The capacity-price dual of a program whose scenarios are listed."""
 
-from tfm_sppy.formulation.menus import MenuTree
+from tfm_sppy.formulation.menus import MenuTree, option_rows
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.recourse.network.dual import Dual
 from tfm_sppy.recourse.network.sweeps import Members, Sweeps
@@ -16,4 +16,6 @@ class CapacityDual(Dual):
         members = Members.of([(share * chances, rows) for share, chances, rows in listed])
         self.program, self.tree = program, MenuTree(program, members.first)
         sweeps = Sweeps(program.groups.passages, self.tree.menus, members, crew or Crew(), deadline)
-        super().__init__(sweeps, self.tree.costs(program.first_stage.costs))
+        stage, tree = program.first_stage, self.tree
+        rows = option_rows(stage.rows, tree.options, program.probabilities, tree.menus)
+        super().__init__(sweeps, tree.costs(stage.costs), rows)

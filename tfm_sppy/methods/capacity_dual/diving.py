@@ -12,6 +12,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.methods.capacity_dual.repair import repaired
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class DivingParams:
     last_penalty: float = 100.0
 
 
-def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> Floats:
+def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> Floats | None:
     """Round a fractional solution to a plan.
 
     Args:
@@ -53,7 +54,8 @@ def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> 
         rng: Breaks ties between flights that are alike.
 
     Returns:
-        For each leaf, 1 for each choice that the plan takes and 0 for the others.
+        For each leaf, 1 for each choice that the plan takes and 0 for the others. The plan obeys
+        the linking rows. It is None only if time ran out before it could be made to.
     """
     tree, stage, true_costs = dual.tree, dual.program.first_stage, dual.costs
     noise = params.noise * min(dual.tau, 4 * float(dual.program.positive_costs.min(initial=np.inf)))
@@ -72,7 +74,20 @@ def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> 
     dual.costs = true_costs
     plan = np.zeros(len(costs))
     plan[tree.largest(dual.shares)] = 1
-    return tree.taken(plan)
+    return _obeying_rows(dual, plan) if dual.rows else tree.taken(plan)
+
+
+def _obeying_rows(dual: CapacityDual, plan: Floats) -> Floats | None:
+    """Repair a plan. A change costs what the prices say it does, and at least tau."""
+    tree, stage = dual.tree, dual.program.first_stage
+    taken, marginal = (
+        tree.taken(plan),
+        (dual.costs_with_rows() + dual.recourse_costs())[tree.options],
+    )
+    regret = marginal - marginal[taken > 0].reshape(len(taken), -1)[:, stage.pool_of]
+    return dual.sweeps.crew.lead(
+        lambda: repaired(dual.program, taken, regret.clip(0) + dual.tau, dual.sweeps.deadline)
+    )
 
 
 def relaxed_cost(dual: CapacityDual, taken: Floats) -> float:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.hedging.relaxed_bundles import Prices, sharp_enough
+from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices, sharp_enough
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.crew import Crew
 
@@ -25,7 +25,7 @@ class JointAscent:
 
     def __init__(self, run: Run, crew: Crew) -> None:
         self._dual = CapacityDual(run.program, run.deadline, crew)
-        self._scenarios = self._dual.sweeps.members.numbered()
+        self._place = Place.whole(self._dual)
         self._climb = self._dual.climb(sharp_enough(run.options.gap))
         self._best = -math.inf
 
@@ -37,7 +37,7 @@ class JointAscent:
     def climb_from(self, prices: Prices) -> BoundAtPrices | None:
         """Take over these prices if they give a higher bound, and climb a little from there."""
         dual = self._dual
-        prices.load_into(dual, self._scenarios)
+        prices.load_into(dual, self._place)
         if (bound := dual.bound()) <= self._best:
             return None
         found = self._reached(bound)
@@ -46,4 +46,4 @@ class JointAscent:
 
     def _reached(self, bound: float) -> BoundAtPrices:
         self._best = max(self._best, bound)
-        return BoundAtPrices(bound, Prices.of(self._dual, self._scenarios))
+        return BoundAtPrices(bound, Prices.of(self._dual, self._place))

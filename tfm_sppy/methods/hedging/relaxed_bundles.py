@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.menus import in_sweep_order
+from tfm_sppy.formulation.menus import in_sweep_order, option_rows
 from tfm_sppy.formulation.program import Program
+from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.recourse.network.dual import Dual
 from tfm_sppy.recourse.network.response import Menus
 from tfm_sppy.recourse.network.sweeps import Members, Sweeps
@@ -38,6 +39,27 @@ def sharp_enough(gap: float) -> float:
     return min(max(gap, 1e-5) / 8, 0.01)
 
 
+class Place(NamedTuple):
+    """Says which part of a program a dual covers.
+
+    Attributes:
+        program: The program.
+        scenarios: Each member's scenario, counted through all the leaves, or -1 if it only fills
+            the kernel's lanes.
+        leaves: The leaf of each of the dual's copies of the linking rows.
+    """
+
+    program: Program
+    scenarios: Ints
+    leaves: Ints
+
+    @classmethod
+    def whole(cls, dual: CapacityDual) -> "Place":
+        """Return the place of the joint dual, which covers everything."""
+        program = dual.program
+        return cls(program, dual.sweeps.members.numbered(), np.arange(len(program.leaves)))
+
+
 class Prices(NamedTuple):
     """The positive capacity prices, in a form that any cylinder's dual can take.
 
@@ -45,6 +67,7 @@ class Prices(NamedTuple):
         cell: Each price's cell.
         scenario: Each price's scenario, counted through all the leaves.
         value: The prices.
+        rows: For each leaf, the linking rows' prices times the leaf's probability.
         tau: The width of smoothing at which they were found.
         blur: About how far that smoothing keeps the bound under the relaxation's.
     """
@@ -52,30 +75,38 @@ class Prices(NamedTuple):
     cell: Ints
     scenario: Ints
     value: Floats
+    rows: Floats
     tau: float
     blur: float
 
     @classmethod
-    def of(cls, dual: Dual, scenarios: Ints) -> "Prices":
-        """Read a dual's prices. `scenarios` numbers its members."""
+    def of(cls, dual: Dual, place: Place) -> "Prices":
+        """Read a dual's prices."""
         positive = np.flatnonzero(dual.prices > 0)
-        cell, member = np.divmod(positive, len(scenarios))
-        return cls(cell, scenarios[member], dual.prices[positive], dual.tau, dual.blur)
+        cell, member = np.divmod(positive, len(place.scenarios))
+        by_bundle = dual.row_prices.reshape(len(place.leaves), -1)
+        rows = np.zeros((len(place.program.leaves), by_bundle.shape[1]))
+        if dual.rows:
+            np.add.at(rows, place.leaves, by_bundle * dual.rows.weight.reshape(by_bundle.shape))
+        return cls(cell, place.scenarios[member], dual.prices[positive], rows, dual.tau, dual.blur)
 
     @classmethod
     def joined(cls, parts: Sequence["Prices"]) -> "Prices":
         """Put together the prices of different scenarios."""
-        cell, scenario, value, tau, blur = zip(*parts, strict=True)
+        cell, scenario, value, rows, tau, blur = zip(*parts, strict=True)
         listed = np.concatenate(cell), np.concatenate(scenario), np.concatenate(value)
-        return cls(*listed, max(tau), sum(blur))
+        return cls(*listed, np.sum(rows, axis=0), max(tau), sum(blur))
 
-    def load_into(self, dual: Dual, scenarios: Ints) -> None:
-        """`scenarios` numbers the dual's members, with -1 for those that only fill lanes."""
+    def load_into(self, dual: Dual, place: Place) -> None:
+        """Give a dual those of the prices that concern it."""
+        scenarios = place.scenarios
         member = np.full(max(scenarios.max(), self.scenario.max(initial=0)) + 2, -1)
         member[scenarios] = np.arange(len(scenarios))
-        own = member[self.scenario] >= 0
+        kept = member[self.scenario] >= 0
+        entries = self.cell[kept] * len(scenarios) + member[self.scenario[kept]]
         dual.prices[:] = 0
-        dual.prices[self.cell[own] * len(scenarios) + member[self.scenario[own]]] = self.value[own]
+        dual.prices[entries] = self.value[kept]
+        dual.row_prices = (self.rows / place.program.probabilities[:, None])[place.leaves].ravel()
         dual.tau = self.tau
         dual.survey_next()
 
@@ -93,7 +124,8 @@ class RelaxedBundles:
             for leaf, rows in bundles
         ]
         members = Members.of(parts)
-        self._scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
+        scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
+        self._place = Place(program, scenarios, np.array([leaf for leaf, _ in bundles]))
         # Cheap options come first, so that the kernel can pass over the dear ones.
         sweep_order = in_sweep_order(program)
         turn = np.argsort(sweep_order)[program.first_stage.pool_of]
@@ -111,13 +143,15 @@ class RelaxedBundles:
             chance=np.array([chances.sum() for chances, _ in parts]),
         )
         sweeps = Sweeps(program.groups.passages, menus, members, crew, deadline)
-        self._dual = Dual(sweeps, np.zeros(len(menus.group)))
+        options = len(self._costs) * np.arange(count)[:, None] + self._position
+        linking = option_rows(program.first_stage.rows, options, menus.chance, menus)
+        self._dual = Dual(sweeps, np.zeros(len(menus.group)), linking)
         self._centre: Floats | None = None
         self._bounds = 0
 
     @property
     def prices(self) -> Prices:
-        return Prices.of(self._dual, self._scenarios)
+        return Prices.of(self._dual, self._place)
 
     @property
     def blur(self) -> float:
@@ -135,10 +169,11 @@ class RelaxedBundles:
 
     def marginal_costs(self, prices: Prices) -> Floats:
         """Go on from these prices, and return what each choice costs each bundle at them."""
-        prices.load_into(self._dual, self._scenarios)
-        self._centre = None
-        recourse = self._dual.recourse_costs().reshape(-1, len(self._costs))
-        return np.asarray(self._costs + recourse[:, self._position])
+        dual, self._centre = self._dual, None
+        prices.load_into(dual, self._place)
+        dual.costs = np.tile(self._costs[self._order], len(self._place.leaves))
+        marginal = dual.costs_with_rows() + dual.recourse_costs()
+        return np.asarray(marginal.reshape(len(self._place.leaves), -1)[:, self._position])
 
     def bound(self, weights: Floats, start: Prices | None = None) -> float:
         """These bundles' part of the Lagrangian bound, from a start or at their own prices."""
@@ -146,7 +181,7 @@ class RelaxedBundles:
         dual.costs = self._as_options(self._costs + weights)
         if start is None:
             return dual.bound()
-        start.load_into(dual, self._scenarios)
+        start.load_into(dual, self._place)
         bound = dual.bound()
         # The hub's prices are nearly the best for these weights too, so steps gain little.
         self._bounds += 1

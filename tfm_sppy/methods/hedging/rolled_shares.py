@@ -1,7 +1,7 @@
 """The rolling-horizon spoke's work when the hub hedges on shares: from x̄ and prices to plans."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
-from tfm_sppy.methods.hedging.relaxed_bundles import Prices
+from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices
 from tfm_sppy.methods.run import Run
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
@@ -34,9 +34,9 @@ class RollingParams:
             this share of the least such difference would make it dearer than the incumbent.
     """
 
-    hasty: DivingParams = DivingParams(growth=1.7, dual_steps=5)
+    hasty: DivingParams = field(default=DivingParams(growth=1.7, dual_steps=5))
     hasty_error: float = 0.1
-    careful: DivingParams = DivingParams()
+    careful: DivingParams = field(default=DivingParams())
     careful_error: float = 0.018
     least_error: float = 0.01
     slowest: float = 4.0
@@ -93,9 +93,11 @@ class ShareRoller:
         self._idle_dives += last
         self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
         dual.shares = dual.tree.shares(xbar)
-        prices.load_into(dual, dual.sweeps.members.numbered())
+        prices.load_into(dual, Place.whole(dual))
         dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
         taken = dive(dual, diving, self._rng)
+        if taken is None:
+            return Bounds()
         if hasty or dual.stopped:
             return self._priced(taken, ROUGH)
         if taken.tobytes() in self._seen:
@@ -114,8 +116,6 @@ class ShareRoller:
 
     def _priced(self, taken: Floats, accuracy: float) -> Bounds:
         pricer, plan = self._pricer, self._run.program.decisions(taken)
-        if self._run.program.broken_row(plan):
-            return Bounds()
         arrivals = pricer.arrivals(plan)._replace(prices=self._dual.prices_by_leaf())
         price = pricer.price(arrivals, accuracy, self._best_cost)
         if price.upper >= self._best_cost or not pricer.reportable(price):

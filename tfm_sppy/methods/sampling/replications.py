@@ -106,12 +106,11 @@ class Replications:
         dual.tau *= max(_ROUNDING_BLUR * lower / dual.blur, 1)
         rng = np.random.default_rng((self._seed, size))
         taken = dive(dual, _QUICK if size < _FINE else _CAREFUL, rng)
-        plan, lifted = sample.decisions(taken), False
-        rounded = None if sample.broken_row(plan) else plan
-        cost = cost_on(sample, pricer.arrivals(plan)) if rounded else math.inf
-        plan = rounded or self.incumbent
+        rounded = None if taken is None else sample.decisions(taken)
+        cost = cost_on(sample, pricer.arrivals(rounded)) if rounded else math.inf
+        plan, lifted = rounded or self.incumbent, False
         falls_short = not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed)
-        if falls_short and (self._search_helps or not rounded):
+        if falls_short and self._search_helps:
             # Rounding fell short, or the relaxation is weak. Branching may mend either.
             search = self._search(sample, accuracy, rounded)
             lifted = search.lower > lower + accuracy * min(cost, search.upper)

@@ -13,6 +13,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.network.quasi_newton import descend
 from tfm_sppy.recourse.network.response import Objective
+from tfm_sppy.recourse.network.row_prices import OptionRows
 from tfm_sppy.recourse.network.sweeps import Sweeps, Swept
 from tfm_sppy.recourse.network.traversal import Passages
 
@@ -34,6 +35,7 @@ class AscentParams:
             costs about four steps, and comes at least this often.
         few_overflows: A survey that finds more expected flights than this over the capacities of
             cells that were not watched is followed by another.
+        row_step: How long the steps of the rows' prices are, beside those of the cells'.
     """
 
     steps: int = 20
@@ -42,6 +44,7 @@ class AscentParams:
     overfull: float = 1e-3
     rounds_between_surveys: int = 3
     few_overflows: float = 2.0
+    row_step: float = 1.0
 
 
 def first_tau(passages: Passages) -> float:
@@ -55,14 +58,23 @@ class Dual:
     Attributes:
         sweeps: The kernel.
         costs: Each option's own cost. An infinite cost closes an option.
-        prices: The prices, by cell and then scenario.
+        prices: The cells' prices, by cell and then scenario.
+        rows: The linking rows, if there are any.
+        row_prices: Their prices.
         shares: Each option's share of its menu, after the latest ascent.
         tau: The width over which the minima are smoothed.
         stopped: Whether the deadline has passed, as all the workers agree.
     """
 
-    def __init__(self, sweeps: Sweeps, costs: Floats, params: AscentParams | None = None) -> None:
+    def __init__(
+        self,
+        sweeps: Sweeps,
+        costs: Floats,
+        rows: OptionRows | None = None,
+        params: AscentParams | None = None,
+    ) -> None:
         self.sweeps, self.costs, self._params = sweeps, costs, params or AscentParams()
+        self.rows, self.row_prices = rows, np.zeros(len(rows.upper) if rows else 0)
         self._capacity = sweeps.members.capacities.T.astype(float, order="C").ravel()
         self._width = len(sweeps.members.probabilities)
         self._weight = np.tile(sweeps.members.probabilities, len(self._capacity) // self._width)
@@ -88,10 +100,14 @@ class Dual:
     def bound(self) -> float:
         """Return a proved lower bound at any prices, or minus infinity if time ran out."""
         self._watch_priced_cells()
-        least = self._sweep(Objective(self.costs, self.shares, 0.0), 0.0, self._watched[:0]).least
-        priced = self._watched
-        worth = float((self._weight[priced] * self.prices[priced]) @ self._capacity[priced])
-        return least - worth - _ROUNDING * (abs(least) + worth)
+        objective = Objective(self.costs_with_rows(), self.shares, 0.0)
+        least, priced = self._sweep(objective, 0.0, self._watched[:0]).least, self._watched
+        worth = size = float((self._weight[priced] * self.prices[priced]) @ self._capacity[priced])
+        if self.rows:
+            weighted = self.rows.weight * self.row_prices
+            worth += float(weighted @ self.rows.upper)
+            size += float(weighted @ (np.abs(self.rows.upper) + self.rows.sizes.sum(axis=1)))
+        return least - worth - _ROUNDING * (abs(least) + size)
 
     def recourse_costs(self) -> Floats:
         """Return each option's smoothed cost of holding, diverting and the cells that it takes."""
@@ -124,9 +140,9 @@ class Dual:
     def ascend(self, centre: Floats, rho: float, steps: int | None = None) -> float:
         """Raise the smoothed dual, with the shares pulled towards `centre`, and return the gain.
 
-        Only the prices that are positive, or on overfull cells, can move.
+        Only the prices that are positive, or on overfull cells or broken rows, can move.
         """
-        objective = Objective(self.costs, centre, float(rho))
+        objective = Objective(self.costs_with_rows(), centre, float(rho))
         if self._rounds_to_survey <= 0 or self._prices_unwatched_cells():
             self._survey(objective)
         self._rounds_to_survey -= 1
@@ -134,33 +150,60 @@ class Dual:
         first = self._sweep(objective, self.tau, self._watched)
         if first.least == -math.inf:
             return 0.0
-        self.sweeps.narrow()
         free = self._may_move(self._watched, first.load)
-        working = self._watched[free]
-        weight, capacity = self._weight[working], self._capacity[working]
+        cells = self._watched[free]
+        weight, capacity = self._weight[cells], self._capacity[cells]
         # This evens out the curvature, which grows with a cell's probability and its flights.
-        scale = np.sqrt(self.tau / (weight * capacity.clip(1)))
-        worth, slope = weight * capacity, weight * scale
+        scale, upper = np.sqrt(self.tau / (weight * capacity.clip(1))), capacity
+        numbers, rows = self._working_rows()
+        self.sweeps.narrow(rows and rows.options)
+        if rows:
+            curvature = rows.weight * rows.curvature(self._amounts(rows)) / rho
+            scale = np.append(scale, np.sqrt(self._params.row_step / curvature))
+            weight, upper = np.append(weight, rows.weight), np.append(upper, rows.upper)
+        worth, slope = weight * upper, weight * scale
 
-        def loss_of(swept: Swept) -> tuple[float, Floats]:
-            # The kernel sees the prices in single precision, and so must the capacity.
-            prices = self.prices[working].astype(np.float32)
-            return float(worth @ prices) - swept.least, slope * (capacity - swept.load)
+        def loss_of(least: float, load: Floats) -> tuple[float, Floats]:
+            # The kernel sees the cells' prices in single precision, and so must the capacity.
+            prices = np.append(self.prices[cells].astype(np.float32), self.row_prices[numbers])
+            if rows:
+                load = np.append(load, rows.matrix @ self._amounts(rows))
+            return float(worth @ prices) - least, slope * (upper - load)
 
         def loss(point: Floats) -> tuple[float, Floats]:
-            self.prices[working] = point * scale
-            return loss_of(self._sweep(objective, self.tau, working))
+            self.prices[cells], self.row_prices[numbers] = np.split(point * scale, [len(cells)])
+            if rows:
+                extra = rows.extra_costs(self.row_prices[numbers])
+                objective.cost[rows.options] = self.costs[rows.options] + extra
+            return loss_of(*self._sweep(objective, self.tau, cells)[:2])
 
         def more(taken: int) -> bool:
             return taken < (steps or self._params.steps) and not self.stopped
 
-        start, at_start = (
-            self.prices[working] / scale,
-            loss_of(first._replace(load=first.load[free])),
-        )
+        start = np.append(self.prices[cells], self.row_prices[numbers]) / scale
+        at_start = loss_of(first.least, first.load[free])
         _, gain, self._step_size = descend(loss, start, at_start, self._step_size, more)
         self.shares = self.sweeps.shares()
         return gain
+
+    def costs_with_rows(self) -> Floats:
+        """Return each option's cost, with what the rows' prices add to it."""
+        if not self.rows:
+            return self.costs
+        costs = self.costs.copy()
+        costs[self.rows.options] += self.rows.extra_costs(self.row_prices)
+        return costs
+
+    def _working_rows(self) -> tuple[Ints, OptionRows | None]:
+        """Pick the rows whose prices may move, by the shares of the latest sweep."""
+        if not self.rows:
+            return np.zeros(0, np.int64), None
+        amounts, tolerance = self._amounts(self.rows), self._params.overfull
+        numbers = self.rows.worth_pricing(self.row_prices, amounts, tolerance)
+        return numbers, self.rows.at(numbers)
+
+    def _amounts(self, rows: OptionRows) -> Floats:
+        return rows.amounts(self.sweeps.shares(rows.paths))
 
     def survey_next(self) -> None:
         """Have the next ascent look at every cell, since the flights have moved far."""

@@ -118,7 +118,8 @@ class _Columns(NamedTuple):
     def fingerprints(self) -> Floats:
         """Return a number for each column, which is the same for equal columns."""
         steps = np.sin(self.planned + math.pi * math.e * self.held)
-        return self.group + self.diverts / 2 + np.bincount(self.column, steps, len(self.cost))
+        by_column = np.bincount(self.column, steps, len(self.cost))
+        return np.asarray(self.group + self.diverts / 2 + by_column)
 
     def at(self, kept: np.ndarray) -> "_Columns":
         steps = kept[self.column]

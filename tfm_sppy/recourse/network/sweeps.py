@@ -83,13 +83,14 @@ class Sweeps:
     ) -> None:
         self.passages, self.menus, self.members, self.deadline = passages, menus, members, deadline
         work = len(passages.cell) * len(members.probabilities)
-        self._crew = crew = crew.with_at_most(max(math.isqrt(int(work / _WORTH_A_THREAD)), 1))
+        self.crew = crew = crew.with_at_most(max(math.isqrt(int(work / _WORTH_A_THREAD)), 1))
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
         worker = self._flight * _RUNS * crew.size // max(roots.sum(), 1) % crew.size
         self._all = {w: np.flatnonzero(worker == w) for w in crew.own}
-        flying = np.where(menus.group >= 0, np.repeat(worker, np.diff(menus.first_option)), -1)
+        self._menu_of = np.repeat(np.arange(len(roots)), np.diff(menus.first_option))
+        flying = np.where(menus.group >= 0, worker[self._menu_of], -1)
         self._known = {w: empty_shortened(passages, menus.group[flying == w]) for w in crew.own}
         self._responses = {w: empty_response(menus, members.capacities.size) for w in crew.own}
         self._single_prices = aligned_zeros(members.capacities.size)
@@ -113,14 +114,19 @@ class Sweeps:
         """Sweep every flight again."""
         self._swept, self._omitted_cost = dict(self._all), dict.fromkeys(self._all, 0.0)
 
-    def narrow(self) -> None:
+    def narrow(self, options: Ints | None = None) -> None:
         """Leave out the flights that came near no watched cell in the last sweep.
 
-        No change of price can move them, but a change of the objective can, and calls for `widen`.
+        No change of price can move them. A change of the objective can, and calls for `widen`,
+        unless it changes only the costs of the given options, whose flights are kept.
         """
+        kept = np.zeros(len(self._flight), bool)
+        if options is not None:
+            kept[self._flight[self._menu_of[options]]] = True
         for worker, menus in self._swept.items():
             response, flights = self._responses[worker], self._flight[menus]
             near = np.bincount(flights, response.priced[: len(menus)])[flights] > 0
+            near |= kept[flights]
             self._omitted_cost[worker] += float(response.root_cost[: len(menus)] @ ~near)
             self._swept[worker] = menus[near]
 
@@ -153,7 +159,7 @@ class Sweeps:
             totals = [least + self._omitted_cost[worker], self.deadline.passed]
             return np.concatenate([totals, load])
 
-        total = self._crew.total(sweep)
+        total = self.crew.total(sweep)
         return Swept(float(total[0]), total[2:], bool(total[1]))
 
     def recourse_costs(self, prices: Floats, tau: float) -> Floats:
@@ -168,8 +174,8 @@ class Sweeps:
                 np.where(response.passage >= 0, response.price[response.passage], 0)
             )
 
-        return self._crew.total(of_worker)
+        return self.crew.total(of_worker)
 
-    def shares(self) -> Floats:
-        """Return each option's share of its menu, in the last sweep that saw it."""
-        return self._crew.total(lambda worker: self._responses[worker].share.copy())
+    def shares(self, options: Ints | slice = slice(None)) -> Floats:
+        """Return these options' shares of their menus, in the last sweep that saw them."""
+        return self.crew.total(lambda worker: self._responses[worker].share[options].copy())
