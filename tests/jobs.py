@@ -18,6 +18,9 @@ from tests.support import COMMAND, DATA, MPIEXEC
 HANG_SECONDS = 120
 """Far more than any step here takes, even on a busy machine."""
 
+BOTH_SPOKES = ("--spokes", "lagrangian,rolling")
+"""These options make the default spin the wheel on a single sector."""
+
 ENDLESS = (
     DATA / "a22.json",
     *("--bundles=9", "--gap=0", "--max-iterations=1000000", "--no-report"),

@@ -62,7 +62,7 @@ def test_a_sector_written_as_a_network_has_the_same_optimum(seed):
 def test_the_wheel_brackets_the_known_optimum_by_its_weights(name):
     instance, best = read_instance(DATA / f"{name}.json"), OPTIMA[name]
     assert solve(instance, "ef").upper_bound == pytest.approx(best)
-    result = solve(instance, gap=0.005)
+    result = solve(instance, gap=0.005, bundles=2)
     assert 0.98 * best <= result.lower_bound <= best + 1e-3
     assert best - 1e-3 <= result.upper_bound <= 1.05 * best
     assert len({step.iteration for step in result.history if step.source == "lagrangian"}) > 2

@@ -70,6 +70,7 @@ class Messenger:
                 self.idle_after[message.source] = message.iteration
             elif isinstance(message, BoundAtPrices):
                 self.joint = message
+                self._run.ledger.row_prices = message.prices.rows.sum(axis=0)
             else:
                 self._run.ledger.record(*message)
                 if self._run.ledger.gap_reached:

@@ -5,7 +5,7 @@ from signal import SIGKILL
 
 import pytest
 
-from tests.jobs import ENDLESS, has_both_bounds
+from tests.jobs import BOTH_SPOKES, ENDLESS, has_both_bounds
 from tests.support import DATA
 
 FAILING_HUB = """
@@ -22,12 +22,12 @@ if RANK == 2:
     sys.modules["pyomo"] = None
 """
 SPOKE_ALONE_REFUSES = """
-import cylinders.wheel.spin
+import cylinders.default
 from tfm_sppy.errors import InputError
 def refuse(*arguments):
     raise InputError("this node lacks the memory")
 if RANK == 1:
-    cylinders.wheel.spin.check_models_fit = refuse
+    cylinders.default.check_models_fit = refuse
 """
 UNREAD_PROGRESS = """
 reader, writer = os.pipe()
@@ -59,7 +59,7 @@ def assert_untouched(earlier):
     ids=["one process", "hub", "spoke"],
 )
 def test_trap_1_an_exception_ends_every_rank(start, earlier, ranks, patch):
-    job = start(DATA / "a22.json", ranks=ranks, patch=patch, out=earlier)
+    job = start(DATA / "a22.json", *BOTH_SPOKES, ranks=ranks, patch=patch, out=earlier)
     assert job.finish() == 1
     assert job.stderr.count("ZeroDivisionError") == 1
     assert job.checked_result("checkpoint.json").status == "interrupted"

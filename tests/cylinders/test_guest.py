@@ -80,7 +80,7 @@ def test_the_host_s_own_use_of_mpisppy_still_prints(host):
 
 
 def test_scipy_stats_is_not_loaded(instance):
-    solve = "tfm_sppy.solve(tfm_sppy.read_instance(sys.argv[1]))"
+    solve = "tfm_sppy.solve(tfm_sppy.read_instance(sys.argv[1]), max_iterations=1)"
     program = f"import sys, tfm_sppy; {solve}; print('scipy.stats' in sys.modules)"
     assert run(sys.executable, "-c", program, instance).stdout == "False\n"
 

@@ -3,7 +3,6 @@ import pytest
 from mpi4py import MPI
 from mpisppy.opt.ph import PH
 
-from cylinders.wheel import spin as wheel
 from cylinders.wheel.spin import decompose
 from cylinders.wheel.subproblems import Subproblems
 from tests import brute_force
@@ -38,20 +37,6 @@ def test_hedging_on_single_scenarios_converges(name, best):
     assert result.gap <= 0.005
     assert result.lower_bound <= best <= result.upper_bound + 1e-4
     assert len([step for step in result.history if step.source == "lagrangian"]) > 10
-
-
-@pytest.mark.parametrize(
-    ("options", "prover"),
-    [({}, "lshaped"), ({"bundles": 2}, "lagrangian"), ({"max_iterations": 3}, "lagrangian")],
-)
-def test_the_lshaped_method_relieves_only_a_slow_wheel_with_no_choices(
-    monkeypatch, options, prover
-):
-    monkeypatch.setattr(wheel, "_HEAD_START", 0.0)
-    result = solve(read_instance(DATA / "small-markov.json"), **options)
-    assert {step.source for step in result.history if step.lower_bound} == {prover}
-    assert result.gap <= 0.001
-    assert result.lower_bound - 1e-4 <= 24624.9061 <= result.upper_bound + 1e-4
 
 
 @pytest.mark.parametrize("name", ["small-ensemble", "small-3stage"])

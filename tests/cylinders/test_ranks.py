@@ -6,7 +6,7 @@ import pytest
 
 import tfm_sppy
 from cylinders.layout import lay_out
-from tests.jobs import sources
+from tests.jobs import BOTH_SPOKES, sources
 from tests.support import DATA
 from tfm_sppy import InputError, Options
 
@@ -58,7 +58,7 @@ def test_two_ranks_run_one_spoke(start):
 
 
 def test_ranks_option_starts_a_wheel_in_which_both_spokes_report(start):
-    result = assert_near_optimum(start(DATA / "a27.json", "--ranks", 3, "--no-report"))
+    result = assert_near_optimum(start(DATA / "a27.json", *BOTH_SPOKES, "--ranks", 3))
     assert result.status in ("gap_reached", "optimal")
     assert len(result.work) == 3
     assert "lagrangian" in sources(result, "lower_bound")

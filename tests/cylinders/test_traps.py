@@ -15,10 +15,11 @@ import tfm_sppy
 from cylinders.pyomo_highs import Outcome
 from cylinders.wheel.decompositions import on_plans
 from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
-from tests.jobs import HANG_SECONDS, sources
+from tests.jobs import BOTH_SPOKES, HANG_SECONDS, sources
 from tests.support import DATA
 from tfm_sppy.runtime.highs import new_highs
 
+ALL_SPOKES = ("--spokes", "lagrangian,rolling,lshaped")
 INFLATED_BOUND = """
 from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
 LagrangianSpoke.lagrangian = lambda self: 1e12
@@ -26,7 +27,11 @@ LagrangianSpoke.lagrangian = lambda self: 1e12
 LATE_SPOKES = """
 from cylinders.wheel.spokes.turns import TurnTaking
 work = TurnTaking.main
-TurnTaking.main = lambda self: (time.sleep(1.5), work(self))
+def start_late(self):
+    while self.latest_bulletin() is None:  # By then the hub has ended its first iteration.
+        time.sleep(0.01)
+    work(self)
+TurnTaking.main = start_late
 """
 SPOKE_THAT_MAKES_NO_MPI_CALL = """
 from cylinders.wheel.spokes.l_shaped import LShapedSpoke
@@ -61,7 +66,7 @@ def test_trap_2_a_failed_solve_gives_no_bound(monkeypatch):
 
 
 def test_trap_2_crossed_bounds_are_an_error_not_convergence(start):
-    job = start(DATA / "a22.json", ranks=3, patch=INFLATED_BOUND)
+    job = start(DATA / "a22.json", *BOTH_SPOKES, ranks=3, patch=INFLATED_BOUND)
     assert job.finish() == 1
     assert job.stderr.count("the bounds cross after a report from lagrangian") == 1
     assert not (job.out / "result.json").exists()
@@ -81,9 +86,8 @@ def test_trap_3_the_default_is_more_than_one_iteration():
     assert tfm_sppy.solve(instance, bundles="none", gap=0.5).iterations > 1
 
 
-@pytest.mark.parametrize("ranks", [4])
-def test_trap_4_nothing_else_is_printed_or_written(start, ranks):
-    job = start(DATA / "a22.json", ranks=ranks).succeed()
+def test_trap_4_nothing_else_is_printed_or_written(start):
+    job = start(DATA / "a22.json", *ALL_SPOKES, ranks=4).succeed()
     heading, *rows = job.stderr.splitlines()
     assert heading.split()[0] == "seconds"
     assert all(re.fullmatch(r" *\d+\.\d( +[-\d,.%<]+){5} *[a-z; ]*", row) for row in rows), rows
@@ -95,7 +99,7 @@ def test_trap_4_nothing_else_is_printed_or_written(start, ranks):
 
 
 def test_trap_5_a_busy_spoke_does_not_stall_the_hub(start):
-    job = start(DATA / "a27.json", "--no-report", ranks=4, patch=SPOKE_THAT_MAKES_NO_MPI_CALL)
+    job = start(DATA / "a27.json", *ALL_SPOKES, ranks=4, patch=SPOKE_THAT_MAKES_NO_MPI_CALL)
     result = job.succeed().result()
     assert result.gap <= 0.001
     assert "lshaped" not in sources(result, "lower_bound")

@@ -24,6 +24,7 @@ class FirstStageMatrix:
         width: The number of columns so far.
         count: For each leaf and group, the column that counts the group's flights.
         count_row: The row that defines each of those columns.
+        first_linking_row: Where the linking rows begin. Each leaf has a copy of them.
         ceilings: For each leaf, the largest cost that HiGHS should be shown.
     """
 
@@ -49,7 +50,7 @@ class FirstStageMatrix:
             for leaf in node.leaves:
                 self.count_row[leaf], fixed = self.rows.count + every, program.fixed_counts[leaf]
                 self.count[leaf] = self._tally(node, columns, counted[node.parent], every, fixed)
-        linking = self._stage.rows
+        linking, self.first_linking_row = self._stage.rows, self.rows.count
         for columns in program.columns:
             entries = linking.row, columns[linking.choice], linking.value
             self.rows.add(linking.upper - np.inf, linking.upper, entries)

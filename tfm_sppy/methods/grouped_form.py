@@ -74,6 +74,7 @@ def solve_sector(run: Run) -> None:
     form = GroupedForm(run.program, run.deadline)
     form.break_ties()
     ledger.record(NAME, form.relax())
+    ledger.row_prices = form.row_prices
     if plan := form.dive():
         run.close(NAME, plan, gap)
     form.use_true_costs()
@@ -100,6 +101,10 @@ class GroupedForm:
         self._program = program = program.pooled
         self._deadline, self._params = deadline, params or GroupedFormParams()
         matrix, stage = FirstStageMatrix(program), program.first_stage
+        copies = len(program.leaves) * len(stage.rows.upper)
+        self._linking_rows = matrix.first_linking_row + np.arange(copies)
+        self.row_prices: Floats | None = None
+        """What one more unit of each linking row would save, in the latest relaxation."""
         used = np.unique(stage.group_of[stage.group_of >= 0])
         self._flows = flows = HoldingFlows(program.groups.passages, used)
         costs = [matrix.choice_costs(stage.costs), np.zeros(matrix.width - program.column_count)]
@@ -145,7 +150,11 @@ class GroupedForm:
     def relax(self) -> Bounds:
         """Return the linear relaxation's bound, which is proved from its duals."""
         solution = self._lp.solve(self._deadline)
-        return Bounds() if isinstance(solution, Ending) else Bounds(solution.bound * self._unit)
+        if isinstance(solution, Ending):
+            return Bounds()
+        duals = solution.duals[self._linking_rows].reshape(len(self._program.leaves), -1)
+        self.row_prices = np.abs(duals.sum(axis=0)) * self._unit
+        return Bounds(solution.bound * self._unit)
 
     def dive(self) -> Decisions | None:
         """Round the relaxation to a plan, unless time runs out or a linking row gets in the way.

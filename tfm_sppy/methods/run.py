@@ -92,7 +92,8 @@ def begin(
     first_plan = _earlier_plan(instance, options) or program.as_scheduled()
     pricer = Pricer(program, deadline, threads or options.thread_count)
     needs_proof = options.proved or pricer.enumerable
-    ledger = Ledger(method, instance, options, deadline, progress, cost_unit(program), needs_proof)
+    checks = cost_unit(program), needs_proof, program.broken_row
+    ledger = Ledger(method, instance, options, deadline, progress, *checks)
     return Run(
         options,
         program,

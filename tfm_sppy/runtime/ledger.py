@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import SolverError
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, Plan, as_plans, with_impossible_branches
@@ -85,8 +86,10 @@ class Ledger:
         progress: Progress | None,
         cost_unit: float,
         needs_proof: bool = False,
+        broken_row: Callable[[Decisions], str | None] = lambda _: None,
     ) -> None:
         """With `needs_proof`, statistical bounds do not count towards the gap."""
+        self._broken_row = broken_row
         self._method, self._instance, self._options = method, instance, options
         self._deadline, self._progress = deadline, progress
         self._rounding = _CROSSING * cost_unit
@@ -99,6 +102,8 @@ class Ledger:
         self._earlier_work = work_done()
         self.iterations = 0
         self.algorithm: str | None = None
+        self.row_prices: Floats | None = None
+        """What one more unit of each linking row would save in a relaxation. Limits come first."""
         self.disagreement: float | None = None
         """Given by a hub, whose iterations the history then shows."""
         self.reason: str | None = None
@@ -128,6 +133,8 @@ class Ledger:
     def record(self, source: str, found: Bounds) -> None:
         if math.isnan(found.lower) or math.isnan(found.upper):
             raise SolverError(f"{source} reported a bound that is not a number")
+        if found.decisions and (row := self._broken_row(found.decisions)):
+            raise SolverError(f"{source} reported a plan that breaks {row}")
         if -math.inf < found.lower < 0:
             found = found._replace(lower=0.0)  # No cost is negative.
         if not found.confidence:
@@ -188,7 +195,14 @@ class Ledger:
             plans=self._plans_of(bracket.above),
             history=tuple(self._history),
             recourse=bracket.above.recourse,
+            limit_prices=self._limit_prices(),
         )
+
+    def _limit_prices(self) -> tuple[float, ...] | None:
+        count = len(self._instance.limits)
+        if self.row_prices is None or not 0 < count <= len(self.row_prices):
+            return None
+        return tuple(self.row_prices[:count].tolist())
 
     def _status(self) -> Status:
         if closes(self.proved.lower, self.proved.upper, 0):

@@ -23,6 +23,7 @@ def plan_for_ensemble(instance: Instance) -> Sequence[Decision]:
     dual = CapacityDual(program, Deadline())
     dual.maximise(_ACCURACY)
     taken = dive(dual, _DIVING, np.random.default_rng(0))
+    assert taken is not None  # Only a deadline leaves a dive without a plan.
     return program.decisions(taken)[()]
 
 

@@ -1,4 +1,4 @@
-"""Makes a rounded plan obey the linking rows, by a small integer program over the flights concerned."""
+"""Makes a rounded plan obey the linking rows, by a small integer program over a few flights."""
 
 from dataclasses import dataclass
 

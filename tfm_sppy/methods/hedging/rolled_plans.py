@@ -49,6 +49,8 @@ class PlanRoller:
 
     def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
         options, plans = self._options, []
+        if len(self._pricer.program.first_stage.rows.row):
+            return  # A window leaves out flights that the linking rows may tie to its own.
         schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
         for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):
             plans = [plan]
@@ -58,6 +60,7 @@ class PlanRoller:
     def _price(self, plans: list[Decisions]) -> Iterator[Bounds]:
         pricer = self._pricer
         fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
+        fresh = [plan for plan in fresh if not pricer.program.broken_row(plan)]
         if not pricer.enumerable:
             # A fine walk is slow, so only the plan that looks best gets one.
             fresh = sorted(fresh, key=self._rough_cost)[:1]
