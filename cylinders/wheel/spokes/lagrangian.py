@@ -29,7 +29,11 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
 
     def take_turn(self) -> bool:
         bulletin = self.latest_bulletin()
-        worked = self._climb(self._ascent, bulletin) if self._ascent else self._bound(bulletin)
+        worked = (
+            self._climb(self._ascent, bulletin)
+            if self._ascent
+            else self._bound_with_weights(bulletin)
+        )
         if worked:
             self._iteration += 1
             self.report_idle(self._iteration)
@@ -38,7 +42,7 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
     def lagrangian(self) -> float:
         return float(self.opt.lagrangian_bound(self._prices))
 
-    def _bound(self, bulletin: Bulletin | None) -> bool:
+    def _bound_with_weights(self, bulletin: Bulletin | None) -> bool:
         """Bound without weights first, and then with each set that the hub sends."""
         if self._iteration >= 0:
             if not (bulletin and bulletin.weights > self._iteration and self.update_Ws()):

@@ -7,6 +7,7 @@ proved lower bound, and at the best prices it is the linear relaxation's. No sol
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class AscentParams:
         few_overflows: A survey that finds more expected flights than this over the capacities of
             cells that were not watched is followed by another.
         row_step: How long the steps of the rows' prices are, beside those of the cells'.
+        negligible: A round ends at a failed step that promised less than this many times tau.
     """
 
     steps: int = 20
@@ -45,6 +47,7 @@ class AscentParams:
     rounds_between_surveys: int = 3
     few_overflows: float = 2.0
     row_step: float = 1.0
+    negligible: float = 1e-4
 
 
 def first_tau(passages: Passages) -> float:
@@ -165,13 +168,18 @@ class Dual:
 
         def loss_of(least: float, load: Floats) -> tuple[float, Floats]:
             # The kernel sees the cells' prices in single precision, and so must the capacity.
-            prices = np.append(self.prices[cells].astype(np.float32), self.row_prices[numbers])
+            prices: Any = self.prices[cells].astype(np.float32)
             if rows:
+                prices = np.append(prices, self.row_prices[numbers])
                 load = np.append(load, rows.matrix @ self._amounts(rows))
             return float(worth @ prices) - least, slope * (upper - load)
 
         def loss(point: Floats) -> tuple[float, Floats]:
-            self.prices[cells], self.row_prices[numbers] = np.split(point * scale, [len(cells)])
+            prices = point * scale
+            self.prices[cells], self.row_prices[numbers] = (
+                prices[: len(cells)],
+                prices[len(cells) :],
+            )
             if rows:
                 extra = rows.extra_costs(self.row_prices[numbers])
                 objective.cost[rows.options] = self.costs[rows.options] + extra
@@ -182,7 +190,8 @@ class Dual:
 
         start = np.append(self.prices[cells], self.row_prices[numbers]) / scale
         at_start = loss_of(first.least, first.load[free])
-        _, gain, self._step_size = descend(loss, start, at_start, self._step_size, more)
+        negligible = self._params.negligible * self.tau
+        _, gain, self._step_size = descend(loss, start, at_start, self._step_size, more, negligible)
         self.shares = self.sweeps.shares()
         return gain
 

@@ -5,6 +5,7 @@ scipy's L-BFGS-B takes as many steps, but six times as long over each.
 
 from collections import deque
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def descend(
     at_point: tuple[float, Floats],
     step_size: float,
     more: Callable[[int], bool],
+    negligible: float,
 ) -> Descent:
     """Lower a function for as long as `more(steps so far)` is true.
 
@@ -46,13 +48,14 @@ def descend(
         at_point: What `function` returns there.
         step_size: An estimate of the inverse curvature.
         more: Says whether to take another step.
+        negligible: A gain this small may be the function's rounding, and is not worth a search.
     """
     value, gradient = at_point
     first_value, steps = value, 0
     pairs: deque[_Pair] = deque(maxlen=_MEMORY)
     while more(steps):
         direction = _direction(gradient, (point > 0) | (gradient < 0), pairs, step_size)
-        for _ in range(_MOST_BACKTRACKS):
+        for backtracks in count():
             trial = np.maximum(point - direction, 0)
             move = trial - point
             slope = float(gradient @ move)
@@ -61,12 +64,12 @@ def descend(
                 return Descent(point, first_value - value, step_size)
             if trial_value <= value + _SUFFICIENT * min(slope, 0):
                 break
+            if backtracks == _MOST_BACKTRACKS or abs(slope) < negligible:
+                function(point)  # The caller may read what the last call left behind.
+                return Descent(point, first_value - value, step_size)
             # Go to the bottom of the parabola through what is known, within reason.
             bottom = -slope / (2 * (trial_value - value - slope)) if slope < 0 else 0.3
             direction *= min(max(bottom, 0.1), 0.5)
-        else:
-            function(point)  # The caller may read what the last call left behind.
-            break
         if not slope:
             break
         change = (trial_gradient - gradient) * (move != 0)

@@ -17,6 +17,7 @@ class OptionRows(NamedTuple):
 
     Attributes:
         matrix: A sparse matrix with a column for each of `options`.
+        transposed: The same matrix, with a row for each of `options`.
         sizes: The same matrix, without its signs.
         upper: Each row's right-hand side.
         weight: The probability of each row's leaf or bundle.
@@ -27,6 +28,7 @@ class OptionRows(NamedTuple):
     """
 
     matrix: Any
+    transposed: Any
     sizes: Any
     upper: Floats
     weight: Floats
@@ -50,7 +52,9 @@ class OptionRows(NamedTuple):
             paths.append(above[paths[-1]])
         matrix = csr_array((value, (row, option)), shape=(len(upper), len(options)))
         chance = menus.chance[menus.node[menu_of]]
-        return cls(matrix, None, upper, weight, options, chance, np.array(paths)).at(slice(None))
+        return cls(matrix, None, None, upper, weight, options, chance, np.array(paths)).at(
+            slice(None)
+        )
 
     def at(self, rows: Ints | slice) -> "OptionRows":
         """Keep only these rows, and the options that are in them."""
@@ -60,11 +64,13 @@ class OptionRows(NamedTuple):
         stored = matrix.data, (np.cumsum(used) - 1)[matrix.indices], matrix.indptr
         matrix = type(matrix)(stored, shape=(matrix.shape[0], int(used.sum())))
         by_option = self.options[used], self.chance[used], self.paths[:, used]
-        return OptionRows(matrix, abs(matrix), self.upper[rows], self.weight[rows], *by_option)
+        return OptionRows(
+            matrix, matrix.T, abs(matrix), self.upper[rows], self.weight[rows], *by_option
+        )
 
     def extra_costs(self, prices: Floats) -> Floats:
         """Return what the rows' prices add to the cost of each of `options`, given its node."""
-        return np.asarray((self.weight * prices) @ self.matrix / self.chance)
+        return np.asarray(self.transposed @ (self.weight * prices) / self.chance)
 
     def amounts(self, shares_on_paths: Floats) -> Floats:
         """Return how much is taken of each of `options`, given the share of each of `paths`."""
