@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from runs.benchmark import networks, sectors
+from runs.benchmark import networks, sectors, textbook
 from runs.benchmark.columns import Setting
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.pricing import is_large
 from tfm_sppy.formulation.program import without_choices
+from tfm_sppy.methods.grouped_form import has_linear_costs
 from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 
@@ -18,6 +19,7 @@ SECTIONS = {
     for section in (
         sectors.peers,
         sectors.sectors,
+        textbook.textbook,
         sectors.growth,
         sectors.large_forecasts,
         networks.networks,
@@ -43,7 +45,7 @@ def benchmark(
     load_kernels()
     load_price_kernel()
     kinds = {path: _kind(path) for path in instances or ()}
-    setting = Setting(cap, peer_cap, *([p for p in kinds if kinds[p] == i] for i in range(3)))
+    setting = Setting(cap, peer_cap, *([p for p in kinds if kinds[p] == i] for i in range(4)))
     for name in names:
         if name == "sectors" and not setting.sectors:
             continue
@@ -57,7 +59,10 @@ def benchmark(
 def _kind(path: Path) -> int:
     """Its place among a `Setting`'s lists."""
     instance = read_instance(path)
-    return 2 if instance.is_network else int(is_large(without_choices(instance)))
+    if instance.is_network:
+        return 2
+    program = without_choices(instance)
+    return 1 if is_large(program) else 3 if has_linear_costs(program) else 0
 
 
 typer.run(benchmark)

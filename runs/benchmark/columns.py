@@ -22,6 +22,7 @@ class Setting(NamedTuple):
     sectors: Sequence[Path]
     large_forecasts: Sequence[Path]
     networks: Sequence[Path]
+    textbook: Sequence[Path] = ()
 
 
 def headings(gaps: Sequence[float]) -> list[str]:

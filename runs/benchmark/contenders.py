@@ -13,7 +13,7 @@ from tfm_sppy import Result, read_result
 
 GAPS = (0.01, 0.001, 0.0001)
 
-_SHUTDOWN_SECONDS = 30
+SHUTDOWN_SECONDS = 30
 _TRACE = re.compile(r"^\[\s*([\d.]+)\]\s+\d+\s+(?:\S\s+){0,2}(\S+)\s+(\S+)\s+\S+%", re.MULTILINE)
 
 
@@ -37,13 +37,13 @@ def ours(instance: Path, cap: float, *flags: str, ranks: int = 1, gap: float = G
     with tempfile.TemporaryDirectory() as out:
         command = [*mpiexec(ranks), TFM_SPPY, "solve", str(instance.resolve()), "--out", out]
         limits = ["--gap", str(gap), "--time-limit", str(cap), "--no-report"]
-        usage = measure([*command, *limits, *flags], cap + _SHUTDOWN_SECONDS)
+        usage = measure([*command, *limits, *flags], cap + SHUTDOWN_SECONDS)
         if usage.exit_code == 2:
             return Trial([], usage)
         if usage.exit_code:
             raise RuntimeError(f"{' '.join([*command, *flags])} failed:\n{usage.output}")
         result = read_result(Path(out) / "result.json")
-    return Trial(list(_gaps(result)), usage, result)
+    return Trial(list(gaps_of(result)), usage, result)
 
 
 def stock(instance: Path, cap: float) -> Trial:
@@ -62,7 +62,7 @@ def stock(instance: Path, cap: float) -> Trial:
     return Trial([(at, 1 - lower / upper) for at, lower, upper in rows if upper < math.inf], usage)
 
 
-def _gaps(result: Result) -> Iterator[tuple[float, float]]:
+def gaps_of(result: Result) -> Iterator[tuple[float, float]]:
     lower, upper = -math.inf, math.inf
     for entry in result.history:
         lower = lower if entry.lower_bound is None else max(lower, entry.lower_bound)

@@ -17,7 +17,7 @@ def networks(setting: Setting) -> Rows:
         peer = ours(path, setting.peer_cap, "--method", "ef", gap=GAPS[1])
         yield [f"`{path.stem}`", "`ef` (HiGHS)", *figures(peer, GAPS)]
         trial = ours(path, 10 * setting.cap, ranks=3, gap=GAPS[1])
-        yield ["", "`wheel`, 3 ranks", *figures(trial, GAPS)]
+        yield ["", "default, 3 ranks", *figures(trial, GAPS)]
 
 
 def network_growth(setting: Setting) -> Rows:

@@ -11,6 +11,7 @@ from runs.benchmark.contenders import GAPS, Trial, ours, stock
 from runs.benchmark.processes import TFM_SPPY, measure
 
 LSHAPED = ("--method", "lshaped")
+BOTH_SPOKES = ("--spokes", "lagrangian,rolling")
 FIGURES = headings(GAPS)
 SAMPLED_GAPS = (0.05, 0.02, 0.01)
 
@@ -24,9 +25,10 @@ def peers(setting: Setting) -> Rows:
         contenders: dict[str, Callable[[Path], Trial]] = {
             "stock mpi-sppy, 3 ranks": lambda p: stock(p, setting.peer_cap / 2),
             "`lshaped`": lambda p: ours(p, setting.cap, *LSHAPED),
-            "`wheel`, 1 process": lambda p: ours(p, setting.cap),
-            "`wheel`, 3 ranks": lambda p: ours(p, setting.cap, ranks=3),
-            "`wheel`, 4 ranks": lambda p: ours(p, setting.cap, ranks=4),
+            "default, 1 process": lambda p: ours(p, setting.cap),
+            "default, 3 ranks": lambda p: ours(p, setting.cap, ranks=3),
+            "both spokes, 1 process": lambda p: ours(p, setting.cap, *BOTH_SPOKES),
+            "both spokes, 3 ranks": lambda p: ours(p, setting.cap, *BOTH_SPOKES, ranks=3),
             "`rolling`": lambda p: ours(p, setting.cap, "--method", "rolling"),
             "`subgradient`": lambda p: ours(p, setting.cap / 4, "--method", "subgradient"),
         }
@@ -37,7 +39,7 @@ def peers(setting: Setting) -> Rows:
 
 
 def growth(setting: Setting) -> Rows:
-    """`lshaped` as a generated instance grows in one way at a time."""
+    """The default, as a generated instance grows in one way at a time."""
     base: dict[str, Any] = {"flights": 60, "periods": 16, "storm_periods": 12, "seed": 1}
     changes: dict[str, dict[str, Any]] = {
         "60 flights, 16 periods, 12 of them uncertain, holds up to 2": {},
@@ -50,7 +52,7 @@ def growth(setting: Setting) -> Rows:
     yield ["Instance", *FIGURES, "Work"]
     for label, change in changes.items():
         with generated(**base | change) as path:
-            trial = ours(path, 2 * setting.cap, *LSHAPED)
+            trial = ours(path, 2 * setting.cap)
         yield [label, *_figures(trial), work(trial)]
 
 
@@ -58,9 +60,8 @@ def large_forecasts(setting: Setting) -> Rows:
     """Forecasts that are sampled, to a gap of 1%."""
     yield ["Instance", "Method", *headings(SAMPLED_GAPS)]
     methods = {
-        "`lshaped`": (LSHAPED, 1),
-        "`wheel`, 1 process": ((), 1),
-        "`wheel`, 3 ranks": ((), 3),
+        "default, 1 process": ((), 1),
+        "default, 3 ranks": ((), 3),
     }
     with generated(flights=600, periods=160, longest_hold=1, seed=1) as long_storm:
         for path in (*setting.large_forecasts, long_storm):
@@ -74,9 +75,8 @@ def sectors(setting: Setting) -> Rows:
     yield ["Instance", "Method", *FIGURES]
     for path in setting.sectors:
         yield [f"`{path.stem}`", "`lshaped`", *_figures(ours(path, setting.cap, *LSHAPED))]
-        for count in (3, 4):
-            trial = ours(path, setting.cap, ranks=count)
-            yield ["", f"`wheel`, {count} ranks", *_figures(trial)]
+        yield ["", "default, 1 process", *_figures(ours(path, setting.cap))]
+        yield ["", "default, 3 ranks", *_figures(ours(path, setting.cap, ranks=3))]
 
 
 def overheads(setting: Setting) -> Rows:

@@ -58,8 +58,9 @@ def repaired(
         concerned[rows.broken(plan)] = True
     if not concerned.any():
         return taken
-    free, in_plan = np.zeros(len(program.flights), bool), taken.any(axis=0)
-    reach, size, tried = params.first_reach, params.first_size, np.zeros(len(in_plan), bool)
+    free, in_plan = np.zeros(len(program.flights), bool), taken.max(axis=0) > 0
+    reach, size = params.first_reach, params.first_size
+    tried: np.ndarray = np.zeros(len(in_plan), bool)
     while not deadline.passed:
         for _ in range(reach):
             free[flight_of[rows.choice[concerned[rows.row]]]] = True

@@ -87,7 +87,7 @@ class Sweeps:
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
-        worker = self._flight * _RUNS * crew.size // max(roots.sum(), 1) % crew.size
+        worker: Ints = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1) % crew.size
         self._all = {w: np.flatnonzero(worker == w) for w in crew.own}
         self._menu_of = np.repeat(np.arange(len(roots)), np.diff(menus.first_option))
         flying = np.where(menus.group >= 0, worker[self._menu_of], -1)

@@ -1,0 +1,121 @@
+"""The literature's ground-holding problem, beside HiGHS on the grouped extensive form.
+
+Costs are linear, no flight may be cancelled, and a low rate recovers at an unknown time. Run as a
+module with an instance, a time cap, a gap and a result's path, this file is the peer.
+"""
+
+import random
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from runs.benchmark.columns import Rows, Setting, figures, headings
+from runs.benchmark.contenders import SHUTDOWN_SECONDS, Trial, gaps_of, ours
+from runs.benchmark.processes import measure
+from tfm_sppy import (
+    Branch,
+    Ensemble,
+    Flight,
+    Instance,
+    Member,
+    Options,
+    Update,
+    read_instance,
+    read_result,
+    write_instance,
+    write_result,
+)
+
+GAPS = (0.03, 0.01, 0.001)
+_PERIODS, _FIRST_RECOVERY = 64, 16
+_LOW_RATE, _HIGH_RATE = 11, 24
+
+
+def textbook(setting: Setting) -> Rows:
+    """The default to a gap of 0.1%, beside HiGHS on the same matrix."""
+    yield ["Instance", "Method", *headings(GAPS), "Faster than HiGHS"]
+    with tempfile.TemporaryDirectory() as folder:
+        paths = list(setting.textbook)
+        for name, times, seen in (("made-up", 30, False), ("made-up-tree", 25, True)):
+            paths.append(Path(folder) / f"{name}.json")
+            write_instance(made_up_day(times, seen), paths[-1])
+        for path in paths:
+            peer, trial = highs(path, setting.peer_cap), ours(path, 4 * setting.cap, gap=GAPS[-1])
+            theirs, seconds = peer.seconds_to(GAPS[-1]), trial.seconds_to(GAPS[-1])
+            floor = "" if theirs else "over "
+            ratio = f"{floor}{(theirs or setting.peer_cap) / seconds:.1f}" if seconds else ""
+            yield [f"`{path.stem}`", "HiGHS", *figures(peer, GAPS), ""]
+            yield ["", "default", *figures(trial, GAPS), ratio]
+
+
+def made_up_day(recovery_times: int, seen: bool, flights: int = 1000, seed: int = 1) -> Instance:
+    """Make a day on which the rate recovers in one of several consecutive periods.
+
+    Args:
+        recovery_times: How many such periods there are. They are equally likely.
+        seen: Whether the planner sees in each period if the rate has recovered.
+        flights: How many flights there are.
+        seed: Draws their times.
+    """
+    rng, fleet = random.Random(seed), []
+    for number in range(flights):
+        enroute = rng.choice((3, 4, 4, 5, 6, 6, 7, 8, 9, 10, 12, 16))
+        fleet.append(
+            Flight(
+                id=f"F{number}",
+                departure=rng.randrange(_FIRST_RECOVERY // 2, _FIRST_RECOVERY // 2 + _PERIODS)
+                - enroute,
+                enroute=enroute,
+                ground_costs=tuple(range(1, 25)),
+                hold_costs=tuple(range(3, 49, 3)),
+                divert_cost=10_000,
+            )
+        )
+
+    def member(recovery: int, probability: float) -> Member:
+        rates = (_LOW_RATE if t < recovery else _HIGH_RATE for t in range(1, 2 * _PERIODS))
+        return Member(probability=probability, capacity=tuple(rates))
+
+    times = range(_FIRST_RECOVERY, _FIRST_RECOVERY + recovery_times)
+    forecast: Ensemble | Update
+    if not seen:
+        members = tuple(member(time, 1 / len(times)) for time in times)
+        return Instance(flights=tuple(fleet), forecast=Ensemble(first_period=1, members=members))
+    forecast = Ensemble(first_period=1, members=(member(times[-1], 1),))
+    for time in reversed(times[:-1]):
+        chance, now = 1 / (times.stop - time), Ensemble(first_period=1, members=(member(time, 1),))
+        recovered = Branch(probability=chance, forecast=now)
+        not_yet = Branch(probability=1 - chance, forecast=forecast)
+        forecast = Update(period=time, branches=(recovered, not_yet))
+    return Instance(flights=tuple(fleet), forecast=forecast)
+
+
+def highs(instance: Path, cap: float) -> Trial:
+    """Run HiGHS's branch and cut, with its default settings, in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder) / "result.json"
+        arguments = map(str, (instance.resolve(), cap, GAPS[-1], out))
+        command = [sys.executable, "-m", __spec__.name, *arguments]
+        usage = measure(
+            command, cap + SHUTDOWN_SECONDS, {"PYTHONPATH": str(Path(__file__).parents[2])}
+        )
+        result = read_result(out) if out.exists() else None
+    return Trial(list(gaps_of(result)) if result else [], usage, result)
+
+
+def _solve_in_highs(instance: str, cap: str, gap: str, out: str) -> None:
+    from tfm_sppy.methods.grouped_form import NAME, GroupedForm
+    from tfm_sppy.methods.run import begin
+    from tfm_sppy.runtime.ledger import Bounds
+
+    options = Options(gap=float(gap), time_limit=float(cap))
+    run = begin(NAME, read_instance(instance), options, None, None)
+    run.open(NAME)
+    form = GroupedForm(run.program, run.deadline)
+    form.branch(run.pricer, options.gap, Bounds(), partial(run.ledger.record, NAME))
+    write_result(run.ledger.result(), out)
+
+
+if __name__ == "__main__":
+    _solve_in_highs(*sys.argv[1:])
