@@ -60,7 +60,7 @@ def _is_small_network(program: Program, _: Options) -> bool:
 
 def _suits_extensive_form(program: Program, _: Options) -> bool:
     few = all(leaf.weather.scenario_count <= FEW_SCENARIOS for leaf in program.leaves)
-    cuts_are_slower = few or grouped_form.has_linear_costs(program)
+    cuts_are_slower = few or program.is_linked or grouped_form.has_linear_costs(program)
     return cuts_are_slower and grouped_form.fits(program, SMALL_SECTOR)
 
 

@@ -28,7 +28,7 @@ from tfm_sppy import (
 )
 
 GAPS = (0.03, 0.01, 0.001)
-_PERIODS, _FIRST_RECOVERY = 64, 16
+_PERIODS, _FIRST_RECOVERY = 56, 16
 _LOW_RATE, _HIGH_RATE = 11, 24
 
 
@@ -64,8 +64,7 @@ def made_up_day(recovery_times: int, seen: bool, flights: int = 1000, seed: int 
         fleet.append(
             Flight(
                 id=f"F{number}",
-                departure=rng.randrange(_FIRST_RECOVERY // 2, _FIRST_RECOVERY // 2 + _PERIODS)
-                - enroute,
+                departure=rng.randint(1, _PERIODS),
                 enroute=enroute,
                 ground_costs=tuple(range(1, 25)),
                 hold_costs=tuple(range(3, 49, 3)),

@@ -91,6 +91,11 @@ class Program:
         return isinstance(self.groups, NetworkGroups)
 
     @property
+    def is_linked(self) -> bool:
+        """Whether some plan could break a linking row."""
+        return len(self.first_stage.rows.row) > 0
+
+    @property
     def sector(self) -> Groups:
         """The groups, for the methods that take only a single sector."""
         assert isinstance(self.groups, Groups)

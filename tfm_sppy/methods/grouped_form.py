@@ -17,6 +17,7 @@ from tfm_sppy.formulation.matrix import FirstStageMatrix
 from tfm_sppy.formulation.pricing import Price, Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
+from tfm_sppy.methods.capacity_dual.diving import quick_plan
 from tfm_sppy.methods.run import Run, price_plan
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.recourse.engine import Expectation
@@ -64,7 +65,10 @@ def has_linear_costs(program: Program) -> bool:
 def solve_sector(run: Run) -> None:
     """Solve the linear relaxation, dive for a plan, and let HiGHS branch if a gap remains."""
     ledger, gap = run.ledger, run.options.gap
-    if run.program.leaves[0].branch and not fits(run.program, _SLOW_ENTRIES):
+    if run.program.is_linked:
+        if plan := quick_plan(run.program, run.deadline, run.options.seed):
+            run.close(NAME, plan, gap)
+    elif run.program.leaves[0].branch and not fits(run.program, _SLOW_ENTRIES):
         # A large tree takes a while, and a plan that ignores its updates is legal in every branch.
         two_stage = GroupedForm(run.program.ignoring_updates(), run.deadline)
         if plan := two_stage.dive():

@@ -83,7 +83,7 @@ def begin(
     building = time.perf_counter() - started
     if not program.is_network:
         load_kernels()
-    if program.is_network or is_large(program):
+    if program.is_network or program.is_linked or is_large(program):
         load_price_kernel()
     deadline = Deadline(options.time_limit)
     deadline.backdate(building)

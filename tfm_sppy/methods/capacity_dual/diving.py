@@ -11,8 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfm_sppy.arrays import Floats
+from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.repair import repaired
+from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.runtime.deadline import Deadline
+
+_SAMPLE_SIZE, _QUICK_ACCURACY = 256, 0.01
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,21 @@ class DivingParams:
     noise: float = 0.05
     whole: float = 0.98
     last_penalty: float = 100.0
+
+
+def quick_plan(program: Program, deadline: Deadline, seed: int) -> Decisions | None:
+    """Climb the dual roughly and dive, on a sample if a leaf has many scenarios.
+
+    This finds a plan that obeys the linking rows where rounding a simplex solution cannot.
+    """
+    rng, leaves = np.random.default_rng(seed), list(program.leaves)
+    for number, leaf in enumerate(leaves):
+        if leaf.weather.scenario_count > _SAMPLE_SIZE:
+            leaves[number] = leaf._replace(weather=leaf.weather.sampled(_SAMPLE_SIZE, rng))
+    dual = CapacityDual(program.under(leaves), deadline)
+    dual.maximise(_QUICK_ACCURACY)
+    taken = dive(dual, DivingParams(), rng)
+    return None if taken is None else program.decisions(taken)
 
 
 def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> Floats | None:

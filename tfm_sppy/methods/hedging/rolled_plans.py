@@ -49,7 +49,7 @@ class PlanRoller:
 
     def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
         options, plans = self._options, []
-        if len(self._pricer.program.first_stage.rows.row):
+        if self._pricer.program.is_linked:
             return  # A window leaves out flights that the linking rows may tie to its own.
         schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
         for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):

@@ -1,5 +1,6 @@
 """The exact method: L-shaped, after sampling where the forecast is large."""
 
+from tfm_sppy.methods.capacity_dual.diving import quick_plan
 from tfm_sppy.methods.lshaped.search import Search, best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector
 from tfm_sppy.methods.sampling.sample_first import sample_first
@@ -26,6 +27,9 @@ def search(run: Run) -> Search:
 
 def prove(run: Run) -> None:
     """Search until the gap closes, and record the bounds."""
+    linked = run.program.is_linked and not run.ledger.finished
+    if linked and (plan := quick_plan(run.program, run.deadline, run.options.seed)):
+        run.close(NAME, plan, run.options.gap)
     if not run.ledger.finished:
         run.ledger.follow(NAME, search(run))
     if not (run.ledger.finished or run.deadline.passed or run.pricer.enumerable):

@@ -46,7 +46,7 @@ class AscentParams:
     overfull: float = 1e-3
     rounds_between_surveys: int = 3
     few_overflows: float = 2.0
-    row_step: float = 1.0
+    row_step: float = 0.6
     negligible: float = 1e-4
 
 

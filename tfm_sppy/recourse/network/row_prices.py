@@ -89,6 +89,7 @@ class OptionRows(NamedTuple):
 
     def curvature(self, amounts: Floats) -> Floats:
         """Estimate how fast each row's left side falls with its price, times rho."""
-        squares = self.matrix.power(2)
-        typical = squares.sum(axis=1) / np.diff(self.matrix.indptr).clip(1)
-        return np.asarray(squares @ (amounts * (1 - amounts)) + typical / 2).clip(1e-300)
+        split = self.matrix.power(2) @ (amounts * (1 - amounts))
+        # Where no flight is split, the first to move will mostly have a small coefficient.
+        inverse_squares = self.matrix.power(-2.0).sum(axis=1).clip(1e-300)
+        return np.asarray(split + np.diff(self.matrix.indptr).clip(1) / inverse_squares / 2)

@@ -87,10 +87,10 @@ class Sweeps:
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
-        worker: Ints = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1) % crew.size
-        self._all = {w: np.flatnonzero(worker == w) for w in crew.own}
+        dealt = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1) % crew.size
+        self._all = {w: np.flatnonzero(dealt == w) for w in crew.own}
         self._menu_of = np.repeat(np.arange(len(roots)), np.diff(menus.first_option))
-        flying = np.where(menus.group >= 0, worker[self._menu_of], -1)
+        flying = np.where(menus.group >= 0, dealt[self._menu_of], -1)
         self._known = {w: empty_shortened(passages, menus.group[flying == w]) for w in crew.own}
         self._responses = {w: empty_response(menus, members.capacities.size) for w in crew.own}
         self._single_prices = aligned_zeros(members.capacities.size)
