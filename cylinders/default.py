@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from mpi4py import MPI
 
 from cylinders.layout import check_models_fit, lay_out
 from cylinders.mpi.communicators import own_world
-from cylinders.mpi.job import abort_all_on_error, check_launch, sharing_bad_input
+from cylinders.mpi.job import abort_all_on_error, check_launch, meet, sharing_bad_input
 from cylinders.mpi.messages import messenger_for
 from cylinders.mpi.ranks import RankCrew
 from tfm_sppy.formulation.program import Program
@@ -26,12 +27,17 @@ from tfm_sppy.runtime.options import Options
 
 NAME = "wheel"
 
-SMALL_NETWORK = 300_000
-"""With at most this many entries in its extensive form, HiGHS can close a network's gap."""
-SMALL_SECTOR = 4_000_000
-"""With more entries than this, a sector's extensive form is too slow and too large."""
+# A size is the number of entries in the matrix of the grouped extensive form.
+SMALL_NETWORK = 100_000
+"""Up to this size, HiGHS closes a network's gap sooner than more dives would."""
+SMALL_SECTOR = 150_000
+"""Up to this size, a sector's relaxation is solved sooner as one matrix than by cuts."""
+LARGEST_SECTOR = 4_000_000
+"""Past this size, the matrix is too slow even where cuts stall."""
 FEW_SCENARIOS = 100
-"""With more than this at a leaf, cuts are quicker than the extensive form, if costs are convex."""
+"""With more than this at a leaf, cuts are quicker than the matrix, unless the costs are linear."""
+SHORT_PATIENCE = 8
+"""When HiGHS stands by, the hub stops after this many iterations that hardly narrow the gap."""
 
 
 class Algorithm(NamedTuple):
@@ -40,14 +46,14 @@ class Algorithm(NamedTuple):
     Attributes:
         name: What the result calls the row.
         applies: Says whether the row suits a program and its options.
-        first_source: The name under which the first plan is reported.
         prove: Finds plans and proved bounds. Every rank calls it, with the communicator.
+        first_source: The name under which the first plan is reported.
     """
 
     name: str
     applies: Callable[[Program, Options], bool]
-    first_source: str
     prove: Callable[[Any, Run], None]
+    first_source: str
 
 
 def _asks_for_cylinders(_: Program, options: Options) -> bool:
@@ -58,10 +64,18 @@ def _is_small_network(program: Program, _: Options) -> bool:
     return program.is_network and grouped_form.fits(program, SMALL_NETWORK)
 
 
-def _suits_extensive_form(program: Program, _: Options) -> bool:
-    few = all(leaf.weather.scenario_count <= FEW_SCENARIOS for leaf in program.leaves)
-    cuts_are_slower = few or program.is_linked or grouped_form.has_linear_costs(program)
-    return cuts_are_slower and grouped_form.fits(program, SMALL_SECTOR)
+def _cuts_stall(program: Program, _: Options) -> bool:
+    """Linear costs make very many plans tie, and tight limits call for HiGHS's cutting planes."""
+    hard = grouped_form.has_linear_costs(program) or (program.is_linked and _has_few(program))
+    return hard and grouped_form.fits(program, LARGEST_SECTOR)
+
+
+def _is_small_sector(program: Program, _: Options) -> bool:
+    return _has_few(program) and grouped_form.fits(program, SMALL_SECTOR)
+
+
+def _has_few(program: Program) -> bool:
+    return all(leaf.weather.scenario_count <= FEW_SCENARIOS for leaf in program.leaves)
 
 
 def _wheel(comm: Any, run: Run, patience: int | None = None) -> None:
@@ -71,27 +85,38 @@ def _wheel(comm: Any, run: Run, patience: int | None = None) -> None:
 
 
 def _wheel_then_extensive_form(comm: Any, run: Run) -> None:
-    _wheel(comm, run, patience=2)
+    _wheel(comm, run, SHORT_PATIENCE)
     _on_rank_0(grouped_form.close_gap, comm, run)
 
 
-def _on_rank_0(method: Callable[[Run], None], comm: Any, run: Run) -> None:
+def _extensive_form(comm: Any, run: Run) -> None:
+    _on_rank_0(grouped_form.solve_sector, comm, run)
+
+
+def _relaxation_then_lshaped(comm: Any, run: Run) -> None:
+    _on_rank_0(grouped_form.relax_and_dive, comm, run)
+    _lshaped(comm, replace(run, start=run.ledger.proved.above.decisions))
+
+
+def _lshaped(comm: Any, run: Run) -> None:
+    _on_rank_0(lshaped.prove, comm, run)
+
+
+def _on_rank_0(method: Callable[[Run], object], comm: Any, run: Run) -> None:
     """Run a method that uses one process. The other ranks sleep, and pass on any signal."""
     with messenger_for(run.within(math.inf), comm):
-        RankCrew(comm, threads=1).lead(lambda: None if run.ledger.finished else method(run))
+        if comm.rank == 0 and not run.ledger.finished:
+            method(run)
+        meet(comm)
 
 
 ALGORITHMS = (
-    Algorithm("chosen_cylinders", _asks_for_cylinders, "ph", _wheel),
-    Algorithm("wheel_then_extensive_form", _is_small_network, "ph", _wheel_then_extensive_form),
-    Algorithm("wheel", lambda program, _: program.is_network, "ph", _wheel),
-    Algorithm(
-        "extensive_form",
-        _suits_extensive_form,
-        grouped_form.NAME,
-        partial(_on_rank_0, grouped_form.solve_sector),
-    ),
-    Algorithm("lshaped", lambda *_: True, lshaped.NAME, partial(_on_rank_0, lshaped.prove)),
+    Algorithm("chosen_cylinders", _asks_for_cylinders, _wheel, "ph"),
+    Algorithm("wheel_then_extensive_form", _is_small_network, _wheel_then_extensive_form, "ph"),
+    Algorithm("wheel", lambda program, _: program.is_network, _wheel, "ph"),
+    Algorithm("extensive_form", _cuts_stall, _extensive_form, "extensive"),
+    Algorithm("relaxation_then_lshaped", _is_small_sector, _relaxation_then_lshaped, "extensive"),
+    Algorithm("lshaped", lambda *_: True, _lshaped, "lshaped"),
 )
 """The first row that applies is run. Whichever it is, a large forecast is sampled first."""
 

@@ -23,7 +23,7 @@ SPOKES = ("lagrangian", "rolling")
 @pytest.mark.parametrize(
     ("name", "options", "row", "best"),
     [
-        ("small-ensemble", {}, "extensive_form", 21604.1),
+        ("small-ensemble", {}, "relaxation_then_lshaped", 21604.1),
         ("a22", {}, "lshaped", 5906.935),
         ("a22", {"spokes": SPOKES}, "chosen_cylinders", 5906.935),
         ("net-small", {}, "wheel_then_extensive_form", 19737.7),

@@ -64,6 +64,13 @@ def has_linear_costs(program: Program) -> bool:
 
 def solve_sector(run: Run) -> None:
     """Solve the linear relaxation, dive for a plan, and let HiGHS branch if a gap remains."""
+    form, ledger = relax_and_dive(run), run.ledger
+    if not ledger.finished:
+        form.branch(run.pricer, run.options.gap, ledger.proved.above, partial(ledger.record, NAME))
+
+
+def relax_and_dive(run: Run) -> "GroupedForm":
+    """Record the linear relaxation's bound, and a plan that is rounded from its solution."""
     ledger, gap = run.ledger, run.options.gap
     if run.program.is_linked:
         if plan := quick_plan(run.program, run.deadline, run.options.seed):
@@ -84,8 +91,7 @@ def solve_sector(run: Run) -> None:
     form.use_true_costs()
     if not ledger.finished:
         ledger.record(NAME, form.relax())
-    if not ledger.finished:
-        form.branch(run.pricer, gap, ledger.proved.above, partial(ledger.record, NAME))
+    return form
 
 
 def close_gap(run: Run) -> None:
