@@ -62,6 +62,14 @@ def test_the_replay_tutorial_leads_from_a_history_to_a_page(tmp_path):
     assert "Replay of 11 days" in (tmp_path / "fog-replay" / "replay.html").read_text()
 
 
+def test_the_constraints_tutorial_finds_the_costs_that_it_states(tmp_path):
+    output, page = run_examples("constraints.md", tmp_path), ROOT / "docs" / "constraints.md"
+
+    costs = [read_result(tmp_path / name / "result.json").upper_bound for name in ("free", "kept")]
+    assert all(f"{cost:,.2f}" in page.read_text() for cost in (*costs, costs[1] - costs[0]))
+    assert output.endswith(page.read_text().split("```text\n")[1].partition("```")[0])
+
+
 def test_the_api_example_finds_the_optimum_worked_by_hand(tmp_path):
     assert run_examples("api.md", tmp_path).split() == ["100.0", "optimal"]
 

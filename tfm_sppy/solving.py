@@ -33,8 +33,10 @@ def solve(
         A plan for each leaf of the forecast, with its expected cost and any lower bound.
 
     Raises:
-        InputError: An option is wrong, or the method cannot take this instance.
-        SolverError: The solve failed, or its bounds crossed.
+        InputError: An option is wrong, the method cannot take this instance, or the `constraints`
+            are not linear or cannot be obeyed.
+        SolverError: The solve failed, its bounds crossed, or the time ran out before any plan
+            obeyed the `constraints`.
     """
     checked = check_options(options)
     for warning in unread_options(method, checked, instance.is_network):

@@ -14,6 +14,7 @@ from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, large
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.holds import MemberCost, expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
 from tfm_sppy.problem.revision import carried_over
@@ -74,6 +75,9 @@ def evaluate(
 
     The keywords matter only for a network, or a forecast too large to enumerate. A revised
     instance also takes the result that it was revised from, and prices what is left of it.
+
+    Raises:
+        InputError: The plans do not fit the flights, or break a rotation or a limit.
     """
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     if isinstance(plans, Result):
@@ -182,6 +186,7 @@ def _prepare(
     decisions = as_decisions(
         instance, carried_over(instance, plans).plans if isinstance(plans, Result) else plans
     )
+    require_links_kept(instance, decisions)
     (load_price_kernel if instance.is_network else load_kernels)()
     program = without_choices(instance)
     return Pricer(program, Deadline(time_limit), available_cores()), decisions

@@ -26,6 +26,7 @@ def evaluate(
 ) -> None:
     """Work out a plan's expected cost, under its own forecast or another."""
     from tfm_sppy.files.documents import read_instance, read_result
+    from tfm_sppy.problem.links import require_links_kept
     from tfm_sppy.problem.plan import as_decisions
     from tfm_sppy.problem.revision import carried_over
 
@@ -33,7 +34,7 @@ def evaluate(
     problem = read_instance(instance)
     plans = carried_over(problem, read_result(result)).plans
     try:
-        as_decisions(problem, plans)
+        require_links_kept(problem, as_decisions(problem, plans))
     except InputError as error:
         raise InputError(f"{result} does not go with {instance}: {error}") from None
 

@@ -9,6 +9,7 @@ from subprocess import Popen
 from typing import Any
 
 from tfm_sppy.analysis.revision.replanning import replan
+from tfm_sppy.cli.constraints_file import load_constraints
 from tfm_sppy.cli.earlier_run import EarlierRun
 from tfm_sppy.cli.progress import ProgressTable
 from tfm_sppy.cli.saved import result_file
@@ -56,6 +57,8 @@ def solve_into(
         if "start_from" in given:
             resumed = result_file(Path(given["start_from"]), latest=True)
             given = given | {"start_from": read_result(resumed)}
+        if "constraints" in given:
+            given = given | {"constraints": load_constraints(Path(given["constraints"]))}
         options = check_options(given)
         find_method(method)
         if options.fair:

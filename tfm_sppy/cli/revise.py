@@ -40,6 +40,7 @@ def revise(
     """Make the instance to solve now, after following a plan until a later time."""
     from tfm_sppy.analysis.revision import revise as revising
     from tfm_sppy.files.documents import read_instance, read_result
+    from tfm_sppy.problem.links import require_links_kept
     from tfm_sppy.problem.plan import as_decisions
     from tfm_sppy.problem.revision import carried_over
 
@@ -50,7 +51,7 @@ def revise(
     result = result_file(result)
     earlier, solved = read_instance(instance), read_result(result)
     try:
-        as_decisions(earlier, carried_over(earlier, solved).plans)
+        require_links_kept(earlier, as_decisions(earlier, carried_over(earlier, solved).plans))
     except InputError as error:
         raise InputError(f"{result}: {error}") from None
     made = revising.revise(

@@ -33,6 +33,10 @@ def solve(
     start_from: Annotated[
         Path | None, Option(metavar="RESULT", help="Continue from a result, checkpoint or folder.")
     ] = None,
+    constraints: Annotated[
+        Path | None,
+        Option(metavar="FILE.py", help="Obey what its constraints(plan, instance) adds in Pyomo."),
+    ] = None,
     ranks: Annotated[
         int | None, Option(metavar="N", min=1, help="Start mpiexec with this many ranks.")
     ] = None,

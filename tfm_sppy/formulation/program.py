@@ -14,7 +14,8 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.first_stage import FirstStage
-from tfm_sppy.formulation.linking_rows import linking_rows
+from tfm_sppy.formulation.linking_rows import linking_rows, stacked
+from tfm_sppy.formulation.user_constraints import UserConstraints
 from tfm_sppy.problem.capacity import sector_weather
 from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.flight import Decision, Flight
@@ -219,7 +220,10 @@ class Program:
 
 @collector_paused()
 def program_of(
-    instance: Instance, ignore_updates: bool = False, every_choice: bool = False
+    instance: Instance,
+    ignore_updates: bool = False,
+    every_choice: bool = False,
+    constraints: UserConstraints | None = None,
 ) -> Program:
     """State an instance as a stochastic program.
 
@@ -227,6 +231,7 @@ def program_of(
         instance: The flights and the forecast.
         ignore_updates: Whether to make one plan, against the mixture of the branches.
         every_choice: Whether to keep the dominated choices, as the thesis's model does.
+        constraints: A user's own, whose rows come after the instance's.
 
     Raises:
         InputError: The program would not fit in memory.
@@ -236,6 +241,7 @@ def program_of(
     groups, leaves = _recourse_of(instance, table)
     choices = table.every_choice()
     rows = linking_rows(instance, table, choices)
+    rows = stacked([rows, constraints.first_stage.rows]) if constraints else rows
     program = Program(FirstStage.of(table, choices, groups.numbers(choices), rows), leaves, groups)
     program = program.ignoring_updates() if ignore_updates else program
     in_plans = len(program.leaves) * len(program.first_stage)

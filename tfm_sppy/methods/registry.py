@@ -1,13 +1,12 @@
 """Methods by name. Any installed package can add one under the entry-point group below."""
 
-import threading
 from collections.abc import Callable
 from importlib.metadata import entry_points
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.launch import Job
+from tfm_sppy.runtime.launch import LOADING, Job
 from tfm_sppy.runtime.options import Options
 
 ENTRY_POINT_GROUP = "tfm_sppy.methods"
@@ -16,9 +15,6 @@ JOB_GROUP = "tfm_sppy.jobs"
 
 Method = Callable[[Instance, Options, Callable[[Result], None] | None], Result]
 
-# Python lets a thread import a module while another is still setting up that module's package.
-_LOADING = threading.Lock()
-
 
 def find_method(name: str) -> Method:
     methods = entry_points(group=ENTRY_POINT_GROUP)
@@ -26,7 +22,7 @@ def find_method(name: str) -> Method:
         raise InputError(
             f"unknown method {name!r}; the methods are {', '.join(sorted(methods.names))}"
         )
-    with _LOADING:
+    with LOADING:
         method: Method = methods[name].load()
     return method
 

@@ -4,11 +4,14 @@ import time
 from dataclasses import dataclass, replace
 
 from tfm_sppy.errors import InputError
+from tfm_sppy.formulation.first_plan import repaired
 from tfm_sppy.formulation.pricing import Pricer, is_large
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.scale import RoughCost, cost_unit, fitted
+from tfm_sppy.formulation.user_constraints import stated
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.network.response import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
@@ -76,10 +79,11 @@ def begin(
 ) -> Run:
     """Set up a run. Its clock leaves out the loading of the kernels.
 
-    `rough_cost` is for a method that shows its costs to HiGHS.
+    `rough_cost` is for a method that shows its costs to HiGHS. The first plan obeys every row.
     """
+    constraints = stated(options.constraints, instance)
     started = time.perf_counter()
-    program = program_of(instance, options.stages == 2, every_choice)
+    program = program_of(instance, options.stages == 2, every_choice, constraints)
     building = time.perf_counter() - started
     if not program.is_network:
         load_kernels()
@@ -87,9 +91,14 @@ def begin(
         load_price_kernel()
     deadline = Deadline(options.time_limit)
     deadline.backdate(building)
+    schedule, earlier_plan = program.as_scheduled(), _earlier_plan(instance, options)
+    first_plan = earlier_plan or schedule
+    if program.broken_row(first_plan):
+        components = constraints.components if constraints else ()
+        first_plan = repaired(program, first_plan, components, deadline)
     if rough_cost:
-        program = fitted(program, deadline, rough_cost)
-    first_plan = _earlier_plan(instance, options) or program.as_scheduled()
+        legal = first_plan if program.broken_row(schedule) else schedule
+        program = fitted(program, deadline, rough_cost, legal)
     pricer = Pricer(program, deadline, threads or options.thread_count)
     needs_proof = options.proved or pricer.enumerable
     checks = cost_unit(program), needs_proof, program.broken_row
@@ -101,7 +110,7 @@ def begin(
         pricer,
         ledger,
         first_plan,
-        _shown(instance, options, first_plan),
+        _shown(instance, options, first_plan) if first_plan is earlier_plan else Bounds(),
     )
 
 
@@ -147,6 +156,7 @@ def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:
     plans = options.start_from.plans
     try:
         decisions = as_decisions(instance, plans)
+        require_links_kept(instance, decisions)
     except InputError as error:
         raise InputError(f"--start-from: {error}") from None
     if options.stages != 2:

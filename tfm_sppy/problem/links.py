@@ -204,9 +204,8 @@ class Links:
                 trip = trip._replace(departure=trip.departure + wait, arrival=trip.arrival + wait)
                 later = [i for i in legs[k + 1 :] if changed[i]]
                 back = next((n for n, i in enumerate(later) if flights[i].origin == airport), None)
-                if (flight.origin != airport or not flight.allows(trip)) and all(
-                    flights[i].allows(None) for i in (leg, *later[:back])
-                ):
+                stranded = flight.origin != airport or (wait > 0 and not flight.allows(trip))
+                if stranded and all(flights[i].allows(None) for i in (leg, *later[:back])):
                     changed[leg] = None
                 else:
                     changed[leg], airport, ready = trip, flight.destination, trip.arrival + turn
@@ -240,6 +239,16 @@ def require_links_kept(instance: Instance, decisions: Decisions) -> None:
     if broken := broken_links(instance, decisions):
         others = f"; it breaks {len(broken) - 1:,} more" if len(broken) > 1 else ""
         raise InputError(f"the plan breaks {broken[0]}{others}")
+
+
+def idle_limits(instance: Instance) -> list[str]:
+    """Warn of each limit that covers no flight, as it does when its carrier is misspelt."""
+    if not instance.limits:
+        return []
+    pairs = enumerate(zip(instance.limits, Links(instance).covered, strict=True))
+    return [
+        f"{limit.label(i)} covers no flight" for i, (limit, covered) in pairs if not len(covered)
+    ]
 
 
 def check_links(instance: Instance) -> None:

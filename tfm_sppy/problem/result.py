@@ -78,6 +78,8 @@ class Result(Record):
     confidence: Amount | None = None
     # Present when the forecast's updates were ignored.
     stages: Literal[2] | None = None
+    # The names of the user's own constraints, if any were given.
+    constraints: tuple[str, ...] | None = None
     seconds: Amount
     iterations: Count | None = None
     # In the wheel: how many flights' shares a bundle must move to agree with the rest, on average.

@@ -10,6 +10,20 @@ from tfm_sppy.problem.revision import OriginalFlight, orders_in_force, original_
 from tfm_sppy.report.branch_plans import BranchPlan
 
 
+class Aircraft(NamedTuple):
+    """A flight's aircraft under one plan.
+
+    Attributes:
+        name: The aircraft's name.
+        earlier_flight: The id of the last flight that it flies before this one, if there is one.
+        ready: The period from which it can leave after that flight.
+    """
+
+    name: str
+    earlier_flight: str | None = None
+    ready: int | None = None
+
+
 class FlightRow(NamedTuple):
     """One flight under one plan. Delays count from the original schedule, through any revisions."""
 
@@ -20,6 +34,8 @@ class FlightRow(NamedTuple):
     period_minutes: int
     original: OriginalFlight | None
     """Given if an earlier plan has moved the flight."""
+    aircraft: Aircraft | None
+    """Given if the flight is in a rotation."""
 
     @property
     def scheduled(self) -> Trip:
@@ -39,6 +55,13 @@ class FlightRow(NamedTuple):
     def ground_minutes(self) -> int:
         periods = self.trip.departure - self.scheduled.departure if self.trip else 0
         return periods * self.period_minutes
+
+    @property
+    def passed_on_minutes(self) -> int | None:
+        """The part of the ground delay until the aircraft is ready, if it has an earlier flight."""
+        if not (self.trip and self.aircraft) or self.aircraft.ready is None:
+            return None
+        return max(self.aircraft.ready - self.scheduled.departure, 0) * self.period_minutes
 
     @property
     def speed_minutes(self) -> int:
@@ -81,10 +104,15 @@ def flight_rows(
     instance: Instance, plan: BranchPlan, evaluation: Evaluation | None = None
 ) -> list[FlightRow]:
     risks = _risks(plan, evaluation) if evaluation else {}
-    originals = original_flights(instance)
+    originals, aircraft = original_flights(instance), _aircraft(instance, plan)
     return [
         FlightRow(
-            flight, trip, risks.get(flight.id), instance.period_minutes, originals.get(flight.id)
+            flight,
+            trip,
+            risks.get(flight.id),
+            instance.period_minutes,
+            originals.get(flight.id),
+            aircraft.get(flight.id),
         )
         for flight, trip in zip(instance.flights, plan.decisions, strict=True)
     ]
@@ -112,6 +140,19 @@ def changes_of(instance: Instance, plans: Sequence[BranchPlan]) -> list[Change]:
 def changed_flights(changes: Iterable[Change]) -> int:
     """The number of flights whose orders change in some branch."""
     return len({change.new.flight.id for change in changes})
+
+
+def _aircraft(instance: Instance, plan: BranchPlan) -> dict[str, Aircraft]:
+    """Return the aircraft of each flight that is in a rotation, by the flight's id."""
+    trips = {flight.id: trip for flight, trip in zip(instance.flights, plan.decisions, strict=True)}
+    by_flight = {}
+    for rotation in instance.rotations:
+        aircraft = Aircraft(rotation.aircraft)
+        for name, turn in zip(rotation.flights, (*rotation.turns, 0), strict=True):
+            by_flight[name] = aircraft
+            if trip := trips[name]:
+                aircraft = Aircraft(rotation.aircraft, name, trip.arrival + turn)
+    return by_flight
 
 
 def _risks(plan: BranchPlan, evaluation: Evaluation) -> dict[str, Risk]:

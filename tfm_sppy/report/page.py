@@ -12,6 +12,7 @@ from tfm_sppy.problem.result import Result
 from tfm_sppy.report import verdict, words
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.flight_rows import changed_flights, changes_of
+from tfm_sppy.report.limit_rows import limit_rows
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 from tfm_sppy.report.sections import sections_of
 from tfm_sppy.report.spread import TAIL, Spread, spread_of
@@ -64,6 +65,7 @@ def write_report(
         totals=average([s.totals for s in sections], [plan.probability for plan in plans]),
         sections=sections,
         unplanned=verdict.no_plan_made(instance, result) is not None,
+        limits=limit_rows(instance, result, plans),
         changes=changes,
         reordered=changed_flights(changes),
         most_changes=MOST_CHANGES,

@@ -32,6 +32,7 @@ COLUMNS = (
     "hold_probability",
     "divert_probability",
 )
+_AIRCRAFT_COLUMNS = ("aircraft", "earlier_flight", "passed_on_minutes")
 _ORDER_COLUMNS = ("action", "controlled_departure", "controlled_sector_time", "delay_minutes")
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -48,7 +49,8 @@ def write_plan_table(
         for plan in branch_plans(instance, result)
         for row in flight_rows(instance, plan, evaluation)
     )
-    _write_table((*COLUMNS, "route") if instance.is_network else COLUMNS, rows, path)
+    columns = (*COLUMNS, "route") if instance.is_network else COLUMNS
+    _write_table((*columns, *_AIRCRAFT_COLUMNS) if instance.rotations else columns, rows, path)
 
 
 def write_changes_table(instance: Instance, result: Result, path: AnyPath) -> None:
@@ -104,6 +106,10 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
         cells["delay_minutes"] = row.delay_minutes
     if row.route is not None:
         cells["route"] = _as_text(row.route)
+    if row.aircraft:
+        cells["aircraft"] = _as_text(row.aircraft.name)
+        cells["earlier_flight"] = _as_text(row.aircraft.earlier_flight or "")
+        cells["passed_on_minutes"] = row.passed_on_minutes
     if row.risk:
         cells["hold_probability"] = f"{row.risk.holding:.6f}"
         cells["divert_probability"] = f"{row.risk.diversion:.6f}"

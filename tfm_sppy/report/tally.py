@@ -20,6 +20,8 @@ class Tally:
     flights: float = 0.0
     delayed: float = 0.0
     ground_minutes: float = 0.0
+    waiting_for_aircraft: float = 0.0
+    passed_on_minutes: float = 0.0
     slowed: float = 0.0
     slowed_minutes: float = 0.0
     sped_up: float = 0.0
@@ -37,6 +39,8 @@ class Tally:
             ground, speed = row.ground_minutes, row.speed_minutes
             self.delayed += probability * (ground > 0)
             self.ground_minutes += probability * ground
+            self.waiting_for_aircraft += probability * bool(row.passed_on_minutes)
+            self.passed_on_minutes += probability * (row.passed_on_minutes or 0)
             self.slowed += probability * (speed > 0)
             self.slowed_minutes += probability * max(speed, 0)
             self.sped_up += probability * (speed < 0)

@@ -36,7 +36,8 @@ def outcome(instance: Instance, result: Result) -> str | None:
 def headline(result: Result) -> str:
     if result.gap is None:
         return "This run proved no lower bound, so a cheaper plan may exist."
-    rivals = "plan that ignores the forecast's updates" if result.stages else "plan"
+    rivals = "plan within your constraints" if result.constraints else "plan"
+    rivals += " that ignores the forecast's updates" if result.stages else ""
     gap = words.gap(result.gap)
     margin = "a lower expected cost" if gap == "0%" else f"an expected cost more than {gap} lower"
     if result.confidence:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -12,6 +13,12 @@ from typing import NamedTuple, NoReturn, TypeVar
 from tfm_sppy.errors import InputError
 
 INTERRUPTED_EXIT = 130
+
+LOADING = threading.Lock()
+"""Held while an entry point is loaded.
+
+Python lets a thread import a module while another is still setting up that module's package.
+"""
 
 _SECONDS_FOR_RANK_0 = 5.0
 

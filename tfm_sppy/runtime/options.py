@@ -1,7 +1,7 @@
 """What a user can ask of a method. Each method reads the options that concern it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
@@ -29,6 +29,8 @@ class Options(Record):
     """2 ignores the forecast's updates and plans once."""
     start_from: Result | None = None
     """An earlier result, whose plan is the one to beat."""
+    constraints: Callable[..., Any] | None = None
+    """Called with a Pyomo block and the instance, to add linear constraints on each plan."""
     seed: Annotated[int, Field(ge=0)] = 0
     proved: bool = False
     """Report no statistical bound, however large the forecast."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from tfm_sppy.analysis.revision.remaining_flights import Remainder
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.plan import BranchPath, Plan, as_decisions, as_plans
+from tfm_sppy.problem.plan import BranchPath, Plan, as_plans
 from tfm_sppy.problem.revision import OriginalFlight, Revision, original_flights
 
 
@@ -13,9 +14,8 @@ def remaining_plan(
     instance: Instance,
     plans: Sequence[Plan],
     source: str,
-    period: int,
     branch: BranchPath,
-    flights: Sequence[Flight],
+    left: Remainder,
 ) -> Revision:
     """Count the plans and the original schedule from a later period.
 
@@ -23,11 +23,10 @@ def remaining_plan(
         instance: The instance that is being revised.
         plans: The plans that have been followed.
         source: The fingerprint of their result.
-        period: The old number of the new period 1.
         branch: How the updates so far came out.
-        flights: The flights of the revised instance.
+        left: The flights of the revised instance, and their orders.
     """
-    shift, decisions = period - 1, as_decisions(instance, plans)
+    shift, decisions, flights = left.period - 1, left.followed, left.flights
     place = {flight.id: i for i, flight in enumerate(instance.flights)}
     leaves = [
         leaf for leaf in forecast_leaves(instance.forecast) if leaf.branch[: len(branch)] == branch

@@ -2,20 +2,28 @@
 
 The plan in force stands if it is proved to be within the gap of the best. Otherwise a cheaper plan
 replaces it, and flights that are alike keep their roles. The methods know nothing of this: they are
-started from the plan in force, and each result that they report is then put to these rules.
+started from the plan in force, and each result that they report is then put to these rules. A
+plan in force that breaks a new limit or constraint has no such claim.
 """
 
+import contextlib
+import logging
 import time
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from tfm_sppy.analysis.revision.roles import with_roles_kept
-from tfm_sppy.errors import SolverError
+from tfm_sppy.analysis.revision.roles import linked_stage, with_roles_kept
+from tfm_sppy.errors import InputError, SolverError
+from tfm_sppy.formulation.first_stage import FirstStage
+from tfm_sppy.formulation.user_constraints import UserConstraints, stated
 from tfm_sppy.methods.registry import find_job, find_method
+from tfm_sppy.methods.row_check import broken_row, with_rows_checked
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import idle_limits
+from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap
-from tfm_sppy.problem.revision import carried_over, plans_in_force
-from tfm_sppy.runtime.launch import Job
+from tfm_sppy.problem.revision import carried_over, decisions_in_force, plans_in_force
+from tfm_sppy.runtime.launch import Job, launched
 from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Progress, closes
 from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
@@ -71,13 +79,23 @@ def replan(
     Raises:
         SolverError: The method's lower bound is above the cost of the plan in force.
     """
-    solver = find_method(method)
+    solver = with_rows_checked(method, find_method(method))
+    constraints = stated(options.constraints, instance)
+    start = options.start_from and carried_over(instance, options.start_from)
+    given = {"constraints": constraints, "start_from": start}
+    options = options.model_copy(update={name: value for name, value in given.items() if value})
+    _warn_of_rows(instance, constraints, start)
     if instance.revision is None or method in SINGLE_PLAN_METHODS:
         return solver(instance, options, progress)
+    linked = linked_stage(instance, constraints)
+    orders = decisions_in_force(instance, ignore_updates=options.stages == 2)
+    if broken := broken_row(instance, constraints, orders):
+        _warn(f"the plan in force cannot stand, as it breaks {broken}")
+        return with_roles_kept(instance, solver(instance, options, progress), linked)
     gap = options.gap_for(method)
     # Pricing depends on the clock, and every rank must come to the same decisions.
     in_force = (find_job(method) or Job()).lead(lambda: _priced(instance, gap, options, params))
-    rules = _Rules(instance, in_force, gap)
+    rules = _Rules(instance, in_force, gap, linked)
 
     def run(so_far: Result, **changes: object) -> Result:
         def report(found: Result) -> None:
@@ -88,10 +106,10 @@ def replan(
         found = solver(instance, options.model_copy(update=changes), progress and report)
         return _continued(so_far, found)
 
-    limit, start = options.time_limit, options.start_from
+    limit = options.time_limit
     result = run(
         in_force,
-        start_from=carried_over(instance, start) if start else in_force,
+        start_from=start or in_force,
         time_limit=limit and max(limit - in_force.seconds, 0.0),
     )
     end = result.seconds + max(params.proof_factor * result.seconds, params.proof_seconds)
@@ -110,6 +128,26 @@ def replan(
             return rules.apply(longer.model_copy(update={"status": result.status, "reason": None}))
         result = longer
     return rules.apply(result)
+
+
+def _warn_of_rows(
+    instance: Instance, constraints: UserConstraints | None, start: Result | None
+) -> None:
+    # In a revised instance, a limit's flights may all have landed.
+    for warning in idle_limits(instance)[:5] if instance.revision is None else ():
+        _warn(warning)
+    if constraints and not constraints.names:
+        _warn("the function given as constraints adds none")
+    if constraints and start:
+        # The method refuses a plan that does not fit the flights, and says why.
+        with contextlib.suppress(InputError):
+            if broken := constraints.broken_by(as_decisions(instance, start.plans)):
+                _warn(f"--start-from: that plan breaks {broken}, so it is changed first")
+
+
+def _warn(message: str) -> None:
+    if launched().rank == 0:
+        logging.getLogger("tfm_sppy").warning("warning: %s", message)
 
 
 def _priced(instance: Instance, gap: float, options: Options, params: ReplanningParams) -> Result:
@@ -152,7 +190,10 @@ def _priced(instance: Instance, gap: float, options: Options, params: Replanning
 class _Rules:
     """Chooses between the plan in force and a method's."""
 
-    def __init__(self, instance: Instance, in_force: Result, gap: float) -> None:
+    def __init__(
+        self, instance: Instance, in_force: Result, gap: float, linked: FirstStage | None
+    ) -> None:
+        self._linked = linked
         self._instance, self._in_force, self._gap = instance, in_force, gap
         self._last_seen = self._with_roles_kept = in_force
         self._unchanged = True
@@ -205,7 +246,8 @@ class _Rules:
             found.plans is not self._last_seen.plans
             or found.recourse is not self._last_seen.recourse
         ):
-            self._last_seen, self._with_roles_kept = found, with_roles_kept(self._instance, found)
+            self._last_seen = found
+            self._with_roles_kept = with_roles_kept(self._instance, found, self._linked)
             self._unchanged = self._with_roles_kept.plans == self._in_force.plans
 
 

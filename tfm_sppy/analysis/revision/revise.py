@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
 from tfm_sppy.analysis.revision.remaining_forecast import branch_taken, from_period
+from tfm_sppy.analysis.revision.remaining_links import remaining_limits, remaining_rotations
 from tfm_sppy.analysis.revision.remaining_plan import remaining_plan
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted, listed
@@ -43,7 +44,7 @@ def revise(
     """Make the instance that is left once `result` has been followed until `now` or `period`.
 
     That time is period 1 of the new instance, which remembers the plan in force and the original
-    schedule.
+    schedule. Its rotations go on from where each aircraft is, and its limits are what is left.
 
     Args:
         instance: The instance that was solved.
@@ -54,7 +55,8 @@ def revise(
             Without one, the old forecast goes on.
         draw: How to read a table, as in an import.
         branch: How each update so far came out.
-        holding: The flights that have reached the sector and still wait to enter.
+        holding: The flights that have reached the sector and still wait to enter. The later
+            flights of their aircraft are delayed or cancelled as need be.
         reopen_cancellations: Whether a cancellation is final only once the flight was due to leave.
         forecast_columns: The table's own names for its columns, as in an import.
 
@@ -73,16 +75,22 @@ def revise(
     left = remainder(instance, plans, period, tuple(branch), holding, reopen_cancellations)
     start, timeline = instance.clock(period), _timeline(instance, period)
     account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
+    if result.constraints:
+        account.warnings.append(
+            "the instance does not keep the plan's own constraints, so give them to solve again: "
+            f"{listed(result.constraints, 5)}"
+        )
     zone = timeline.zone if timeline and start and start.tzinfo else None
     clock = SectorClock(timeline, _arrival_window(left, timeline), zone) if timeline else None
+    revision = remaining_plan(instance, plans, fingerprint(result), tuple(branch), left)
     fields: dict[str, Any] = dict(instance) | {
         "version": 3,
         "start": timeline.local_start if timeline and zone else start,
         "spent_cost": instance.spent_cost + left.spent_cost,
         "flights": left.flights,
-        "revision": remaining_plan(
-            instance, plans, fingerprint(result), period, tuple(branch), left.flights
-        ),
+        "rotations": remaining_rotations(instance, {flight.id for flight in left.flights}),
+        "limits": remaining_limits(instance, left, revision.plan_in_force, account),
+        "revision": revision,
     }
     source = open_forecast(forecast, forecast_columns) if clock else forecast
     if instance.is_network and isinstance(source, ForecastTable) and clock:
@@ -178,6 +186,20 @@ def _account(left: Remainder, start: str) -> Account:
         f"{len(left.flights) - airborne:,} on the ground.",
         f"Left out {len(left.cancelled):,} cancelled and {len(left.arrived):,} already there.",
     ]
+    if left.awaited:
+        account.notes.append(
+            f"Of those in the air, {len(left.awaited):,} need no more slots or have landed, "
+            "and are kept until their aircraft are ready again."
+        )
+    if left.passed_on:
+        account.warnings.append(
+            f"delayed or cancelled, as their aircraft is holding: {listed(left.passed_on, 5)}"
+        )
+    if left.past_bound:
+        account.warnings.append(
+            "allowed a longer ground delay, as they cannot be cancelled instead: "
+            f"{listed(left.past_bound, 5)}"
+        )
     if left.may_be_holding:
         account.warnings.append(
             f"taken to have entered, unless named in --holding: {listed(left.may_be_holding, 5)}"

@@ -2,17 +2,25 @@
 
 A solver may delay either of two flights that are alike. Holding and diverting depend only on where
 and when flights want slots, and on what waiting costs them. So two flights can exchange these roles
-without changing any plan's cost, provided that their own trips cost the same in total.
+without changing any plan's cost, provided that their own trips cost the same in total. They do not
+if that would break a rotation, a limit or a user's constraint.
 """
 
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
+
+from tfm_sppy.formulation.first_stage import FirstStage
+from tfm_sppy.formulation.linking_rows import linking_rows, stacked
+from tfm_sppy.formulation.user_constraints import UserConstraints
+from tfm_sppy.problem.choices import FlightTable
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import LIMIT_TOLERANCE
 from tfm_sppy.problem.plan import as_decisions, as_plans
 from tfm_sppy.problem.result import Result, ScenarioRecourse
 from tfm_sppy.problem.revision import orders_in_force
@@ -21,17 +29,29 @@ _ByLeaf = tuple[Decision, ...]
 """One flight's decision at each leaf of the forecast."""
 
 
-def with_roles_kept(instance: Instance, result: Result) -> Result:
+def linked_stage(instance: Instance, constraints: UserConstraints | None) -> FirstStage | None:
+    """Return every choice of the flights with all the linking rows, or None if there is no row."""
+    if not (instance.rotations or instance.limits or constraints):
+        return None
+    table = FlightTable(instance.flights)
+    choices = table.every_choice()
+    rows = linking_rows(instance, table, choices)
+    rows = stacked([rows, constraints.first_stage.rows]) if constraints else rows
+    return FirstStage.of(table, choices, np.zeros_like(choices.flight), rows)
+
+
+def with_roles_kept(instance: Instance, result: Result, linked: FirstStage | None = None) -> Result:
     """Exchange roles between flights for as long as that restores orders and costs nothing.
 
     Args:
         instance: A revised instance.
         result: A result of it.
+        linked: What `linked_stage` returns.
 
     Returns:
         A result with the same bounds. Holds and diversions have gone with the roles.
     """
-    exchange = _Exchange(instance, result)
+    exchange = _Exchange(instance, result, linked)
     while exchange.restore_orders():
         pass
     names = {
@@ -57,7 +77,7 @@ def with_roles_kept(instance: Instance, result: Result) -> Result:
 class _Exchange:
     """The flights' decisions, by the flight's number, as roles are exchanged."""
 
-    def __init__(self, instance: Instance, result: Result) -> None:
+    def __init__(self, instance: Instance, result: Result, linked: FirstStage | None) -> None:
         self._flights, self._is_network = instance.flights, instance.is_network
         decisions = as_decisions(instance, result.plans)
         leaves = list(forecast_leaves(instance.forecast))
@@ -76,6 +96,8 @@ class _Exchange:
         self.first_holder = list(range(len(instance.flights)))
         """For each flight, the one that the solver gave its present role to."""
         self._cheapest: dict[tuple[int, int], dict[Hashable, Decision]] = {}
+        plans = [decisions[branch] for branch in self.branches]
+        self._room = None if linked is None else _RoomInRows(linked, plans)
 
     def restore_orders(self) -> bool:
         """Offer each changed flight an exchange with those that have the role that it lost."""
@@ -106,6 +128,8 @@ class _Exchange:
         changes = [sum(self._changes(*pair) for pair in side.items()) for side in (before, after)]
         costs = [sum(self._cost(*pair) for pair in side.items()) for side in (before, after)]
         if changes[1] >= changes[0] or not math.isclose(*costs, rel_tol=1e-12):
+            return False
+        if self._room and not self._room.take(before, after):
             return False
         self.decided[one], self.decided[other] = after[one], after[other]
         holder = self.first_holder
@@ -149,3 +173,37 @@ class _Exchange:
     def _cost(self, i: int, decided: Sequence[Decision]) -> float:
         at_leaves = zip(self._leaves, decided, strict=True)
         return sum(leaf.probability * self._flights[i].cost(d) for leaf, d in at_leaves)
+
+
+class _RoomInRows:
+    """How far each linking row is from being broken at each leaf, as decisions change."""
+
+    def __init__(self, stage: FirstStage, plans: Sequence[Sequence[Decision]]) -> None:
+        self._stage, rows = stage, stage.rows
+        # Half of the tolerance leaves the rest for the rounding of the running sums.
+        allowed = rows.upper + LIMIT_TOLERANCE / 2 * np.abs(rows.upper).clip(1)
+        self._room = [allowed - rows.activity(stage.taken(plan)) for plan in plans]
+        self._by_choice = np.argsort(rows.choice, kind="stable")
+        self._first = np.searchsorted(rows.choice[self._by_choice], np.arange(len(stage) + 1))
+
+    def take(self, before: Mapping[int, _ByLeaf], after: Mapping[int, _ByLeaf]) -> bool:
+        """Count some flights' new decisions in place of their old, unless that breaks a row."""
+        rows = self._stage.rows
+        growth: defaultdict[tuple[int, int], float] = defaultdict(float)
+        for sign, side in ((-1, before), (1, after)):
+            for flight, decided in side.items():
+                for leaf, decision in enumerate(decided):
+                    choice = self._choice(flight, decision)
+                    for entry in self._by_choice[self._first[choice] : self._first[choice + 1]]:
+                        growth[leaf, rows.row[entry]] += sign * rows.value[entry]
+        if any(more > max(self._room[leaf][row], 0) for (leaf, row), more in growth.items()):
+            return False
+        for (leaf, row), more in growth.items():
+            self._room[leaf][row] -= more
+        return True
+
+    def _choice(self, flight: int, decision: Decision) -> int:
+        stage = self._stage
+        first, stop = stage.first_choice[flight : flight + 2].tolist()
+        options = stage.table.decisions(stage.choices.at(slice(first, stop)))
+        return int(first) + options.index(decision)
