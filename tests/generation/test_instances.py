@@ -28,6 +28,18 @@ def test_the_command_writes_what_the_function_returns(tmp_path):
     )
 
 
+def test_aircraft_fly_round_trips_and_only_in_a_network():
+    instance = generate(flights=80, periods=30, sectors=9, members=2, rotations=True)
+
+    flights = {flight.id: flight for flight in instance.flights}
+    chains = [[flights[name] for name in rotation.flights] for rotation in instance.rotations]
+    assert sum(map(len, chains)) > 60
+    assert all(chain[1].destination == chain[0].origin != chain[1].origin for chain in chains)
+    assert any(chain[1].departure == chain[0].arrival + 2 for chain in chains)
+    with pytest.raises(InputError, match="--rotations is for a network"):
+        generate(rotations=True)
+
+
 def test_seeds_differ():
     assert generate(seed=1).flights != generate(seed=2).flights
 

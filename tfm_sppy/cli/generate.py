@@ -36,6 +36,9 @@ def generate(
         int | None, Option(metavar="N", help="Make a network, with this many sectors in a grid.")
     ] = None,
     members: Annotated[int, Option(metavar="N", help="In a network's forecast.")] = 16,
+    rotations: Annotated[
+        bool, Option("--rotations", help="In a network, give aircraft several flights each.")
+    ] = False,
 ) -> None:
     """Make up an instance like those of the thesis, or a network."""
     from tfm_sppy.files.documents import write_instance
@@ -53,6 +56,7 @@ def generate(
         seed=seed,
         sectors=sectors,
         members=members,
+        rotations=rotations,
     )
     write_instance(instance, out)
     stages = "two" if update_period is None else "three"
@@ -62,4 +66,5 @@ def generate(
         if sectors
         else f"{uncertain:,} uncertain periods"
     )
+    size += f", {len(instance.rotations):,} rotations" if rotations else ""
     say(f"Wrote {out}: {flights:,} flights, {size}, {stages} stages.")

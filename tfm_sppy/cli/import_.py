@@ -80,6 +80,9 @@ def import_schedule(
     reserve: Annotated[
         bool, Option(help="Keep the scheduled slots of the flights outside the time window.")
     ] = True,
+    rotations: Annotated[
+        bool, Option("--rotations", help="In a network, link each aircraft's flights.")
+    ] = False,
 ) -> None:
     """Make an instance from a schedule and a forecast. A resource column makes a network."""
     from tfm_sppy.importing import prepare as importing
@@ -104,6 +107,7 @@ def import_schedule(
         name_property=name_property,
         forecast_columns=forecast_columns,
         reserve=reserve,
+        rotations=rotations,
         progress=note,
     )
     deliver(made, out, inputs=(schedule, forecast, policy, airspace))

@@ -11,7 +11,7 @@ from tfm_sppy.generation.random_flights import (
     draw_flight,
     with_own_costs,
 )
-from tfm_sppy.generation.random_network import Grid, draw_storms, with_routes
+from tfm_sppy.generation.random_network import Grid, draw_storms, with_rotations, with_routes
 from tfm_sppy.generation.random_weather import draw_weather, either
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.forecast import Forecast
@@ -43,6 +43,7 @@ def generate(
     seed: int = 0,
     sectors: int | None = None,
     members: int = 16,
+    rotations: bool = False,
 ) -> Instance:
     """Make up an instance. The same arguments give the same one.
 
@@ -62,8 +63,12 @@ def generate(
         sectors: Makes a network, with this many sectors in a grid. Storms then take up to
             `congestion` of a sector's capacity, and `storm_periods` is not used.
         members: In each of a network's forecasts.
+        rotations: Gives a network's flights aircraft, which fly round trips. More `periods` make
+            longer rotations.
     """
     _check("flights", flights, 0, MAX_FLIGHTS if sectors is None else MAX_NETWORK_FLIGHTS)
+    if rotations and sectors is None:
+        raise InputError("--rotations is for a network; give --sectors too")
     _check("periods", periods, 1, MAX_PERIODS)
     stormy = periods if storm_periods is None else storm_periods
     _check("storm-periods", stormy, 0, periods)
@@ -92,12 +97,15 @@ def generate(
         _check("members", members, 1, min(MAX_MEMBERS, _MOST_CAPACITIES // (sectors * periods)))
         _check("periods", periods, 1, MAX_PERIODS - _LONGEST_JOURNEY)
         grid, routes = Grid(sectors), stream("routes")
-        schedule = [with_routes(flight, grid, routes) for flight in schedule]
+        if rotations:
+            schedule, linked = with_rotations(schedule, grid, routes)
+        else:
+            schedule, linked = [with_routes(flight, grid, routes) for flight in schedule], []
         storms = (
             draw_storms(schedule, grid, members, congestion, stream(f"storm {i}")) for i in (1, 2)
         )
         drawn = next(storms) if update_period is None else either(update_period, *storms)
-        return Instance(name=name, flights=tuple(schedule), forecast=drawn)
+        return Instance(name=name, flights=tuple(schedule), rotations=tuple(linked), forecast=drawn)
     storm = horizon[(periods - stormy) // 2 :][:stormy]
     first, second = (
         draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}")) for i in (1, 2)

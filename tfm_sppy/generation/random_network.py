@@ -1,12 +1,15 @@
 """Made-up networks: a grid of sectors, flights across it, and storms that drift over it."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from random import Random
+from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Member
+from tfm_sppy.problem.limits import MAX_ROTATION_FLIGHTS
+from tfm_sppy.problem.links import Rotation
 from tfm_sppy.problem.resources import spans_of_use
 from tfm_sppy.problem.route import Crossing, Reroute
 
@@ -16,8 +19,16 @@ _REROUTED = 0.4
 _STORM_RADIUS = 1.2
 _SECTORS_TO_A_STORM = 20
 _DETOUR_COST = 350
+_TURN = 2
+"""In periods."""
 
 Square = tuple[int, int]
+
+
+class _Aircraft(NamedTuple):
+    base: Square
+    position: Square
+    flown: list[str]
 
 
 class Grid:
@@ -26,6 +37,14 @@ class Grid:
     def __init__(self, sectors: int) -> None:
         self.side = math.ceil(math.sqrt(sectors))
         self.names = {divmod(i, self.side): f"S{i + 1}" for i in range(sectors)}
+
+    def near(self, origin: Square) -> list[Square]:
+        """Return the squares that one flight can reach, including its origin."""
+        return [square for square in self.names if _distance(square, origin) <= _LONGEST_LEG]
+
+    def airport(self, square: Square) -> str:
+        """Return a name that is no real airport's code, so that no map places it."""
+        return f"{self.names[square]} field"
 
     def path(self, origin: Square, destination: Square, rows_first: bool) -> list[str]:
         """Along one side of the rectangle between them, and then along the other."""
@@ -37,8 +56,53 @@ class Grid:
 def with_routes(flight: Flight, grid: Grid, rng: Random) -> Flight:
     """The flight, with its costs and departure, between two sectors that are not far apart."""
     origin = rng.choice(list(grid.names))
-    near = [square for square in grid.names if _distance(square, origin) <= _LONGEST_LEG]
-    destination, rows_first = rng.choice(near), rng.random() < 0.5
+    return _between(flight, origin, rng.choice(grid.near(origin)), grid, rng)
+
+
+def with_rotations(
+    flights: Sequence[Flight], grid: Grid, rng: Random
+) -> tuple[list[Flight], list[Rotation]]:
+    """Give each flight, in order of departure, the aircraft that was last ready, or a new one.
+
+    Each sector has an airport. An aircraft flies out from its first one and back, again and again.
+
+    Returns:
+        The flights with their routes, and the rotations of the aircraft that fly several.
+    """
+    routed: list[Flight] = []
+    fleet: list[_Aircraft] = []
+    # By period, the aircraft whose turns end then; and those whose turns have ended.
+    ready: defaultdict[int, list[int]] = defaultdict(list)
+    waiting: list[int] = []
+    period = 0
+    for flight in flights:
+        while period < flight.departure:
+            period += 1
+            waiting += ready.pop(period, ())
+        if not waiting:
+            base = rng.choice(list(grid.names))
+            fleet.append(_Aircraft(base, base, []))
+        number = waiting.pop() if waiting else len(fleet) - 1
+        base, origin, flown = fleet[number]
+        others = [square for square in grid.near(base) if square != base] or [base]
+        destination = rng.choice(others) if origin == base else base
+        airports = {"origin": grid.airport(origin), "destination": grid.airport(destination)}
+        routed.append(_between(flight.model_copy(update=airports), origin, destination, grid, rng))
+        fleet[number] = _Aircraft(base, destination, [*flown, flight.id])
+        if len(flown) + 1 < MAX_ROTATION_FLIGHTS:
+            ready[routed[-1].arrival + _TURN].append(number)
+    rotations = [
+        Rotation(aircraft=f"N{number}", flights=tuple(flown), turns=(_TURN,) * (len(flown) - 1))
+        for number, (_, _, flown) in enumerate(fleet, 1)
+        if len(flown) > 1
+    ]
+    return routed, rotations
+
+
+def _between(
+    flight: Flight, origin: Square, destination: Square, grid: Grid, rng: Random
+) -> Flight:
+    rows_first = rng.random() < 0.5
     path, other = (grid.path(origin, destination, way) for way in (rows_first, not rows_first))
     reroutes = []
     if other != path and rng.random() < _REROUTED:

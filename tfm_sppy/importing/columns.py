@@ -84,6 +84,14 @@ TIMES_IN_THE_AIR = names_in(_AT_THE_RUNWAY)
 ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _OWN_FIELDS, _DATES), **US_TIMES, **TERMS}
 PLAIN: Vocabulary = {**_joined(_OWN_FIELDS, _US_FIELDS, _DATES), **OWN_TIMES, **TERMS}
 
+# A column named aircraft may hold types, so it comes after the names that are sure.
+AIRCRAFT: Vocabulary = _vocabulary(
+    aircraft="tailnum tailnumber tailno tailnr tail registration aircraftregistration "
+    "acregistration acreg reg aircraft icao24",
+    diverted="diverted",
+)
+"""The further columns of a schedule that are read for rotations."""
+
 _BEGINNINGS = "from start starttime fromtime validfrom begin begintime periodstart"
 _RATES = (
     "hourlyrate arrrate arrivalrate aar airportarrivalrate capacityaar effaar rate efficiencyaar "

@@ -66,6 +66,7 @@ def import_schedule(
     name_property: str | None = None,
     forecast_columns: str | Mapping[str, str] = "",
     reserve: bool = True,
+    rotations: bool = False,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Prepared:
     """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
@@ -82,7 +83,8 @@ def import_schedule(
     outlines are in `airspace`, a GeoJSON file or object, and `detours` offers reroutes that many
     miles to either side. `airport` may then be several, like `"EWR,JFK"`. `progress` hears each
     step's name. `name_property` chooses the property that holds the features' names, and
-    `forecast_columns` is to the forecast what `columns` is to the schedule.
+    `forecast_columns` is to the forecast what `columns` is to the schedule. With `rotations`, a
+    network's flights are linked by their tail numbers.
     """
     request = Request.parse(
         airport, date, from_time, to_time, carriers, timezone, date_order, columns
@@ -94,7 +96,8 @@ def import_schedule(
         # Only a network needs shapely and pyproj, which are slow to load.
         from tfm_sppy.importing.airspace.network import NetworkImport
 
-        job = NetworkImport(request.for_network(airport or ()), rules, account, progress)
+        request = request.for_network(airport or (), rotations)
+        job = NetworkImport(request, rules, account, progress)
         fields = job.fields(
             schedule,
             opened,
@@ -112,6 +115,10 @@ def import_schedule(
             "--airspace, --name-property and --detours are for a network, which needs a forecast "
             "table with a resource column"
         )
+    if rotations:
+        raise InputError(
+            "--rotations is for a network, which needs a forecast table with a resource column"
+        )
     selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)
     flights = priced_flights(selected.legs, rules, timeline, account)
@@ -122,6 +129,7 @@ def import_schedule(
         **timeline.instance_fields(selected.zone),
         "reserved": _reserved(selected, flights, timeline, account) if reserve else None,
         "flights": flights,
+        "limits": rules.limits_of(flights, account),
         "forecast": load_forecast(opened, draw, flights, clock, account),
     }
     return prepared(fields, forecast, account)

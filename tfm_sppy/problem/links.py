@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -95,6 +95,12 @@ class Limit(Record):
             return f"the limit {self.name!r}"
         whose = "" if self.carrier is None else f" of carrier {self.carrier!r}"
         return f"the limit on {self.measure}{whose} (limits[{position}])"
+
+    def among(self, ids: Collection[str]) -> Self:
+        """Return the same limit without the flights that it names and these ids lack."""
+        if self.flights is None:
+            return self
+        return self.model_copy(update={"flights": tuple(i for i in self.flights if i in ids)})
 
     def allows(self, used: float) -> bool:
         """Return whether a plan may use this much."""

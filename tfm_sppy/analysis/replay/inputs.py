@@ -56,6 +56,8 @@ def read_days(
     if moment.day or moment.offset or moment.minutes % QUARTER_MINUTES:
         raise InputError(f"--now: should be a quarter hour like 04:00 or 04:15, but is {now}")
     rules = read_policy(Path(policy)) if policy else Policy()
+    if rules.limits:
+        account.warnings.append("a replay ignores the policy's limits")
     choice = chosen_columns(history_columns, HISTORY, "--history-columns")
     rates, airport = read_history(history, request, choice, account)
     days, pricing = [], Account(warnings=account.warnings)

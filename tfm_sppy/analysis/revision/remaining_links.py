@@ -36,12 +36,7 @@ def remaining_limits(
     if not instance.limits:
         return ()
     kept = {flight.id for flight in left.flights}
-    limits = [
-        limit.model_copy(update={"flights": tuple(name for name in limit.flights if name in kept)})
-        if limit.flights
-        else limit
-        for limit in instance.limits
-    ]
+    limits = [limit.among(kept) for limit in instance.limits]
     used = Links(instance).used(left.settled)
     remaining = Links(
         instance.model_copy(update={"flights": left.flights, "rotations": (), "limits": limits})

@@ -19,6 +19,7 @@ from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.forecasts.by_resource import ResourceRates
 from tfm_sppy.importing.forecasts.readings import Draw
 from tfm_sppy.importing.forecasts.rows import ForecastTable
+from tfm_sppy.importing.schedules.aircraft import Chain, rotations_of, with_later_flights
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
@@ -65,13 +66,19 @@ class NetworkImport:
             f"through {counted(len(rates.rows), 'resource')}"
         )
         navigator = Navigator(rates.rows.keys(), features, self.policy.taxi)
-        direct = self._itineraries(selected, navigator)
+        direct = _itineraries(selected.legs, navigator)
+        self._warn_of_unknown_airports(selected.legs, navigator)
         if airspace and (swapped := navigator.swapped_features()):
             self.account.warnings.append(
                 f"{airspace.name}: no flight touches {listed([repr(name) for name in swapped])}, "
                 f"but some would if longitude and latitude were swapped; {LONGITUDE_FIRST}"
             )
         selected = self._entering(selected, direct, rates.rows.keys())
+        chains: list[Chain] = []
+        if self.request.rotations:
+            self.progress("Linking each aircraft's flights")
+            selected, chains = with_later_flights(selected, self.account)
+            direct = _itineraries(selected.legs, navigator)
         timeline = timeline_for(selected, now, period_minutes)
         routes: dict[str, dict[str, Any]] = {
             leg.id: {"origin": leg.origin, "destination": leg.destination}
@@ -105,13 +112,13 @@ class NetworkImport:
             "outlines": {name: outline_of(own.geometry) for name, own in features.items()} or None,
             "reserved": Reserved.from_counts(taken),
             "flights": flights,
+            "rotations": rotations_of(chains, self.policy, timeline, self.account),
+            "limits": self.policy.limits_of(flights, self.account),
             "forecast": ensemble,
         }
 
-    def _itineraries(self, selected: Schedule, navigator: Navigator) -> dict[str, Itinerary]:
-        tracks = [direct_track(leg) for leg in selected.legs]
-        navigator.chart(filter(None, tracks))
-        lost = [leg for leg, track in zip(selected.legs, tracks, strict=True) if not track]
+    def _warn_of_unknown_airports(self, legs: Sequence[Leg], navigator: Navigator) -> None:
+        lost = [leg for leg in legs if not direct_track(leg)]
         if lost and navigator.features:
             ends = {code for leg in lost for code in (leg.origin, leg.destination)}
             unknown = sorted(code or "none given" for code in ends if not airport_position(code))
@@ -119,10 +126,6 @@ class NetworkImport:
                 sorted(leg.row.line for leg in lost),
                 f"at lines and outlines, for an airport of unknown position ({listed(unknown, 5)})",
             )
-        return {
-            leg.id: navigator.itinerary(leg, track)
-            for leg, track in zip(selected.legs, tracks, strict=True)
-        }
 
     def _entering(
         self, selected: Schedule, direct: Mapping[str, Itinerary], resources: Collection[str]
@@ -146,8 +149,9 @@ class NetworkImport:
         ]
         if idle := [repr(name) for name in resources if name not in users]:
             self.account.warnings.append(f"no flight enters {listed(idle)} from {window}")
-        others = (leg for leg in selected.legs if not entered[leg.id])
-        return replace(selected, legs=legs, outside=(*selected.outside, *others))
+        others = tuple(leg for leg in selected.legs if not entered[leg.id])
+        outside, unselected = selected.outside + others, selected.unselected + others
+        return replace(selected, legs=legs, outside=outside, unselected=unselected)
 
     def _slots_of_others(
         self,
@@ -185,6 +189,15 @@ class NetworkImport:
                 "--detours changes nothing, as no flight that may be rerouted crosses a line or "
                 "an outline of uncertain capacity"
             )
+
+
+def _itineraries(legs: Sequence[Leg], navigator: Navigator) -> dict[str, Itinerary]:
+    """Return each flight's visits on the direct track, by its id."""
+    tracks = [direct_track(leg) for leg in legs]
+    navigator.chart(filter(None, tracks))
+    return {
+        leg.id: navigator.itinerary(leg, track) for leg, track in zip(legs, tracks, strict=True)
+    }
 
 
 def _slots_of_stays_under_way(

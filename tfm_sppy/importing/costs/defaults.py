@@ -22,10 +22,13 @@ CANCELLATION_PARTS = {
 }
 
 
-def _class_terms(ground: tuple[int, ...], hold: tuple[int, ...], seats: int, fuel: int) -> Terms:
+def _class_terms(
+    ground: tuple[int, ...], hold: tuple[int, ...], seats: int, fuel: int, turn: int
+) -> Terms:
     return Terms(
         max_ground_minutes=60,
         max_hold_minutes=30,
+        turn_minutes=turn,
         ground_costs=ground,
         hold_costs=hold,
         divert_cost=DIVERT_COST,
@@ -38,9 +41,9 @@ def _class_terms(ground: tuple[int, ...], hold: tuple[int, ...], seats: int, fue
 
 # The thesis has no regional class.
 CLASS_TERMS: dict[AircraftClass, Terms] = {
-    "regional": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=50, fuel=1200),
-    "narrow": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=120, fuel=2400),
-    "wide": _class_terms(WIDE_GROUND, WIDE_HOLD, seats=250, fuel=5000),
+    "regional": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=50, fuel=1200, turn=20),
+    "narrow": _class_terms(NARROW_GROUND, NARROW_HOLD, seats=120, fuel=2400, turn=30),
+    "wide": _class_terms(WIDE_GROUND, WIDE_HOLD, seats=250, fuel=5000, turn=60),
 }
 
 REGIONAL_CARRIERS = frozenset(

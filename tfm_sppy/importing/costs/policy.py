@@ -1,6 +1,7 @@
 """The cost and policy file."""
 
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +10,15 @@ from pydantic import AfterValidator, Field, StringConstraints, ValidationError, 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
 from tfm_sppy.files.text import read_text
+from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.costs import defaults
 from tfm_sppy.importing.costs.terms import AircraftClass, FlightTerms, Minutes, Terms
 from tfm_sppy.importing.schedules.airports import airport_code
-from tfm_sppy.problem.record import Amount, Record
+from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.limits import MAX_LIMITS
+from tfm_sppy.problem.links import Limit
+from tfm_sppy.problem.record import Amount, Record, at_most
+from tfm_sppy.problem.resources import spelling_hint
 
 Code = Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True, min_length=1)]
 
@@ -46,6 +52,12 @@ class Taxi(Record):
     in_minutes: Minutes = 5
 
 
+class PolicyLimit(Limit):
+    """A limit whose carrier, like any in a policy, may be in either case."""
+
+    carrier: Code | None = None
+
+
 class Policy(Record):
     """Terms for all flights, for a class and for a carrier. The more specific ones win."""
 
@@ -55,6 +67,7 @@ class Policy(Record):
     exempt: Exemptions = Exemptions()
     guess: ClassGuess = ClassGuess()
     taxi: Taxi = Taxi()
+    limits: Annotated[tuple[PolicyLimit, ...], at_most(MAX_LIMITS, "limits")] = ()
 
     @field_validator("by_class", "by_carrier", mode="wrap")
     @classmethod
@@ -63,6 +76,24 @@ class Policy(Record):
         if len(sections) < len(given):
             raise ValueError(f"two of {', '.join(given)} are the same name")
         return sections
+
+    def limits_of(self, flights: Sequence[Flight], account: Account) -> tuple[Limit, ...]:
+        """Return the limits over these flights. A policy serves many days, and may name others."""
+        ids, carriers = {flight.id for flight in flights}, {flight.carrier for flight in flights}
+        named = (name for limit in self.limits for name in limit.flights or ())
+        if absent := list(dict.fromkeys(name for name in named if name not in ids)):
+            account.warnings.append(
+                f"the policy's limits name {listed(absent, 5)}, "
+                f"which no selected flight has as its id{spelling_hint(absent[0], ids)}"
+            )
+        limited = {limit.carrier for limit in self.limits if limit.carrier}
+        if idle := sorted(limited - carriers):
+            account.warnings.append(
+                f"the policy's limits name the carrier {listed(idle)}, which no selected flight has"
+            )
+        if self.limits:
+            account.notes.append(f"Took {counted(len(self.limits), 'limit')} from the policy.")
+        return tuple(Limit(**dict(limit)).among(ids) for limit in self.limits)
 
 
 def read_policy(path: Path) -> Policy:
@@ -74,6 +105,6 @@ def read_policy(path: Path) -> Policy:
     try:
         return Policy.model_validate(document)
     except ValidationError as error:
-        records = (Policy, FlightTerms, Exemptions, ClassGuess, Taxi)
+        records = (Policy, FlightTerms, Exemptions, ClassGuess, Taxi, Limit)
         keys = [f.alias or name for record in records for name, f in record.model_fields.items()]
         raise InputError(f"{path}: {explain(error, document, keys)}") from None

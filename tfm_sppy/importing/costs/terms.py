@@ -43,6 +43,8 @@ class Terms(Record):
     max_hold_minutes: Minutes | None = None
     max_early_minutes: Minutes | None = None
     max_late_minutes: Minutes | None = None
+    # The least time from this flight's arrival to its aircraft's next departure.
+    turn_minutes: Minutes | None = None
 
     ground_costs: CostList | None = None
     hold_costs: CostList | None = None

@@ -5,7 +5,15 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from tfm_sppy.importing.account import Account, listed
-from tfm_sppy.importing.columns import ON_TIME, OWN_TIMES, PLAIN, TERMS, TIMES_IN_THE_AIR, US_TIMES
+from tfm_sppy.importing.columns import (
+    AIRCRAFT,
+    ON_TIME,
+    OWN_TIMES,
+    PLAIN,
+    TERMS,
+    TIMES_IN_THE_AIR,
+    US_TIMES,
+)
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.survey import titled_airport
 from tfm_sppy.importing.tables.dates import DATE_PARTS
@@ -38,10 +46,12 @@ _DATA_EXPO = {
     7: "CRSArrTime",
     8: "UniqueCarrier",
     9: "FlightNum",
+    10: "TailNum",
     12: "CRSElapsedTime",
     16: "Origin",
     17: "Dest",
     18: "Distance",
+    23: "Diverted",
 }
 
 
@@ -51,6 +61,11 @@ def open_schedule(source: TableSource, request: Request) -> Iterator[Table]:
     known = names_in(ON_TIME, PLAIN)
     with open_table(source, known, _NEEDED, request.columns, _data_expo_labels) as table:
         _set_aside_places(table)
+        if request.rotations:
+            table.name_columns(AIRCRAFT)
+            if "aircraft" not in table.columns:
+                advice = table.how_to_choose(["aircraft"], request.columns)
+                raise table.fault(f"--rotations needs a column of tail numbers; {advice}")
         yield table
 
 

@@ -64,3 +64,5 @@ class Schedule:
     """What the file holds, for the message when nothing is selected."""
     outside: tuple[Leg, ...] = ()
     """Once flights are selected: those that only the window leaves out."""
+    unselected: tuple[Leg, ...] = ()
+    """Once flights are selected: all others, with any repeats among them."""

@@ -7,7 +7,7 @@ from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.columns import ON_TIME, chosen_columns
+from tfm_sppy.importing.columns import AIRCRAFT, ON_TIME, chosen_columns
 from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
 from tfm_sppy.importing.tables.dates import DateOrder, parse_date
 from tfm_sppy.importing.tables.header import ColumnChoice
@@ -30,6 +30,8 @@ class Request:
     """Whether the flights are those under way in the window, wherever they are bound."""
     destinations: frozenset[str] = frozenset()
     """In a network, the airports that they must land at, if any."""
+    rotations: bool = False
+    """In a network, whether the flights of each aircraft are to be linked."""
 
     @classmethod
     def parse(
@@ -52,17 +54,19 @@ class Request:
             carriers=frozenset(code.strip().upper() for code in _codes(carriers)),
             zone=zone_option(timezone) if timezone else None,
             date_order=date_order,
-            columns=chosen_columns(columns, ON_TIME, "--columns"),
+            columns=chosen_columns(columns, {**ON_TIME, **AIRCRAFT}, "--columns"),
         )
 
-    def for_network(self, airports: str | Iterable[str]) -> Self:
+    def for_network(self, airports: str | Iterable[str], rotations: bool) -> Self:
         if not self.zone:
             raise InputError(
                 "a network needs --timezone, like America/New_York: "
                 "the clock of the forecast table, --date, --from and --to"
             )
         destinations = frozenset(map(airport_code, _codes(airports)))
-        return replace(self, airport=None, network=True, destinations=destinations)
+        return replace(
+            self, airport=None, network=True, destinations=destinations, rotations=rotations
+        )
 
     @property
     def sector_zone(self) -> ZoneInfo | None:

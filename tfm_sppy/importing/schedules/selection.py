@@ -29,6 +29,8 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
     in_window = _in_window(table, schedule, request, account)
     legs = _landing_at(table, in_window, request.destinations, account)
     legs = _of_carriers(table, legs, request.carriers, account)
+    wanted = set(map(id, legs))
+    unselected = tuple(leg for leg in schedule.legs if id(leg) not in wanted)
     legs = in_order_once_each(legs, account)
     if len(legs) > (most := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
         raise table.fault(f"{len(legs):,} is past the limit of {most:,} flights")
@@ -37,7 +39,8 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
         lines = sorted(leg.row.line for leg in legs if leg.derived == what)
         where = "every flight" if len(lines) == len(legs) else at_lines(lines)
         account.notes.append(f"Derived the {what}: {where}.")
-    return replace(schedule, legs=legs, outside=_outside(schedule, in_window, legs, request))
+    outside = _outside(schedule, in_window, legs, request)
+    return replace(schedule, legs=legs, outside=outside, unselected=unselected)
 
 
 def _outside(
@@ -54,13 +57,13 @@ def _outside(
         and (not carriers or leg.carrier in carriers)
         and (not request.destinations or leg.destination in request.destinations)
     ]
-    return tuple(_without_repeats(others, Account()))
+    return tuple(without_repeats(others, Account()))
 
 
 def in_order_once_each(legs: list[Leg], account: Account) -> list[Leg]:
     """In order of arrival, with no repeats, and each with an id of its own."""
     ordered = sorted(legs, key=lambda leg: (leg.arrival, leg.departure, leg.id))
-    return _with_unique_ids(_without_repeats(ordered, account), account)
+    return with_unique_ids(without_repeats(ordered, account), account)
 
 
 def _when_due(schedule: Schedule, request: Request) -> str:
@@ -124,7 +127,7 @@ def _of_carriers(
     return [leg for leg in legs if leg.carrier in carriers]
 
 
-def _without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
+def without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
     """Overlapping downloads that were joined list a flight twice."""
     first: dict[object, Leg] = {}
     repeats = []
@@ -138,7 +141,8 @@ def _without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
     return list(first.values())
 
 
-def _with_unique_ids(legs: list[Leg], account: Account) -> list[Leg]:
+def with_unique_ids(legs: list[Leg], account: Account) -> list[Leg]:
+    """Number each flight that has the name of an earlier one in the list."""
     taken = {leg.id for leg in legs}
     uses: Counter[str] = Counter()
     unique, renamed = [], []
