@@ -1,5 +1,6 @@
 """The default method, `wheel`: a table that picks the quickest algorithm for each instance."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +28,8 @@ from tfm_sppy.runtime.options import Options
 
 NAME = "wheel"
 
+_log = logging.getLogger("tfm_sppy.solve")
+
 # A size is the number of entries in the matrix of the grouped extensive form.
 SMALL_NETWORK = 100_000
 """Up to this size, HiGHS closes a network's gap sooner than more dives would."""
@@ -45,19 +48,21 @@ class Algorithm(NamedTuple):
 
     Attributes:
         name: What the result calls the row.
+        why: When the row applies, in words.
         applies: Says whether the row suits a program and its options.
         prove: Finds plans and proved bounds. Every rank calls it, with the communicator.
         first_source: The name under which the first plan is reported.
     """
 
     name: str
+    why: str
     applies: Callable[[Program, Options], bool]
     prove: Callable[[Any, Run], None]
     first_source: str
 
 
-def _asks_for_cylinders(_: Program, options: Options) -> bool:
-    return options.asks_for_cylinders
+def _asks_for_cylinders(program: Program, options: Options) -> bool:
+    return options.asks_for_cylinders(program.is_network)
 
 
 def _is_small_network(program: Program, _: Options) -> bool:
@@ -111,12 +116,36 @@ def _on_rank_0(method: Callable[[Run], object], comm: Any, run: Run) -> None:
 
 
 ALGORITHMS = (
-    Algorithm("chosen_cylinders", _asks_for_cylinders, _wheel, "ph"),
-    Algorithm("wheel_then_extensive_form", _is_small_network, _wheel_then_extensive_form, "ph"),
-    Algorithm("wheel", lambda program, _: program.is_network, _wheel, "ph"),
-    Algorithm("extensive_form", _cuts_stall, _extensive_form, "extensive"),
-    Algorithm("relaxation_then_lshaped", _is_small_sector, _relaxation_then_lshaped, "extensive"),
-    Algorithm("lshaped", lambda *_: True, _lshaped, "lshaped"),
+    Algorithm(
+        "chosen_cylinders", "an option of the wheel was given", _asks_for_cylinders, _wheel, "ph"
+    ),
+    Algorithm(
+        "wheel_then_extensive_form",
+        "this is a small network",
+        _is_small_network,
+        _wheel_then_extensive_form,
+        "ph",
+    ),
+    Algorithm(
+        "wheel", "this is a large network", lambda program, _: program.is_network, _wheel, "ph"
+    ),
+    Algorithm(
+        "extensive_form",
+        "this sector has linear costs, or limits and few scenarios",
+        _cuts_stall,
+        _extensive_form,
+        "extensive",
+    ),
+    Algorithm(
+        "relaxation_then_lshaped",
+        "this sector has few scenarios",
+        _is_small_sector,
+        _relaxation_then_lshaped,
+        "extensive",
+    ),
+    Algorithm(
+        "lshaped", "this sector is too large for one matrix", lambda *_: True, _lshaped, "lshaped"
+    ),
 )
 """The first row that applies is run. Whichever it is, a large forecast is sampled first."""
 
@@ -133,10 +162,11 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 def _begin(comm: Any, instance: Instance, options: Options, progress: Progress | None) -> Run:
     lay_out(comm.size, options, instance.is_network)  # Bad options are refused before any work.
-    spins = instance.is_network or options.asks_for_cylinders
+    spins = instance.is_network or options.asks_for_cylinders(instance.is_network)
     if spins:
         # Pyomo and mpi-sppy take longer to load than most sectors take to solve.
         import_module("cylinders.wheel.spin")
+        import_module("cylinders.wheel.extensions").extension_classes(options)
     works_alone = comm.size == 1 or (comm.rank == 0 and not spins)
     threads = options.thread_count if works_alone else options.threads or 1
     scaling = None if instance.is_network else rough_cost
@@ -149,6 +179,8 @@ def _solve(comm: Any, run: Run) -> Result:
     crew = RankCrew(comm, run.pricer.threads if comm.size == 1 else run.options.threads or 1)
     algorithm = next(row for row in ALGORITHMS if row.applies(run.program, run.options))
     run.ledger.algorithm = algorithm.name
+    if comm.rank == 0:
+        _log.info("The algorithm is %s, because %s.", algorithm.name, algorithm.why)
     crew.lead(partial(run.open, algorithm.first_source))
     sample_first(
         run, crew, partial(algorithm.prove, comm), best_plan, partial(messenger_for, comm=comm)

@@ -42,10 +42,16 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
         raise InputError(
             f"--bundles {options.bundles} is past the limit of {MAX_BUNDLES:,} bundles"
         )
+    with_lshaped = ranks >= 4 and not network and not options.hedges_plainly
     default: tuple[Spoke, ...] = ("lagrangian", "rolling", "lshaped")
-    spokes = tuple(dict.fromkeys(options.spokes or default[: 2 if ranks < 4 or network else 3]))
+    spokes = tuple(dict.fromkeys(options.spokes or default[: 3 if with_lshaped else 2]))
     if network and "lshaped" in spokes:
         raise InputError("--spokes: lshaped takes only a single sector; use lagrangian,rolling")
+    if options.extensions and "lagrangian" not in spokes and "lshaped" not in spokes:
+        raise InputError(
+            "--extension needs the lagrangian or the lshaped spoke: an extension may change the "
+            "hub's models, so the hub cannot prove a bound from them"
+        )
     spare = ranks - 1 - len(spokes)
     if ranks > 1 and spare < 0:
         raise InputError(
@@ -70,9 +76,10 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
 def shares_prices(network: bool, options: Options) -> bool:
     """Say whether the Lagrangian spoke climbs the joint dual, and shares its prices with the rest.
 
-    Those who choose the bundles want to study progressive hedging, so they get no such help.
+    Those who choose the bundles or rho want to study progressive hedging, so they get no such help.
     """
-    return network and not options.bundles and "lagrangian" in (options.spokes or ["lagrangian"])
+    studied = options.bundles or options.hedges_plainly
+    return network and not studied and "lagrangian" in (options.spokes or ["lagrangian"])
 
 
 def hedges_on_shares(program: Program, asked: int | str | None) -> bool:

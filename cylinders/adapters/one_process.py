@@ -65,3 +65,5 @@ def take_turns(descriptions: list[dict[str, Any]], alone: Any) -> None:
 
     hub.wait = spokes_turn
     hub.main()
+    for spoke in spokes:
+        spoke.finalize()

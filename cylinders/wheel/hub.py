@@ -1,5 +1,6 @@
 """The hub: progressive hedging, in step with its spokes."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -19,9 +20,13 @@ from cylinders.wheel.decompositions.base import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import price_plan
+from tfm_sppy.problem.result import Iteration
+from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "ph"
+
+_log = logging.getLogger("tfm_sppy.wheel")
 
 _RECENT, _SLOW_RISE = 6, 0.001
 _PROGRESS = 0.99
@@ -43,24 +48,40 @@ class HedgingHub(PHHub):
         """What to do while spokes are behind. In one process, they take their turn."""
 
     def main(self) -> None:
-        """Progressive hedging (Rockafellar and Wets, 1991)."""
+        """Run progressive hedging (Rockafellar and Wets, 1991), with mpi-sppy's hooks in place."""
         ph, decomposition = self.opt, self.decomposition
-        ph.x = decomposition.hedge(ph, rho=0)
+        self._log("The hub starts on %s.", decomposition.description)
+        for hook in ("setup_hub", "pre_iter0", "iter0_post_solver_creation"):
+            ph.call(hook)
         for iteration in count():
+            ph.solve_loop(iteration)
+            ph.call("enditer" if iteration else "post_iter0")
+            earlier_xbar = ph.xbar if iteration else None
             ph.Compute_Xbar()
             self._send(Field.NONANTS_VALS, ph.x)
+            self._measure(iteration, earlier_xbar)
             bulletin = self._publish(iteration)
             self._stand_in_for_missing_spokes(bulletin)
-            if self._crew.lead(partial(self._ends_after, iteration)):
+            reason = self._crew.lead(partial(self._ends_after, iteration))
+            self._update_trace()
+            ph.call("sync_with_spokes")
+            if not (iteration and reason):
+                ph.call("enditer_after_sync" if iteration else "post_iter0_after_sync")
+            if reason:
                 break
-            rho = decomposition.update_weights(ph, iteration, self._crew)
-            if joint := self._crew.lead(lambda: self._messenger.joint):
-                rho = decomposition.take_prices(ph, joint.prices) or rho
+            ph.begin_iteration(iteration + 1)
+            decomposition.update_weights(ph, iteration, self._crew)
+            joint = self._crew.lead(lambda: self._messenger.joint)
+            if joint and decomposition.take_prices(ph, joint.prices):
+                self._log("The hub goes on from the Lagrangian spoke's prices.")
             self._send(Field.DUALS, ph.W)
             self._announce(bulletin._replace(weights=iteration + 1))
-            ph.x = decomposition.hedge(ph, rho)
+            ph.call("miditer")
+        self._log("The hub ends after iteration %d, because %s.", iteration, reason)
         self._crew.lead(partial(self._finish, bulletin))
         self._run.deadline.expire()
+        self._update_trace()
+        ph.call("post_everything")
 
     def setup_hub(self) -> None:
         """mpi-sppy warns here of missing spokes, whose work this hub then does itself."""
@@ -76,12 +97,38 @@ class HedgingHub(PHHub):
         buffer.value_array()[:] = self.decomposition.tree.as_nonants(self.opt.numbers, rows)
         self.put_send_buffer(buffer, field)
 
-    def _publish(self, iteration: int) -> Bulletin:
+    def _measure(self, iteration: int, earlier_xbar: Floats | None) -> None:
+        """Work out the residuals, and begin the iteration's row of the trace."""
         ph, ledger = self.opt, self._run.ledger
         disagreement = ph.summed(ph.probabilities @ np.abs(ph.x - ph.xbar).sum(axis=1) / 2)
-        if not self._run.deadline.passed:  # Or else the bundles were left half solved.
-            ledger.iterations = self._earlier_iterations + iteration
-            ledger.disagreement = disagreement
+        primal = ph.mean_square(ph.x - ph.xbar)
+        dual = 0.0 if earlier_xbar is None else ph.mean_square(ph.rho * (ph.xbar - earlier_xbar))
+        rho = ph.rho if np.ndim(ph.rho) == 0 else ph.summed(ph.probabilities @ ph.rho.mean(axis=1))
+        if self._run.deadline.passed:  # The bundles may have been left half solved.
+            return
+        ledger.iterations, ledger.disagreement = self._earlier_iterations + iteration, disagreement
+        row = Iteration(
+            iteration=ledger.iterations,
+            seconds=0.0,
+            rho=float(rho),
+            primal_residual=math.sqrt(primal),
+            dual_residual=math.sqrt(dual),
+        )
+        ledger.trace.append(row)
+        self._update_trace()
+
+    def _update_trace(self) -> None:
+        """Put the time and the best bounds in the latest row."""
+        ledger, proved = self._run.ledger, self._run.ledger.proved
+        found = {"lower_bound": min(proved.lower, proved.upper), "upper_bound": proved.upper}
+        latest = {key: value for key, value in found.items() if math.isfinite(value)}
+        if ledger.trace:
+            ledger.trace[-1] = ledger.trace[-1].model_copy(
+                update=latest | {"seconds": ledger.seconds}
+            )
+
+    def _publish(self, iteration: int) -> Bulletin:
+        ph, ledger = self.opt, self._run.ledger
         local = self.decomposition.prices(ph)
         prices = local and Prices.joined(self.cylinder_comm.allgather(local))
         bulletin = Bulletin(iteration, iteration, prices, self._settled, ledger.proved.lower)
@@ -93,7 +140,8 @@ class HedgingHub(PHHub):
         if self.cylinder_rank == 0:
             self._messenger.bulletin = bulletin
 
-    def _ends_after(self, iteration: int) -> bool:
+    def _ends_after(self, iteration: int) -> str | None:
+        """Wait for the spokes, and return why the hub should end, if it should."""
         ledger, decomposition = self._run.ledger, self.decomposition
         self._await_spokes(("lagrangian",), iteration)
         self._lowers.append(ledger.proved.lower)
@@ -102,10 +150,20 @@ class HedgingHub(PHHub):
             self._await_spokes(("rolling",), iteration)
         if ledger.proved.gap < _PROGRESS * self._gap:
             self._gap, self._last_improved = ledger.proved.gap, iteration
-        limit = self._run.options.max_iterations
-        if limit is None:
-            limit = min(decomposition.most_iterations, self._last_improved + decomposition.patience)
-        return bool(self._run.deadline.passed or iteration >= limit)
+        if ledger.gap_reached:
+            return "the gap is reached"
+        if self._run.deadline.passed:
+            return "it was interrupted" if INTERRUPT.is_set() else "its time is up"
+        if iteration >= decomposition.iteration_limit:
+            return "that is the limit on iterations"
+        stalled = iteration >= self._last_improved + decomposition.patience
+        if stalled and self._run.options.max_iterations is None:
+            return f"{decomposition.patience} iterations have hardly narrowed the gap"
+        return None
+
+    def _log(self, message: str, *values: object) -> None:
+        if self.cylinder_rank == 0:
+            _log.info(message, *values)
 
     @property
     def _settled(self) -> bool:
@@ -126,7 +184,8 @@ class HedgingHub(PHHub):
     def _stand_in_for_missing_spokes(self, bulletin: Bulletin) -> None:
         """With prices, a bound is quick and a plan slow. Without, it is the other way round."""
         ph, run, spokes = self.opt, self._run, self.decomposition.layout.spokes
-        if "lagrangian" not in spokes and (bulletin.prices or bulletin.iteration == 0):
+        must_bound = "lagrangian" not in spokes and not run.options.extensions
+        if must_bound and (bulletin.prices or bulletin.iteration == 0):
             self._report(Bounds(lower=ph.lagrangian_bound(None)))
         skipped = bulletin.prices and bulletin.iteration % 10 < 9
         if "rolling" not in spokes and not skipped and self.cylinder_rank == 0:

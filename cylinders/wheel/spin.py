@@ -15,6 +15,7 @@ from cylinders.mpi.ranks import RankCrew
 from cylinders.wheel.decompositions.base import Decomposition
 from cylinders.wheel.decompositions.on_plans import OnPlans
 from cylinders.wheel.decompositions.on_shares import OnShares
+from cylinders.wheel.extensions import ExtendedSubproblems
 from cylinders.wheel.hub import HedgingHub
 from cylinders.wheel.spokes.l_shaped import LShapedSpoke
 from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
@@ -50,9 +51,11 @@ def spin(comm: Any, run: Run, patience: int | None = None) -> None:
 
 def decompose(run: Run, ranks: int) -> Decomposition:
     program, options = run.program, run.options
-    on_shares = hedges_on_shares(program, options.bundles)
+    # A lone bundle at each leaf would leave plain progressive hedging nothing to do.
+    bundles = options.bundles or (2 * len(program.leaves) if options.hedges_plainly else None)
+    on_shares = hedges_on_shares(program, bundles)
     layout = lay_out(ranks, options, program.is_network, on_shares)
-    counts = bundle_counts(program, layout, options.bundles)
+    counts = bundle_counts(program, layout, bundles)
     return (OnShares if on_shares else OnPlans)(run, counts, layout)
 
 
@@ -70,7 +73,8 @@ def _spin_on_ranks(decomposition: Decomposition, messenger: Messenger, comm: Any
 def _describe(decomposition: Decomposition, messenger: Messenger) -> list[dict[str, Any]]:
     """The cylinders in mpi-sppy's terms, with the hub first."""
     layout = decomposition.layout
-    cylinders = [(HedgingHub, Subproblems, layout.hub_ranks)]
+    hub_class = ExtendedSubproblems if decomposition.run.options.extensions else Subproblems
+    cylinders = [(HedgingHub, hub_class, layout.hub_ranks)]
     cylinders += [(SPOKES[s], SPOKES[s].opt_class, layout.ranks_of(s)) for s in layout.spokes]
     return [
         {

@@ -38,6 +38,7 @@ class Subproblems(LazyNonants, PH):
         self.probabilities = tree.probabilities[self.numbers]
         self._columns = tree.program.columns[tree.leaf_of[self.numbers]]
         self.x, self.xbar, self.W = np.zeros((3, len(self.numbers), len(tree.program.first_stage)))
+        self.rho: float | Floats = decomposition.first_rho
 
     def creator(self, name: str) -> Any:
         return self.decomposition.create(name)
@@ -45,13 +46,28 @@ class Subproblems(LazyNonants, PH):
     def attach_xbars(self) -> None:
         """x̄ is an array here."""
 
+    def call(self, hook: str) -> None:
+        """Call the extensions' hook of this name. Here there are none."""
+
+    def begin_iteration(self, iteration: int) -> None:
+        """Prepare for an update of the weights. Only extensions need that."""
+
+    def solve_loop(self, iteration: int) -> None:
+        """Solve the subproblems. In iteration 0 they have no weights and no proximal term."""
+        self.x = self.decomposition.hedge(self, self.rho if iteration else 0.0)
+
     def Compute_Xbar(self) -> None:  # noqa: N802 (mpi-sppy's name)
         tree = self.decomposition.tree
         means = self._by_column(self.x) / tree.column_probabilities
         self.xbar, self.xbar_by_leaf = means[self._columns], means[tree.program.columns]
 
-    def Update_W(self, rho: float) -> None:  # noqa: N802 (mpi-sppy's name)
+    def Update_W(self, rho: float | Floats) -> None:  # noqa: N802 (mpi-sppy's name)
         self.W += rho * (self.x - self.xbar)
+
+    def node_means(self, rows: Floats) -> Floats:
+        """Replace each value by its mean over the subproblems that share the variable."""
+        means = self._by_column(rows) / self.decomposition.tree.column_probabilities
+        return np.asarray(means[self._columns])
 
     def lagrangian_bound(self, start: Prices | None) -> float:
         """It holds if the weights' means are zero. Rounding leaves them a little off that."""

@@ -18,6 +18,7 @@ from tfm_sppy.cli.understudy import start_understudy
 from tfm_sppy.cli.watchdog import Watchdog
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import (
+    parse_json,
     read_instance,
     read_result,
     write_instance,
@@ -25,6 +26,7 @@ from tfm_sppy.files.documents import (
     write_result,
 )
 from tfm_sppy.files.folder import ResultFolder
+from tfm_sppy.files.text import read_text
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
@@ -59,6 +61,9 @@ def solve_into(
             given = given | {"start_from": read_result(resumed)}
         if "constraints" in given:
             given = given | {"constraints": load_constraints(Path(given["constraints"]))}
+        if "extension_options" in given:
+            settings = Path(given["extension_options"])
+            given = given | {"extension_options": parse_json(settings, read_text(settings))}
         options = check_options(given)
         find_method(method)
         if options.fair:
@@ -139,6 +144,7 @@ class _Keeper:
         self._save_result(result)
 
         from tfm_sppy.analysis.evaluation import evaluate_solved
+        from tfm_sppy.report.csv_table import write_csv
         from tfm_sppy.report.plan_table import write_changes_table, write_plan_table
         from tfm_sppy.report.verdict import outcome
 
@@ -146,6 +152,8 @@ class _Keeper:
         INTERRUPT.clear()
         evaluation = evaluate_solved(instance, result, _BREAKDOWN_SECONDS, self._options.seed)
         write_plan_table(instance, result, evaluation, folder.plan_table)
+        if result.trace:
+            write_csv([row.model_dump() for row in result.trace], folder.trace)
         if instance.revision:
             write_changes_table(instance, result, folder.changes)
         if self._report:

@@ -77,5 +77,6 @@ def _parses() -> bool:
 def _show_log() -> None:
     log = logging.getLogger("tfm_sppy")
     log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.WARNING)
+    logging.getLogger("tfm_sppy.kernels").setLevel(logging.INFO)  # It explains a slow first run.
     log.propagate = False

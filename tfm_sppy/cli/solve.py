@@ -1,5 +1,6 @@
 """`tfm-sppy solve`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from tfm_sppy.cli.compare import FAIR_HELP
 from tfm_sppy.cli.relaunch import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
-from tfm_sppy.runtime.launch import starting_up
+from tfm_sppy.runtime.launch import launched, starting_up
 
 
 def solve(
@@ -51,6 +52,18 @@ def solve(
         str | None,
         Option(metavar="N|none", help="The wheel's bundles; none is a model for each scenario."),
     ] = None,
+    default_rho: Annotated[
+        float | None, Option(metavar="R", help="Run plain progressive hedging with this penalty.")
+    ] = None,
+    extension: Annotated[
+        list[str] | None,
+        Option(
+            metavar="MODULE:CLASS", help="An mpi-sppy extension for the hub. It can be repeated."
+        ),
+    ] = None,
+    extension_options: Annotated[
+        Path | None, Option(metavar="FILE.json", help="Settings for the extensions.")
+    ] = None,
     pd: Annotated[
         int | None, Option(metavar="PERIODS", help="The rolling horizon's window. Default: 11.")
     ] = None,
@@ -88,6 +101,9 @@ def solve(
         int | None,
         Option(metavar="N", help="For the kernels. Default: all cores; under mpiexec, mostly one."),
     ] = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Say what the solver is doing, and why.")
+    ] = False,
     report: Annotated[bool, Option(help="Write report.html, which takes about a second.")] = True,
 ) -> None:
     """Find the plan of least expected cost, and bound how far it can be from the best."""
@@ -97,7 +113,7 @@ def solve(
         signals = catch_signals()
         from tfm_sppy.cli.keeper import solve_into
 
-    own = ("instance", "out", "method", "ranks", "report")
+    own = ("instance", "out", "method", "ranks", "report", "verbose", "extension")
     options: dict[str, Any] = {
         name: value
         for name, value in context.params.items()
@@ -107,7 +123,19 @@ def solve(
         options["spokes"] = [name.strip().lower() for name in spokes.split(",")]
     if bundles is not None:
         options["bundles"] = _bundle_count(bundles)
+    if extension:
+        options["extensions"] = extension
+    if verbose:
+        _show_log()
     solve_into(out, instance, method, options, report, signals)
+
+
+def _show_log() -> None:
+    rank, ranks = launched()
+    log = logging.getLogger("tfm_sppy")
+    log.setLevel(logging.INFO)
+    for handler in log.handlers:
+        handler.setFormatter(logging.Formatter(f"[rank {rank}] " * (ranks > 1) + "%(message)s"))
 
 
 def _bundle_count(text: str) -> int | str:

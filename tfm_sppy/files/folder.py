@@ -14,7 +14,8 @@ class ResultFolder:
         self.result, self.checkpoint = path / "result.json", path / "checkpoint.json"
         self.plan_table, self.report = path / "plan.csv", path / "report.html"
         self.recourse, self.changes = path / "recourse.json", path / "changes.csv"
-        self.derived = self.recourse, self.plan_table, self.changes, self.report
+        self.trace = path / "trace.csv"
+        self.derived = self.recourse, self.plan_table, self.changes, self.trace, self.report
         """These follow from a result, and must not outlast it."""
         self.instance = path / "solved_instance.json"
         """A copy of the instance that `result` solves, from which the report can be made again."""

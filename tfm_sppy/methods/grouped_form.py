@@ -5,6 +5,7 @@ than that of `--method ef`. It is the quickest way when the scenarios are few, a
 costs are linear: very many plans then cost the same, and one cut at a time makes little progress.
 """
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,6 +29,8 @@ from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Bounds
 from tfm_sppy.runtime.linear_program import LinearProgram
 
 NAME = "extensive"
+
+_log = logging.getLogger("tfm_sppy.solve")
 
 _SLOW_ENTRIES = 100_000
 _DEVEX, _STEEPEST_EDGE = 1, 2
@@ -159,6 +162,7 @@ class GroupedForm:
 
     def relax(self) -> Bounds:
         """Return the linear relaxation's bound, which is proved from its duals."""
+        _log.info("HiGHS solves the linear relaxation: %d rows, %d columns.", *self._lp.shape)
         solution = self._lp.solve(self._deadline)
         if isinstance(solution, Ending):
             return Bounds()
@@ -195,6 +199,7 @@ class GroupedForm:
     ) -> None:
         """Let HiGHS search from the incumbent until the gap closes, and report what it finds."""
         program = self._program
+        _log.info("HiGHS branches on the extensive form: %d rows, %d columns.", *self._lp.shape)
         whole = [np.arange(program.column_count)]
         if program.is_network:  # A single sector's recourse is whole once its arrivals are.
             whole += [columns[:, self._flows.whole].ravel() for columns in self._scenario_columns]

@@ -37,6 +37,21 @@ class Improvement(Record):
     iteration: Count | None = None
 
 
+class Iteration(Record):
+    """Where progressive hedging stood after one iteration."""
+
+    iteration: Count
+    seconds: Amount
+    # The mean, if each variable has its own.
+    rho: Amount
+    # The root of the expected squared distance of the bundles' solutions from their mean.
+    primal_residual: Amount
+    # The same of rho times the mean's move since the iteration before; 0 at first.
+    dual_residual: Amount
+    lower_bound: Bound | None = None
+    upper_bound: Bound | None = None
+
+
 class ScenarioRecourse(Record):
     """Who holds and who diverts in one member of a network's forecast."""
 
@@ -91,6 +106,8 @@ class Result(Record):
     versions: Versions | None = None
     plans: Annotated[tuple[Plan, ...], Field(repr=False)]
     history: Annotated[tuple[Improvement, ...], Field(repr=False)] = ()
+    # A row for each of the hub's iterations, if one ran.
+    trace: Annotated[tuple[Iteration, ...] | None, Field(repr=False)] = None
     # In a network: the holds and diversions with which the plans cost `upper_bound`.
     recourse: Annotated[tuple[ScenarioRecourse, ...] | None, Field(repr=False)] = None
 

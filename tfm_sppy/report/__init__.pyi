@@ -4,6 +4,7 @@ from .figures.carriers import plot_delay_by_carrier
 from .figures.demand import plot_demand
 from .figures.distribution import plot_cost_distribution
 from .figures.gaps import plot_gaps
+from .figures.trace import plot_trace
 from .page import write_report
 from .plan_table import write_changes_table, write_plan_table
 
@@ -14,6 +15,7 @@ __all__ = [
     "plot_delay_by_carrier",
     "plot_demand",
     "plot_gaps",
+    "plot_trace",
     "write_changes_table",
     "write_plan_table",
     "write_report",

@@ -87,13 +87,23 @@ def _figures(
     spread: Callable[[], Spread],
 ) -> dict[str, str]:
     """SVG by the figure's name, or the branch's. Importing here keeps matplotlib's start quiet."""
-    from tfm_sppy.report.figures import actions, bounds, canvas, carriers, demand, distribution
+    from tfm_sppy.report.figures import (
+        actions,
+        bounds,
+        canvas,
+        carriers,
+        demand,
+        distribution,
+        trace,
+    )
 
     figures = {
         "actions": actions.plot_cost_by_action(evaluation),
         "carriers": carriers.draw_carriers(instance, plans),
         "bounds": bounds.plot_bounds(result),
     }
+    if result.trace and len(result.trace) > 1:
+        figures["trace"] = trace.plot_trace(result)
     if network:
         for rank, own in enumerate(network.ranking.bottlenecks, 1):
             chart = demand.draw_at_resource(instance, own.demand, network.ranking.periods)

@@ -20,7 +20,7 @@ from tfm_sppy.runtime.numba_adapter import LEAN, cache_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_log = logging.getLogger("tfm_sppy")
+_log = logging.getLogger("tfm_sppy.kernels")
 
 
 def kernel(function: Function) -> Function:

@@ -1,5 +1,6 @@
 """The best bounds so far, who found each, and whether that is enough."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions, Plan, as_plans, with_impossible_branches
 from tfm_sppy.problem.result import (
     Improvement,
+    Iteration,
     Result,
     ScenarioRecourse,
     Status,
@@ -30,6 +32,16 @@ PATIENCE = 180.0
 """With no limit of the user's, a run ends when its gap has not halved in this many seconds."""
 
 _CROSSING = 1e-6
+_ENDINGS = {
+    Status.OPTIMAL: "The plan is proved to be optimal.",
+    Status.GAP_REACHED: "The gap is reached.",
+    Status.TIME_LIMIT: "The time limit has passed.",
+    Status.ITERATION_LIMIT: "The method has reached its limit on iterations, or can do no more.",
+    Status.HEURISTIC: "The heuristic has made its plan.",
+    Status.INTERRUPTED: "It was interrupted.",
+}
+
+_log = logging.getLogger("tfm_sppy.solve")
 
 
 class Bounds(NamedTuple):
@@ -101,6 +113,7 @@ class Ledger:
         self._gap_to_halve: float | None = None
         self._earlier_work = work_done()
         self.iterations = 0
+        self.trace: list[Iteration] = []
         self.algorithm: str | None = None
         self.row_prices: Floats | None = None
         """What one more unit of each linking row would save in a relaxation. Limits come first."""
@@ -112,6 +125,10 @@ class Ledger:
     @property
     def work(self) -> int:
         return work_done() - self._earlier_work
+
+    @property
+    def seconds(self) -> float:
+        return round(self._deadline.elapsed, 4)
 
     @property
     def gap_reached(self) -> bool:
@@ -148,7 +165,7 @@ class Ledger:
         self._own[source, found.confidence] = own.narrowed(found)
         self._history.append(
             Improvement(
-                seconds=round(self._deadline.elapsed, 4),
+                seconds=self.seconds,
                 source=source,
                 lower_bound=found.lower if found.lower > own.lower else None,
                 upper_bound=found.upper if found.upper < own.upper else None,
@@ -173,27 +190,32 @@ class Ledger:
     def result(self, status: Status | None = None) -> Result:
         # A proof that suffices is worth more than a sample that is a little tighter.
         bracket = self.proved if self._closes(self.proved) else self.best
+        final = status != Status.INTERRUPTED
         status, upper = status or self._status(), bracket.upper
         # `record` has refused any crossing that is more than rounding.
         lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
+        reason = self._reason() if status == Status.ITERATION_LIMIT else None
+        if final:
+            _log.info("The solve stops. %s", reason or _ENDINGS[status])
         return Result.model_construct(
             version=2 if self._instance.is_network else 1,
             method=self._method,
             algorithm=self.algorithm,
             status=status,
-            reason=self._reason() if status == Status.ITERATION_LIMIT else None,
+            reason=reason,
             upper_bound=upper,
             lower_bound=lower,
             gap=None if lower is None else relative_gap(lower, upper),
             confidence=bracket.below.confidence or bracket.above.confidence,
             stages=self._options.stages,
-            seconds=round(self._deadline.elapsed, 4),
+            seconds=self.seconds,
             iterations=self.iterations,
             disagreement=self.disagreement,
             work=(self.work,),
             versions=Versions.installed(),
             plans=self._plans_of(bracket.above),
             history=tuple(self._history),
+            trace=tuple(self.trace) or None,
             recourse=bracket.above.recourse,
             limit_prices=self._limit_prices(),
         )

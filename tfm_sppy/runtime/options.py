@@ -58,15 +58,27 @@ class Options(Record):
     """By default `lagrangian` and `rolling`, and `lshaped` when there is a fourth rank."""
     bundles: Annotated[int, Field(ge=1)] | Literal["none"] | None = None
     """Bundles at each leaf; `none` gives one model for each scenario."""
+    default_rho: Annotated[float, Field(ge=1e-12, le=1e15)] | None = None
+    """Progressive hedging keeps this penalty, unless an extension changes it."""
+    extensions: tuple[Any, ...] = ()
+    """Subclasses of mpi-sppy's `Extension`, or their names as `module:Class`, for the hub."""
+    extension_options: dict[str, Any] = Field(default_factory=dict)
+    """Added to `self.opt.options`. A dictionary under `cfg` becomes an mpi-sppy `Config`."""
 
     @property
     def thread_count(self) -> int:
         return self.threads or available_cores()
 
     @property
-    def asks_for_cylinders(self) -> bool:
-        """Whether an option of the wheel is given, so that the default must run just the wheel."""
-        return bool(self.spokes or self.bundles or self.max_iterations is not None)
+    def hedges_plainly(self) -> bool:
+        """Whether the hub must run textbook progressive hedging, from a cold start."""
+        return bool(self.extensions or self.default_rho)
+
+    def asks_for_cylinders(self, is_network: bool) -> bool:
+        """Say whether an option of the wheel is given, so that the default must run just that."""
+        rolls = not is_network and not self.model_fields_set.isdisjoint({"pd", "fupd"})
+        chosen = self.spokes or self.bundles or self.hedges_plainly
+        return bool(chosen or rolls or self.max_iterations is not None)
 
     def gap_for(self, method: str) -> float:
         """The gap at which a method stops. `ef` checks the others, so its default is 0."""
@@ -74,7 +86,7 @@ class Options(Record):
 
 
 _OWN_OPTIONS = {
-    "wheel": ("spokes", "bundles", "pd", "fupd"),
+    "wheel": ("spokes", "bundles", "pd", "fupd", "default_rho", "extensions", "extension_options"),
     "rolling": ("pd", "fupd"),
     "subgradient": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
     "lshaped": (),
@@ -98,17 +110,20 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
         return
     if method in SINGLE_PLAN_METHODS and options.start_from:
         yield f"--method {method} ignores --start-from; it is read by --method wheel"
-    spins = is_network or options.asks_for_cylinders
+    if method == "wheel" and options.extension_options and not options.extensions:
+        yield "--extension-options has no effect without --extension"
     for name in Options.model_fields:
         readers = [reader for reader, names in _OWN_OPTIONS.items() if name in names]
-        if not readers or name not in options.model_fields_set or getattr(options, name) is None:
+        if (
+            not readers
+            or name not in options.model_fields_set
+            or getattr(options, name) in (None, (), {})
+        ):
             continue
         if method not in readers:
             why = ""
         elif name == "fupd" and method == "wheel" and is_network:
             why = " on a network"
-        elif name in ("pd", "fupd") and method == "wheel" and not spins:
-            why = " on a sector, unless --spokes or --bundles asks for the rolling spoke"
         elif (
             name in ("pd", "fupd")
             and method == "wheel"
@@ -117,12 +132,17 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
             why = " without its rolling spoke"
         else:
             continue
+        hint = (
+            ", and the hub's penalty is --default-rho"
+            if name == "rho" and method == "wheel"
+            else ""
+        )
         others = " or ".join(reader for reader in readers if reader != method)
-        yield f"--method {method} ignores {_flag(name)}{why}; it is read by --method {others}"
+        yield f"--method {method} ignores {_flag(name)}{why}; it is read by --method {others}{hint}"
 
 
 def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
+    return "--extension" if option == "extensions" else "--" + option.replace("_", "-")
 
 
 def check_options(options: dict[str, Any]) -> Options:

@@ -37,10 +37,10 @@ class OnPlans(Decomposition):
         self._unit, self._rho = cost_unit(run.program), math.nan
         self._planes: dict[str, CuttingPlanes] = {}
 
-    def model(self, name: str) -> Any:
+    def model(self, name: str, with_variables: bool) -> Any:
         return self._bundles.create(name)
 
-    def hedge(self, ph: Any, rho: float) -> Floats:
+    def hedge(self, ph: Any, rho: float | Floats) -> Floats:
         # A binary variable is its own square, so the proximal term is linear.
         solved = map(self._solve, ph.local_scenarios.values(), ph.W + rho * (0.5 - ph.xbar))
         return np.array([x for x, _ in solved])
@@ -49,7 +49,7 @@ class OnPlans(Decomposition):
         solved = map(self._solve, ph.local_scenarios.values(), ph.W)
         return math.fsum(ph.probabilities * [bound for _, bound in solved])
 
-    def update_weights(self, ph: Any, iteration: int, crew: Crew) -> float:
+    def update_weights_and_rho(self, ph: Any, iteration: int, crew: Crew) -> None:
         """Take half the step that would close the gap, were the bound linear in the weights."""
         ledger = self.run.ledger
         gap = crew.lead(lambda: ledger.proved.upper - max(ledger.proved.lower, 0))
@@ -61,10 +61,10 @@ class OnPlans(Decomposition):
         if iteration == 0:
             ph.W = crew.lead(self._relaxation_weights)[ph.numbers]
             # These weights are nearly right, so the proximal term should only break ties.
-            return self._unit / 10
-        rho = max(self._rho, 1e-6 * self._unit)
-        ph.Update_W(rho)
-        return rho
+            ph.rho = self._unit / 10
+        else:
+            ph.rho = max(self._rho, 1e-6 * self._unit)
+            ph.Update_W(ph.rho)
 
     def _relaxation_weights(self) -> Floats:
         """Those of the linear relaxation, which steps are slow to find."""

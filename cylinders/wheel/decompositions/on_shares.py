@@ -4,14 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.environ import Objective
 
 from cylinders.layout import Layout, shares_prices
 from cylinders.wheel.decompositions.base import Decomposition
+from scenario_creators.first_stage import first_stage
 from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.consensus import implied_weights
 from tfm_sppy.methods.hedging.relaxed_bundles import (
-    OVER_RELAXATION,
     ListedBundle,
     Prices,
     RelaxedBundles,
@@ -22,6 +23,9 @@ from tfm_sppy.recourse.network.dual import first_tau
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.weather.bundles import by_severity
 
+_OVER_RELAXATION = 1.6
+"""Of the steps of the weights and of x̄ (Eckstein and Bertsekas, 1992)."""
+_FIRST_ACCURACY = 0.02
 _WARMEST = 20
 _COOLING = 0.82
 _BALANCING = 3
@@ -51,14 +55,24 @@ class OnShares(Decomposition):
         # Where diverting dwarfs every other cost, cooling down from it would take too long.
         typical = np.percentile(costs, 25) if len(costs := run.program.positive_costs) else math.inf
         self._tau = min(first_tau(run.program.groups.passages), _WARMEST * float(typical))
-        self._rho = 2 * self._tau
+        if not run.options.hedges_plainly:
+            self.first_rho = 2 * self._tau
         self._earlier_xbar: Floats | None = None
 
-    def model(self, name: str) -> Any:
-        return self.tree.bare_model(name)
+    def model(self, name: str, with_variables: bool) -> Any:
+        if not with_variables:
+            return self.tree.bare_model(name)
+        model, taken = first_stage(self.run.program, name)
+        model.cost = Objective(expr=model.planned_cost)
+        return self.tree.attach(model, taken)
 
-    def hedge(self, ph: Any, rho: float) -> Floats:
-        return self._solver(ph).hedge(ph.W, ph.xbar, rho, self._tau)
+    def hedge(self, ph: Any, rho: float | Floats) -> Floats:
+        solver, plain = self._solver(ph), self.run.options.hedges_plainly
+        if plain and not np.any(rho):
+            # Wide minima make the bundles agree at first, which would mislead a rule for rho.
+            self._tau = solver.solve_alone(_FIRST_ACCURACY)
+        relaxation = 1.0 if plain else _OVER_RELAXATION
+        return solver.hedge(ph.W, ph.xbar, rho, self._tau, relaxation)
 
     def bound(self, ph: Any, start: Prices | None) -> float:
         return self._solver(ph).bound(ph.W, start)
@@ -66,31 +80,32 @@ class OnShares(Decomposition):
     def prices(self, ph: Any) -> Prices:
         return self._solver(ph).prices
 
-    def update_weights(self, ph: Any, iteration: int, crew: Crew) -> float:
+    def update_weights(self, ph: Any, iteration: int, crew: Crew) -> None:
+        """Also sharpen the minima, unless they are already as sharp as the gap needs."""
+        bound = max(crew.lead(lambda: self.run.ledger.proved.lower), 0)
+        if ph.summed(self._solver(ph).blur) > sharp_enough(self.run.options.gap) * bound:
+            self._tau *= _COOLING
+        super().update_weights(ph, iteration, crew)
+
+    def update_weights_and_rho(self, ph: Any, iteration: int, crew: Crew) -> None:
         """Rho balances the bundles' distance from x̄ against x̄'s own movement."""
-        ph.Update_W(OVER_RELAXATION * self._rho)
+        ph.Update_W(_OVER_RELAXATION * ph.rho)
         if self._earlier_xbar is not None and iteration % _BALANCING == 0:
             apart = ph.mean_square(ph.x - ph.xbar)
             moved = ph.mean_square(ph.xbar - self._earlier_xbar)
             if apart + moved > 1e-12:
-                self._rho *= float(np.clip(math.sqrt(apart / max(moved, 1e-12)) ** 0.5, 0.5, 2))
+                ph.rho *= float(np.clip(math.sqrt(apart / max(moved, 1e-12)) ** 0.5, 0.5, 2))
         self._earlier_xbar = ph.xbar
-        # Sharper minima than the gap needs would only slow the ascent.
-        bound = crew.lead(lambda: self.run.ledger.proved.lower)
-        if ph.summed(self._solver(ph).blur) > sharp_enough(self.run.options.gap) * max(bound, 0):
-            self._tau *= _COOLING
-        self._rho = max(self._rho, min(_LEAST_RHO * self._tau, 2 * self._tau / _COOLING**iteration))
-        return self._rho
+        ph.rho = max(ph.rho, min(_LEAST_RHO * self._tau, 2 * self._tau / _COOLING**iteration))
 
-    def take_prices(self, ph: Any, prices: Prices) -> float | None:
+    def take_prices(self, ph: Any, prices: Prices) -> bool:
         """Set the weights under which every bundle, at these prices, would decide alike."""
         if prices.tau * _LEAD > self._tau:
-            return None
-        marginal = self._solver(ph).marginal_costs(prices)
-        marginal = np.concatenate(ph.mpicomm.allgather(marginal))
+            return False
+        marginal = np.concatenate(ph.mpicomm.allgather(self._solver(ph).marginal_costs(prices)))
         ph.W = implied_weights(self.tree.as_program(), marginal)[ph.numbers]
-        self._tau, self._rho, self._earlier_xbar = prices.tau, 2 * prices.tau, None
-        return self._rho
+        self._tau, ph.rho, self._earlier_xbar = prices.tau, 2 * prices.tau, None
+        return True
 
     def _solver(self, ph: Any) -> RelaxedBundles:
         """Each cylinder has its own prices."""

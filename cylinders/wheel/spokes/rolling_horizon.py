@@ -66,6 +66,7 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         diving = roller.next_dive(bulletin.iteration, error, bulletin.settled, bulletin.last)
         if diving is None:
             return None
+        self.log("The rolling spoke dives for a plan, at iteration %d.", bulletin.iteration)
         self._read_iterate()
         self.opt.Compute_Xbar()
         return roller.roll(diving, self.opt.xbar_by_leaf, prices, bulletin.iteration, bulletin.last)

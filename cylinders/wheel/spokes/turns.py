@@ -1,5 +1,6 @@
 """What our spokes share: they work in short turns, so the same code runs on a rank or in turn."""
 
+import logging
 import time
 from typing import Any, ClassVar
 
@@ -8,6 +9,8 @@ from cylinders.mpi.messages import Bulletin, Idle, Messenger, Report
 from cylinders.mpi.ranks import RankCrew
 from cylinders.wheel.decompositions.base import Decomposition
 from tfm_sppy.runtime.ledger import Bounds
+
+_log = logging.getLogger("tfm_sppy.wheel")
 
 
 class TurnTaking:
@@ -25,6 +28,7 @@ class TurnTaking:
         self.decomposition: Decomposition = self.opt.decomposition
         self._messenger, self._crew = messenger, RankCrew(self.cylinder_comm, threads=1)
         self._idle_after = -1.0
+        self.log("The %s spoke starts.", self.name)
 
     def take_turn(self) -> bool:
         """Do a little work, and say whether there was any."""
@@ -40,6 +44,11 @@ class TurnTaking:
 
     def finalize(self) -> None:
         """Plans travel with their reports, so nothing is left to gather."""
+        self.log("The %s spoke ends, since the hub has.", self.name)
+
+    def log(self, message: str, *values: object) -> None:
+        if self.cylinder_rank == 0:
+            _log.info(message, *values)
 
     def latest_bulletin(self) -> Bulletin | None:
         """The same on all of this spoke's ranks."""

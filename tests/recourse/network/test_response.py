@@ -1,5 +1,7 @@
 """The compiled capacity-price kernel against a plain twin, which lists every way."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from tests.small_networks import random_network, ways
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.recourse.network import sweeps
-from tfm_sppy.recourse.network.response import Objective
+from tfm_sppy.recourse.network.response import WAIT, Objective
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.deadline import Deadline
 
@@ -95,3 +97,20 @@ def test_threads_give_what_one_does(monkeypatch):
     one, three = (sweep(priced(2, Crew(threads), 60)[1], 50, 400.0) for threads in (1, 3))
     assert three.least == pytest.approx(one.least)
     assert three.load == pytest.approx(one.load, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_shares_with_a_rho_for_each_option_meet_the_conditions_for_a_minimum(seed):
+    _, dual = priced(seed * 3)
+    rng, menus = np.random.default_rng(seed), dual.sweeps.menus
+    rhos, centre = 10 ** rng.uniform(1, 4, len(dual.costs)), rng.random(len(dual.costs)) / 3
+    dual.sweeps.watch(None)
+    recourse = dual.sweeps.recourse_costs(dual.prices, 50)
+    dual.sweeps.run(Objective(dual.costs, centre, 1.0, rhos), dual.prices, 50)
+    shares = dual.sweeps.shares()
+    slopes = dual.costs + recourse + rhos * (shares - centre)
+    for first, stop in pairwise(menus.first_option):
+        if (menus.group[first:stop] != WAIT).all():
+            assert shares[first:stop].sum() == pytest.approx(1)
+            used = slopes[first:stop][shares[first:stop] > 0]
+            assert used == pytest.approx(slopes[first:stop].min(), abs=1e-3)

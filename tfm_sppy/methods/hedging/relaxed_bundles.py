@@ -20,9 +20,6 @@ from tfm_sppy.recourse.network.sweeps import Members, Sweeps
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.deadline import Deadline
 
-OVER_RELAXATION = 1.6
-"""Of the steps of the weights and of x̄ (Eckstein and Bertsekas, 1992)."""
-
 _STEPS, _BOUNDING_STEPS = 15, 8
 _BOUNDS_TO_AN_ASCENT = 4
 
@@ -157,15 +154,32 @@ class RelaxedBundles:
     def blur(self) -> float:
         return self._dual.blur
 
-    def hedge(self, weights: Floats, xbar: Floats, rho: float, tau: float) -> Floats:
-        """Each bundle's shares, with its weights and the proximal term. At first, rho is 0."""
-        dual, centre = self._dual, self._as_options(xbar)
-        if rho and self._centre is not None:
-            centre = self._centre + OVER_RELAXATION * (centre - self._centre)
-        self._centre = centre if rho else None
+    def hedge(
+        self, weights: Floats, xbar: Floats, rho: float | Floats, tau: float, relaxation: float
+    ) -> Floats:
+        """Return each bundle's shares, with its weights and the proximal term.
+
+        Args:
+            weights: The weights, with a row for each bundle and a column for each choice.
+            xbar: The mean of the bundles' last shares, in the same form.
+            rho: One penalty, or one for each bundle and choice. At first it is 0.
+            tau: The width of the smoothing.
+            relaxation: The proximal term's centre moves this many times as far as to x̄.
+        """
+        dual, centre, proximal = self._dual, self._as_options(xbar), bool(np.any(rho))
+        if proximal and self._centre is not None:
+            centre = self._centre + relaxation * (centre - self._centre)
+        self._centre = centre if proximal else None
         dual.costs, dual.tau = self._as_options(self._costs + weights), tau
-        dual.ascend(centre, rho or 2 * tau, _STEPS)
+        rho = self._as_options(rho) if isinstance(rho, np.ndarray) else rho or 2 * tau
+        dual.ascend(centre, rho, _STEPS)
         return np.ascontiguousarray(dual.shares.reshape(xbar.shape)[:, self._position])
+
+    def solve_alone(self, accuracy: float) -> float:
+        """Solve the bundles without weights to about this accuracy, and return the tau that took."""
+        self._dual.costs = np.tile(self._costs[self._order], len(self._place.leaves))
+        self._dual.maximise(accuracy)
+        return self._dual.tau
 
     def marginal_costs(self, prices: Prices) -> Floats:
         """Go on from these prices, and return what each choice costs each bundle at them."""

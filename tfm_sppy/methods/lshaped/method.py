@@ -1,5 +1,7 @@
 """The exact method: L-shaped, after sampling where the forecast is large."""
 
+import logging
+
 from tfm_sppy.methods.capacity_dual.diving import quick_plan
 from tfm_sppy.methods.lshaped.search import Search, best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector
@@ -11,6 +13,8 @@ from tfm_sppy.runtime.ledger import Progress
 from tfm_sppy.runtime.options import Options
 
 NAME = "lshaped"
+
+_log = logging.getLogger("tfm_sppy.solve")
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
@@ -31,6 +35,7 @@ def prove(run: Run) -> None:
     if linked and (plan := quick_plan(run.program, run.deadline, run.options.seed)):
         run.close(NAME, plan, run.options.gap)
     if not run.ledger.finished:
+        _log.info("The L-shaped search starts.")
         run.ledger.follow(NAME, search(run))
     if not (run.ledger.finished or run.deadline.passed or run.pricer.enumerable):
         run.ledger.reason = "The busy spells are too long for a closer proof."

@@ -1,5 +1,6 @@
 """For a large forecast: sample first, and give a proof time while it is the quicker way."""
 
+import logging
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -14,6 +15,8 @@ from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "sampling"
+
+_log = logging.getLogger("tfm_sppy.solve")
 
 Proof = Callable[[Run], None]
 """Records proved bounds in the run's ledger until it has no more, or the run's deadline passes."""
@@ -98,6 +101,9 @@ class _Referee:
                 )
                 return False
         self._rounds += 1
+        _log.info(
+            "The forecast is too large to list, so round %d of sampling starts.", self._rounds
+        )
         self._began, self._gap_before_round = run.deadline.elapsed, ledger.best.gap
         return True
 

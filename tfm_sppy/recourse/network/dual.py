@@ -140,12 +140,14 @@ class Dual:
                 self.prices = (1.5 * earlier - 0.5 * latest).clip(0) * (earlier > 0)
             self.tau /= 2
 
-    def ascend(self, centre: Floats, rho: float, steps: int | None = None) -> float:
+    def ascend(self, centre: Floats, rho: float | Floats, steps: int | None = None) -> float:
         """Raise the smoothed dual, with the shares pulled towards `centre`, and return the gain.
 
         Only the prices that are positive, or on overfull cells or broken rows, can move.
         """
-        objective = Objective(self.costs_with_rows(), centre, float(rho))
+        objective = Objective(self.costs_with_rows(), centre, float(np.mean(rho)))
+        if isinstance(rho, np.ndarray):
+            objective = objective._replace(rhos=rho)
         if self._rounds_to_survey <= 0 or self._prices_unwatched_cells():
             self._survey(objective)
         self._rounds_to_survey -= 1
@@ -161,7 +163,7 @@ class Dual:
         numbers, rows = self._working_rows()
         self.sweeps.narrow(rows and rows.options)
         if rows:
-            curvature = rows.weight * rows.curvature(self._amounts(rows)) / rho
+            curvature = rows.weight * rows.curvature(self._amounts(rows)) / objective.rho
             scale = np.append(scale, np.sqrt(self._params.row_step / curvature))
             weight, upper = np.append(weight, rows.weight), np.append(upper, rows.upper)
         worth, slope = weight * upper, weight * scale

@@ -60,11 +60,19 @@ class Menus(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """A menu's shares x cost `cost @ x + rho / 2 * |x - centre|^2`, and their passages' prices."""
+    """A menu's shares x cost `cost @ x + rho / 2 * |x - centre|^2`, and their passages' prices.
+
+    Attributes:
+        cost: Each option's cost.
+        centre: Each option's share at the centre of the proximal term.
+        rho: The weight of that term.
+        rhos: Either empty, or each option's own weight in place of a positive `rho`.
+    """
 
     cost: Floats
     centre: Floats
     rho: float
+    rhos: Floats = np.zeros(0)
 
 
 class Response(NamedTuple):
@@ -195,19 +203,22 @@ def _choose(
     position: int,
 ) -> float:
     """Price the options that may get a share, and return the menu's least cost."""
-    node, rho, least, constant = menus.node[menu], objective.rho, np.inf, 0.0
+    node, rho, varies = menus.node[menu], objective.rho, len(objective.rhos) > 0
+    least, highest_level, constant = np.inf, np.inf, 0.0
     first = stop = response.first_candidate[position]
     response.priced[position] = False
     for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
         centre = objective.centre[option]
+        if varies:
+            rho = objective.rhos[option]
         cost = objective.cost[option] - rho * centre
-        constant += centre * centre
+        constant += rho * centre * centre
         if rho > 0:
             response.share[option] = 0.0
         passage = response.passage[option]
         if passage == WAIT:
             cost += response.waiting[option] / menus.chance[node]
-        elif cost >= least + rho:
+        elif cost >= highest_level:
             continue  # No price is negative, so none can make this option pay.
         if passage == UNSEEN:
             count = known.size[0]
@@ -227,11 +238,15 @@ def _choose(
             cost += response.price[passage]
             response.priced[position] = True
         response.candidate[stop], response.candidate_cost[stop] = option, cost
-        stop, least = stop + 1, min(least, cost)
+        stop, least, highest_level = stop + 1, min(least, cost), min(highest_level, cost + rho)
     response.first_candidate[position + 1] = stop
     if rho == 0 or least == np.inf:
         return least
-    return least + rho / 2 * constant + _project(response, first, stop, least, rho)
+    if varies:
+        return (
+            least + constant / 2 + _project_unevenly(response, first, stop, least, objective.rhos)
+        )
+    return least + constant / 2 + _project(response, first, stop, least, rho)
 
 
 @subroutine
@@ -253,6 +268,35 @@ def _project(response: Response, first: int, stop: int, least: float, rho: float
         response.share[response.candidate[i]] = share
         squares += share * share
     return level - rho / 2 * squares
+
+
+@subroutine
+def _project_unevenly(
+    response: Response, first: int, stop: int, least: float, rhos: Floats
+) -> float:
+    """Do the same when each option has its own rho, so that some fill faster than others."""
+    cost, level, filled = response.candidate_cost, np.inf, -1
+    while True:
+        volume, width, count = 1.0, 0.0, 0
+        for i in range(first, stop):
+            if cost[i] - least < level:
+                opening = 1 / rhos[response.candidate[i]]
+                volume, width, count = (
+                    volume + (cost[i] - least) * opening,
+                    width + opening,
+                    count + 1,
+                )
+        level = min(level, volume / width)
+        if count in (1, filled):
+            break
+        filled = count
+    squares = 0.0
+    for i in range(first, stop):
+        rho = rhos[response.candidate[i]]
+        share = min(max(level - (cost[i] - least), 0.0) / rho, 1.0)
+        response.share[response.candidate[i]] = share
+        squares += rho * share * share
+    return level - squares / 2
 
 
 def unseen_passages(menus: Menus) -> Ints:

@@ -87,7 +87,8 @@ class Sweeps:
         self._cells = members.capacities.shape[1]
         roots = menus.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
-        dealt = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1) % crew.size
+        run = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1)
+        dealt = np.mod(run, crew.size)
         self._all = {w: np.flatnonzero(dealt == w) for w in crew.own}
         self._menu_of = np.repeat(np.arange(len(roots)), np.diff(menus.first_option))
         flying = np.where(menus.group >= 0, dealt[self._menu_of], -1)

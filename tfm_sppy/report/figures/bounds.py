@@ -18,6 +18,7 @@ _TITLES = {
     "subgradient": "Subgradient",
     "sampling": "Sampling",
     "ef": "Extensive form",
+    "extensive": "Grouped extensive form",
 }
 _LEGEND_COLUMNS = 3
 
@@ -45,7 +46,7 @@ def plot_bounds(result: Result) -> Figure:
             line = draw_steps(axes, points, end, colours[source], style)
             entries.append((line, f"{source}: {kind}"))
     bounds = [bound for points in (*uppers.values(), *lowers.values()) for _, bound in points]
-    axes.set_ylim(_cost_range(result, bounds))
+    axes.set_ylim(cost_range(result, bounds))
     axes.set_xlim(0, 1.01 * end or 1)
     canvas.number_axis(axes.xaxis, grid=False)
     canvas.number_axis(axes.yaxis)
@@ -59,7 +60,7 @@ def _title(step: Improvement) -> str:
     return f"{title} ({step.confidence:.0%})" if step.confidence else title
 
 
-def _cost_range(result: Result, bounds: list[float]) -> tuple[float, float]:
+def cost_range(result: Result, bounds: list[float]) -> tuple[float, float]:
     """Around the final bounds: flying as scheduled may cost a hundred times the optimum."""
     upper = result.upper_bound
     lower = upper if result.lower_bound is None else result.lower_bound

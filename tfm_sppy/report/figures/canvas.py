@@ -41,11 +41,21 @@ def new_chart(
     figure = Chart(figsize=(width, height), facecolor="white")
     figure.set_layout_engine("none")
     box = (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
+    return figure, _add_axes(figure, box)
+
+
+def add_panel(figure: Figure, left: float, width: float) -> Axes:
+    """Add axes at the height of the figure's first. The place and the width are in inches."""
+    first, whole = figure.axes[0].get_position(), figure.get_figwidth()
+    return _add_axes(figure, (left / whole, first.y0, width / whole, first.height))
+
+
+def _add_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
     axes = figure.add_axes(box, facecolor="white", axisbelow=True)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(GREY)
     axes.tick_params(colors=GREY, labelsize=TEXT_SIZE, left=False)
-    return figure, axes
+    return axes
 
 
 def label_axes(axes: Axes, x: str, y: str = "") -> None:
