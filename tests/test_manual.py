@@ -70,6 +70,14 @@ def test_the_constraints_tutorial_finds_the_costs_that_it_states(tmp_path):
     assert output.endswith(page.read_text().split("```text\n")[1].partition("```")[0])
 
 
+def test_the_extension_in_the_researchers_tutorial_narrows_the_gap(tmp_path):
+    assert "The last rho is 1000" in run_examples("extensions.md", tmp_path)
+
+    fixed, doubled = (read_result(tmp_path / name / "result.json") for name in ("fixed", "doubled"))
+    assert doubled.trace[-1].primal_residual < fixed.trace[-1].primal_residual
+    assert doubled.gap < fixed.gap
+
+
 def test_the_api_example_finds_the_optimum_worked_by_hand(tmp_path):
     assert run_examples("api.md", tmp_path).split() == ["100.0", "optimal"]
 

@@ -22,7 +22,7 @@ from .problem.forecast import (
 from .problem.instance import Instance
 from .problem.links import Limit, Rotation
 from .problem.plan import FlightPlan, Plan
-from .problem.result import Improvement, Result, ScenarioRecourse, Status
+from .problem.result import Improvement, Iteration, Result, ScenarioRecourse, Status
 from .problem.route import Crossing, Reroute
 from .runtime.options import Options
 from .solving import solve
@@ -41,6 +41,7 @@ __all__ = [
     "IndependentPeriod",
     "InputError",
     "Instance",
+    "Iteration",
     "Limit",
     "Markov",
     "MarkovPeriod",

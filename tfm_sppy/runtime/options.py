@@ -132,13 +132,10 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
             why = " without its rolling spoke"
         else:
             continue
-        hint = (
-            ", and the hub's penalty is --default-rho"
-            if name == "rho" and method == "wheel"
-            else ""
-        )
+        mistaken = name == "rho" and method == "wheel"
+        subject = "the hub's penalty is --default-rho, and --rho" if mistaken else "it"
         others = " or ".join(reader for reader in readers if reader != method)
-        yield f"--method {method} ignores {_flag(name)}{why}; it is read by --method {others}{hint}"
+        yield f"--method {method} ignores {_flag(name)}{why}; {subject} is read by --method {others}"
 
 
 def _flag(option: str) -> str:

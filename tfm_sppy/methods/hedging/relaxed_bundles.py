@@ -176,7 +176,7 @@ class RelaxedBundles:
         return np.ascontiguousarray(dual.shares.reshape(xbar.shape)[:, self._position])
 
     def solve_alone(self, accuracy: float) -> float:
-        """Solve the bundles without weights to about this accuracy, and return the tau that took."""
+        """Solve the bundles without weights to about this accuracy, and return the last tau."""
         self._dual.costs = np.tile(self._costs[self._order], len(self._place.leaves))
         self._dual.maximise(accuracy)
         return self._dual.tau
