@@ -39,8 +39,6 @@ LARGEST_SECTOR = 4_000_000
 """Past this size, the matrix is too slow even where cuts stall."""
 FEW_SCENARIOS = 100
 """With more than this at a leaf, cuts are quicker than the matrix, unless the costs are linear."""
-SHORT_PATIENCE = 8
-"""When HiGHS stands by, the hub stops after this many iterations that hardly narrow the gap."""
 
 
 class Algorithm(NamedTuple):
@@ -83,14 +81,14 @@ def _has_few(program: Program) -> bool:
     return all(leaf.weather.scenario_count <= FEW_SCENARIOS for leaf in program.leaves)
 
 
-def _wheel(comm: Any, run: Run, patience: int | None = None) -> None:
+def _wheel(comm: Any, run: Run, briefly: bool = False) -> None:
     from cylinders.wheel.spin import spin
 
-    spin(comm, run, patience)
+    spin(comm, run, briefly)
 
 
 def _wheel_then_extensive_form(comm: Any, run: Run) -> None:
-    _wheel(comm, run, SHORT_PATIENCE)
+    _wheel(comm, run, briefly=True)
     _on_rank_0(grouped_form.close_gap, comm, run)
 
 

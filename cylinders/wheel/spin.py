@@ -26,21 +26,22 @@ from tfm_sppy.methods.run import Run
 SPOKES: dict[str, Any] = {
     spoke.name: spoke for spoke in (LagrangianSpoke, RollingSpoke, LShapedSpoke)
 }
+_BRIEF_PATIENCE = 8
 
 
-def spin(comm: Any, run: Run, patience: int | None = None) -> None:
+def spin(comm: Any, run: Run, briefly: bool = False) -> None:
     """Run the hub and its spokes until the gap closes or the hub stops. Every rank calls this.
 
     Args:
         comm: The ranks.
         run: The run, whose ledger gets the bounds. Its deadline stays open for what follows.
-        patience: The hub stops after this many iterations that hardly narrow the gap. By default,
-            the decomposition says how many.
+        briefly: Whether to stop soon after the gap has stopped narrowing, since HiGHS follows.
     """
     if RankCrew(comm, threads=1).lead(lambda: run.ledger.gap_reached or run.deadline.passed):
         return
     decomposition = decompose(run.within(math.inf), comm.size)
-    decomposition.patience = patience or decomposition.patience
+    if briefly:
+        decomposition.patience, decomposition.last_dives = _BRIEF_PATIENCE, 1
     with messenger_for(decomposition.run, comm) as messenger, silencing_mpisppy():
         if comm.size == 1:
             with contextlib.suppress(TimeoutError):

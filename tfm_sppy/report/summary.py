@@ -56,12 +56,8 @@ def summary(result: Result, evaluation: Evaluation) -> str:
         lines.append("The gap is statistical, not proved. --proved insists on a proof.")
     if result.reason:
         lines.append(result.reason)
-    elif (
-        result.status == Status.ITERATION_LIMIT
-        and result.method != "lshaped"
-        and result.version == 1
-    ):
-        lines.append("The gap is still open; --method lshaped may close it.")
+    elif result.status == Status.ITERATION_LIMIT and result.algorithm in (None, "chosen_cylinders"):
+        lines.append("The gap is still open; the default method, with no options, may close it.")
     return "\n".join([*lines, "", _by_action(evaluation)])
 
 

@@ -135,7 +135,8 @@ def unread_options(method: str, options: Options, is_network: bool) -> Iterator[
         mistaken = name == "rho" and method == "wheel"
         subject = "the hub's penalty is --default-rho, and --rho" if mistaken else "it"
         others = " or ".join(reader for reader in readers if reader != method)
-        yield f"--method {method} ignores {_flag(name)}{why}; {subject} is read by --method {others}"
+        ignored = f"--method {method} ignores {_flag(name)}{why}"
+        yield f"{ignored}; {subject} is read by --method {others}"
 
 
 def _flag(option: str) -> str:

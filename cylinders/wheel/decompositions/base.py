@@ -10,6 +10,7 @@ from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
+from tfm_sppy.methods.hedging.rolled_shares import RollingParams
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.crew import Crew
 
@@ -22,6 +23,8 @@ class Decomposition(ABC):
 
     patience: int
     """Iterations without a better bound, after which more are not expected to help."""
+    last_dives = RollingParams.patience
+    """Dives without a better plan, after which the rolling spoke ends too."""
     most_iterations: ClassVar[int]
     has_prices: ClassVar[bool] = False
     shares_prices = False

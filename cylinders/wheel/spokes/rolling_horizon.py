@@ -12,7 +12,7 @@ from cylinders.wheel.subproblems import FirstStageOnly
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.hedging.rolled_plans import PlanRoller
-from tfm_sppy.methods.hedging.rolled_shares import ShareRoller
+from tfm_sppy.methods.hedging.rolled_shares import RollingParams, ShareRoller
 from tfm_sppy.runtime.ledger import Bounds
 from tfm_sppy.runtime.options import available_cores
 
@@ -31,7 +31,8 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
             # The other cylinders wait for most rolls, so this one may take their cores.
             ranks = self.cylinder_comm
             threads = run.options.threads or max(available_cores() // ranks.size, 1)
-            self._roller = ShareRoller(run, RankCrew(ranks, ranks.bcast(threads)))
+            params = RollingParams(patience=self.decomposition.last_dives)
+            self._roller = ShareRoller(run, RankCrew(ranks, ranks.bcast(threads)), params)
         else:
             self._roller = PlanRoller(run)
         self._iteration = -1

@@ -11,6 +11,7 @@ from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices
 from tfm_sppy.methods.run import Run
+from tfm_sppy.recourse.network.dual import AscentParams
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
@@ -28,7 +29,9 @@ class RollingParams:
         careful_error: That dive begins once the error is this small, or the bound has settled.
         least_error: No dive has sharper minima, which leave the prices too little time to adjust.
         slowest: No dive takes more than this many times the rounds of the second.
-        spacing: The hub's iterations grow by this factor from one dive to the next.
+        spacing: The hub's iterations grow by this factor from one dive to the next, or by twice
+            as much while the bound is still rising.
+        settling_rounds: The most rounds in which the prices adjust to x̄ before a careful dive.
         patience: Once the hub has ended, the spoke ends after this many dives that hardly help.
         markup_share: A plan's true cost is above its relaxed cost. It is not worked out if even
             this share of the least such difference would make it dearer than the incumbent.
@@ -41,6 +44,7 @@ class RollingParams:
     least_error: float = 0.01
     slowest: float = 4.0
     spacing: float = 1.25
+    settling_rounds: int = 6
     patience: int = 4
     markup_share: float = 0.5
 
@@ -73,7 +77,7 @@ class ShareRoller:
         if last:
             due = self._idle_dives < params.patience
         elif count:
-            due = settled and iteration >= self._next_iteration
+            due = iteration >= (self._next_iteration if settled else 2 * self._next_iteration + 1)
         else:
             due = settled or error <= params.careful_error
         if not due:
@@ -95,6 +99,9 @@ class ShareRoller:
         dual.shares = dual.tree.shares(xbar)
         prices.load_into(dual, Place.whole(dual))
         dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
+        for _ in range(0 if hasty else params.settling_rounds):
+            if dual.ascend(dual.shares, dual.tau / 2) < AscentParams.settled * dual.blur:
+                break
         taken = dive(dual, diving, self._rng)
         if taken is None:
             return Bounds()
