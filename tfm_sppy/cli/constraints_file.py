@@ -28,12 +28,11 @@ def load_constraints(path: Path) -> Callable[..., Any]:
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        cause = f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError) and not lines:
-            raise InputError(
-                f"{path}: line {error.lineno}: not valid Python: {error.msg}"
-            ) from None
-        place = f"line {lines[-1]}: " if lines else ""
-        raise InputError(f"{path}: {place}{type(error).__name__}: {error}") from None
+            lines, cause = [error.lineno], f"not valid Python: {error.msg}"
+        place = f"line {lines[-1]}: " if lines and lines[-1] else ""
+        raise InputError(f"{path}: {place}{cause}") from None
     function: Callable[..., Any] | None = vars(module).get("constraints")
     if not callable(function):
         raise InputError(f"{path}: it defines no function constraints(plan, instance)")

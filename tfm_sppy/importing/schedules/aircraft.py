@@ -25,6 +25,7 @@ from tfm_sppy.problem.links import Rotation
 
 _NO_TAIL = re.compile(r"N?0*|.?NKNO.{0,2}|UNK|NONE|NIL|TB[ADN]")
 """What tables write for an unknown tail number, once it is in capitals with no punctuation."""
+_YES = re.compile(r"1([.,]0*)?(e\+?0+)?|x|y|yes|true", re.IGNORECASE)
 _MOST_AT_ONCE = 3
 """Swaps make two or three flights of a tail overlap. A name with more is a type or a filler."""
 _NIGHT_STOP = timedelta(hours=6)
@@ -152,7 +153,7 @@ def _cause_of_break(chain: Sequence[Leg], leg: Leg) -> str | None:
     """Say why a flight cannot follow a chain, in words that can follow a count."""
     last = chain[-1]
     if leg.origin != last.destination or leg.departure < last.arrival:
-        if re.fullmatch(r"1([.,]0*)?|y|yes|true", last.row.text("diverted").lower()):
+        if _YES.fullmatch(last.row.text("diverted")):
             return "after a diversion"
         if leg.departure < last.arrival:
             return "at a flight that leaves before the last has landed"
