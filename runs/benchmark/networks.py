@@ -26,6 +26,11 @@ def network_growth(setting: Setting) -> Rows:
         "1,500 flights, 16 sectors, 8 members": {},
         "10 times the flights": {"flights": 10 * BASE["flights"]},
         "10 times the members": {"members": 10 * BASE["members"]},
+        "with rotations": {"rotations": True},
+        "10 times the rotations, and their flights": {
+            "rotations": True,
+            "flights": 10 * BASE["flights"],
+        },
     }
     yield ["Instance", *headings(GAPS), "Work"]
     for label, change in changes.items():

@@ -1,17 +1,19 @@
 import numpy as np
 import pytest
 
-from tests import brute_force
+from tests import brute_force, small_links
 from tests.small_instances import random_instance
 from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
+from tfm_sppy.methods.capacity_dual.repair import RepairParams, repaired
 from tfm_sppy.problem.plan import as_plans, with_impossible_branches
 from tfm_sppy.runtime.deadline import Deadline
 
 RELAXATIONS = {"small-ensemble": 21604.1, "small-4stage": 19827.6624, "a22": 5585.5842}
+RELAXATIONS |= {"net-linked": 16386.7003, "net-linked-3stage": 12196.13}
 
 
 @pytest.mark.parametrize("name", RELAXATIONS)
@@ -40,6 +42,28 @@ def test_a_plan_costs_no_less_than_its_relaxed_cost(seed):
     dual.maximise(0.001)
     taken = dive(dual, DivingParams(window=2), rng)
     assert relaxed_cost(dual, taken) <= true_cost(instance, program, taken) * (1 + 1e-12) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_prices_of_linking_rows_give_a_bound(seed):
+    instance, rng = small_links.random_linked(seed), np.random.default_rng(seed)
+    dual, best = CapacityDual(program_of(instance), Deadline()), small_links.optimum(instance)
+    assert dual.maximise(0.01) <= best * (1 + 1e-12)
+    dual.row_prices += rng.exponential(size=len(dual.row_prices))
+    assert dual.bound() <= best * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_plan_is_repaired_even_from_the_smallest_neighbourhood(seed):
+    instance, rng = small_links.random_linked(seed), np.random.default_rng(seed)
+    program = program_of(instance)
+    regret, params = 1 + rng.random(program.columns.shape), RepairParams(1, first_size=1)
+    taken = repaired(program, program.rounded(regret), regret, Deadline(), params)
+    plans = as_plans(instance.flights, program.decisions(taken))
+    assert all(small_links.obeys(instance, small_links.trips_of(plan)) for plan in plans)
+    by_column = np.zeros(program.column_count)
+    by_column[program.columns] = taken
+    assert (by_column[program.columns] == taken).all()  # The leaves agree where they must.
 
 
 def true_cost(instance, program, taken):
