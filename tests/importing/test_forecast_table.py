@@ -99,6 +99,11 @@ def test_members_without_probabilities_are_equally_likely(load):
     assert [member.probability for member in forecast.members] == [0.5, 0.5]
 
 
+def test_members_whose_names_differ_only_in_case_get_a_warning(load):
+    imported = load(AFTERNOON, "member,from,to,hourly_rate\nfog,,,40\nFog,,,20")
+    assert any("'fog' and 'Fog' are two members" in warning for warning in imported.warnings)
+
+
 def test_a_json_forecast_is_taken_as_it_is_and_must_cover_the_flights(load, refusal):
     def forecast(periods):
         members = [{"probability": 1, "capacity": [3] * periods}]
@@ -124,7 +129,8 @@ def test_a_json_forecast_is_taken_as_it_is_and_must_cover_the_flights(load, refu
         (HEADER + "16:00,16:00,40,1", "the span ends no later than it begins"),
         (HEADER + "16,17,40,1", "'16' could be hours or minutes"),
         ("from,to,probability\n,,1", "it has no column hourly_rate"),
-        (ENSEMBLE + "a,,,40,0.5\nb,,,20,0.4", "the probabilities add up to 0.9, not 1"),
+        (ENSEMBLE + "a,,,40,0.5\nb,,,20,0.4", "2 members, the probabilities add up to 0.9, not 1"),
+        (ENSEMBLE + "clear,,,n/a,\nstorm,,,20,", "line 2: 'clear' has no rate"),
         (ENSEMBLE + "a,,,40,0.5\na,16:00,17:00,20,1", "member 'a' needs one probability"),
         (ENSEMBLE + "a,,,40,1\na,,,20,1", "line 3: member 'a' already has a rate then"),
         (ENSEMBLE + "a,16:00,17:00,20,1", "no row of member 'a' covers 2000-01-01 15:30"),

@@ -90,6 +90,7 @@ def test_an_instance_that_starts_in_the_repeated_hour_reads_back(load, tmp_path)
         ({"from_time": "16"}, "--from: '16' could be hours or minutes"),
         (AFTERNOON | {"now": "21:00"}, "--now: 2023-05-10 21:00 is after the arrivals"),
         ({"date": "2023-02-30"}, "--date: '2023-02-30' is not a date"),
+        ({"date": "45853"}, "--date: '45853' looks like a spreadsheet's count of days"),
         ({"timezone": "Mars"}, "--timezone: 'Mars' is not a time zone"),
         ({"period_minutes": 0}, "--period-minutes: should be 1 to 1440"),
     ],

@@ -86,7 +86,8 @@ class Layout:
         try:
             return Ensemble(first_period=self.periods.start, members=tuple(members))
         except ValidationError as error:
-            raise table.fault(f"over the members, {explain(error, None, ())}") from None
+            over = "the one member" if len(members) == 1 else f"the {len(members):,} members"
+            raise table.fault(f"over {over}, {explain(error, None, ())}") from None
 
     def warn_of_lost_spans(self, rows: Sequence[RateRow]) -> None:
         """Warn of spans that fall between periods, and of a table whose spans all miss them."""

@@ -29,6 +29,7 @@ from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
 from tfm_sppy.problem.limits import MAX_RESOURCES
 
 _NEEDED = ("from", "to", "hourly_rate")
+_RATES = ("hourly_rate", "at_once")
 _HIGHEST_RATE = 1_000_000
 
 
@@ -91,6 +92,7 @@ def read_rate_rows(
     if stated := _stated_zone(table, zone):
         account.notes.append(f"Read the forecast's times in {stated}.")
     table.report(account)
+    _warn_of_twin_members(rows, account)
     rate_rows = []
     for row in rows:
         span, dated = None, False
@@ -115,8 +117,19 @@ def _check_no_rate_is_missing(table: Table, rows: list[Row]) -> None:
             names = {row.text(key) for row in rows} - {""}
             for line in table.remarks:
                 name = clean(line.cells[table.columns[key]])
-                if name in names or resource_airport(name):
+                rates = (line.cells[table.columns[k]] for k in _RATES if k in table.columns)
+                marked_missing = any(cell.strip() and not clean(cell) for cell in rates)
+                if name in names or resource_airport(name) or (name and marked_missing):
                     raise table.fault(f"line {line.number}: {name!r} has no rate")
+
+
+def _warn_of_twin_members(rows: list[Row], account: Account) -> None:
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(row.text("member") for row in rows):
+        if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            account.warnings.append(
+                f"{first!r} and {name!r} are two members; if they are one, spell them alike"
+            )
 
 
 def _stated_zone(table: Table, zone: tzinfo | None) -> tzinfo | None:

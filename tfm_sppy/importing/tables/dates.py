@@ -58,6 +58,8 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
         raise ValueError(f"could be {min(dates)} or {max(dates)}; write dates in that form")
     if not dates and re.fullmatch(r"\d{6}", text):
         raise ValueError("has no clear order; write one like (YYMMDD) after its column's name")
+    if not dates and re.fullmatch(r"[345]\d{4}(\.\d+)?", text):
+        raise ValueError("looks like a spreadsheet's count of days; format its column as dates")
     if not dates:
         raise ValueError("is not a date like 2024-06-30")
     return dates.pop()
