@@ -1,4 +1,4 @@
-"""Optional hooks of `mpisppy.generic_cylinders`, which mend its CVaR and its MMW intervals."""
+"""Optional hooks of `mpisppy.generic_cylinders`, which mend its CVaR, FWPH and MMW intervals."""
 
 import atexit
 import shutil
@@ -13,15 +13,25 @@ from mpisppy import MPI
 from mpisppy.utils.sputils import first_stage_nonant_npy_serializer
 from pyomo.environ import Var
 
+MOST_QP_ITERATIONS = 2_000
+"""FWPH's quadratic programs take HiGHS a few dozen iterations, unless it cycles for ever."""
+
 
 def hub_and_spoke_dict_callback(
     hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
 ) -> None:
-    """Bound CVaR's value at risk. Left free, it makes a subproblem with weights unbounded."""
-    if cfg.get("cvar"):
-        for cylinder in (hub, *spokes):
-            arguments = cylinder["opt_kwargs"]
+    """Bound CVaR's value at risk, and the work on each of FWPH's quadratic programs.
+
+    Left free, the value at risk makes a subproblem with weights unbounded. A quadratic program that
+    is cut short costs FWPH only some progress, since its bounds come from the integer programs.
+    """
+    for cylinder in (hub, *spokes):
+        arguments = cylinder["opt_kwargs"]
+        if cfg.get("cvar"):
             arguments["scenario_creator"] = partial(_bounded, arguments["scenario_creator"])
+        options = arguments["options"]
+        if options.get("qp_solver_name", options.get("solver_name")) == "highs":
+            options.get("qp_solver_options", {})["qp_iteration_limit"] = MOST_QP_ITERATIONS
 
 
 def _bounded(create: Callable[..., Any], name: str, scenarios: Any) -> Any:

@@ -69,6 +69,16 @@ def test_cvar_fwph_bundles_and_mmw_run_on_two_ranks(folder):
     assert bounds["bundles"] == pytest.approx((80 + 100) / 2)
 
 
+def test_fwph_goes_on_with_a_valid_bound_when_a_quadratic_program_is_cut_short(folder):
+    cut_short = "from scenario_creators import stock_hooks\nstock_hooks.MOST_QP_ITERATIONS = 0"
+    runs = json.dumps({"fwph": "two.json --fwph-hub --max-iterations 3"})
+    line = [sys.executable, "-c", cut_short + EACH_RUN, runs]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=120, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    assert "'aborted' status" in done.stdout + done.stderr
+    assert 20 <= float(re.search(r"fwph bound=(\S+)", done.stdout)[1]) + 1e-6 <= 80.001
+
+
 def test_mmw_draws_follow_the_forecast_and_weigh_the_same(folder):
     cfg = configured(folder / "two.json", mmw_batch_size=400, num_scens=400, EF_2stage=True)
     arguments = per_scenario.kw_creator(cfg)
