@@ -3,12 +3,16 @@
 These tests also fail if numba changes the classes that `numba_adapter` leans on.
 """
 
+import os
 import resource
 
 import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
+import tfm_sppy
+from tests.networks_by_hand import two_gates
+from tests.support import run
 from tfm_sppy.runtime import compiled
 
 DAMAGE = {
@@ -62,6 +66,15 @@ def test_a_lock_that_cannot_be_made_is_done_without(cache):
     cache.rmdir()
     with compiled.one_at_a_time(double):
         pass
+
+
+def test_a_network_is_solved_without_the_compiler(tmp_path):
+    tfm_sppy.write_instance(two_gates(), tmp_path / "network.json")
+    plain_python = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = run("solve", "network.json", "--out=.", "--no-report", cwd=tmp_path, env=plain_python)
+    assert (done.returncode, "Warning" in done.stderr) == (0, False), done.stderr
+    result = tfm_sppy.read_result(tmp_path / "result.json")
+    assert (result.lower_bound, result.upper_bound) == pytest.approx((100, 100), rel=0.001)
 
 
 def test_kernels_have_no_memory_management():

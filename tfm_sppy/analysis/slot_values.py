@@ -23,11 +23,12 @@ class SlotValues(NamedTuple):
     """False if time ran out first."""
 
 
-def slot_values(instance: Instance) -> SlotValues:
+def slot_values(instance: Instance, time_limit: float | None = None) -> SlotValues:
     """The expected prices of capacity in the linear relaxation, over the instance's periods.
 
     All flights may be planned again. With the plan held fixed, a slot that ground delays have
-    already made do without would seem to be worth nothing.
+    already made do without would seem to be worth nothing. `time_limit` can only shorten the
+    time that is allowed.
     """
     program = program_of(instance, ignore_updates=True)
     groups = program.groups
@@ -36,7 +37,8 @@ def slot_values(instance: Instance) -> SlotValues:
     settled = True
     if len(groups.period_of):
         load_price_kernel()
-        dual = CapacityDual(program, Deadline(_MOST_SECONDS))
+        seconds = _MOST_SECONDS if time_limit is None else min(time_limit, _MOST_SECONDS)
+        dual = CapacityDual(program, Deadline(seconds))
         dual.maximise(_ACCURACY)
         settled = not dual.stopped
         chances = dual.sweeps.members.probabilities

@@ -39,6 +39,8 @@ _SAVING_PAUSE = 30
 """Times as long as the last checkpoint took to write."""
 _BREAKDOWN_SECONDS = 1.0
 """For the costs by action. A forecast too large to walk in this time is sampled."""
+_SLOT_PRICING_SECONDS = 3.0
+"""What the report's prices of slots may take beyond the time limit, or after a signal."""
 
 
 def solve_into(
@@ -120,6 +122,7 @@ class _Keeper:
     ) -> None:
         self._instance, self._options, self._folder = instance, options, folder
         self._earlier, self._report, self._job = earlier, report, job
+        self._is_rank_0 = launched().rank == 0
         self._table = ProgressTable()
         self._latest: Result | None = None
         self._saved: Result | None = None
@@ -159,7 +162,10 @@ class _Keeper:
         if self._report:
             from tfm_sppy.report.page import write_report
 
-            write_report(instance, result, evaluation, folder.report)
+            limit = 0 if result.status == Status.INTERRUPTED else self._options.time_limit
+            if limit is not None:
+                limit = max(limit - result.seconds, 0) + _SLOT_PRICING_SECONDS
+            write_report(instance, result, evaluation, folder.report, time_limit=limit)
         parts = summary(result, evaluation), outcome(instance, result), f"Written to {folder.path}"
         say("\n\n".join(filter(None, parts)))
 
@@ -214,6 +220,11 @@ class _Keeper:
     def _abandon(self) -> None:
         """The method is stuck where it cannot look at the clock, so end without it."""
         if self._latest is None:
+            # Only a signal comes due before the first plan. The other ranks never hear of a plan.
+            if self._is_rank_0:
+                with contextlib.suppress(OSError):
+                    note("Interrupted before there was any plan, so nothing was written.")
+                self._job.abort(INTERRUPTED_EXIT)
             return
         result = self._cut_short(self._latest)
         self._table.close()

@@ -21,7 +21,12 @@ from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.forecast import Ensemble, ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_CELL_SCENARIOS, MAX_CHOICES, MAX_CHOICES_IN_PLANS
+from tfm_sppy.problem.limits import (
+    MAX_CELL_SCENARIOS,
+    MAX_CHOICES,
+    MAX_CHOICES_IN_PLANS,
+    MAX_HOLDING_OPTIONS,
+)
 from tfm_sppy.problem.plan import BranchPath, Decisions
 from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.sector.groups import Groups
@@ -280,7 +285,7 @@ def _recourse_of(
     if not instance.is_network:
         return Groups.of(table, instance.periods), leaves_of(instance)
     groups = NetworkGroups(table, instance.resources)
-    _check_capacities(instance, len(groups.period_of))
+    _check_scenarios(instance, len(groups.period_of))
 
     def weather(leaf: ForecastLeaf) -> chain.Chain:
         assert isinstance(leaf.weather, Ensemble)
@@ -304,7 +309,8 @@ def _check_choices(count: int, limit: int, what: str) -> None:
         )
 
 
-def _check_capacities(instance: Instance, cells: int) -> None:
+def _check_scenarios(instance: Instance, cells: int) -> None:
+    """Refuse a network whose members would not fit in memory, or take too long to cost a plan."""
     weathers = (leaf.weather for leaf in forecast_leaves(instance.forecast))
     members = sum(len(weather.members) for weather in weathers if isinstance(weather, Ensemble))
     limit = min(MAX_CELL_SCENARIOS, usable_bytes() // _BYTES_PER_CAPACITY)
@@ -313,4 +319,13 @@ def _check_capacities(instance: Instance, cells: int) -> None:
             f"the flights can reach {cells:,} cells (a resource in a period) in each of "
             f"{members:,} members, which makes {cells * members:,} capacities; the limit on this "
             f"machine is {limit:,}, so use fewer members, resources or steps of delay"
+        )
+    options = members * sum(
+        (len(flight.hold_costs) + 1) * sum(crossing.periods for crossing in flight.crossings)
+        for flight in instance.flights
+    )
+    if options > MAX_HOLDING_OPTIONS:
+        raise InputError(
+            f"the schedule has {options:,} combinations of slot, length of hold and member, and "
+            f"the limit is {MAX_HOLDING_OPTIONS:,}; use fewer members, crossings or hold costs"
         )

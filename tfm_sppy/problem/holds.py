@@ -1,8 +1,10 @@
 """Check a network's stated holds and diversions against its capacities, and cost them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.flight import Flight
@@ -34,8 +36,8 @@ class MemberCost(NamedTuple):
 def member_costs(
     instance: Instance, decisions: Decisions, stated: Iterable[ScenarioRecourse]
 ) -> list[MemberCost] | None:
-    """None if they are not for this plan, or do not fit this forecast."""
-    by_member, costs = {(own.branch, own.member): own for own in stated}, []
+    """Cost each member, or return None if the holds are not for this plan or do not fit."""
+    by_member, costs = {(held.branch, held.member): held for held in stated}, []
     periods = instance.periods
     for branch, _, probability, ensemble in forecast_leaves(instance.forecast):
         assert isinstance(ensemble, Ensemble)
@@ -43,23 +45,34 @@ def member_costs(
         flown = {flight.id: (flight, flight.stays(trip)) for flight, trip in decided if trip}
         planned = sum(flight.cost(trip) for flight, trip in decided)
         load = planned_load(flown)
-        capacities = {
-            name: resource_capacity(instance, ensemble, name, periods)
-            for name in {name for name, _ in load}
-        }
+        wanted = defaultdict(list)
+        for (name, period), flights in load.items():
+            wanted[name].append((period - periods.start, flights))
+        capacities = {name: resource_capacity(instance, ensemble, name, periods) for name in wanted}
+        overfull = np.zeros(len(ensemble.members), np.int64)
+        for name, cells in wanted.items():
+            columns, loads = np.array(cells).T
+            overfull += (capacities[name][:, columns] < loads).sum(axis=1)
         for number, member in enumerate(ensemble.members):
             if not probability * member.probability:
                 continue
-            own = by_member.get((branch, number)) or ScenarioRecourse(branch=branch, member=number)
-            if not _is_legal(own, flown):
+            held = by_member.get((branch, number)) or ScenarioRecourse(branch=branch, member=number)
+            if not _is_legal(held, flown):
                 return None
-            for (name, period), flights in load_after(own, flown, load).items():
-                if flights > capacities[name].item(number, period - periods.start):
+            # Only the cells whose load changes need a look, and every overfull one must be such.
+            for (name, period), change in load_changes(held, flown).items():
+                room = capacities[name].item(number, period - periods.start) - load[name, period]
+                if change > room:
                     return None
-            holding = sum((0, *flown[f][0].hold_costs)[held[-1]] for f, held in own.holds.items())
-            diversion = sum(flown[name][0].divert_cost for name in own.diverted)
+                overfull[number] -= room < 0
+            if overfull[number]:
+                return None
+            holding = sum((0, *flown[f][0].hold_costs)[by[-1]] for f, by in held.holds.items())
+            diversion = sum(flown[name][0].divert_cost for name in held.diverted)
             chance = member.probability
-            costs.append(MemberCost(own, chance, probability * chance, planned, holding, diversion))
+            costs.append(
+                MemberCost(held, chance, probability * chance, planned, holding, diversion)
+            )
     return costs
 
 
@@ -84,16 +97,18 @@ def planned_load(flown: Flown) -> Counter[tuple[str, int]]:
     return Counter(cell for _, stays in flown.values() for cell in _cells(stays))
 
 
-def load_after(
-    own: ScenarioRecourse, flown: Flown, planned: Counter[tuple[str, int]]
-) -> Counter[tuple[str, int]]:
-    load = planned.copy()
-    for name in (*own.holds, *own.diverted):
-        load.subtract(_cells(flown[name][1]))
-    for name, held in own.holds.items():
-        waits = zip(flown[name][1], held, strict=True)
-        load.update(_cells(stay._replace(period=stay.period + wait) for stay, wait in waits))
-    return load
+def load_changes(recourse: ScenarioRecourse, flown: Flown) -> Counter[tuple[str, int]]:
+    """Return what a scenario's holds and diversions add to the planned load, or take from it."""
+    changes: Counter[tuple[str, int]] = Counter()
+    for name in recourse.diverted:
+        changes.subtract(_cells(flown[name][1]))
+    for name, held in recourse.holds.items():
+        for (resource, first, periods), wait in zip(flown[name][1], held, strict=True):
+            # The middle of a long stay is taken either way.
+            for i in range(min(wait, periods)):
+                changes[resource, first + i] -= 1
+                changes[resource, first + wait + periods - 1 - i] += 1
+    return changes
 
 
 def _cells(stays: Iterable[Stay]) -> Iterator[tuple[str, int]]:

@@ -17,11 +17,13 @@ MAX_LIMITED_FLIGHTS = 5_000_000
 MAX_FILE_BYTES = 100_000_000
 
 # These bound the size of the model, which a small file can make very large. A national day has
-# about 200,000 choices, 700,000 slots on its trips, and 400,000 cells times scenarios.
+# about 200,000 choices, 700,000 slots on its trips, 400,000 cells times scenarios, and 6,000,000
+# slots of a plan times lengths of hold times scenarios.
 MAX_CHOICES = 3_000_000
 MAX_CHOICES_IN_PLANS = 30_000_000
 MAX_SLOTS_OF_TRIPS = 50_000_000
 MAX_CELL_SCENARIOS = 50_000_000
+MAX_HOLDING_OPTIONS = 500_000_000
 MAX_ROW_ENTRIES = 20_000_000
 
 # Past these, sums of numbers lose the precision that a proved bound needs.

@@ -34,17 +34,19 @@ def write_report(
     path: AnyPath,
     *,
     airspace: AnyPath | None = None,
+    time_limit: float | None = None,
 ) -> None:
     """Write the page for a result, given `evaluate(instance, result)`.
 
-    `airspace` is a GeoJSON file with outlines for a network's map.
+    `airspace` is a GeoJSON file with outlines for a network's map. `time_limit` is the seconds
+    that the pricing of a network's slots may take, which are never more than 30.
     """
     plans, network = branch_plans(instance, result), None
     if instance.is_network:
         # Only a network needs shapely and pyproj, which are slow to load.
         from tfm_sppy.report.network.overview import overview_of
 
-        network = overview_of(instance, plans, evaluation, airspace)
+        network = overview_of(instance, plans, evaluation, airspace, time_limit)
     with ThreadPoolExecutor(1) as pool:
         # The kernel releases the GIL, so it prices the scenarios while matplotlib loads.
         spread = pool.submit(spread_of, instance, result, evaluation.members)

@@ -43,8 +43,13 @@ class Ranking(NamedTuple):
     """Whether the prices were, in the time allowed."""
 
 
-def ranking_of(instance: Instance, plans: Sequence[BranchPlan], evaluation: Evaluation) -> Ranking:
-    loads, (values, settled) = Loads(instance, plans), slot_values(instance)
+def ranking_of(
+    instance: Instance,
+    plans: Sequence[BranchPlan],
+    evaluation: Evaluation,
+    time_limit: float | None = None,
+) -> Ranking:
+    loads, (values, settled) = Loads(instance, plans), slot_values(instance, time_limit)
     full, actions = loads.chances_full(evaluation.members), _actions(instance, plans)
     width = min(max(60 // instance.period_minutes, 1), len(loads.periods))
     ranked = []

@@ -1,15 +1,18 @@
 """Flights and capacity at each resource of a network, period by period."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats
+from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.forecast import Ensemble, forecast_leaves
-from tfm_sppy.problem.holds import Flown, MemberCost, load_after, planned_load
+from tfm_sppy.problem.holds import Flown, MemberCost, load_changes, planned_load
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.plan import BranchPath
 from tfm_sppy.report.branch_plans import BranchPlan
 from tfm_sppy.report.traffic import Demand
 
@@ -22,11 +25,11 @@ class Loads:
         self.periods, self.resources = instance.periods, instance.resources
         self._row = {name: row for row, name in enumerate(self.resources)}
         self._flown = [self._fly(plan.decisions) for plan in plans]
-        self._planned = [planned_load(flown) for flown in self._flown]
+        self._planned = [self._table(planned_load(flown)) for flown in self._flown]
         scheduled = self._fly(flight.scheduled for flight in instance.flights)
         self._scheduled = self._table(planned_load(scheduled))
-        self._capacities = {
-            leaf.branch: self._capacity(leaf.weather)
+        self._ensembles = {
+            leaf.branch: leaf.weather
             for leaf in forecast_leaves(instance.forecast)
             if isinstance(leaf.weather, Ensemble)
         }
@@ -34,28 +37,40 @@ class Loads:
     def demands(self) -> dict[str, Demand]:
         """The average, given that one of the plans is flown."""
         total = sum(plan.probability for plan in self._plans)
-        planned, expected = np.zeros((2, *self._scheduled.shape))
-        possible = []
+        planned, expected, highest = np.zeros((3, *self._scheduled.shape))
+        lowest = np.full(self._scheduled.shape, np.inf)
         for plan, load in zip(self._plans, self._planned, strict=True):
             for leaf in plan.leaves:
                 if share := leaf.probability / total if total else 1 / len(self._plans):
-                    chances, capacities = self._capacities[leaf.branch]
-                    planned += share * self._table(load)
-                    expected += share * np.tensordot(chances, capacities, 1)
-                    possible.append(capacities[chances > 0])
-        every = np.concatenate(possible)
-        tables = self._scheduled, planned, every.min(axis=0), expected, every.max(axis=0)
+                    planned += share * load
+                    for row, (chances, capacities) in enumerate(self._capacities(leaf.branch)):
+                        expected[row] += share * (chances @ capacities)
+                        possible = capacities[chances > 0]
+                        lowest[row] = np.minimum(lowest[row], possible.min(axis=0))
+                        highest[row] = np.maximum(highest[row], possible.max(axis=0))
+        tables = self._scheduled, planned, lowest, expected, highest
         return {name: Demand(*(table[row] for table in tables)) for name, row in self._row.items()}
 
     def chances_full(self, members: Sequence[MemberCost]) -> dict[str, Floats]:
         """That no slot is left once flights have held, in the periods in which any is wanted."""
         place = {leaf.branch: i for i, plan in enumerate(self._plans) for leaf in plan.leaves}
         full = np.zeros(self._scheduled.shape)
-        for member in members:
-            own, plan = member.recourse, place[member.recourse.branch]
-            load = self._table(load_after(own, self._flown[plan], self._planned[plan]))
-            capacity = self._capacities[own.branch][1][own.member]
-            full += member.probability * ((load >= capacity) & (load + self._scheduled > 0))
+        for branch, in_branch in groupby(members, lambda member: member.recourse.branch):
+            probability, changes = 0.0, defaultdict(list)
+            for member in in_branch:
+                probability += member.probability
+                moved = load_changes(member.recourse, self._flown[place[branch]])
+                for (name, period), change in moved.items():
+                    changes[name].append((member, period - self.periods.start, change))
+            for row, (chances, capacities) in enumerate(self._capacities(branch)):
+                load, scheduled = self._planned[place[branch]][row], self._scheduled[row]
+                as_planned = (load >= capacities) & (load + scheduled > 0)
+                full[row] += probability * (chances @ as_planned)
+                for member, column, change in changes[self.resources[row]]:
+                    cell = min(member.recourse.member, len(chances) - 1), column
+                    after = load[column] + change
+                    is_full = after >= capacities[cell] and after + scheduled[column] > 0
+                    full[row, column] += member.probability * (int(is_full) - int(as_planned[cell]))
         return dict(zip(self.resources, full.clip(0, 1), strict=True))
 
     def _fly(self, decisions: Iterable[Decision]) -> Flown:
@@ -68,9 +83,14 @@ class Loads:
             table[self._row[name], period - self.periods.start] = flights
         return table
 
-    def _capacity(self, ensemble: Ensemble) -> tuple[Floats, Floats]:
-        """Each member's chance and its table."""
-        tables = np.zeros((len(ensemble.members), *self._scheduled.shape))
-        for name, row in self._row.items():
-            tables[:, row] = resource_capacity(self._instance, ensemble, name, self.periods)
-        return np.array([member.probability for member in ensemble.members]), tables
+    def _capacities(self, branch: BranchPath) -> Iterator[tuple[Floats, Ints]]:
+        """Yield each resource's chances and capacities by member. A constant one has one member.
+
+        A table of all members, resources and periods at once could be far larger than memory.
+        """
+        ensemble = self._ensembles[branch]
+        chances = np.array([member.probability for member in ensemble.members])
+        for name in self.resources:
+            capacities = resource_capacity(self._instance, ensemble, name, self.periods)
+            constant = name in (self._instance.capacity or ())
+            yield (np.ones(1), capacities[:1]) if constant else (chances, capacities)

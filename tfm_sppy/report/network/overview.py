@@ -31,9 +31,10 @@ def overview_of(
     plans: Sequence[BranchPlan],
     evaluation: Evaluation,
     airspace: AnyPath | None,
+    time_limit: float | None = None,
 ) -> Overview:
     outlines = {**(instance.outlines or {}), **(_outlines(instance, airspace) if airspace else {})}
-    ranking = ranking_of(instance, plans, evaluation)
+    ranking = ranking_of(instance, plans, evaluation, time_limit)
     changes = (
         (flight.departure, flight.departure_minute)
         for plan in plans
