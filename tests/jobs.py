@@ -27,6 +27,22 @@ ENDLESS = (
 )
 """A wheel that soon has both bounds and never ends: this relaxation is 5% short."""
 
+_HOLD = """
+import signal
+from tfm_sppy.cli.keeper import _Keeper
+from tfm_sppy.runtime.deadline import INTERRUPT
+
+def take_and_hold(keeper, result, take=_Keeper.take, held=[]):
+    take(keeper, result)
+    if result.lower_bound is not None and not held:
+        held.append(result)
+        # As in a solver's own code, no signal handler of Python's can run meanwhile.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+        INTERRUPT.wait({seconds})
+
+_Keeper.take = take_and_hold
+"""
+
 _DRIVER = """
 import os, time
 RANK = int(os.environ.get("PMI_RANK", 0))
@@ -56,6 +72,8 @@ class Job:
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,
+                # After `&` in a script, pytest itself has inherited SIGINT as ignored.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
 
     @property
@@ -87,6 +105,9 @@ class Job:
 
     def await_file(self, name):
         self._await((self.out / name).exists, f"no {name}")
+
+    def await_stderr(self, text):
+        self._await(lambda: text in self.stderr, f"no {text!r}")
 
     def await_understudy(self):
         """Wait for a second process that catches SIGTERM."""
@@ -135,9 +156,9 @@ class Job:
         self.process.wait()
 
     def _await(self, condition, fault):
-        leaf = time.monotonic() + HANG_SECONDS
+        give_up = time.monotonic() + HANG_SECONDS
         while not condition():
-            assert time.monotonic() < leaf, f"{fault}:\n{self.stdout}{self.stderr}"
+            assert time.monotonic() < give_up, f"{fault}:\n{self.stdout}{self.stderr}"
             time.sleep(0.05)
 
     def _processes(self):
@@ -148,6 +169,11 @@ class Job:
                 if (process / "cwd").readlink() == self.working_folder:
                     found.append(int(process.name))
         return found
+
+
+def held_at_first_bound(seconds=None):
+    """A patch that holds a method at its first lower bound, until a signal or for this long."""
+    return _HOLD.format(seconds=seconds)
 
 
 def has_both_bounds(result):

@@ -72,8 +72,8 @@ FAULTS = {
     "limit of 20,000 flights": instance(flights=[FLIGHT] * 20_001),
     "limit of 2,000 periods": with_periods(*[PERIOD] * 2_001),
     "limit of 96 entries in a cost list": with_flight(ground_costs=[1] * 97),
-    "limit of 8 nested updates": instance(forecast=updates(9, 1)),
-    "the limit is 8 nested updates": "[" * 100_000,
+    "limit of 64 nested updates": instance(forecast=updates(65, 1)),
+    "the limit is 64 nested updates": "[" * 100_000,
     "limit of 256 branch ends": instance(forecast=updates(2, 17)),
     "limit of 100,000 ensemble members": with_members(*[MEMBER] * 100_001),
 }
@@ -87,7 +87,7 @@ BAD_OPTIONS = {
     "--bundles=0": "--bundles: should be a number from 1 up, or none",
     "--bundles=5000": "limit of 1,024 bundles",
     "--pd=0": "--pd: should be greater",
-    "--method=simplex": "the methods are ef, lshaped, rolling, subgradient, wheel",
+    "--method=simplex": "unknown method 'simplex'; the methods are collaborative, ef, ",
     "--start-from=absent.json": "absent.json: cannot be read",
     f"--start-from={RESULT}": "the plan is for another instance",
 }

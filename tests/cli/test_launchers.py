@@ -23,7 +23,7 @@ tfm_sppy.cli.watchdog._GRACE_SECONDS = 600
 """
 STAND_INS = {
     "tfm-sppy": 'trap "sleep 0.1; echo saved; exit $CODE" TERM\necho "$@"\n'
-    "for _ in $(seq 600); do sleep 0.05; done",
+    "while kill -0 $PPID; do sleep 0.05; done",
     "scontrol": 'echo "$@"',
 }
 
@@ -104,7 +104,10 @@ def test_the_slurm_script_requeues_and_resumes(tmp_path, event, restarts, code, 
     with subprocess.Popen(line, env=env, stdout=subprocess.PIPE, text=True) as job:
         command = job.stdout.readline()
         job.send_signal(warning if event == "warning" else signal.SIGTERM)
-        rest = job.communicate(timeout=HANG_SECONDS)[0]
+        try:
+            rest = job.communicate(timeout=HANG_SECONDS)[0]
+        finally:
+            job.kill()  # The stand-in ends with its parent.
 
     assert ("--start-from" in command) == (restarts > 0)
     assert rest.splitlines() == ["saved", *["requeue 7"] * requeued]

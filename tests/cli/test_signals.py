@@ -4,12 +4,17 @@ from signal import SIGINT, SIGTERM
 
 import pytest
 
-from tests.jobs import ENDLESS, has_both_bounds
+from tests.jobs import ENDLESS, has_both_bounds, held_at_first_bound
 from tests.support import DATA
 
 STUCK_SPOKE = """
 from cylinders.wheel.spokes.rolling_horizon import RollingSpoke
 RollingSpoke.take_turn = lambda self: time.sleep(600)
+"""
+STUCK_BEFORE_ANY_PLAN = """
+import sys
+from tfm_sppy.formulation.pricing import Pricer
+Pricer.price = lambda *_: (print("stuck", file=sys.stderr, flush=True), time.sleep(600))
 """
 
 
@@ -29,8 +34,9 @@ def assert_interrupted(job, checkpoint):
     assert "Abort" not in job.stderr
 
 
-def test_signal_to_a_method_deep_in_its_solver(start, hard):
-    job = start(hard, "--method", "lshaped", "--gap", 0, "--no-report")
+def test_signal_to_a_method_deep_in_its_solver(start):
+    options = "--method", "lshaped", "--gap", 0, "--no-report"
+    job = start(DATA / "a22.json", *options, patch=held_at_first_bound())
     checkpoint = job.await_checkpoint(has_lower_bound)
     job.process.send_signal(SIGTERM)
     assert_interrupted(job, checkpoint)
@@ -45,17 +51,26 @@ def test_signal_to_the_wheel(start, ranks, number):
     assert_interrupted(job, checkpoint)
 
 
-@pytest.mark.parametrize(("rank", "number"), [(1, SIGTERM)])
-def test_signal_to_one_spoke(start, rank, number):
-    job = start(DATA / "small-irregular.json", "--bundles", "none", "--no-report", ranks=3)
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_signal_before_the_first_plan(start, ranks):
+    job = start(DATA / "net-small.json", ranks=ranks, patch=STUCK_BEFORE_ANY_PLAN)
+    job.await_stderr("stuck")
+    job.process.send_signal(SIGTERM)
+    assert job.finish() == 130, job.stdout + job.stderr
+    assert job.stderr.count("Interrupted before there was any plan") == 1
+    assert not job.out.exists()
+
+
+def test_signal_to_one_spoke(start):
+    job = start(*ENDLESS, ranks=3)
     checkpoint = job.await_checkpoint()
-    job.signal_rank(rank, number)
+    job.signal_rank(1, SIGTERM)
     assert_interrupted(job, checkpoint)
     job.checked_result()
 
 
 def test_signal_ends_a_job_whose_spoke_is_stuck(start):
-    job = start(DATA / "a22.json", "--no-report", ranks=3, patch=STUCK_SPOKE)
+    job = start(*ENDLESS, ranks=3, patch=STUCK_SPOKE)
     checkpoint = job.await_checkpoint(has_lower_bound)
     job.process.send_signal(SIGTERM)
     assert_interrupted(job, checkpoint)

@@ -1,14 +1,28 @@
-"""The time limit ends every method in every phase, with a plan. Without it these take minutes."""
+"""The time limit ends every method in every phase, with a plan.
+
+Each run here either never ends by itself, or is held in its phase until the limit has passed.
+"""
 
 import pytest
 
 import tfm_sppy
 from cylinders.wheel.decompositions.base import Decomposition
+from tests.jobs import BOTH_SPOKES, ENDLESS, held_at_first_bound
 from tests.support import DATA
 
 DEAF_SOLVER = """
 import highspy
 highspy.Highs.run = lambda self: time.sleep(600)
+"""
+SLOW_FIRST_MODEL = """
+from pyomo.environ import ConcreteModel
+
+def make_slowly(*arguments, make=ConcreteModel.__init__, **keywords):
+    ConcreteModel.__init__ = make
+    time.sleep(1)
+    make(*arguments, **keywords)
+
+ConcreteModel.__init__ = make_slowly
 """
 
 
@@ -21,25 +35,28 @@ def assert_stopped(job):
     assert "Abort" not in job.stderr
 
 
-@pytest.mark.parametrize(
-    ("method", "ranks", "seconds"),
-    [("wheel", None, 1), ("wheel", 4, 2), ("lshaped", None, 1), ("rolling", None, 0)],
-)
-def test_while_solving(start, hard, method, ranks, seconds):
-    options = ["--method", method, "--gap", 0, "--time-limit", seconds, "--no-report"]
-    assert_stopped(start(hard, *options, ranks=ranks))
+@pytest.mark.parametrize("method", ["wheel", "lshaped", "subgradient"])
+def test_while_solving(start, method):
+    options = ["--method", method, "--gap", 0, "--time-limit", 1, "--no-report"]
+    assert_stopped(start(DATA / "a60.json", *options, patch=held_at_first_bound(seconds=1)))
 
 
-def test_while_taking_subgradient_steps(start):
-    options = ["--method", "subgradient", "--max-iterations", 10**8, "--time-limit", 1]
-    assert_stopped(start(DATA / "a22.json", *options, "--no-report"))
+@pytest.mark.parametrize(("ranks", "seconds"), [(None, 1), (4, 2)])
+def test_while_the_wheel_spins(start, ranks, seconds):
+    assert_stopped(start(*ENDLESS, *BOTH_SPOKES, "--time-limit", seconds, ranks=ranks))
+
+
+def test_before_the_first_window(start):
+    options = ["--method", "rolling", "--time-limit", 0, "--no-report"]
+    assert_stopped(start(DATA / "a60.json", *options))
 
 
 @pytest.mark.parametrize(
     ("option", "ranks"), [("--method=ef", None), ("--bundles=none", None), ("--bundles=none", 3)]
 )
 def test_while_building_models(start, option, ranks):
-    job = start(DATA / "a27.json", option, "--time-limit", 1, "--no-report", ranks=ranks)
+    options = option, "--time-limit", 1, "--no-report"
+    job = start(DATA / "small-markov.json", *options, ranks=ranks, patch=SLOW_FIRST_MODEL)
     assert_stopped(job)
     job.checked_result()
 
@@ -60,6 +77,7 @@ def test_building_stops_without_the_command_s_watchdog(monkeypatch):
 
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_trap_8_a_solver_that_never_returns_is_abandoned(start, ranks):
-    job = start(DATA / "a22.json", "--time-limit", 1, "--no-report", ranks=ranks, patch=DEAF_SOLVER)
+    options = *BOTH_SPOKES, "--time-limit", 1, "--no-report"
+    job = start(DATA / "a22.json", *options, ranks=ranks, patch=DEAF_SOLVER)
     assert_stopped(job)
     job.checked_result()
