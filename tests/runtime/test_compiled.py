@@ -5,6 +5,8 @@ These tests also fail if numba changes the classes that `numba_adapter` leans on
 
 import os
 import resource
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -75,6 +77,16 @@ def test_a_network_is_solved_without_the_compiler(tmp_path):
     assert (done.returncode, "Warning" in done.stderr) == (0, False), done.stderr
     result = tfm_sppy.read_result(tmp_path / "result.json")
     assert (result.lower_bound, result.upper_bound) == pytest.approx((100, 100), rel=0.001)
+
+
+def test_cached_kernels_load_without_the_compiler_s_library():
+    program = """
+import sys
+from tfm_sppy.recourse.sector.expectation import load_kernels
+load_kernels()
+sys.exit("numba.np.linalg" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=120).returncode == 0
 
 
 def test_kernels_have_no_memory_management():

@@ -33,6 +33,7 @@ from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.report.summary import summary
 from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, Job, launched, leave_job, starting_up
+from tfm_sppy.runtime.memory import collector_paused
 from tfm_sppy.runtime.options import Options, check_options, unread_options
 
 _SAVING_PAUSE = 30
@@ -47,7 +48,7 @@ def solve_into(
     out: Path, path: Path, method: str, given: dict[str, Any], report: bool, signals: int
 ) -> None:
     rank, ranks = launched()
-    with starting_up():
+    with starting_up(), collector_paused():
         job = find_job(method) if ranks > 1 else None
     alone = job is None
     if job is None:
@@ -56,7 +57,7 @@ def solve_into(
         job = Job()
         leave_job()
     folder, resumed = ResultFolder(out), None
-    with job.sharing_bad_input():
+    with job.sharing_bad_input(), collector_paused():
         instance = read_instance(path)
         if "start_from" in given:
             resumed = result_file(Path(given["start_from"]), latest=True)
@@ -78,7 +79,7 @@ def solve_into(
                 _warn(warning)
             if alone and ranks > 1:
                 note(f"warning: --method {method} runs on one rank; --method wheel uses several")
-    gc.freeze()  # Or else each full collection would walk a national day's millions of objects.
+        gc.freeze()  # Or else each collection would walk a national day's millions of objects.
     keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
     try:
         result = replan(instance, method, options, keeper.take)
@@ -143,6 +144,7 @@ class _Keeper:
             self._understudy.communicate()
         self._table.close()
 
+    @collector_paused()
     def finish(self, result: Result) -> None:
         self._save_result(result)
 

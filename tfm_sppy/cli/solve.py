@@ -11,6 +11,7 @@ from tfm_sppy.cli.relaunch import relaunch
 from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
 from tfm_sppy.runtime.launch import launched, starting_up
+from tfm_sppy.runtime.memory import collector_paused
 
 
 def solve(
@@ -109,7 +110,7 @@ def solve(
     """Find the plan of least expected cost, and bound how far it can be from the best."""
     if ranks:
         relaunch(ranks)
-    with starting_up():
+    with starting_up(), collector_paused():
         signals = catch_signals()
         from tfm_sppy.cli.keeper import solve_into
 

@@ -40,7 +40,7 @@ def usable_bytes() -> int:
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Making a national day's million small objects takes twice as long with it running."""
+    """Pause the garbage collector, which slows large imports and the making of many objects."""
     was_running = gc.isenabled()
     gc.disable()
     try:

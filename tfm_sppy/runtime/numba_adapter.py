@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 # Without reference counts on arrays, calls between kernels cost nothing and compile much sooner.
 LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
@@ -48,7 +49,10 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba's own method first imports all that it could ever compile, which takes ten
+            # times as long as the loading. Machine code needs only the symbols of the runtime.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()  # Saving reads the index too, so that must be whole.
