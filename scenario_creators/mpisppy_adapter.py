@@ -16,3 +16,13 @@ def set_nonants(node: Any, variables: Sequence[Any]) -> None:
 def nonants(model: Any) -> list[Any]:
     """The nonanticipative variables, in the order in which mpi-sppy sends them."""
     return [variable for node in model._mpisppy_node_list for variable in node.nonant_vardata_list]
+
+
+def scenarios_in(name: str, model: Any) -> dict[str, Any]:
+    """The scenarios' models, by name, in a subproblem that may be a bundle."""
+    members = getattr(model, "_ef_scenario_names", None)
+    return {member: model.component(member) for member in members} if members else {name: model}
+
+
+def last_solve_failed(model: Any) -> bool:
+    return getattr(model._mpisppy_data, "solution_available", None) is False

@@ -26,6 +26,7 @@ from tfm_sppy.runtime.memory import check_scenarios_fit
 
 __all__ = [
     "custom_writer",
+    "get_mpisppy_helper_object",
     "hub_and_spoke_dict_callback",
     "inparser_adder",
     "kw_creator",
@@ -160,8 +161,20 @@ def scenario_names_creator(num_scens: int, start: int | None = None) -> list[str
 
 def inparser_adder(cfg: Any) -> None:
     cfg.add_to_config("instance", description="A tfm-instance file", domain=str, default=None)
+    cfg.add_to_config("rolling_horizon", "Add the rolling horizon as an xhat spoke", bool, False)
+    cfg.add_to_config("result_dir", "Write a tfm-sppy result to this folder", str, None)
     cfg.num_scens_optional()
     cfg.multistage()
+
+
+def get_mpisppy_helper_object(cfg: Any) -> Any:
+    """Return what the driver is to use as the module, which our own two options extend."""
+    module = sys.modules[__name__]
+    if not cfg.rolling_horizon and cfg.result_dir is None:
+        return module
+    from scenario_creators.stock_run import StockRun  # It loads the spokes and the kernels.
+
+    return StockRun(module, cfg)
 
 
 def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:

@@ -21,7 +21,7 @@ class ResultFolder:
         """A copy of the instance that `result` solves, from which the report can be made again."""
         self.files = self.result, self.checkpoint, self.instance, *self.derived
 
-    def check_writable(self) -> None:
+    def check_writable(self, flag: str = "--out") -> None:
         """Fail now if a result could not be saved. The first file to be saved makes the folder."""
         try:
             nearest = next(
@@ -31,7 +31,7 @@ class ResultFolder:
         except OSError as error:
             is_file = isinstance(error, NotADirectoryError) and self.path.exists()
             cause = "it is a file" if is_file else error.strerror
-            raise InputError(f"--out {self.path}: cannot write there: {cause}") from None
+            raise InputError(f"{flag} {self.path}: cannot write there: {cause}") from None
         for file in self.files:
             if file.is_dir():
-                raise InputError(f"--out {self.path}: cannot write {file.name}: it is a folder")
+                raise InputError(f"{flag} {self.path}: cannot write {file.name}: it is a folder")

@@ -1,0 +1,142 @@
+"""Turn what stock mpi-sppy found into a result folder, with only the bounds that hold for it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenario_creators.stock_findings import Findings, LowerBound, Solution
+from tfm_sppy.cli.earlier_run import EarlierRun
+from tfm_sppy.cli.report import report
+from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.files.documents import write_instance, write_result
+from tfm_sppy.files.folder import ResultFolder
+from tfm_sppy.formulation.program import Program
+from tfm_sppy.methods.run import Run, begin, price_plan
+from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.result import Result, Status
+from tfm_sppy.runtime.ledger import Bounds
+from tfm_sppy.runtime.options import Options
+
+METHOD = "generic_cylinders"
+
+_OTHER_PROBLEMS = {
+    "cvar": "--cvar changes the objective",
+    "cc_indicator_var": "--cc-indicator-var adds a constraint",
+}
+"""With these, the user wants the best plan for another problem than the instance's."""
+_UNPROVED = {
+    "reduced_costs": "--reduced-costs takes choices out of the models",
+    "user_defined_extensions": "an extension may change the models or the weights",
+    "init_W_fname": "the weights in --init-W-fname need not average to zero",
+}
+_LEAST_COST, _GREATEST_COST, _WIDEST_RATIO = 1e-4, 1e12, 1e6
+"""The driver does not scale the costs, and beyond these limits a solver's bounds may be wrong."""
+_ROUNDING = 1e-7
+
+
+def write_result_folder(instance: Instance, findings: Findings, cfg: Any) -> None:
+    """Write the folder that `solve` would, and keep an earlier result there as `solve` does.
+
+    Args:
+        instance: The instance that was solved.
+        findings: What the cylinders or the extensive form found.
+        cfg: The driver's options, with the folder as `result_dir`.
+
+    Raises:
+        InputError: The folder cannot be written.
+    """
+    result, folder = result_of(instance, findings, cfg), ResultFolder(Path(cfg.result_dir))
+    earlier = EarlierRun(folder, None)
+    earlier.set_aside()
+    write_result(result, folder.result)
+    for outdated in (folder.checkpoint, *folder.derived):
+        outdated.unlink(missing_ok=True)
+    write_instance(instance, folder.instance)
+    if kept := earlier.settle(result):
+        note(f"warning: {kept}")
+    say(str(result))
+    report([folder.path])
+
+
+def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
+    """Price the plans afresh, and keep the lower bounds that are valid for the instance.
+
+    Args:
+        instance: The instance that was solved.
+        findings: What the cylinders or the extensive form found.
+        cfg: The driver's options.
+
+    Returns:
+        The cheapest plan that obeys every row. A warning says why any bound is left out.
+    """
+    options = Options(gap=min(max(cfg.rel_gap, 0), 1))
+    run = begin(METHOD, instance, options, None, None, every_choice=True)
+    other_problem = next((why for name, why in _OTHER_PROBLEMS.items() if cfg.get(name)), None)
+    events = _upper_bounds(run, findings, only_incumbent=other_problem is not None)
+    if why := other_problem or _why_unproved(run.program, cfg):
+        note(f"warning: the result has no lower bound, because {why}")
+    else:
+        upper = min(found.upper for _, _, found in events)
+        valid = _not_refuted(findings.lower_bounds, upper)
+        events += [(bound.seconds, bound.source, Bounds(lower=bound.value)) for bound in valid]
+    for seconds, source, found in sorted(events, key=lambda event: event[0]):
+        run.deadline.backdate(seconds - run.deadline.elapsed)  # The ledger reads this clock.
+        run.ledger.record(source, found)
+    run.deadline.backdate(findings.seconds - run.deadline.elapsed)
+    run.ledger.iterations = findings.iterations
+    if run.ledger.gap_reached:
+        return run.ledger.result()
+    if why:
+        return run.ledger.result(Status.HEURISTIC)
+    if cfg.time_limit is not None and findings.seconds >= cfg.time_limit and not cfg.EF:
+        return run.ledger.result(Status.TIME_LIMIT)
+    if cfg.EF or findings.iterations < cfg.max_iterations:
+        run.ledger.reason = "mpi-sppy stopped by a rule of its own, which its output names."
+    return run.ledger.result()
+
+
+def _upper_bounds(
+    run: Run, findings: Findings, only_incumbent: bool
+) -> list[tuple[float, str, Bounds]]:
+    """Price the incumbents or, if there are none, the hub's last iterate after rounding."""
+    incumbents = [found for found in findings.solutions if found.objective < math.inf]
+    iterates = [found for found in findings.solutions if found.objective == math.inf]
+    if only_incumbent:
+        incumbents = sorted(incumbents, key=lambda found: found.objective)[:1]
+    for solutions in (incumbents, iterates):
+        priced = [(found.seconds, found.source, _priced(run, found)) for found in solutions]
+        if legal := [event for event in priced if event[2].decisions is not None]:
+            return legal
+    note("warning: mpi-sppy found no legal plan, so the result's is only the nearest to schedule")
+    return [(0.0, "schedule", price_plan(run.pricer, run.first_plan, 0, math.inf))]
+
+
+def _priced(run: Run, solution: Solution) -> Bounds:
+    program = run.program
+    shares = np.zeros(program.columns.shape)
+    for leaf, row in solution.rows:
+        shares[leaf] += row / program.probabilities[leaf]
+    return price_plan(run.pricer, program.decisions(program.rounded(shares)), 0, math.inf)
+
+
+def _why_unproved(program: Program, cfg: Any) -> str | None:
+    costs = program.positive_costs
+    least, greatest = costs.min(initial=math.inf), costs.max(initial=0)
+    if least < _LEAST_COST or greatest > min(_GREATEST_COST, _WIDEST_RATIO * least):
+        return (
+            f"costs from {least:g} to {greatest:g} are beyond a solver's tolerances; "
+            "`tfm-sppy solve` scales them"
+        )
+    return next((why for name, why in _UNPROVED.items() if cfg.get(name)), None)
+
+
+def _not_refuted(bounds: list[LowerBound], upper: float) -> list[LowerBound]:
+    """Drop every bound of a cylinder that has put one above the cost of a real plan."""
+    finite = [bound for bound in bounds if math.isfinite(bound.value)]
+    highest = upper * (1 + _ROUNDING) + _ROUNDING * _LEAST_COST
+    refuted = {bound.source for bound in finite if bound.value > highest}
+    for source in sorted(refuted):
+        note(f"warning: a lower bound from {source} is above a plan's cost, so none is kept")
+    return [bound for bound in finite if bound.source not in refuted]
