@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark lock
+.PHONY: demo test lint docs benchmark lock
 
 demo: .venv/ready
 	$(BIN)/mpiexec -n 3 $(BIN)/tfm-sppy solve runs/examples/sixty_flights.json --out out/demo
@@ -18,17 +18,20 @@ lint: .venv/ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/ready
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs out/site
+
 benchmark: .venv/ready
 	$(BIN)/python -m runs.benchmark
 
 # Pin the newest versions that pyproject.toml allows.
 lock:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev,docs]'
 	$(BIN)/pip freeze --exclude-editable > .ci/constraints.txt
 
 .venv/ready: pyproject.toml .ci/constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt --editable '.[dev,docs]'
 	$(BIN)/python -m compileall -q tfm_sppy scenario_creators cylinders
 	touch $@

@@ -19,7 +19,7 @@ from tfm_sppy.cli.import_ import import_schedule
 from tfm_sppy.cli.replay import replay
 from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
-from tfm_sppy.cli.solve import solve
+from tfm_sppy.cli.solve import SolveCommand, solve
 from tfm_sppy.cli.terminal import note
 from tfm_sppy.cli.version import version_option
 from tfm_sppy.errors import InputError, SolverError
@@ -33,15 +33,20 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.callback()(version_option)
-app.command()(solve)
-app.command()(evaluate)
-app.command("import")(import_schedule)
-app.command()(generate)
-app.command()(compare)
-app.command()(report)
-app.command()(revise)
-app.command()(forecast)
-app.command()(replay)
+for name, command in {
+    "solve": solve,
+    "evaluate": evaluate,
+    "import": import_schedule,
+    "generate": generate,
+    "compare": compare,
+    "report": report,
+    "revise": revise,
+    "forecast": forecast,
+    "replay": replay,
+}.items():
+    # Without a short help of its own, the list of commands cuts each sentence off at the margin.
+    kind = SolveCommand if command is solve else None
+    app.command(name, cls=kind, short_help=command.__doc__)(command)  # type: ignore[type-var]
 
 
 def main() -> None:

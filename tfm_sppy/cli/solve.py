@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Context, Option
+from typer.core import TyperCommand
 
 from tfm_sppy.cli.compare import FAIR_HELP
 from tfm_sppy.cli.relaunch import relaunch
@@ -12,6 +13,32 @@ from tfm_sppy.cli.watchdog import catch_signals
 from tfm_sppy.errors import InputError
 from tfm_sppy.runtime.launch import launched, starting_up
 from tfm_sppy.runtime.memory import collector_paused
+
+_OPTION_GROUPS = {
+    "What to solve": ("method", "stages", "constraints", "fair", "start_from", "next_revision"),
+    "When to stop": ("gap", "time_limit", "max_iterations"),
+    "Output": ("out", "report", "verbose", "help"),
+    "Cores and ranks": ("threads", "ranks"),
+    "Large forecasts": ("seed", "proved"),
+    "The wheel": ("spokes", "bundles", "default_rho", "extension", "extension_options"),
+    "The rolling horizon": ("pd", "fupd"),
+    "The subgradient method": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
+}
+
+
+class SolveCommand(TyperCommand):
+    """Lists the options in groups."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        for title, names in {
+            "Arguments": ("instance",),
+            **_OPTION_GROUPS,
+            "Other": records,
+        }.items():
+            if listed := [records.pop(name) for name in list(names) if name in records]:
+                with formatter.section(title):
+                    formatter.write_dl(listed)
 
 
 def solve(
@@ -46,7 +73,7 @@ def solve(
         str | None,
         Option(
             metavar="LIST",
-            help="The wheel's spokes. Default: lagrangian,rolling; with four ranks, also lshaped.",
+            help="Run the wheel alone, with these of lagrangian, rolling and lshaped.",
         ),
     ] = None,
     bundles: Annotated[

@@ -61,7 +61,7 @@ class Options(Record):
     default_rho: Annotated[float, Field(ge=1e-12, le=1e15)] | None = None
     """Progressive hedging keeps this penalty, unless an extension changes it."""
     extensions: tuple[Any, ...] = ()
-    """Subclasses of mpi-sppy's `Extension`, or their names as `module:Class`, for the hub."""
+    """The hub's extensions. Each is a subclass of mpi-sppy's `Extension`, or its name."""
     extension_options: dict[str, Any] = Field(default_factory=dict)
     """Added to `self.opt.options`. A dictionary under `cfg` becomes an mpi-sppy `Config`."""
 
