@@ -14,6 +14,10 @@ from tests.small_links import obeys, random_linked, trips_of
 from tests.support import DATA, run
 from tfm_sppy import InputError, Instance, Limit, SolverError, read_instance, read_result, solve
 from tfm_sppy.analysis.revision import replanning
+from tfm_sppy.formulation.first_plan import repaired
+from tfm_sppy.formulation.program import program_of
+from tfm_sppy.formulation.user_constraints import stated
+from tfm_sppy.runtime.deadline import Deadline
 
 COSTS = {"ground_costs": [100, 300], "cancel_cost": 900}
 # Both want the one slot in period 2, and B is the cheaper to delay.
@@ -154,6 +158,23 @@ def test_what_cannot_be_obeyed_is_refused_by_name(constraints, message, capfd):
     with pytest.raises(InputError, match=message):
         solve(PAIR, "lshaped", constraints=constraints)
     assert capfd.readouterr().out == ""
+
+
+def test_a_first_plan_frees_more_and_more_aircraft_until_it_obeys():
+    instance = tfm_sppy.generate(flights=200, periods=30, sectors=9, members=1, rotations=True)
+
+    def first_plan(least):
+        many = stated(constraint(lambda p: sum(p.cancelled.values()) >= least), instance)
+        program = program_of(instance, constraints=many)
+        return repaired(program, program.as_scheduled(), many.components, Deadline())[()]
+
+    for least in (3, 150, 200):
+        plan = first_plan(least)
+        trips = {f.id: t and (*t[:2], t.route) for f, t in zip(instance.flights, plan, strict=True)}
+        assert obeys(instance, trips)
+        assert least <= plan.count(None) <= least + 100
+    with pytest.raises(InputError, match=r"no plan can obey 'mine'$"):
+        first_plan(201)
 
 
 def test_a_constraint_at_odds_with_a_limit_says_so():

@@ -12,12 +12,16 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.program import Program
+from tfm_sppy.problem.limits import MAX_ROTATION_FLIGHTS
+from tfm_sppy.problem.links import LIMIT_TOLERANCE
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
 from tfm_sppy.runtime.highs import Ending
 from tfm_sppy.runtime.linear_program import LinearProgram, Rows
 
 _HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-9}
+_FIRST_FLIGHTS, _GROWTH = 30, 5
+"""The first program frees this many flights, and each later one this many times as many."""
 _ANY_SOLUTION = 1.0
 """With this relative gap, HiGHS stops at its first solution."""
 
@@ -58,25 +62,92 @@ def repaired(
 
 
 class _Search:
-    """Looks for a plan near a given one that obeys some of the rows."""
+    """Looks for a plan near a given one that obeys some of the rows, which a mask picks."""
 
     def __init__(self, stage: FirstStage, taken: Floats, deadline: Deadline) -> None:
         self.row_count = len(stage.rows.upper)
         self._stage, self._taken, self._deadline = stage, taken, deadline
+        self._flight = stage.pool_of[stage.rows.choice]
+        """The flight of each entry in the rows."""
+        flights = len(stage.sizes)
+        pairs = np.unique(stage.rows.row * flights + self._flight)
+        self._narrow = np.bincount(pairs // flights, None, self.row_count) <= MAX_ROTATION_FLIGHTS
 
     def obeying(self, wanted: np.ndarray) -> Ints | Ending:
-        """Return the choices that some flights must take to obey the rows of a mask, or why not."""
+        """Return the choices that some flights must take to obey the rows, or why there are none.
+
+        A few flights are freed at first, each with those that share a narrow row with it, as its
+        aircraft's do. Only the last program, which frees all that could matter, shows that no plan
+        exists.
+        """
+        broken = np.isin(np.arange(self.row_count), self._stage.rows.broken(self._taken)) & wanted
+        if self._cannot_be_met(broken):
+            return Ending.INFEASIBLE
+        candidates, count = self._most_helpful(broken), _FIRST_FLIGHTS
+        while count < len(candidates):
+            free = self._connected(candidates[:count], wanted & self._narrow)
+            found = self._solve(free, wanted, broken)
+            if not isinstance(found, Ending) or found is Ending.STOPPED:
+                return found
+            count *= _GROWTH
+        if not len(candidates):
+            return np.zeros(0, np.int64)
+        return self._solve(self._connected(candidates, wanted), wanted, broken)
+
+    def _cannot_be_met(self, broken: np.ndarray) -> bool:
+        """Return whether some row stays broken even if each flight does its best for it."""
         stage, rows = self._stage, self._stage.rows
-        in_model, free = self._connected(wanted)
-        if not free.any():
-            return Ending.INFEASIBLE if in_model.any() else np.zeros(0, np.int64)
-        choices, entries = np.flatnonzero(free[stage.pool_of]), in_model[rows.row]
-        columns, upper, once = np.arange(len(choices)), rows.upper[in_model], np.ones(free.sum())
+        entries, flights = broken[rows.row], len(stage.sizes)
+        pairs, pair, counts = np.unique(
+            rows.row[entries] * flights + self._flight[entries],
+            return_inverse=True,
+            return_counts=True,
+        )
+        # A choice that has no entry adds nothing.
+        least = np.where(counts < np.diff(stage.first_choice)[pairs % flights], 0, np.inf)
+        np.minimum.at(least, pair, rows.value[entries])
+        lowest = np.bincount(pairs // flights, least, self.row_count)
+        return bool(
+            (lowest > rows.upper + LIMIT_TOLERANCE * np.abs(rows.upper).clip(1))[broken].any()
+        )
+
+    def _most_helpful(self, broken: np.ndarray) -> Ints:
+        """Return the flights in the broken rows, first those that could mend most of them."""
+        stage, rows = self._stage, self._stage.rows
+        entries, excess = broken[rows.row], rows.activity(self._taken) - rows.upper
+        shares = rows.value[entries] / excess[rows.row[entries]]
+        harm = np.bincount(rows.choice[entries], shares, len(stage))
+        first = stage.first_choice[:-1]
+        gain = np.add.reduceat(harm * self._taken, first) - np.minimum.reduceat(harm, first)
+        flights = np.unique(self._flight[entries])
+        return flights[np.argsort(-gain[flights], kind="stable")]
+
+    def _connected(self, flights: Ints, through: np.ndarray) -> np.ndarray:
+        """Return a mask of these flights and of all that the rows of a mask connect to them."""
+        entries = through[self._stage.rows.row]
+        row, flight = self._stage.rows.row[entries], self._flight[entries]
+        free, reached = np.zeros(len(self._stage.sizes), bool), np.zeros(self.row_count, bool)
+        while len(flights):
+            free[flights] = True
+            reached[row[free[flight]]] = True
+            flights = flight[reached[row] & ~free[flight]]
+        return free
+
+    def _solve(self, free: np.ndarray, wanted: np.ndarray, broken: np.ndarray) -> Ints | Ending:
+        """Choose again for the flights of a mask, while the others keep their choices."""
+        stage, rows = self._stage, self._stage.rows
+        choices, entries = (
+            np.flatnonzero(free[stage.pool_of]),
+            wanted[rows.row] & free[self._flight],
+        )
+        stated = np.union1d(rows.row[entries], np.flatnonzero(broken))
+        room = (rows.upper - rows.activity(self._taken * ~free[stage.pool_of]))[stated]
+        columns, once = np.arange(len(choices)), np.ones(free.sum())
         constraints = Rows()
         constraints.add(once, once, ((np.cumsum(free) - 1)[stage.pool_of[choices]], columns, 1))
-        row = (np.cumsum(in_model) - 1)[rows.row[entries]]
+        row = np.searchsorted(stated, rows.row[entries])
         column = np.searchsorted(choices, rows.choice[entries])
-        constraints.add(upper - np.inf, upper, (row, column, rows.value[entries]))
+        constraints.add(room - np.inf, room, (row, column, rows.value[entries]))
         model = LinearProgram(np.ones(len(choices)), np.ones(len(choices)), _HIGHS_OPTIONS)
         model.add_rows(constraints)
         # Few changes come first, and cheap ones second.
@@ -92,20 +163,6 @@ class _Search:
             if not wanted[rows.broken(taken)].any():
                 return choices[solution > 0.5]
         return Ending.FAILED if ending is Ending.OPTIMAL else ending
-
-    def _connected(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return masks of the wanted rows and of the flights that connect to a broken row."""
-        rows = self._stage.rows
-        entries = wanted[rows.row]
-        row, flight = rows.row[entries], self._stage.pool_of[rows.choice[entries]]
-        reached = np.zeros(self.row_count, bool)
-        reached[rows.broken(self._taken)] = True
-        reached &= wanted
-        free = np.zeros(len(self._stage.sizes), bool)
-        while len(new := flight[reached[row] & ~free[flight]]):
-            free[new] = True
-            reached[row[free[flight]]] = True
-        return reached, free
 
 
 def _cause_of_failure(search: _Search, broken: Ints, components: Sequence[str]) -> str:
