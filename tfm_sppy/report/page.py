@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from statistics import median_high
 from typing import TYPE_CHECKING
 
 from tfm_sppy.analysis.evaluation import Evaluation
@@ -53,8 +54,8 @@ def write_report(
         with quiet_matplotlib():
             figures = _figures(instance, result, evaluation, plans, network, spread.result)
     sections, changes = sections_of(instance, plans, evaluation), changes_of(instance, plans)
-    periods = network.ranking.periods if network else instance.periods
-    middle_period = periods.start + len(periods) // 2
+    # Times on the day of most arrivals need no date, however far a few flights run into the next.
+    middle_period = median_high([flight.arrival for flight in instance.flights] or [1])
     write_page(
         "report.html",
         path,
