@@ -2,12 +2,11 @@
 
 import warnings
 
-# If this came after scipy, which numba imports, it would load all of scipy.stats at once.
-import pyomo.common.dependencies  # noqa: F401
-
+from cylinders.adapters.scipy_stats import spare_scipy_stats
 from cylinders.mpi.library import require_mpi
 
 # mpi4py would warn of a foreign mpiexec on every rank. `check_launch` says it once, with the cure.
 warnings.filterwarnings("ignore", "suspicious MPI execution environment")
 
 require_mpi()
+spare_scipy_stats()

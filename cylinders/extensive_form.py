@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-import cylinders.adapters  # noqa: F401 (it must be the first to import mpi-sppy)
+import cylinders.adapters.quiet  # noqa: F401 (it must be the first to import mpi-sppy)
 
 # isort: split
 from mpisppy.utils.sputils import create_EF

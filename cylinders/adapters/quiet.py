@@ -1,4 +1,8 @@
-"""Changes to Pyomo's and mpi-sppy's insides, so that they leave the caller's process alone."""
+"""Imports mpi-sppy so that it leaves the caller's process alone.
+
+Importing it otherwise prints, and opens log files in the working directory. So this module must be
+imported before it.
+"""
 
 import contextlib
 import logging
@@ -6,22 +10,12 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
-from pyomo.common import dependencies
 from pyomo.common.timing import TicTocTimer
 
 _SILENT = ContextVar("silent", default=False)
 
 
-def spare_scipy_stats() -> None:
-    """Pyomo follows any import of scipy with scipy.stats, which would double each rank's start-up.
-
-    scipy loads its parts on demand anyway.
-    """
-    with contextlib.suppress(AttributeError, KeyError):
-        vars(dependencies.scipy)["_indicator_flag"]._callback = None
-
-
-def import_mpisppy() -> None:
+def _import_mpisppy() -> None:
     """Import it without its greeting and its `hub.log`, and keep it off the root logger."""
     # Redirecting standard output would swallow what the caller's other threads print.
     with _disabled(TicTocTimer, "toc"):
@@ -54,3 +48,6 @@ def _disabled(owner: Any, function: str) -> Iterator[None]:
         yield
     finally:
         setattr(owner, function, original)
+
+
+_import_mpisppy()

@@ -73,16 +73,16 @@ def wait_for(*requests: Any) -> None:
 
 @contextlib.contextmanager
 def sharing_bad_input(comm: Any) -> Iterator[None]:
-    """Raise on every rank an `InputError` that any of them meets: nodes may differ."""
-    fault = None
+    """Raise on every rank a refusal or a failure to start that any of them meets."""
+    fault: InputError | SolverError | None = None
     with abort_all_on_error(comm):
         try:
             yield
-        except InputError as error:
-            fault = str(error)
+        except (InputError, SolverError) as error:
+            fault = type(error)(str(error))
     meet(comm)
     if fault := next(filter(None, comm.allgather(fault)), None):
-        raise InputError(fault)
+        raise fault
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
 """The wheel: a progressive-hedging hub and its spokes, on mpi-sppy's cylinders."""
 
 # This must come before any import of mpi-sppy, and every module here is imported after this one.
-import cylinders.adapters  # noqa: F401
+import cylinders.adapters.quiet  # noqa: F401

@@ -29,7 +29,7 @@ def compiled_seconds(path: Path) -> float:
 
 def pyomo_seconds(path: Path) -> float:
     """At its best: the model is built and loaded already, and only its multipliers change."""
-    import cylinders.adapters  # noqa: F401 (quietens mpi-sppy, which the models import)
+    import cylinders.adapters.quiet  # noqa: F401 (quietens mpi-sppy, which the models import)
     from scenario_creators.per_scenario import Scenarios
 
     scenarios = Scenarios(program_of(read_instance(path)), "the benchmark")

@@ -12,7 +12,6 @@ from mpisppy.extensions.norm_rho_updater import NormRhoUpdater
 from mpisppy.opt.ph import PH
 from mpisppy.utils.w_utils.wxbarwriter import WXBarWriter
 
-from cylinders.wheel.subproblems import Subproblems  # noqa: F401 (quietens mpi-sppy)
 from scenario_creators.per_scenario import Scenarios
 from tests.small_instances import flight, independent
 from tests.support import DATA

@@ -66,8 +66,9 @@ def main() -> None:
             note(f"error: {error}")
             sys.exit(2)
     except (SolverError, MemoryError) as error:
-        note(f"error: {str(error) or 'out of memory'}")
-        sys.exit(1)
+        if leader or isinstance(error, MemoryError):  # The ranks share a `SolverError`.
+            note(f"error: {str(error) or 'out of memory'}")
+            sys.exit(1)
 
 
 def _parses() -> bool:
