@@ -6,12 +6,13 @@ from importlib import metadata
 import highspy
 import jsonschema
 import pandas
+import pydantic
 import pytest
 
 import tfm_sppy
 import tfm_sppy.report
 from runs.schemas import FOLDER, schemas
-from tests.support import DATA
+from tests.support import DATA, ROOT
 
 # Never change these files: they stand for what users have stored. e0bd05a writes the instance and
 # the result of version 1 just so, and 550b599 wrote the rest.
@@ -39,6 +40,10 @@ def test_stored_files_open_whole(tmp_path, folder, result_name, cost):
     assert tfm_sppy.revise(instance, result, period=1).instance.revision
 
 
+@pytest.mark.skipif(
+    f"pydantic=={pydantic.VERSION}" not in (ROOT / ".ci" / "constraints.txt").read_text().split(),
+    reason="the pinned pydantic wrote them, and other versions word a schema differently",
+)
 def test_the_published_schemas_are_current():
     assert {path.name: json.loads(path.read_text()) for path in FOLDER.iterdir()} == schemas()
 
