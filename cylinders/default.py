@@ -37,8 +37,8 @@ SMALL_SECTOR = 150_000
 """Up to this size, a sector's relaxation is solved sooner as one matrix than by cuts."""
 LARGEST_SECTOR = 4_000_000
 """Past this size, the matrix is too slow even where cuts stall."""
-FEW_SCENARIOS = 100
-"""With more than this at a leaf, cuts are quicker than the matrix, unless the costs are linear."""
+FEW_SCENARIOS = 256
+"""With more than this at a leaf, even cuts that stall are quicker than the matrix."""
 
 
 class Algorithm(NamedTuple):
@@ -69,8 +69,8 @@ def _is_small_network(program: Program, _: Options) -> bool:
 
 def _cuts_stall(program: Program, _: Options) -> bool:
     """Linear costs make very many plans tie, and tight limits call for HiGHS's cutting planes."""
-    hard = grouped_form.has_linear_costs(program) or (program.is_linked and _has_few(program))
-    return hard and grouped_form.fits(program, LARGEST_SECTOR)
+    hard = grouped_form.has_linear_costs(program) or program.is_linked
+    return hard and _has_few(program) and grouped_form.fits(program, LARGEST_SECTOR)
 
 
 def _is_small_sector(program: Program, _: Options) -> bool:
@@ -129,14 +129,14 @@ ALGORITHMS = (
     ),
     Algorithm(
         "extensive_form",
-        "this sector has linear costs, or limits and few scenarios",
+        "this sector has few scenarios, and linear costs or linking rows",
         _cuts_stall,
         _extensive_form,
         "extensive",
     ),
     Algorithm(
         "relaxation_then_lshaped",
-        "this sector has few scenarios",
+        "this is a small sector",
         _is_small_sector,
         _relaxation_then_lshaped,
         "extensive",

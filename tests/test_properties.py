@@ -9,13 +9,14 @@ from tests import brute_force
 from tests.small_instances import extreme_instance, flight, independent, random_instance, update
 from tests.support import DATA
 from tfm_sppy import Instance, evaluate, read_instance, solve
+from tfm_sppy.methods import grouped_form
 
 SEEDS = range(*map(int, os.environ.get("TFM_SEEDS", "18").split(":")))
 EXTREME_SEEDS = SEEDS if "TFM_SEEDS" in os.environ else range(6)
 ROUNDING_TRAPS = [17, 142]
 """Seeds on which HiGHS's tolerances hide a violated cut, and a very small fraction."""
 
-EXACT = {"lshaped": {"method": "lshaped"}, "ef": {"method": "ef"}}
+EXACT = {"lshaped": {"method": "lshaped"}, "ef": {"method": "ef"}, "default": {}, "grouped": {}}
 INEXACT = {
     "rolling": {"method": "rolling", "pd": 3, "fupd": 1},
     "subgradient": {"method": "subgradient", "max_iterations": 60},
@@ -62,7 +63,10 @@ def methods_for(seed):
 
 def check(instance, name):
     best = optimum(instance)
-    result = solve(instance, gap=0, threads=1, **METHODS[name])
+    with pytest.MonkeyPatch.context() as patch:
+        if name == "grouped":  # This makes the default leave the whole search to HiGHS.
+            patch.setattr(grouped_form, "has_linear_costs", lambda _: True)
+        result = solve(instance, gap=0, threads=1, **METHODS[name])
     cost = brute_force.cost_of(instance, result.plans)
     assert result.upper_bound == pytest.approx(cost, rel=1e-7, abs=1e-12)
     assert evaluate(instance, result).expected_cost == pytest.approx(cost, rel=1e-7, abs=1e-12)

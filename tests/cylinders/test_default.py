@@ -123,7 +123,7 @@ def recovering_at_an_unknown_time(updates, flights):
     for period in range(updates, 0, -1):
         chance = 1 / (updates + 2 - period)
         forecast = update(period, (chance, recovered(period)), (1 - chance, forecast))
-    terms = {"enroute": 2, "ground_costs": [1, 2, 3], "hold_costs": [3, 6], "divert_cost": 100}
+    terms = {"enroute": 2, "ground_costs": [1, 2, 3, 4], "hold_costs": [3, 6], "divert_cost": 100}
     fleet = [
         Flight(id=f"F{i}", departure=1 + i * updates // flights, **terms) for i in range(flights)
     ]

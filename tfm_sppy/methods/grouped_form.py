@@ -59,9 +59,12 @@ def fits(program: Program, entries: int) -> bool:
 
 
 def has_linear_costs(program: Program) -> bool:
-    """Say whether most flights that can wait long pay the same for each period on the ground."""
-    lists = [flight.ground_costs for flight in program.flights if len(flight.ground_costs) > 2]
-    linear = sum(math.isclose(costs[-1], len(costs) * costs[0], rel_tol=0.01) for costs in lists)
+    """Say whether most flights that can wait may wait long, at the same cost for each period."""
+    lists = [flight.ground_costs for flight in program.flights if flight.ground_costs]
+    linear = sum(
+        len(costs) > 3 and math.isclose(costs[-1], len(costs) * costs[0], rel_tol=0.01)
+        for costs in lists
+    )
     return 2 * linear > len(lists)
 
 
