@@ -20,12 +20,12 @@ def solve(
     """Find a plan and bound its distance from the best.
 
     In a revised instance, the plan in force stands if it is proved to be within the gap. Otherwise
-    the new plan is no dearer.
+    the new plan is no dearer. But `provisional`, `rbs` and `collaborative` give their own plan.
 
     Args:
         instance: The flights and the forecast.
-        method: `wheel`, `lshaped`, `rolling`, `subgradient`, `ef`, `rbs`, `collaborative`, or one
-            that a package has added.
+        method: `wheel`, `lshaped`, `rolling`, `subgradient`, `ef`, `provisional`, `rbs`,
+            `collaborative`, or one that a package has added.
         progress: Called with the result so far each time that a bound improves.
         **options: The fields of `Options`. One that the method does not read gets a `UserWarning`.
 

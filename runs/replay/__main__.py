@@ -19,15 +19,14 @@ from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
 from tfm_sppy.arrays import Floats
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.methods.provisional import ProvisionalParams
 from tfm_sppy.weather.like_days import Likeness
 
 DATES, STEP_DAYS = "2015-01-01:2016-12-31", 6
 POLICY = Path(__file__).with_name("policy.toml")
 TRIALS = {
     "as-shipped": Routine(),
-    "no-trust": Routine(trust=0),
-    "less-trust": Routine(trust=0.7),
-    "full-trust": Routine(trust=1),
+    "rough": Routine(provisional=ProvisionalParams(accuracy=0.1)),
     "equal-weights": Routine(likeness=Likeness(bandwidth=np.inf)),
     "60-members": Routine(members=60),
 }
@@ -53,13 +52,11 @@ def costs(days: list[PastDay], way: str, routine: Routine) -> Floats:
 
 def main(rates: str, *names: str) -> None:
     days = tuning_days(Path(rates))
-    print("| Trial | Ration-by-Schedule | Stochastic | Days won |\n|---|---:|---:|---:|")
+    print("| Trial | Way of planning | Mean day | Median day |\n|---|---|---:|---:|")
     for name in names or TRIALS:
-        rival, own = (
-            costs(days, way, TRIALS[name]) for way in ("ration_by_schedule", "stochastic")
-        )
-        won = f"{(own < rival).sum()} of {len(days)}"
-        print(f"| {name} | {rival.mean():,.0f} | {own.mean():,.0f} | {won} |", flush=True)
+        for way in ("collaborative", "mean_forecast", "stochastic"):
+            bills = costs(days, way, TRIALS[name])
+            print(f"| {name} | {way} | {bills.mean():,.0f} | {np.median(bills):,.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from tests.support import DATA, run
 from tfm_sppy import InputError, Instance, Limit, compare, read_instance, revise, solve
 from tfm_sppy.problem.plan import as_decisions
 
-METHODS = {"rbs": {}, "collaborative": {}}
+METHODS = {"rbs": {}, "collaborative": {}, "provisional": {"next_revision": 15}}
 
 
 def two_flights(**fields):
@@ -73,14 +73,14 @@ def test_a_cheaper_plan_in_force_or_to_start_from_does_not_replace_the_rule_s():
         assert solve(two_flights(), "rbs", start_from=best).upper_bound == 90
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["rbs", "collaborative"])
 def test_a_plan_that_breaks_a_limit_is_refused_and_one_that_keeps_it_is_not(method):
     def limited(at_most):
         return two_flights(limits=[Limit(name="few", measure="ground_delay", at_most=at_most)])
 
-    assert solve(limited(1), method, **METHODS[method]).upper_bound <= 90
+    assert solve(limited(1), method).upper_bound == 90
     with pytest.raises(InputError, match=r"cannot obey the limit 'few'.*--method wheel"):
-        solve(limited(0), method, **METHODS[method])
+        solve(limited(0), method)
 
 
 def test_the_command_writes_an_ordinary_result(tmp_path):

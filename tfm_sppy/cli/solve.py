@@ -49,7 +49,7 @@ def solve(
         str,
         Option(
             metavar="NAME",
-            help="wheel, lshaped, rolling, subgradient or ef; rbs or collaborative.",
+            help="wheel, lshaped, rolling, subgradient or ef; provisional; rbs or collaborative.",
         ),
     ] = "wheel",
     gap: Annotated[
@@ -97,6 +97,10 @@ def solve(
     ] = None,
     fupd: Annotated[
         int | None, Option(metavar="PERIODS", help="The window's buffer. Default: 2.")
+    ] = None,
+    next_revision: Annotated[
+        int | None,
+        Option(metavar="MINUTES", help="When provisional counts on planning again. Default: 120."),
     ] = None,
     step_rule: Annotated[
         str | None,

@@ -8,7 +8,6 @@ from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
-from tfm_sppy.runtime.deadline import INTERRUPT
 from tfm_sppy.runtime.ledger import Progress
 from tfm_sppy.runtime.options import Options
 
@@ -35,7 +34,8 @@ def solve_with(
     Raises:
         InputError: The plan breaks a row that links flights.
     """
-    run = begin(method, instance, options.model_copy(update={"start_from": None}), progress, None)
+    options = options.model_copy(update={"start_from": None})
+    run = begin(method, instance, options, progress, rough_cost=None, every_choice=True)
     plan = dict.fromkeys((leaf.branch for leaf in run.program.leaves), planner(run))
     if row := run.program.broken_row(plan):
         raise InputError(
@@ -48,4 +48,4 @@ def solve_with(
     run.ledger.record(method, pricer.upper_bound(plan, price))
     if sampled and not (price.exact or run.deadline.passed):
         run.ledger.record(method, sampled_upper_bound(run.pricer, plan, options.seed))
-    return run.ledger.result(Status.INTERRUPTED if INTERRUPT.is_set() else Status.HEURISTIC)
+    return run.ledger.result(None if run.deadline.passed else Status.HEURISTIC)

@@ -33,8 +33,9 @@ def write_replay_page(replay: Replay, path: AnyPath) -> None:
     with quiet_matplotlib():
         from tfm_sppy.report.figures import canvas, daily_costs
 
+        legend = TITLES | {"ration_by_schedule": "Plain rationing"}  # It must fit on one line.
         figures = {
-            "running": canvas.as_svg(daily_costs.draw_running_totals(replay.days, TITLES)),
+            "running": canvas.as_svg(daily_costs.draw_running_totals(replay.days, legend)),
             "savings": canvas.as_svg(
                 daily_costs.draw_daily_savings(replay.days, rival, _IN_A_SENTENCE[rival])
             ),

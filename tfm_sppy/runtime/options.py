@@ -44,6 +44,9 @@ class Options(Record):
     fupd: Annotated[int, Field(ge=0)] = 2
     """The further periods in which the window's flights may enter."""
 
+    next_revision: Annotated[int, Field(ge=1, le=10**9)] = 120
+    """For the provisional method: the minutes until the plan will be made again."""
+
     step_rule: StepRuleName = "auto"
     """For the subgradient method. After `auto` come the thesis's (34), (35), (36) and (37)-(38)."""
     tie: Tie | None = None
@@ -93,6 +96,7 @@ _OWN_OPTIONS = {
     "ef": (),
     "rbs": (),
     "collaborative": (),
+    "provisional": ("next_revision",),
 }
 """For each of our methods, the options that it reads beyond those that all of them do."""
 

@@ -1,9 +1,11 @@
 import pytest
 
 from tests.small_instances import flight
-from tfm_sppy import Ensemble, Instance, Member
-from tfm_sppy.analysis.replay.planners import Routine, ration_by_schedule, stochastic
+from tests.support import DATA
+from tfm_sppy import Ensemble, Instance, Member, evaluate, read_instance, solve
+from tfm_sppy.analysis.replay.planners import Routine, plan_for_slots, ration_by_schedule
 from tfm_sppy.problem.flight import Trip
+from tfm_sppy.problem.plan import as_plans
 
 
 def ensemble(*members):
@@ -24,11 +26,13 @@ def test_rationing_serves_those_that_cannot_wait_and_cancels_those_left_over():
     assert decisions == [Trip(3, 4), None, Trip(1, 2), Trip(1, 2), Trip(0, 2)]
 
 
-@pytest.mark.parametrize(("every", "departure"), [(2, 1), (3, 2)])
-def test_a_flight_that_leaves_now_hedges_less_if_another_can_still_give_way(every, departure):
-    # Period 4 lacks a slot one time in five. A diversion then adds 200 to the mean, which is worth
-    # a delay of 100; but if the later flight can be revised, only 0.2 x (0.1 x 1,000 + 0.9 x 150).
-    flights = [flight("now", 1, enroute=3, ground_costs=[100]), flight("later", 3, cancel_cost=150)]
-    forecast = ensemble((0.8, [2] * 5), (0.2, [1] * 5))
-    now, _ = stochastic(Instance(flights=flights, forecast=forecast), Routine(every))
-    assert now.departure == departure
+@pytest.mark.parametrize("capacity", [0, 1, 2])
+def test_the_plan_for_known_slots_is_the_best(capacity):
+    instance = read_instance(DATA / "small-ensemble.json")
+    slots = [capacity + period % 2 for period in instance.periods]
+    members = [Member(probability=1.0, capacity=slots)]
+    certain = Ensemble(first_period=instance.periods.start, members=members)
+    instance = instance.model_copy(update={"forecast": certain})
+    plans = as_plans(instance.flights, {(): plan_for_slots(instance, slots)})
+    best = solve(instance, "lshaped", gap=0).upper_bound
+    assert evaluate(instance, plans).expected_cost == pytest.approx(best)

@@ -1,15 +1,12 @@
 """Today's practice passes a late aircraft's delay on, and strands none."""
 
-import random
-
 import pytest
 
 from tests.small_instances import flight
 from tests.small_links import obeys, random_linked, trips_of
-from tfm_sppy import Crossing, Ensemble, Instance, Member, Rotation
+from tfm_sppy import Crossing, Ensemble, Instance, Member, Rotation, revise, solve
 from tfm_sppy.methods.practice.collaborative import collaborative
-from tfm_sppy.methods.practice.fleet import flyable
-from tfm_sppy.methods.practice.rationing import ration_by_schedule
+from tfm_sppy.methods.practice.rationing import as_scheduled, ration_by_schedule
 from tfm_sppy.problem.plan import as_plans
 
 
@@ -47,13 +44,22 @@ def test_a_round_trip_worked_by_hand(instance, rationed, negotiated):
     assert [trip and trip.departure for trip in collaborative(instance)] == negotiated
 
 
+def assert_flyable(instance):
+    for rule in (as_scheduled, ration_by_schedule, collaborative):
+        plan = rule(instance)
+        assert all(f.allows(decision) for f, decision in zip(instance.flights, plan, strict=True))
+        assert obeys(instance, trips_of(*as_plans(instance.flights, {(): plan})))
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_no_plan_strands_an_aircraft(seed):
     instance = random_linked(seed, flights=6).model_copy(update={"limits": ()})
-    rng, flights = random.Random(seed), instance.flights
-    wild = [rng.choice([d for d in (*f.trips(), None) if f.allows(d)]) for f in flights]
-    for plan in (ration_by_schedule(instance), collaborative(instance), flyable(instance, wild)):
-        assert all(f.allows(decision) for f, decision in zip(flights, plan, strict=True))
-        assert obeys(instance, trips_of(*as_plans(flights, {(): plan})))
-        assert flyable(instance, plan) == plan
+    assert_flyable(instance)
     assert all(trip and not trip.route for trip in ration_by_schedule(instance))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(30) if seed % 3 != 2])
+def test_nor_after_a_revision_whose_schedule_may_strand_one(seed):
+    instance = random_linked(seed, flights=6).model_copy(update={"limits": ()})
+    result = solve(instance, "collaborative")
+    assert_flyable(revise(instance, result, period=3, reopen_cancellations=True).instance)

@@ -12,8 +12,7 @@ from tfm_sppy.errors import SolverError
 from tfm_sppy.formulation.pricing import Pricer
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.methods.practice.collaborative import collaborative
-from tfm_sppy.methods.practice.fleet import flyable
-from tfm_sppy.methods.practice.rationing import ration_by_schedule
+from tfm_sppy.methods.practice.rationing import as_scheduled, ration_by_schedule
 from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
@@ -141,7 +140,7 @@ def compare(
         Options(gap=gap if instance.is_network else 0, time_limit=step_limit),
     )
     by_rule = {
-        "as_scheduled": flyable(instance, [flight.scheduled for flight in instance.flights]),
+        "as_scheduled": as_scheduled(instance),
         "ration_by_schedule": ration_by_schedule(instance),
         "collaborative": collaborative(instance),
     }

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from tfm_sppy.analysis.first_come import first_come_cost, still_holding
 from tfm_sppy.analysis.replay.past_day import PastDay
-from tfm_sppy.analysis.replay.planners import PLANNERS, Planner, Routine
-from tfm_sppy.analysis.replay.quick_solve import plan_for_slots
+from tfm_sppy.analysis.replay.planners import PLANNERS, Planner, Routine, plan_for_slots
 from tfm_sppy.analysis.revision.remaining_flights import remainder
 from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member

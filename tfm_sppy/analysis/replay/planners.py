@@ -1,20 +1,21 @@
 """The ways of planning from a forecast. Each decides the flights that are left at a revision."""
 
-import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
-from tfm_sppy.analysis.replay.quick_solve import plan_for_ensemble, plan_for_slots
+import numpy as np
+
+from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.practice import collaborative as programme
 from tfm_sppy.methods.practice.expected_slots import expected_slots
 from tfm_sppy.methods.practice.rationing import rationed
+from tfm_sppy.methods.provisional import Provisional, ProvisionalParams
+from tfm_sppy.methods.subgradient.arcs import arcs_of, empty_assignment
+from tfm_sppy.methods.subgradient.assignment import assign_each_scenario
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.weather.like_days import MEMBERS, TUNED, Likeness
-
-_FURTHER_PERIODS = 2
-"""Of delay past the bound on holding that a plan counts on. Each one slows the solve."""
 
 
 class Routine(NamedTuple):
@@ -24,8 +25,7 @@ class Routine(NamedTuple):
     """Periods from one plan to the next."""
     members: int = MEMBERS
     likeness: Likeness = TUNED
-    trust: float = 0.9
-    """How far a plan counts on later revisions, from 0 to 1. See `_revisable`."""
+    provisional: ProvisionalParams = ProvisionalParams()
 
 
 Planner = Callable[[Instance, Routine], Sequence[Decision]]
@@ -48,9 +48,15 @@ def mean_forecast(instance: Instance, routine: Routine) -> Sequence[Decision]:
 
 
 def stochastic(instance: Instance, routine: Routine) -> Sequence[Decision]:
-    end = instance.periods.stop
-    flights = tuple(_revisable(flight, routine, end) for flight in instance.flights)
-    return plan_for_ensemble(Instance(flights=flights, forecast=instance.forecast))
+    """The plan of `--method provisional`, less its orders for after the next revision.
+
+    Those are never flown, and nor is the plan's price needed.
+    """
+    program, revision = program_of(instance, every_choice=True), 1 + routine.every
+    planner = Provisional(instance, program, revision, Deadline(), params=routine.provisional)
+    plan = planner.until_revision()
+    assert plan is not None  # There is no deadline.
+    return plan
 
 
 PLANNERS: dict[str, Planner] = {
@@ -63,36 +69,11 @@ def _turn(flight: Flight) -> tuple[int, int]:
     return (2, 0) if flight.ground_costs else (int(not flight.airborne), flight.arrival)
 
 
-def _revisable(flight: Flight, routine: Routine, end: int) -> Flight:
-    """A flight that leaves after the next revision can still wait, or be cancelled, on the ground.
-
-    Two stages know nothing of that, and so hedge too much with the flights that leave now. Its
-    costs aloft are therefore moved towards those that it would pay if the weather were known.
-    It must still enter before `end`, where the forecast may stop.
-    """
-    if flight.departure <= routine.every:
-        return flight
-
-    def blend(aloft: float, forewarned: float) -> float:
-        return routine.trust * forewarned + (1 - routine.trust) * aloft
-
-    diverting = flight.divert_cost
-    giving_up = diverting if flight.cancel_cost is None else min(flight.cancel_cost, diverting)
-    longest = min(len(flight.hold_costs) + _FURTHER_PERIODS, end - flight.arrivals.stop)
-    waits = _waiting_costs(flight.ground_costs, flight.hold_costs)[:longest]
-    holds = (*flight.hold_costs, *[diverting] * (len(waits) - len(flight.hold_costs)))
-    costs = {
-        "hold_costs": tuple(map(blend, holds, waits)),
-        "divert_cost": blend(diverting, giving_up),
-    }
-    return flight.model_copy(update=costs)
-
-
-@cache
-def _waiting_costs(ground: tuple[float, ...], hold: tuple[float, ...]) -> tuple[float, ...]:
-    """The least cost of being 1, 2, ... periods late, by waiting on the ground and then aloft."""
-    least: dict[int, float] = {}
-    for waited, on_ground in enumerate((0.0, *ground)):
-        for late, aloft in enumerate((0.0, *hold), waited):
-            least[late] = min(least.get(late, math.inf), on_ground + aloft)
-    return tuple(least.values())[1:]
+def plan_for_slots(instance: Instance, slots: Sequence[int]) -> Sequence[Decision]:
+    """The best plan if the instance's periods were certain to have these slots."""
+    program = program_of(instance)
+    arcs = arcs_of(program.sector.graph, program.first_stage.pool_of, program.first_stage.group_of)
+    state, never_halt = empty_assignment(arcs, program.first_stage.costs), np.zeros(1, np.int64)
+    assign_each_scenario(arcs, state, np.array([slots], np.int64), never_halt, np.empty(1))
+    first_stage = program.first_stage
+    return first_stage.table.decisions(first_stage.choices.at(state.choice[state.taken]))

@@ -48,11 +48,12 @@ class Remainder:
     def add_grounded(self, flight: Flight) -> None:
         waited = max(self.period - flight.departure, 0)
         self.settled.append(Trip(flight.departure + waited, flight.arrival + waited))
-        self._keep(
-            flight,
-            departure=flight.departure + waited - self.period + 1,
-            ground_costs=self._spend(flight, flight.ground_costs, waited),
-        )
+        changes = {
+            "departure": flight.departure + waited - self.period + 1,
+            "ground_costs": self._spend(flight, flight.ground_costs, waited),
+        }
+        # These cannot make a flight invalid, and checking it again would slow a replay down.
+        self.flights.append(flight.model_copy(update=changes))
 
     def add_departed(self, flight: Flight, trip: AnyTrip, held: int, turn: int | None) -> None:
         """`turn` is given if a flight that is still on the ground needs this one's aircraft."""

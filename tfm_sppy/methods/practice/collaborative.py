@@ -74,6 +74,12 @@ def collaborative(
     return [decided.get(flight.id, flight.scheduled) for flight in instance.flights]
 
 
+def load_kernel() -> None:
+    """Compile the swaps' kernel or read it from the cache, so that no time limit pays for that."""
+    flight = Flight(id="any", departure=1, enroute=0, divert_cost=1.0)
+    _swap_and_compress([flight], {1: 1}, CollaborativeParams())
+
+
 def _is_exempt(flight: Flight) -> bool:
     """Say whether a programme can ask nothing of the flight, as when it is in the air."""
     return not (flight.ground_costs or flight.reroutes or flight.allows(None))

@@ -1,7 +1,7 @@
 """Keep every aircraft's rotation flyable while its flights are decided one at a time."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from tfm_sppy.problem.flight import AnyTrip, Decision, Flight
@@ -130,23 +130,6 @@ class Fleet:
             outlooks = [self._outlook(aircraft, option) for option in self._earliest(aircraft)]
             self._outlooks[aircraft] = min(outlooks, default=_STRANDED)
         return self._outlooks[aircraft]
-
-
-def flyable(instance: Instance, plan: Sequence[Decision]) -> list[Decision]:
-    """Change a plan as little as a flight at a time can, so that no aircraft is stranded.
-
-    A flight waits for its aircraft. If that is not enough, it leaves as early as it can instead.
-    """
-    fleet = Fleet(instance, usual=lambda flight, decision: True)
-    decided = dict(zip((flight.id for flight in instance.flights), plan, strict=True))
-    for flight in fleet.in_order(instance.flights):
-        wanted = decided[flight.id]
-        if wanted and (wait := next(fleet.delays(flight, wanted), None)) is not None:
-            wanted = delayed(wanted, wait)
-        elif wanted or not fleet.is_open(flight, None):
-            wanted = fleet.without_slot(flight)
-        decided[flight.id] = fleet.decide(flight, wanted)
-    return list(decided.values())
 
 
 def delayed(trip: AnyTrip, periods: int) -> AnyTrip:

@@ -1,6 +1,6 @@
 """`--method rbs` and `--method collaborative`: today's practice as ordinary results."""
 
-from tfm_sppy.methods.practice.collaborative import collaborative
+from tfm_sppy.methods.practice.collaborative import collaborative, load_kernel
 from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.methods.single_plan import solve_with
 from tfm_sppy.problem.instance import Instance
@@ -18,6 +18,8 @@ def solve_collaborative(
     instance: Instance, options: Options, progress: Progress | None = None
 ) -> Result:
     """Price Ration-by-Schedule with the carriers' swaps and cancellations."""
+    if not instance.is_network:
+        load_kernel()
     return solve_with(
         "collaborative", lambda _: collaborative(instance), instance, options, progress
     )

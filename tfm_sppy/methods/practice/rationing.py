@@ -53,6 +53,14 @@ class FreeSlots:
         return Counter((name, first + i) for name, first, length in stays for i in range(length))
 
 
+def as_scheduled(instance: Instance) -> list[Decision]:
+    """Ration nothing. In a revised instance, a flight may still have to wait for its aircraft."""
+    fleet = Fleet(instance, _is_only_delayed)
+    queue = fleet.in_order(instance.flights)
+    decided = {flight.id: fleet.decide(flight, fleet.without_slot(flight)) for flight in queue}
+    return [decided[flight.id] for flight in instance.flights]
+
+
 def ration_by_schedule(instance: Instance) -> list[Decision]:
     """Plan by the plain rule, in which no flight is swapped, rerouted or cancelled.
 
