@@ -1,7 +1,9 @@
 """The rolling-horizon spoke's work when the hub hedges on shares: from x̄ and prices to plans."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices
 from tfm_sppy.methods.run import Run
-from tfm_sppy.recourse.network.dual import AscentParams
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
@@ -25,13 +26,16 @@ class RollingParams:
         hasty: The first dive, which gives a usable plan early.
         hasty_error: That dive begins once smoothing's error is this small. A larger error gives a
             dearer plan sooner.
-        careful: The second dive. Each later one has other noise, and its penalty grows more slowly.
+        careful: The second dive. Each later one has other noise.
+        series: The penalty grows more slowly after each series of this many dives. Other noise
+            helps as often as more rounds do, and is quicker.
         careful_error: That dive begins once the error is this small, or the bound has settled.
         least_error: No dive has sharper minima, which leave the prices too little time to adjust.
         slowest: No dive takes more than this many times the rounds of the second.
         spacing: The hub's iterations grow by this factor from one dive to the next, or by twice
             as much while the bound is still rising.
-        settling_rounds: The most rounds in which the prices adjust to x̄ before a careful dive.
+        rewidening: Before a careful dive, the prices are climbed again from minima that are wider
+            by this many doublings. Dives straight from sharp prices give dearer plans.
         patience: Once the hub has ended, the spoke ends after this many dives that hardly help.
         markup_share: A plan's true cost is above its relaxed cost. It is not worked out if even
             this share of the least such difference would make it dearer than the incumbent.
@@ -41,10 +45,11 @@ class RollingParams:
     hasty_error: float = 0.1
     careful: DivingParams = field(default=DivingParams())
     careful_error: float = 0.018
-    least_error: float = 0.01
+    least_error: float = 0.011
+    series: int = 4
     slowest: float = 4.0
     spacing: float = 1.25
-    settling_rounds: int = 6
+    rewidening: int = 2
     patience: int = 4
     markup_share: float = 0.5
 
@@ -82,9 +87,10 @@ class ShareRoller:
             due = settled or error <= params.careful_error
         if not due:
             return None if self._has_dived or error > params.hasty_error else params.hasty
-        growth = params.careful.growth ** (1 / min(1 + count / 2, params.slowest))
-        # Every other dive rolls through the day, as the thesis's heuristic does.
-        window = self._run.options.pd if count % 2 else math.inf
+        series, place = divmod(count, params.series)
+        growth = params.careful.growth ** (1 / min(1 + series, params.slowest))
+        # The last dive of each series rolls through the day, as the thesis's heuristic does.
+        window = self._run.options.pd if place == params.series - 1 else math.inf
         return replace(params.careful, growth=growth, window=window)
 
     def roll(
@@ -99,9 +105,9 @@ class ShareRoller:
         dual.shares = dual.tree.shares(xbar)
         prices.load_into(dual, Place.whole(dual))
         dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
-        for _ in range(0 if hasty else params.settling_rounds):
-            if dual.ascend(dual.shares, dual.tau / 2) < AscentParams.settled * dual.blur:
-                break
+        if not hasty:
+            dual.tau *= 2**params.rewidening
+            deque(islice(dual.climb(0.0), params.rewidening + 1), maxlen=0)
         taken = dive(dual, diving, self._rng)
         if taken is None:
             return Bounds()
