@@ -13,6 +13,7 @@ from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
 from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices
 from tfm_sppy.methods.run import Run
+from tfm_sppy.recourse.network.dual import first_tau
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.crew import Crew
 from tfm_sppy.runtime.ledger import Bounds
@@ -106,7 +107,8 @@ class ShareRoller:
         prices.load_into(dual, Place.whole(dual))
         dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
         if not hasty:
-            dual.tau *= 2**params.rewidening
+            # In dense traffic even the widest minima have a small error, but blur the costs.
+            dual.tau = min(dual.tau * 2**params.rewidening, first_tau(dual.sweeps.passages))
             deque(islice(dual.climb(0.0), params.rewidening + 1), maxlen=0)
         taken = dive(dual, diving, self._rng)
         if taken is None:
