@@ -11,19 +11,24 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cylinders.layout import check_models_fit, lay_out
-from cylinders.mpi.communicators import own_world
-from cylinders.mpi.job import abort_all_on_error, check_launch, meet, sharing_bad_input
+from cylinders.mpi.job import (
+    RankCrew,
+    abort_all_on_error,
+    check_launch,
+    meet,
+    own_world,
+    sharing_bad_input,
+)
 from cylinders.mpi.messages import messenger_for
-from cylinders.mpi.ranks import RankCrew
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import grouped_form
 from tfm_sppy.methods.lshaped import method as lshaped
-from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
+from tfm_sppy.methods.lshaped.method import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin
 from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 NAME = "wheel"

@@ -16,15 +16,15 @@ from cylinders.pyomo_highs import Outcome, solve_model
 from scenario_creators.per_scenario import Scenarios
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import SolverError
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import ROUGH_GAP, cost_unit
 from tfm_sppy.methods.run import begin
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Bounds, Progress
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Bounds, Progress
 from tfm_sppy.runtime.options import Options
 
 NAME = "ef"

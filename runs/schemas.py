@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from tfm_sppy import Instance, Result
 from tfm_sppy.problem.instance import VERSION_3_KEYS
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.problem.size_limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
 
 FOLDER = Path(__file__).parent.parent / "docs" / "schemas"
 

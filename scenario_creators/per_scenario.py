@@ -15,8 +15,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from scenario_creators.first_stage import binaries, first_stage
-from scenario_creators.stock import choose_defaults, describe_tree, repeated, wants_draws
-from scenario_creators.stock_hooks import custom_writer, hub_and_spoke_dict_callback
+from scenario_creators.stock import (
+    choose_defaults,
+    custom_writer,
+    describe_tree,
+    hub_and_spoke_dict_callback,
+    repeated,
+    wants_draws,
+)
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance

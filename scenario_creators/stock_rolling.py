@@ -15,15 +15,15 @@ from scenario_creators.mpisppy_adapter import nonants, scenarios_in
 from scenario_creators.tree import NodeTree
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import rolling
-from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive
+from tfm_sppy.methods.capacity_dual import CapacityDual
+from tfm_sppy.methods.diving import DivingParams, dive
 from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.hedging.rolled_plans import PlanRoller
-from tfm_sppy.methods.lshaped.search import rough_cost
+from tfm_sppy.methods.hedging.rolling_windows import PlanRoller
+from tfm_sppy.methods.lshaped.method import rough_cost
 from tfm_sppy.methods.run import Run, begin, price_plan
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.runtime.ledger import Bounds
+from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.options import Options
 
 _IDLE_SECONDS = 0.01

@@ -9,8 +9,7 @@ from typing import Any
 
 from mpisppy import MPI
 
-from scenario_creators.stock_findings import Recorder
-from scenario_creators.stock_result import write_result_folder
+from scenario_creators.stock_result import Recorder, write_result_folder
 from scenario_creators.stock_rolling import rolling_spoke
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_instance

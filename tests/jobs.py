@@ -29,7 +29,7 @@ ENDLESS = (
 
 _HOLD = """
 import signal
-from tfm_sppy.cli.keeper import _Keeper
+from tfm_sppy.cli.solve_run import _Keeper
 from tfm_sppy.runtime.deadline import INTERRUPT
 
 def take_and_hold(keeper, result, take=_Keeper.take, held=[]):

@@ -1,4 +1,4 @@
-from .analysis.comparison.rivals import Comparison, compare
+from .analysis.comparison import Comparison, compare
 from .analysis.evaluation import Evaluation, evaluate
 from .analysis.replay.replay import Replay, replay
 from .analysis.revision.revise import revise

@@ -1,8 +1,14 @@
-"""The MPI job as a whole: how its ranks wait for one another, and how they all end."""
+"""The MPI job as a whole: how its ranks wait for one another, and how they all end.
+
+Communicators that last for one solve. MPI has only a few thousand, and mpi-sppy frees none.
+
+The ranks of a job, as a crew.
+"""
 
 import contextlib
 import os
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -15,6 +21,36 @@ from cylinders.mpi.library import require_mpi, why_no_threads
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import Job, launched
+from tfm_sppy.runtime.workers import Crew, Outcome
+
+# MPI forbids two threads to make a collective call on one communicator at once.
+_COPYING_WORLD = threading.Lock()
+
+
+class _Tracked(MPI.Intracomm):
+    """Lists every communicator that is split from it, or from those."""
+
+    family: list[MPI.Comm]
+
+    def Split(self, color: int = 0, key: int = 0) -> "_Tracked":  # noqa: N802 (mpi4py's name)
+        part = _Tracked(super().Split(color, key))
+        part.family = self.family
+        self.family.append(part)
+        return part
+
+
+@contextlib.contextmanager
+def own_world() -> Iterator[Any]:
+    """A copy of `COMM_WORLD`, which is freed at the end with all that was split from it."""
+    with _COPYING_WORLD:
+        world = _Tracked(MPI.COMM_WORLD.Dup())
+    world.family = [world]
+    try:
+        yield world
+    finally:
+        while world.family:
+            world.family.pop().free()
+
 
 POLL_SECONDS = 0.004
 _SHORTEST_PAUSE = 2e-5
@@ -126,3 +162,37 @@ def check_launch(comm: Any) -> None:
         )
     if comm.size > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise InputError(why_no_threads())
+
+
+class RankCrew(Crew):
+    """Rank 0 leads, and tasks are dealt in turn."""
+
+    def __init__(self, comm: Any, threads: int) -> None:
+        super().__init__(threads)
+        self._comm = comm
+        self.size, self.own = (
+            comm.size * threads,
+            range(comm.rank * threads, (comm.rank + 1) * threads),
+        )
+
+    def with_at_most(self, threads: int) -> "RankCrew":
+        return RankCrew(self._comm, min(threads, self._threads))
+
+    def total(self, task: Callable[[int], Floats]) -> Floats:
+        return summed(self._comm, super().total(task))
+
+    def lead(self, task: Callable[[], Outcome]) -> Outcome:
+        if self._comm.size == 1:
+            return task()
+        own = task() if self._comm.rank == 0 else None
+        meet(self._comm)
+        outcome: Outcome = self._comm.bcast(own)
+        return outcome
+
+    def each(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+        ranks = self._comm.size
+        # Rank 0 has the leader's work too, so it gets the shortest share.
+        own = super().each(task, numbers[ranks - 1 - self._comm.rank :: ranks])
+        meet(self._comm)
+        shares = self._comm.allgather(own)[::-1]
+        return [shares[i % ranks][i // ranks] for i in range(len(numbers))]

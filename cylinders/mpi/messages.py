@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error, wait_for
-from tfm_sppy.methods.hedging.joint_ascent import BoundAtPrices
-from tfm_sppy.methods.hedging.relaxed_bundles import Prices
+from tfm_sppy.methods.hedging.relaxed_bundles import BoundAtPrices, Prices
 from tfm_sppy.methods.run import Run
+from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import INTERRUPT
-from tfm_sppy.runtime.ledger import Bounds
 
 
 class Report(NamedTuple):

@@ -14,8 +14,8 @@ from mpisppy.extensions.extension import Extension, MultiExtension
 from mpisppy.utils.config import Config
 from mpisppy.utils.w_utils import wxbarreader, wxbarwriter
 
-from cylinders.adapters.parameters import Parameters
-from cylinders.wheel.decompositions.base import Decomposition
+from cylinders.adapters.mpisppy_internals import Parameters
+from cylinders.wheel.decompositions import Decomposition
 from cylinders.wheel.subproblems import Subproblems
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError

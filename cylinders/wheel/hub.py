@@ -13,16 +13,15 @@ import numpy as np
 from mpisppy.cylinders.hub import PHHub
 from mpisppy.cylinders.spwindow import Field
 
-from cylinders.mpi.job import POLL_SECONDS, meet
+from cylinders.mpi.job import POLL_SECONDS, RankCrew, meet
 from cylinders.mpi.messages import Bulletin, Messenger, Report
-from cylinders.mpi.ranks import RankCrew
-from cylinders.wheel.decompositions.base import Decomposition
+from cylinders.wheel.decompositions import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.methods.run import price_plan
 from tfm_sppy.problem.result import Iteration
+from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import INTERRUPT
-from tfm_sppy.runtime.ledger import Bounds
 
 NAME = "ph"
 

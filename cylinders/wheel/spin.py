@@ -7,19 +7,15 @@ from typing import Any
 from mpi4py import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
-from cylinders.adapters.one_process import take_turns
+from cylinders.adapters.mpisppy_internals import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
 from cylinders.layout import bundle_counts, hedges_on_shares, lay_out
+from cylinders.mpi.job import RankCrew
 from cylinders.mpi.messages import Messenger, messenger_for
-from cylinders.mpi.ranks import RankCrew
-from cylinders.wheel.decompositions.base import Decomposition
-from cylinders.wheel.decompositions.on_plans import OnPlans
-from cylinders.wheel.decompositions.on_shares import OnShares
+from cylinders.wheel.decompositions import Decomposition, OnPlans, OnShares
 from cylinders.wheel.extensions import ExtendedSubproblems
 from cylinders.wheel.hub import HedgingHub
-from cylinders.wheel.spokes.l_shaped import LShapedSpoke
-from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
-from cylinders.wheel.spokes.rolling_horizon import RollingSpoke
+from cylinders.wheel.spokes import LagrangianSpoke, LShapedSpoke, RollingSpoke
 from cylinders.wheel.subproblems import Subproblems
 from tfm_sppy.methods.run import Run
 

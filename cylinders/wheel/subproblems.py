@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from mpisppy.opt.ph import PH
 
-from cylinders.adapters.lazy_nonants import LazyNonants
+from cylinders.adapters.mpisppy_internals import LazyNonants
 from cylinders.mpi.job import summed
-from cylinders.wheel.decompositions.base import Decomposition
+from cylinders.wheel.decompositions import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.hedging.relaxed_bundles import Prices
 from tfm_sppy.runtime.memory import collector_paused

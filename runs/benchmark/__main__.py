@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from runs.benchmark import networks, sectors, textbook
-from runs.benchmark.columns import Setting
+from runs.benchmark.measuring import Setting
 from tfm_sppy import read_instance
-from tfm_sppy.formulation.pricing import is_large
+from tfm_sppy.formulation.plan_cost import is_large
 from tfm_sppy.formulation.program import without_choices
 from tfm_sppy.methods.grouped_form import has_linear_costs
-from tfm_sppy.recourse.network.response import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 
 SECTIONS = {

@@ -3,8 +3,17 @@
 import math
 from typing import Any
 
-from runs.benchmark.columns import DATA, Rows, Setting, figures, generated, headings, work
-from runs.benchmark.contenders import Trial, ours
+from runs.benchmark.measuring import (
+    DATA,
+    Rows,
+    Setting,
+    Trial,
+    figures,
+    generated,
+    headings,
+    ours,
+    work,
+)
 
 GAPS = (0.015, 0.01, 0.005)
 BASE: dict[str, Any] = {"flights": 1500, "sectors": 16, "periods": 24, "members": 8, "seed": 1}

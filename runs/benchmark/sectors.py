@@ -1,14 +1,72 @@
-"""The benchmark's tables for a single sector."""
+"""The benchmark's tables for a single sector.
+
+The time to solve one scenario of the subgradient method, compiled and through Pyomo.
+"""
 
 import statistics
 import tempfile
+import time
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from runs.benchmark.columns import DATA, Rows, Setting, figures, generated, headings, work
-from runs.benchmark.contenders import GAPS, Trial, ours, stock
-from runs.benchmark.processes import TFM_SPPY, measure
+import numpy as np
+import pyomo.environ as pyo
+
+from runs.benchmark.measuring import (
+    DATA,
+    GAPS,
+    TFM_SPPY,
+    Rows,
+    Setting,
+    Trial,
+    figures,
+    generated,
+    headings,
+    measure,
+    ours,
+    stock,
+    work,
+)
+from tfm_sppy import Options, read_instance, solve
+from tfm_sppy.formulation.program import program_of
+from tfm_sppy.methods.subgradient.method import ascend
+from tfm_sppy.runtime.deadline import Deadline
+
+_ITERATIONS = 200
+_MODELS = 30
+
+
+def compiled_seconds(path: Path) -> float:
+    """On one thread, multiplier updates included."""
+    instance = read_instance(path)
+    program = program_of(instance)
+    upper = solve(instance, "subgradient", max_iterations=1).upper_bound
+    started = time.perf_counter()
+    steps = islice(ascend(program, Options(threads=1), upper, Deadline()), _ITERATIONS)
+    solves = len(list(steps)) * sum(end.weather.scenario_count for end in program.leaves)
+    return (time.perf_counter() - started) / solves
+
+
+def pyomo_seconds(path: Path) -> float:
+    """At its best: the model is built and loaded already, and only its multipliers change."""
+    import cylinders.adapters.quiet  # noqa: F401 (quietens mpi-sppy, which the models import)
+    from scenario_creators.per_scenario import Scenarios
+
+    scenarios = Scenarios(program_of(read_instance(path)), "the benchmark")
+    rng, seconds = np.random.default_rng(0), 0.0
+    for name in rng.choice(scenarios.tree.names, _MODELS).tolist():
+        model, solver = scenarios.create(name), pyo.SolverFactory("appsi_highs")
+        model.multiplier = pyo.Param(list(model.x), mutable=True, initialize=0.0)
+        model.cost.expr += sum(model.multiplier[key] * x for key, x in model.x.items())
+        solver.solve(model, options={"threads": 1})
+        model.multiplier.store_values({key: rng.normal(0, 100) for key in model.x})
+        started = time.perf_counter()
+        solver.solve(model, options={"threads": 1})
+        seconds += time.perf_counter() - started
+    return seconds / _MODELS
+
 
 LSHAPED = ("--method", "lshaped")
 BOTH_SPOKES = ("--spokes", "lagrangian,rolling")
@@ -81,7 +139,7 @@ def sectors(setting: Setting) -> Rows:
 
 def overheads(setting: Setting) -> Rows:
     """Start-up, and one scenario of `a22` in the subgradient method."""
-    from runs.benchmark.one_scenario import compiled_seconds, pyomo_seconds
+    from runs.benchmark.sectors import compiled_seconds, pyomo_seconds
 
     yield ["What", "Time"]
     helps = [measure([TFM_SPPY, "--help"], setting.cap).seconds for _ in range(5)]

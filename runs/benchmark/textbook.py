@@ -10,9 +10,17 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from runs.benchmark.columns import Rows, Setting, figures, headings
-from runs.benchmark.contenders import SHUTDOWN_SECONDS, Trial, gaps_of, ours
-from runs.benchmark.processes import measure
+from runs.benchmark.measuring import (
+    SHUTDOWN_SECONDS,
+    Rows,
+    Setting,
+    Trial,
+    figures,
+    gaps_of,
+    headings,
+    measure,
+    ours,
+)
 from tfm_sppy import (
     Branch,
     Ensemble,
@@ -106,7 +114,7 @@ def highs(instance: Path, cap: float) -> Trial:
 def _solve_in_highs(instance: str, cap: str, gap: str, out: str) -> None:
     from tfm_sppy.methods.grouped_form import NAME, GroupedForm
     from tfm_sppy.methods.run import begin
-    from tfm_sppy.runtime.ledger import Bounds
+    from tfm_sppy.runtime.bounds import Bounds
 
     options = Options(gap=float(gap), time_limit=float(cap))
     run = begin(NAME, read_instance(instance), options, None, None)

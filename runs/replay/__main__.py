@@ -2,25 +2,53 @@
 
 RATES is the folder with San Francisco's history and its stand-in flights. The manual's result on
 2017 comes from `tfm-sppy replay` itself.
+
+Made-up flights for any day of San Francisco's history, from its hourly counts of arrivals.
 """
 
+import csv
+import gzip
+import random
 import sys
 import tempfile
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from runs.replay.stand_ins import write_schedule
-from tfm_sppy.analysis.replay.inputs import chosen_dates, read_days
-from tfm_sppy.analysis.replay.living import bill, revisions
-from tfm_sppy.analysis.replay.past_day import PastDay
+from tfm_sppy.analysis.replay.inputs import PastDay, chosen_dates, read_days
 from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
+from tfm_sppy.analysis.replay.simulation import bill, revisions
 from tfm_sppy.arrays import Floats
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.methods.provisional import ProvisionalParams
 from tfm_sppy.weather.like_days import Likeness
+
+
+def write_schedule(history: Path, models: Path, days: Collection[date], path: Path) -> None:
+    """Each flight takes the class, carrier and duration of one in `models` that lands that hour."""
+    kinds = defaultdict(list)
+    with gzip.open(models, "rt") as file:
+        for row in csv.DictReader(file):
+            leaves, lands = (datetime.fromisoformat(row[key]) for key in ("departure", "arrival"))
+            kinds[lands.hour].append((lands - leaves, row["class"], row["carrier"]))
+    with history.open() as source, path.open("w", newline="") as target:
+        writer = csv.writer(target)
+        writer.writerow(("flight", "departure", "arrival", "destination", "class", "carrier"))
+        for row in csv.DictReader(source):
+            hour = datetime.fromisoformat(row["local_hour"])
+            if hour.date() in days and hour.hour in kinds:
+                rng = random.Random(row["local_hour"])
+                for number in range(int(row["oag_arr"])):
+                    duration, aircraft, carrier = rng.choice(kinds[hour.hour])
+                    lands = hour + timedelta(minutes=rng.randrange(60))
+                    name = f"ZZ{hour.hour}{number:02}"
+                    writer.writerow((name, lands - duration, lands, "SFO", aircraft, carrier))
+
 
 DATES, STEP_DAYS = "2015-01-01:2016-12-31", 6
 POLICY = Path(__file__).with_name("policy.toml")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from runs.thesis.document import build
-from runs.thesis.setting import FULL, QUICK
+from runs.thesis.experiments import FULL, QUICK
 from tfm_sppy import InputError
 from tfm_sppy.cli.terminal import note, say
 

@@ -10,8 +10,14 @@ from random import Random
 from typing import NamedTuple
 
 from tfm_sppy import Flight, Independent, Instance
-from tfm_sppy.generation.random_flights import ENROUTE, LongestWaits, draw_bounds, draw_flight
-from tfm_sppy.generation.random_weather import draw_weather, either
+from tfm_sppy.generation.instances import (
+    ENROUTE,
+    LongestWaits,
+    draw_bounds,
+    draw_flight,
+    draw_weather,
+    either,
+)
 from tfm_sppy.problem.flight import Trip
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from runs.thesis import cost_figures, optimum_tables, path_figures, rolling_tables
-from runs.thesis.decision_tables import decisions
-from runs.thesis.lab import Lab
+from runs.thesis import figures as cost_figures
+from runs.thesis import figures as path_figures
+from runs.thesis import tables as optimum_tables
+from runs.thesis import tables as rolling_tables
+from runs.thesis.experiments import FULL, Lab, Setting
 from runs.thesis.markdown import STAGES
-from runs.thesis.setting import FULL, Setting
-from runs.thesis.subgradient_tables import subgradient_tables
+from runs.thesis.tables import decisions, subgradient_tables
 from tfm_sppy.files.text import write_text
 from tfm_sppy.runtime.options import available_cores
 

@@ -6,10 +6,9 @@ import pytest
 import tfm_sppy
 from tests.support import DATA, SHARED, needs_shared, run
 from tfm_sppy import Instance, Limit
-from tfm_sppy.analysis.comparison import baselines
-from tfm_sppy.analysis.comparison.wait_and_see import wait_and_see
-from tfm_sppy.methods.practice.expected_slots import expected_slots
-from tfm_sppy.methods.practice.rationing import ration_by_schedule
+from tfm_sppy.analysis import comparison as baselines
+from tfm_sppy.analysis import comparison as wait_and_see
+from tfm_sppy.methods.practice.rationing import expected_slots, ration_by_schedule
 from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
 RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast")

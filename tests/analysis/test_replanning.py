@@ -15,7 +15,7 @@ from tests.small_networks import random_network
 from tests.support import SHARED, needs_shared
 from tfm_sppy import Crossing, Ensemble, Improvement, Instance, Member, Reroute, Result, Status
 from tfm_sppy.analysis.revision import replanning
-from tfm_sppy.analysis.revision.roles import with_roles_kept
+from tfm_sppy.analysis.revision.tie_breaking import with_roles_kept
 from tfm_sppy.problem.flight import ReroutedTrip, Trip
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.plan import as_decisions, as_plans

@@ -8,12 +8,12 @@ from tests.jobs import ENDLESS, has_both_bounds, held_at_first_bound
 from tests.support import DATA
 
 STUCK_SPOKE = """
-from cylinders.wheel.spokes.rolling_horizon import RollingSpoke
+from cylinders.wheel.spokes import RollingSpoke
 RollingSpoke.take_turn = lambda self: time.sleep(600)
 """
 STUCK_BEFORE_ANY_PLAN = """
 import sys
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 Pricer.price = lambda *_: (print("stuck", file=sys.stderr, flush=True), time.sleep(600))
 """
 

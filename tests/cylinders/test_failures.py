@@ -13,7 +13,7 @@ from cylinders.wheel.hub import HedgingHub
 HedgingHub._ends_after = lambda *_: 1 / 0
 """
 FAILING_SPOKE = """
-from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.spokes import LagrangianSpoke
 LagrangianSpoke.take_turn = lambda self: 1 / 0
 """
 BROKEN_INSTALL = """

@@ -9,7 +9,7 @@ from tests import brute_force
 from tests.small_instances import flight, independent
 from tests.support import DATA
 from tfm_sppy import Instance, Options, read_instance, solve
-from tfm_sppy.methods.lshaped.search import rough_cost
+from tfm_sppy.methods.lshaped.method import rough_cost
 from tfm_sppy.methods.run import begin
 
 

@@ -13,19 +13,19 @@ import pytest
 
 import tfm_sppy
 from cylinders.pyomo_highs import Outcome
-from cylinders.wheel.decompositions import on_plans
-from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel import decompositions as on_plans
+from cylinders.wheel.spokes import LagrangianSpoke
 from tests.jobs import BOTH_SPOKES, HANG_SECONDS, sources
 from tests.support import DATA
 from tfm_sppy.runtime.highs import new_highs
 
 ALL_SPOKES = ("--spokes", "lagrangian,rolling,lshaped")
 INFLATED_BOUND = """
-from cylinders.wheel.spokes.lagrangian import LagrangianSpoke
+from cylinders.wheel.spokes import LagrangianSpoke
 LagrangianSpoke.lagrangian = lambda self: 1e12
 """
 LATE_SPOKES = """
-from cylinders.wheel.spokes.turns import TurnTaking
+from cylinders.wheel.spokes import TurnTaking
 work = TurnTaking.main
 def start_late(self):
     while self.latest_bulletin() is None:  # By then the hub has ended its first iteration.
@@ -34,7 +34,7 @@ def start_late(self):
 TurnTaking.main = start_late
 """
 SPOKE_THAT_MAKES_NO_MPI_CALL = """
-from cylinders.wheel.spokes.l_shaped import LShapedSpoke
+from cylinders.wheel.spokes import LShapedSpoke
 def work(self):
     while not self.decomposition.run.deadline.passed:
         time.sleep(0.01)

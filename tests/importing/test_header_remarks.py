@@ -2,8 +2,7 @@
 
 import pytest
 
-from tfm_sppy.importing.tables.header import Header
-from tfm_sppy.importing.tables.units import DISTANCE, stated_factor
+from tfm_sppy.importing.tables.header import DISTANCE, Header, stated_factor
 
 ORLANDO = {"airport": "MCO"}
 DUE_AT_1540 = ("07-15 14:00", "07-15 15:40", 100)

@@ -7,9 +7,8 @@ import pytest
 from tests.histories import EXAMPLES, write_lines
 from tfm_sppy import InputError
 from tfm_sppy.importing.account import Account
-from tfm_sppy.importing.schedules.many_days import daily_schedules
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.selection import select_flights
+from tfm_sppy.importing.schedules.selection import daily_schedules, select_flights
 
 DAYS = [date(2025, 3, day) for day in (3, 4, 9)]
 HEADER = "flight,destination,departure,arrival"

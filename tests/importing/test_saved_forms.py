@@ -9,7 +9,7 @@ from datetime import datetime, time, timedelta
 import openpyxl
 import pytest
 
-from tfm_sppy.importing.tables.numbers import decimal_mark, parse_number
+from tfm_sppy.importing.tables.cells import decimal_mark, parse_number
 
 FLIGHTS = (
     "flight,date,departure,arrival,cancel_cost\n"

@@ -6,9 +6,9 @@ from tests.small_instances import random_instance
 from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.program import program_of
-from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive, relaxed_cost
-from tfm_sppy.methods.capacity_dual.repair import RepairParams, repaired
+from tfm_sppy.formulation.repair import RepairParams, repaired
+from tfm_sppy.methods.capacity_dual import CapacityDual
+from tfm_sppy.methods.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.problem.plan import as_plans, with_impossible_branches
 from tfm_sppy.runtime.deadline import Deadline
 

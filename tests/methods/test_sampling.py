@@ -9,12 +9,13 @@ from tests import brute_force
 from tests.small_instances import flight, independent, random_instance
 from tests.support import DATA
 from tfm_sppy import Instance, compare, evaluate, read_instance, solve
-from tfm_sppy.formulation import pricing
-from tfm_sppy.formulation.pricing import Pricer
-from tfm_sppy.methods.sampling import estimates, replications, sample_first
+from tfm_sppy.formulation import plan_cost as pricing
+from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.methods.sampling import estimates, sample_first
+from tfm_sppy.methods.sampling import sample_first as replications
 from tfm_sppy.problem.plan import as_plans
 from tfm_sppy.report.summary import summary
-from tfm_sppy.runtime import ledger
+from tfm_sppy.runtime import bounds as ledger
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}
 QUEUE = {2: 0.5, 1: 0.3, 0: 0.2}

@@ -21,8 +21,7 @@ from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.report import write_report
 from tfm_sppy.report.branch_plans import branch_plans
 from tfm_sppy.report.comparison_text import comparison_numbers
-from tfm_sppy.report.network.loads import Loads
-from tfm_sppy.report.traffic import demand_under
+from tfm_sppy.report.traffic import Loads, demand_under
 
 
 def reserving(instance, first_period, slots):

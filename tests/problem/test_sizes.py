@@ -11,7 +11,7 @@ from tests.support import run
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member
 from tfm_sppy.report import write_report
 from tfm_sppy.report.branch_plans import branch_plans
-from tfm_sppy.report.network.loads import Loads
+from tfm_sppy.report.traffic import Loads
 
 STEPS = list(range(1, 97))
 GAMBLER = Flight(

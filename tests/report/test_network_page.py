@@ -9,7 +9,7 @@ from tests.networks_by_hand import collection, feature, ring, two_gates
 from tfm_sppy import FlightPlan, InputError, Plan, Result, evaluate
 from tfm_sppy.report import plot_demand, write_report
 from tfm_sppy.report.branch_plans import branch_plans
-from tfm_sppy.report.network.loads import Loads
+from tfm_sppy.report.traffic import Loads
 
 DELAYING_B = [
     FlightPlan(id=name, departure=leaves, arrival=leaves + 2)

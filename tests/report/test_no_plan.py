@@ -6,7 +6,7 @@ import tfm_sppy
 from tests.networks_by_hand import two_gates
 from tests.small_instances import flight, independent
 from tfm_sppy.report import write_report
-from tfm_sppy.report.verdict import no_plan_made
+from tfm_sppy.report.summary import no_plan_made
 
 SECTOR = tfm_sppy.Instance(flights=[flight("A", ground_costs=[1])], forecast=independent(2, 0, 1))
 

@@ -6,7 +6,8 @@ import pytest
 
 from tests.report import by_hand
 from tests.report.by_hand import FLIGHTS, TRIPS, Page, page
-from tfm_sppy.report import sections, words
+from tfm_sppy.report import page as sections
+from tfm_sppy.report import words
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<script>x</script>"

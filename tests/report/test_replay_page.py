@@ -2,7 +2,7 @@ from datetime import date, time
 
 from tests.report.by_hand import Page
 from tfm_sppy import Replay
-from tfm_sppy.analysis.replay.living import DayCosts
+from tfm_sppy.analysis.replay.simulation import DayCosts
 from tfm_sppy.report.replay_page import write_replay_page
 
 MARKUP = "<script>x</script>"

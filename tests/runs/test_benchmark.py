@@ -2,8 +2,8 @@
 
 import pytest
 
-from runs.benchmark import contenders
-from runs.benchmark.processes import Usage
+from runs.benchmark import measuring as contenders
+from runs.benchmark.measuring import Usage
 from tests.support import DATA
 
 

@@ -8,8 +8,7 @@ import pytest
 from runs.thesis import __main__ as command
 from runs.thesis.data import Case, instance_of
 from runs.thesis.distances import distances
-from runs.thesis.setting import Setting
-from runs.thesis.sizes import extensive_form_size, scenario_count
+from runs.thesis.experiments import Setting, extensive_form_size, scenario_count
 from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.methods.rolling import windows

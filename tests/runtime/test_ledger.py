@@ -4,8 +4,8 @@ import pytest
 
 from tests.small_instances import flight, independent
 from tfm_sppy import Instance, Options, SolverError
+from tfm_sppy.runtime.bounds import Bounds, Ledger
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Bounds, Ledger
 
 INSTANCE = Instance(flights=[flight("A")], forecast=independent(2, 1))
 PLAN = {(): [INSTANCE.flights[0].scheduled]}

@@ -14,8 +14,8 @@ from tests.small_links import obeys, random_linked, trips_of
 from tests.support import DATA, run
 from tfm_sppy import InputError, Instance, Limit, SolverError, read_instance, read_result, solve
 from tfm_sppy.analysis.revision import replanning
-from tfm_sppy.formulation.first_plan import repaired
 from tfm_sppy.formulation.program import program_of
+from tfm_sppy.formulation.repair import first_feasible_plan
 from tfm_sppy.formulation.user_constraints import stated
 from tfm_sppy.runtime.deadline import Deadline
 
@@ -166,7 +166,7 @@ def test_a_first_plan_frees_more_and_more_aircraft_until_it_obeys():
     def first_plan(least):
         many = stated(constraint(lambda p: sum(p.cancelled.values()) >= least), instance)
         program = program_of(instance, constraints=many)
-        return repaired(program, program.as_scheduled(), many.components, Deadline())[()]
+        return first_feasible_plan(program, program.as_scheduled(), many.components, Deadline())[()]
 
     for least in (3, 150, 200):
         plan = first_plan(least)

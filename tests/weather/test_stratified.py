@@ -8,10 +8,10 @@ from tests import brute_force
 from tests.methods.test_sampling import queue
 from tests.small_instances import KINDS, PERIODS, flight, random_weather
 from tfm_sppy.formulation.program import program_of
+from tfm_sppy.methods.sampling.estimates import stratified
 from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather.chain import of_weather
-from tfm_sppy.weather.stratified import stratified
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tfm_sppy.analysis.first_come import first_come_cost
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.pricing import EXACT, Pricer
+from tfm_sppy.formulation.plan_cost import EXACT, Pricer
 from tfm_sppy.formulation.program import Program, without_choices
 from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
 from tfm_sppy.problem.forecast import forecast_leaves
@@ -18,7 +18,7 @@ from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result
 from tfm_sppy.problem.revision import carried_over
-from tfm_sppy.recourse.network.response import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline

@@ -9,8 +9,8 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.program import leaves_of
 from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_COST, MAX_LIMITS
 from tfm_sppy.problem.links import Limit
+from tfm_sppy.problem.size_limits import MAX_COST, MAX_LIMITS
 
 
 def with_fair_limits(instance: Instance, warn: Callable[[str], None]) -> Instance:

@@ -6,10 +6,10 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.program import program_of
-from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.recourse.network.groups import NetworkGroups
-from tfm_sppy.recourse.network.response import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.runtime.deadline import Deadline
 
 _ACCURACY = 0.2

@@ -36,7 +36,7 @@ def compare(
 
     problem = read_instance(instance)
 
-    from tfm_sppy.analysis.comparison import rivals as comparison
+    from tfm_sppy.analysis import comparison
     from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
     found = comparison.compare(

@@ -1,15 +1,20 @@
 """The commands, and the exit code for each kind of ending.
 
 Each command imports what it needs when it runs, so that `--help` answers at once.
+
+`tfm-sppy --version`: what a bug report needs to say.
 """
 
 import contextlib
 import io
 import logging
 import os
+import platform
 import sys
+from typing import Annotated
 
 import typer
+from typer import Exit, Option
 
 from tfm_sppy.cli.compare import compare
 from tfm_sppy.cli.evaluate import evaluate
@@ -20,10 +25,34 @@ from tfm_sppy.cli.replay import replay
 from tfm_sppy.cli.report import report
 from tfm_sppy.cli.revise import revise
 from tfm_sppy.cli.solve import SolveCommand, solve
-from tfm_sppy.cli.terminal import note
-from tfm_sppy.cli.version import version_option
+from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import launched
+
+_LIBRARIES = ("highspy", "mpi-sppy", "pyomo", "mpi4py", "mpich", "numba", "numpy", "scipy")
+
+
+def _show(asked: bool) -> None:
+    if not asked:
+        return
+    from importlib import metadata
+
+    for package in ("tfm-sppy", *_LIBRARIES):
+        # A cluster's own MPI takes the place of mpich.
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            say(f"{package} {metadata.version(package)}")
+    say(f"Python {platform.python_version()} on {platform.platform()}")
+    raise Exit
+
+
+def version_option(
+    version: Annotated[
+        bool,
+        Option("--version", callback=_show, help="Show our version and the main libraries'."),
+    ] = False,
+) -> None:
+    """Typer takes the options that precede a command from a function's signature."""
+
 
 app = typer.Typer(
     help="Plan air traffic under uncertain weather, and prove how good the plan is.",

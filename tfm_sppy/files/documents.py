@@ -1,4 +1,7 @@
-"""Instances, forecasts and results as JSON files."""
+"""Instances, forecasts and results as JSON files.
+
+Faults that are best found while JSON is parsed, before the whole file is in memory.
+"""
 
 import json
 import re
@@ -11,14 +14,65 @@ from pydantic import TypeAdapter, ValidationError
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain, shown
-from tfm_sppy.files.json_objects import ObjectReader
 from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance, oldest_version
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_NESTED_UPDATES, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.size_limits import (
+    MAX_FLIGHTS,
+    MAX_MEMBERS,
+    MAX_NESTED_UPDATES,
+    MAX_NETWORK_FLIGHTS,
+    MAX_PERIODS,
+)
 from tfm_sppy.runtime.memory import collector_paused
+
+
+class ObjectReader:
+    """An `object_pairs_hook` that refuses a repeated key, and a list past its limit."""
+
+    def __init__(self, most_flights: int) -> None:
+        self._limits = {
+            "flights": (most_flights, "flights"),
+            "members": (MAX_MEMBERS, "ensemble members"),
+            "periods": (MAX_PERIODS, "periods"),
+        }
+        self._counts = dict.fromkeys(self._limits, 0)
+
+    def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found:
+                raise ValueError(f"the key {key!r} is given twice in one object")
+            found[key] = value
+            # What a key holds is in no list. It may be a table whose keys the user named.
+            if isinstance(value, dict) and (mistaken := _home_of(value)):
+                self._counts[mistaken] -= 1
+        if home := _home_of(found):
+            self._count(home)
+        elif "members" in found or "first_period" in found:
+            # A forecast has ended, and the limits are for each.
+            self._counts.update(members=0, periods=0)
+        return found
+
+    def _count(self, home: str) -> None:
+        self._counts[home] += 1
+        limit, what = self._limits[home]
+        if self._counts[home] > limit:
+            raise ValueError(f"{home}: past the limit of {limit:,} {what}")
+
+
+def _home_of(item: dict[str, Any]) -> str | None:
+    """The list that an object belongs in. The parser does not say, so its keys must."""
+    if "divert_cost" in item and isinstance(item.get("id"), str):
+        return "flights"
+    if not isinstance(item.get("capacity"), list | dict):
+        return None
+    if isinstance(item.get("probability"), int | float):
+        return "members"
+    return "periods" if isinstance(item["capacity"], list) else None
+
 
 _NEWEST_VERSIONS = {"tfm-instance": 3, "tfm-result": 2}
 _MAY_BE_NETWORK = re.compile(r'"version"\s*:\s*[23]')

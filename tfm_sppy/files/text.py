@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.problem.limits import MAX_FILE_BYTES
+from tfm_sppy.problem.size_limits import MAX_FILE_BYTES
 
 
 def read_text(path: Path) -> str:

@@ -20,8 +20,8 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.first_stage import LinkingRows
 from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_ROW_ENTRIES
 from tfm_sppy.problem.links import Links, Measure
+from tfm_sppy.problem.size_limits import MAX_ROW_ENTRIES
 
 _NEVER = 2**34
 """This is later than any period, and stands for the time of a cancellation."""

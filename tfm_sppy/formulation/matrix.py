@@ -11,7 +11,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Node, Program
 from tfm_sppy.formulation.scale import cost_ceiling
-from tfm_sppy.runtime.linear_program import Rows
+from tfm_sppy.runtime.highs import Rows
 
 _NONE = -1
 

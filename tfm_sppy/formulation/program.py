@@ -21,13 +21,13 @@ from tfm_sppy.problem.choices import Choices, FlightTable
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.forecast import Ensemble, ForecastLeaf, forecast_leaves
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import (
+from tfm_sppy.problem.plan import BranchPath, Decisions
+from tfm_sppy.problem.size_limits import (
     MAX_CELL_SCENARIOS,
     MAX_CHOICES,
     MAX_CHOICES_IN_PLANS,
     MAX_HOLDING_OPTIONS,
 )
-from tfm_sppy.problem.plan import BranchPath, Decisions
 from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.sector.groups import Groups
 from tfm_sppy.runtime.memory import collector_paused, usable_bytes

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.deadline import Deadline

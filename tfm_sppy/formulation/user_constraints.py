@@ -16,9 +16,9 @@ from tfm_sppy.formulation.first_stage import FirstStage, LinkingRows
 from tfm_sppy.formulation.linking_rows import amounts, spread, summed
 from tfm_sppy.problem.choices import FlightTable
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_WHOLE_NUMBER
 from tfm_sppy.problem.links import Measure
 from tfm_sppy.problem.plan import Decisions
+from tfm_sppy.problem.size_limits import MAX_WHOLE_NUMBER
 from tfm_sppy.runtime.launch import LOADING
 
 TRANSLATOR_GROUP = "tfm_sppy.constraints"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Member
-from tfm_sppy.problem.limits import MAX_ROTATION_FLIGHTS
 from tfm_sppy.problem.links import Rotation
 from tfm_sppy.problem.resources import spans_of_use
 from tfm_sppy.problem.route import Crossing, Reroute
+from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 
 _LONGEST_LEG = 3
 """In sectors, each way. A flight crosses one in a period."""

@@ -16,15 +16,14 @@ from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy, read_policy
-from tfm_sppy.importing.forecasts.readings import Draw
+from tfm_sppy.importing.forecasts.by_period import Draw
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import select_flights
-from tfm_sppy.importing.tables.dates import DateOrder
-from tfm_sppy.importing.tables.moments import AnyTime
+from tfm_sppy.importing.tables.moments import AnyTime, DateOrder
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.importing.timeline import Timeline

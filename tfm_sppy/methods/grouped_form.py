@@ -15,18 +15,17 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.matrix import FirstStageMatrix
-from tfm_sppy.formulation.pricing import Price, Pricer
+from tfm_sppy.formulation.plan_cost import Price, Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
-from tfm_sppy.methods.capacity_dual.diving import quick_plan
+from tfm_sppy.methods.diving import quick_plan
 from tfm_sppy.methods.run import Run, price_plan
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.recourse.engine import Expectation
 from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Bounds
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending
-from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Bounds
-from tfm_sppy.runtime.linear_program import LinearProgram
+from tfm_sppy.runtime.highs import Ending, LinearProgram
 
 NAME = "extensive"
 

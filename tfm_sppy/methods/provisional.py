@@ -15,19 +15,19 @@ from functools import lru_cache
 import numpy as np
 
 from tfm_sppy.formulation.program import Leaf, Program, without_choices
-from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
-from tfm_sppy.methods.capacity_dual.diving import DivingParams, dive
+from tfm_sppy.methods.capacity_dual import CapacityDual
+from tfm_sppy.methods.diving import DivingParams, dive
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.single_plan import solve_with
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_COST_LIST
 from tfm_sppy.problem.result import Result
-from tfm_sppy.recourse.network.response import load_price_kernel
-from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.problem.size_limits import MAX_COST_LIST
+from tfm_sppy.recourse.network.sweeps import load_price_kernel
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Progress
 from tfm_sppy.runtime.options import Options
+from tfm_sppy.runtime.workers import Crew
 from tfm_sppy.weather.chain import Listed
 
 NAME = "provisional"

@@ -9,9 +9,9 @@ import numpy as np
 
 from tfm_sppy.arrays import first_equal
 from tfm_sppy.formulation.first_stage import FirstStage
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.methods.lshaped.search import best_plan, rough_cost
+from tfm_sppy.methods.lshaped.method import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
@@ -20,8 +20,8 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.recourse.sector.groups import Group, Groups
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Progress
 from tfm_sppy.runtime.options import Options
 
 NAME = "rolling"

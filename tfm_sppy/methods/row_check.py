@@ -10,7 +10,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 

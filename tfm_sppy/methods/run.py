@@ -4,19 +4,19 @@ import time
 from dataclasses import dataclass, replace
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.first_plan import repaired
-from tfm_sppy.formulation.pricing import Pricer, is_large
+from tfm_sppy.formulation.plan_cost import Pricer, is_large
 from tfm_sppy.formulation.program import Program, program_of
+from tfm_sppy.formulation.repair import first_feasible_plan
 from tfm_sppy.formulation.scale import RoughCost, cost_unit, fitted
 from tfm_sppy.formulation.user_constraints import stated
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import Decisions, as_decisions
-from tfm_sppy.recourse.network.response import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.runtime.bounds import Bounds, Ledger, Progress
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Bounds, Ledger, Progress
 from tfm_sppy.runtime.options import Options
 
 _GRACE_SECONDS = 2.0
@@ -95,7 +95,7 @@ def begin(
     first_plan = earlier_plan or schedule
     if program.broken_row(first_plan):
         components = constraints.components if constraints else ()
-        first_plan = repaired(program, first_plan, components, deadline)
+        first_plan = first_feasible_plan(program, first_plan, components, deadline)
     if rough_cost:
         legal = first_plan if program.broken_row(schedule) else schedule
         program = fitted(program, deadline, rough_cost, legal)

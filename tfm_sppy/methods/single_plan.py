@@ -8,7 +8,7 @@ from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
 from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
-from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 

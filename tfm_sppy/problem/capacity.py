@@ -15,8 +15,8 @@ from pydantic import Discriminator, Field, Tag
 
 from tfm_sppy.arrays import Ints
 from tfm_sppy.problem.forecast import Ensemble, IndependentPeriod, MarkovPeriod, Weather
-from tfm_sppy.problem.limits import MAX_NETWORK_PERIODS
 from tfm_sppy.problem.record import Count, Name, Period, Record, at_most
+from tfm_sppy.problem.size_limits import MAX_NETWORK_PERIODS
 
 if TYPE_CHECKING:
     from tfm_sppy.problem.instance import Instance

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import FailFast, model_validator
 
-from tfm_sppy.problem.limits import MAX_COST_LIST, MAX_REROUTES
 from tfm_sppy.problem.record import Cost, Count, Name, Period, Record, at_most
 from tfm_sppy.problem.route import Crossings, Reroute, Stay, check_crossings, stays
+from tfm_sppy.problem.size_limits import MAX_COST_LIST, MAX_REROUTES
 
 CostList = Annotated[tuple[Cost, ...], at_most(MAX_COST_LIST, "entries in a cost list")]
 

@@ -8,8 +8,8 @@ from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, Discriminator, FailFast, Field, Tag, model_validator
 
-from tfm_sppy.problem.limits import MAX_LEAVES, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
 from tfm_sppy.problem.record import Amount, Count, Name, Period, Record, at_most
+from tfm_sppy.problem.size_limits import MAX_LEAVES, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
 
 PROBABILITY_TOLERANCE = 0.001
 _ROUNDING = 1e-12

@@ -11,12 +11,17 @@ from pydantic import FailFast, Field, ValidationInfo, field_validator, model_val
 from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast, forecast_leaves
-from tfm_sppy.problem.limits import MAX_FLIGHTS, MAX_LIMITS, MAX_NETWORK_FLIGHTS
 from tfm_sppy.problem.links import Limit, Rotation, check_links
-from tfm_sppy.problem.outline import Outline
 from tfm_sppy.problem.record import Amount, Count, Name, Record, at_most, check_length
-from tfm_sppy.problem.resources import check_resources, resource_names, spans_of_use, spelling_hint
+from tfm_sppy.problem.resources import (
+    Outline,
+    check_resources,
+    resource_names,
+    spans_of_use,
+    spelling_hint,
+)
 from tfm_sppy.problem.revision import Revision
+from tfm_sppy.problem.size_limits import MAX_FLIGHTS, MAX_LIMITS, MAX_NETWORK_FLIGHTS
 
 VERSION_3_KEYS = ("reserved", "rotations", "limits", "revision")
 """An instance that has none of these is written as version 1 or 2, which older releases read."""

@@ -15,11 +15,15 @@ from pydantic import FailFast, Field, model_validator
 from tfm_sppy.arrays import Ints
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.flight import Decision, Flight
-from tfm_sppy.problem.limits import MAX_LIMITED_FLIGHTS, MAX_NETWORK_FLIGHTS, MAX_ROTATION_FLIGHTS
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.record import Cost, Count, Name, Record, at_most
 from tfm_sppy.problem.resources import spelling_hint
 from tfm_sppy.problem.revision import decisions_in_force
+from tfm_sppy.problem.size_limits import (
+    MAX_LIMITED_FLIGHTS,
+    MAX_NETWORK_FLIGHTS,
+    MAX_ROTATION_FLIGHTS,
+)
 
 if TYPE_CHECKING:
     from tfm_sppy.problem.instance import Instance

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from tfm_sppy.problem.limits import MAX_COST, MAX_WHOLE_NUMBER
+from tfm_sppy.problem.size_limits import MAX_COST, MAX_WHOLE_NUMBER
 
 Name = Annotated[str, Field(min_length=1)]
 Period = Annotated[int, Field(strict=True, ge=-MAX_WHOLE_NUMBER, le=MAX_WHOLE_NUMBER)]

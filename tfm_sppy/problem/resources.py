@@ -1,13 +1,31 @@
-"""A network's resources: when its flights could use each, and whether each has a capacity then."""
+"""A network's resources: when its flights could use each, and whether each has a capacity then.
+
+Where a resource lies. Only the report's map looks at it.
+"""
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import FailFast, Field
 
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Forecast, forecast_leaves
-from tfm_sppy.problem.limits import MAX_NETWORK_PERIODS, MAX_RESOURCES
+from tfm_sppy.problem.record import Record
 from tfm_sppy.problem.route import stays
+from tfm_sppy.problem.size_limits import MAX_NETWORK_PERIODS, MAX_RESOURCES
+
+# Longitudes run on past 180, so that a shape across that meridian stays in one piece.
+Longitude = Annotated[float, Field(strict=True, ge=-360, le=360)]
+Latitude = Annotated[float, Field(strict=True, ge=-90, le=90)]
+Polyline = Annotated[tuple[tuple[Longitude, Latitude], ...], FailFast(), Field(min_length=2)]
+
+
+class Outline(Record):
+    """Open lines, and the rings of polygons. A ring within another is a hole."""
+
+    lines: Annotated[tuple[Polyline, ...], FailFast()] = ()
+    rings: Annotated[tuple[Polyline, ...], FailFast()] = ()
 
 
 class Use(NamedTuple):

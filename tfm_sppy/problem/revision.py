@@ -11,10 +11,10 @@ from pydantic import FailFast, Field
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.forecast import forecast_leaves
-from tfm_sppy.problem.limits import MAX_LEAVES
 from tfm_sppy.problem.plan import Decisions, FlightPlan, Plan, as_plans, check_no_foresight
 from tfm_sppy.problem.record import Name, Period, Record, at_most
 from tfm_sppy.problem.result import Result
+from tfm_sppy.problem.size_limits import MAX_LEAVES
 
 if TYPE_CHECKING:
     from tfm_sppy.problem.instance import Instance

@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import FailFast, Field, model_validator
 
-from tfm_sppy.problem.limits import MAX_CROSSINGS, MAX_PERIODS
 from tfm_sppy.problem.record import Cost, Count, Name, Record, at_most
+from tfm_sppy.problem.size_limits import MAX_CROSSINGS, MAX_PERIODS
 
 
 class Crossing(Record):

@@ -1,10 +1,6 @@
-from .figures.actions import plot_cost_by_action
-from .figures.bounds import plot_bounds
-from .figures.carriers import plot_delay_by_carrier
+from .figures.convergence import plot_bounds, plot_gaps, plot_trace
+from .figures.costs import plot_cost_by_action, plot_cost_distribution, plot_delay_by_carrier
 from .figures.demand import plot_demand
-from .figures.distribution import plot_cost_distribution
-from .figures.gaps import plot_gaps
-from .figures.trace import plot_trace
 from .page import write_report
 from .plan_table import write_changes_table, write_plan_table
 

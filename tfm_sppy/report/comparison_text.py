@@ -2,7 +2,7 @@
 
 import textwrap
 
-from tfm_sppy.analysis.comparison.rivals import RIVALS, Comparison, Priced
+from tfm_sppy.analysis.comparison import RIVALS, Comparison, Priced
 from tfm_sppy.report import words
 
 _TITLES = {

@@ -18,7 +18,8 @@ def gap_table(results: Mapping[str, Result]) -> list[tuple[str, ...]]:
 
 def write_gaps_page(results: Mapping[str, Result], path: AnyPath) -> None:
     with quiet_matplotlib():
-        from tfm_sppy.report.figures import canvas, gaps
+        from tfm_sppy.report.figures import canvas
+        from tfm_sppy.report.figures import convergence as gaps
 
         figure = canvas.as_svg(gaps.plot_gaps(results))
     write_page(

@@ -1,26 +1,116 @@
-"""`report.html`: one file that needs no network and runs no script."""
+"""`report.html`: one file that needs no network and runs no script.
+
+How much of each limit a result's plans use.
+
+The page's part for each plan: its totals and its flights.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from statistics import median_high
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import Limit, Links
 from tfm_sppy.problem.result import Result
-from tfm_sppy.report import verdict, words
+from tfm_sppy.report import summary as verdict
+from tfm_sppy.report import words
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
-from tfm_sppy.report.flight_rows import changed_flights, changes_of
-from tfm_sppy.report.limit_rows import limit_rows
+from tfm_sppy.report.flight_rows import (
+    FlightRow,
+    Tally,
+    average,
+    changed_flights,
+    changes_of,
+    flight_rows,
+    tally,
+)
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
-from tfm_sppy.report.sections import sections_of
 from tfm_sppy.report.spread import TAIL, Spread, spread_of
-from tfm_sppy.report.tally import average
+
+MOST_LIMITS = 200
+"""The page lists this many, the fullest first."""
+
+
+class LimitRow(NamedTuple):
+    """One limit under a result's plans.
+
+    Attributes:
+        position: Its position among the instance's limits.
+        limit: The limit.
+        flights: The number of flights that it covers.
+        used: The most that the plan of any branch uses.
+        price: About what one more unit would save, if that is known.
+    """
+
+    position: int
+    limit: Limit
+    flights: int
+    used: float
+    price: float | None
+
+    @property
+    def share(self) -> float:
+        """The share that is used. A limit of zero is always full."""
+        return self.used / self.limit.at_most if self.limit.at_most else 1.0
+
+
+def limit_rows(instance: Instance, result: Result, plans: Sequence[BranchPlan]) -> list[LimitRow]:
+    """Return a row for each limit, in the instance's order unless the page has no room for all."""
+    if not instance.limits:
+        return []
+    links, prices = Links(instance), result.limit_prices or ()
+    used = zip(*(links.used(plan.decisions) for plan in plans if plan.probability), strict=True)
+    # The prices may be those of another instance, with other limits.
+    known = len(prices) == len(instance.limits)
+    rows = [
+        LimitRow(i, limit, len(links.covered[i]), max(amounts), prices[i] if known else None)
+        for i, (limit, amounts) in enumerate(zip(instance.limits, used, strict=True))
+    ]
+    return rows if len(rows) <= MOST_LIMITS else sorted(rows, key=lambda r: -r.share)[:MOST_LIMITS]
+
+
+MOST_ROWS = 6_000
+"""On the whole page. A browser labours under more, and plan.csv has them all."""
+
+
+class Listing(NamedTuple):
+    """The first rows of a table of flights, in order of scheduled arrival."""
+
+    rows: list[FlightRow]
+    total: int
+
+
+class Section(NamedTuple):
+    plan: BranchPlan
+    totals: Tally
+    changed: Listing
+    unchanged: Listing
+
+
+def sections_of(
+    instance: Instance, plans: Sequence[BranchPlan], evaluation: Evaluation
+) -> list[Section]:
+    room = MOST_ROWS // len(plans)
+    sections = []
+    for plan in plans:
+        rows = flight_rows(instance, plan, evaluation)
+        rows.sort(key=lambda row: (row.scheduled.arrival, row.flight.arrival_minute))
+        changed = _listing([row for row in rows if row.changed], room)
+        unchanged = _listing([row for row in rows if not row.changed], room - len(changed.rows))
+        sections.append(Section(plan, tally(rows), changed, unchanged))
+    return sections
+
+
+def _listing(rows: list[FlightRow], room: int) -> Listing:
+    return Listing(rows[:room], len(rows))
+
 
 if TYPE_CHECKING:
-    from tfm_sppy.report.network.overview import Overview
+    from tfm_sppy.report.network.traffic_map import Overview
 
 MOST_BRANCH_FIGURES = 4
 """Only the likeliest branches are drawn. All have their totals and their flights."""
@@ -45,7 +135,7 @@ def write_report(
     plans, network = branch_plans(instance, result), None
     if instance.is_network:
         # Only a network needs shapely and pyproj, which are slow to load.
-        from tfm_sppy.report.network.overview import overview_of
+        from tfm_sppy.report.network.traffic_map import overview_of
 
         network = overview_of(instance, plans, evaluation, airspace, time_limit)
     with ThreadPoolExecutor(1) as pool:

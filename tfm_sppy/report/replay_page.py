@@ -3,7 +3,7 @@
 import textwrap
 from statistics import median
 
-from tfm_sppy.analysis.comparison.rivals import RIVALS
+from tfm_sppy.analysis.comparison import RIVALS
 from tfm_sppy.analysis.replay.replay import Replay
 from tfm_sppy.analysis.replay.savings import CONFIDENCE, FEWEST_DAYS, Saving
 from tfm_sppy.files.documents import AnyPath

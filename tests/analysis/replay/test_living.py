@@ -11,8 +11,8 @@ import pytest
 from tests.histories import FOG_HISTORY, FOG_TIMETABLE, hourly, write_history, write_lines
 from tfm_sppy import forecast_from_history, import_schedule, replay
 from tfm_sppy.analysis.replay.inputs import read_days
-from tfm_sppy.analysis.replay.living import revisions
 from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
+from tfm_sppy.analysis.replay.simulation import revisions
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.histories import hourly, write_history, write_lines
 from tfm_sppy import InputError, replay
-from tfm_sppy.analysis.replay import workers
+from tfm_sppy.analysis.replay import replay as workers
 
 RATES = hourly([4, 8, 4, 8, 4, 8, 4])
 

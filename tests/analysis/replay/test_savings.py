@@ -4,8 +4,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tfm_sppy.analysis.replay.living import DayCosts
 from tfm_sppy.analysis.replay.savings import saving_against
+from tfm_sppy.analysis.replay.simulation import DayCosts
 
 
 def saving(saved):

@@ -9,7 +9,7 @@ import pytest
 from tests.support import DATA
 from tfm_sppy import read_instance, solve
 from tfm_sppy.methods.lshaped import master
-from tfm_sppy.runtime import linear_program
+from tfm_sppy.runtime import highs as linear_program
 from tfm_sppy.runtime.highs import Ending
 
 INSTANCE, BEST = read_instance(DATA / "a22.json"), 5906.935

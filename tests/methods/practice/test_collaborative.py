@@ -10,7 +10,7 @@ from tests.small_instances import flight, independent
 from tests.small_networks import random_network
 from tfm_sppy import Crossing, Ensemble, Instance, Member, Reroute, revise, solve
 from tfm_sppy.methods.practice.collaborative import collaborative
-from tfm_sppy.methods.practice.expected_slots import expected_slots_by_resource
+from tfm_sppy.methods.practice.rationing import expected_slots_by_resource
 from tfm_sppy.problem.flight import ReroutedTrip, Trip
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 from tests.support import DATA
 from tfm_sppy import Ensemble, Flight, Instance, Member, read_instance
-from tfm_sppy.analysis.comparison.foresight import foresight_costs
+from tfm_sppy.analysis.comparison import foresight_costs
 from tfm_sppy.formulation.program import program_of
 
 

@@ -1,5 +1,5 @@
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.deadline import Deadline

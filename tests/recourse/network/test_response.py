@@ -7,11 +7,11 @@ import pytest
 
 from tests.small_networks import random_network, ways
 from tfm_sppy.formulation.program import program_of
-from tfm_sppy.methods.capacity_dual.ascent import CapacityDual
+from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.recourse.network import sweeps
-from tfm_sppy.recourse.network.response import WAIT, Objective
-from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.recourse.network.sweeps import WAIT, Objective
 from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.workers import Crew
 
 
 def priced(seed, crew=None, flights=None):

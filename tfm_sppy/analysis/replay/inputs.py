@@ -1,30 +1,84 @@
-"""The days to replay, from a schedule, a history and a policy."""
+"""The days to replay, from a schedule, a history and a policy.
+
+One past day: its flights, what could be foreseen at each time, and what really came.
+"""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from tfm_sppy.analysis.replay.past_day import PastDay
+from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy, read_policy
+from tfm_sppy.importing.forecasts.by_period import slots
 from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.airports import airport_position, airport_zone
 from tfm_sppy.importing.schedules.day_order import show_dates
 from tfm_sppy.importing.schedules.first_period import timeline_for
 from tfm_sppy.importing.schedules.leg import Schedule
-from tfm_sppy.importing.schedules.many_days import daily_schedules
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.dates import DateOrder, parse_date
-from tfm_sppy.importing.tables.moments import moment_option
+from tfm_sppy.importing.schedules.selection import daily_schedules
+from tfm_sppy.importing.tables.moments import DateOrder, moment_option, parse_date
 from tfm_sppy.importing.tables.reader import TableSource, source_name
-from tfm_sppy.weather.history import QUARTER_MINUTES
-from tfm_sppy.weather.like_days import TUNED
+from tfm_sppy.importing.timeline import Timeline
+from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.forecast import Ensemble, Member
+from tfm_sppy.weather.history import QUARTER, QUARTER_MINUTES, History
+from tfm_sppy.weather.like_days import HORIZON, TUNED, Likeness, like_days
+
+
+@dataclass(frozen=True)
+class PastDay:
+    """Periods are quarter hours, and the first plan is made as period 1 begins."""
+
+    date: date
+    flights: tuple[Flight, ...]
+    """In order of scheduled arrival."""
+    timeline: Timeline
+    history: History
+
+    @cached_property
+    def periods(self) -> range:
+        """From the first plan or arrival to the last period in which a flight could enter."""
+        entries = [flight.entries for flight in self.flights]
+        return range(min(1, *(e.start for e in entries)), max(e.stop for e in entries))
+
+    def real_rates(self, periods: range) -> Floats:
+        """NaN where the history has a gap."""
+        quarters = [self.history.quarter(self.timeline.wall(period)) for period in periods]
+        return self.history.rates(np.array(quarters, np.int64))
+
+    def real_slots(self, periods: range) -> tuple[int, ...]:
+        return _slots(self.real_rates(periods), map(self.timeline.wall, periods))
+
+    def forecast(self, period: int, members: int, likeness: Likeness) -> Ensemble:
+        """From the history as it stood when `period` began. That is its period 1."""
+        walls = [self.timeline.wall(later) for later in range(period, self.periods.stop)]
+        horizon = max(HORIZON, walls[-1] + QUARTER - datetime.combine(self.date, time()))
+        found = like_days(self.history, self.date, walls[0], members, likeness, horizon)
+        rates = found.rates[:, [(wall - found.start) // QUARTER for wall in walls]]
+        return Ensemble(
+            first_period=1,
+            members=tuple(
+                Member(probability=chance, capacity=_slots(row, walls))
+                for chance, row in zip(found.probabilities.tolist(), rates, strict=True)
+            ),
+        )
+
+
+def _slots(rates: Floats, walls: Iterable[datetime]) -> tuple[int, ...]:
+    pairs = zip(rates.tolist(), walls, strict=True)
+    return tuple(slots(rate, wall, QUARTER_MINUTES) for rate, wall in pairs)
+
 
 Dates = str | tuple[str | dt.date, str | dt.date]
 

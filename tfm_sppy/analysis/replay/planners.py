@@ -7,11 +7,9 @@ import numpy as np
 
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.practice import collaborative as programme
-from tfm_sppy.methods.practice.expected_slots import expected_slots
-from tfm_sppy.methods.practice.rationing import rationed
+from tfm_sppy.methods.practice.rationing import expected_slots, rationed
 from tfm_sppy.methods.provisional import Provisional, ProvisionalParams
-from tfm_sppy.methods.subgradient.arcs import arcs_of, empty_assignment
-from tfm_sppy.methods.subgradient.assignment import assign_each_scenario
+from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.runtime.deadline import Deadline

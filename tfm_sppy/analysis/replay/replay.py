@@ -1,29 +1,116 @@
-"""Replay past days under each way of planning."""
+"""Replay past days under each way of planning.
+
+The days that a replay has finished, kept on disk so that an interruption loses none.
+
+Days shared among processes. Threads would not help, as most of the work holds the GIL.
+"""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
-from contextlib import closing
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from tfm_sppy.analysis.comparison.rivals import RIVALS
-from tfm_sppy.analysis.replay.finished_days import FinishedDays
-from tfm_sppy.analysis.replay.inputs import Dates, chosen_dates, read_days
-from tfm_sppy.analysis.replay.living import WAYS, DayCosts
+from tfm_sppy.analysis.comparison import RIVALS
+from tfm_sppy.analysis.replay.inputs import Dates, PastDay, chosen_dates, read_days
 from tfm_sppy.analysis.replay.planners import Routine
 from tfm_sppy.analysis.replay.savings import Saving, saving_against
-from tfm_sppy.analysis.replay.workers import live_each
-from tfm_sppy.errors import InputError
+from tfm_sppy.analysis.replay.simulation import WAYS, DayCosts, live
+from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.files.text import read_text, write_text
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.dates import DateOrder
+from tfm_sppy.importing.tables.moments import DateOrder
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.weather.history import QUARTER_MINUTES
 from tfm_sppy.weather.like_days import MEMBERS, check_members
+
+_DIGEST_LENGTH = 64
+
+
+class FinishedDays:
+    """Each is filed under a digest of all that its costs depend on, so none is wrongly reused."""
+
+    def __init__(self, path: Path | None, routine: Routine) -> None:
+        self._path, self._routine = path, routine
+        self._costs = _read(path) if path and path.exists() else {}
+        self._save()  # A place that cannot be written should fail before any work is done.
+
+    def get(self, day: PastDay) -> DayCosts | None:
+        costs = self._costs.get(self._digest(day)) if self._costs else None
+        return None if costs is None else DayCosts(day.date, len(day.flights), *costs)
+
+    def add(self, day: PastDay, costs: DayCosts) -> None:
+        self._costs[self._digest(day)] = [getattr(costs, way) for way in WAYS]
+        self._save()
+
+    def _digest(self, day: PastDay) -> str:
+        history = day.history.until(day.timeline.wall(day.periods.stop))
+        settings = version("tfm-sppy"), self._routine, day.date, day.timeline, history.start
+        digest = hashlib.sha256(repr(settings).encode() + history.reported.tobytes())
+        for flight in day.flights:
+            digest.update(flight.model_dump_json().encode())
+        return digest.hexdigest()
+
+    def _save(self) -> None:
+        if self._path:
+            write_text(self._path, json.dumps(self._costs))
+
+
+def _read(path: Path) -> dict[str, list[float]]:
+    text = read_text(path)
+    with suppress(ValueError, TypeError, AttributeError):
+        days = {digest: list(map(float, costs)) for digest, costs in json.loads(text).items()}
+        if all(len(digest) == _DIGEST_LENGTH for digest in days):
+            # An earlier release kept fewer ways of planning, so its days are replayed afresh.
+            return {digest: costs for digest, costs in days.items() if len(costs) == len(WAYS)}
+    raise InputError(f"{path}: it is not a replay's record of finished days; move it away")
+
+
+def live_each(
+    days: Sequence[PastDay], routine: Routine, processes: int
+) -> Generator[tuple[PastDay, DayCosts], None, None]:
+    """Each day with its costs, as it is finished."""
+    processes = min(processes, len(days))
+    if processes <= 1:
+        yield from ((day, live(day, routine)) for day in days)
+        return
+    # A fork would inherit the locks of this process's threads.
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        pending = {pool.submit(live, day, routine): day for day in days}
+        for future in as_completed(pending):
+            yield pending[future], future.result()
+    except BrokenProcessPool:
+        raise SolverError("a process of the replay died; the finished days are kept") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @dataclass(frozen=True)

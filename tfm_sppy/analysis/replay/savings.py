@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.analysis.replay.living import DayCosts
+from tfm_sppy.analysis.replay.simulation import DayCosts
 from tfm_sppy.arrays import Floats
 
 CONFIDENCE = 0.95

@@ -12,7 +12,7 @@ import time
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from tfm_sppy.analysis.revision.roles import linked_stage, with_roles_kept
+from tfm_sppy.analysis.revision.tie_breaking import linked_stage, with_roles_kept
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.user_constraints import UserConstraints, stated
@@ -23,8 +23,8 @@ from tfm_sppy.problem.links import idle_limits
 from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap
 from tfm_sppy.problem.revision import carried_over, decisions_in_force, plans_in_force
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, closes
 from tfm_sppy.runtime.launch import Job, launched
-from tfm_sppy.runtime.ledger import OPTIMAL_GAP, Progress, closes
 from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
 IN_FORCE = "plan in force"

@@ -1,19 +1,22 @@
-"""Make the instance to solve now from an earlier one, its plan and what has been learnt."""
+"""Make the instance to solve now from an earlier one, its plan and what has been learnt.
+
+What is left of a forecast at a later period.
+
+What is left of the rotations and the limits once a plan has been followed up to some period.
+
+What a revised instance needs to remember of the plan that was followed.
+"""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
-from tfm_sppy.analysis.revision.remaining_forecast import branch_taken, from_period
-from tfm_sppy.analysis.revision.remaining_links import remaining_limits, remaining_rotations
-from tfm_sppy.analysis.revision.remaining_plan import remaining_plan
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted, listed
-from tfm_sppy.importing.forecasts.by_resource import ResourceRates
-from tfm_sppy.importing.forecasts.readings import Draw
+from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
 from tfm_sppy.importing.prepare import Prepared, prepared
@@ -21,11 +24,197 @@ from tfm_sppy.importing.tables.moments import AnyTime, moment_option
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.capacity import Reserved
-from tfm_sppy.problem.forecast import Forecast
+from tfm_sppy.problem.flight import Decision, Flight
+from tfm_sppy.problem.forecast import Ensemble, Forecast, Markov, Member, Update, forecast_leaves
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import Limit, Links, Rotation
+from tfm_sppy.problem.plan import BranchPath, Plan, as_plans
 from tfm_sppy.problem.resources import resource_names
 from tfm_sppy.problem.result import Result
-from tfm_sppy.problem.revision import carried_over, fingerprint
+from tfm_sppy.problem.revision import (
+    OriginalFlight,
+    Revision,
+    carried_over,
+    fingerprint,
+    original_flights,
+)
+
+
+def branch_taken(forecast: Forecast, branch: Sequence[int], period: int) -> Forecast:
+    """The forecast down `branch`, which must settle every update before `period`."""
+    for depth, index in enumerate(branch):
+        if not isinstance(forecast, Update):
+            after = f" after {','.join(map(str, branch[:depth]))}" if depth else ""
+            raise InputError(f"--branch: the forecast has no update{after}")
+        update = f"the update in period {forecast.period}"
+        if forecast.period > period:
+            raise InputError(f"--branch: {update} has not come by period {period}")
+        if not 0 <= index < len(forecast.branches):
+            raise InputError(f"--branch: {update} has branches 0 to {len(forecast.branches) - 1}")
+        forecast = forecast.branches[index].forecast
+    if isinstance(forecast, Update) and forecast.period < period:
+        choices = (",".join(map(str, (*branch, i))) for i in (0, len(forecast.branches) - 1))
+        raise InputError(
+            f"the update in period {forecast.period} has come; "
+            f"say how with --branch, from {' to '.join(choices)}"
+        )
+    return forecast
+
+
+def from_period(forecast: Forecast, period: int) -> Forecast:
+    """Drop the past, and count periods from `period`. The weather so far is not looked at."""
+    if isinstance(forecast, Update):
+        branches = tuple(
+            branch.model_copy(update={"forecast": from_period(branch.forecast, period)})
+            for branch in forecast.branches
+        )
+        return Update(period=forecast.period - period + 1, branches=branches)
+    past = min(max(period - forecast.first_period, 0), len(forecast.covered))
+    changes: dict[str, object] = {"first_period": forecast.first_period + past - period + 1}
+    if isinstance(forecast, Ensemble):
+        changes["members"] = tuple(
+            member.model_copy(update={"capacity": _without(past, member)})
+            for member in forecast.members
+        )
+    else:
+        changes["periods"] = forecast.periods[past:]
+    if isinstance(forecast, Markov):
+        changes["initial"] = _chances_after(forecast, past)
+    return forecast.model_copy(update=changes)
+
+
+def _without(past: int, member: Member) -> tuple[int, ...] | dict[str, tuple[int, ...]]:
+    if isinstance(member.capacity, dict):
+        return {resource: own[past:] for resource, own in member.capacity.items()}
+    return member.capacity[past:]
+
+
+def _chances_after(weather: Markov, steps: int) -> tuple[float, ...]:
+    chances = weather.initial
+    for _ in range(steps):
+        chances = tuple(
+            sum(chance * move for chance, move in zip(chances, into_state, strict=True))
+            for into_state in zip(*weather.transition, strict=True)
+        )
+    return chances
+
+
+_MOST_WARNINGS = 5
+
+
+def remaining_rotations(instance: Instance, kept: Collection[str]) -> tuple[Rotation, ...]:
+    """Return the rotations with only the flights whose ids are kept."""
+    rotations = []
+    for rotation in instance.rotations:
+        turns = zip(rotation.flights, (*rotation.turns, 0), strict=True)
+        if left := {name: turn for name, turn in turns if name in kept}:
+            changes = {"flights": tuple(left), "turns": tuple(left.values())[:-1]}
+            rotations.append(rotation.model_copy(update=changes))
+    return tuple(rotations)
+
+
+def remaining_limits(
+    instance: Instance, left: Remainder, in_force: Sequence[Plan], account: Account
+) -> tuple[Limit, ...]:
+    """Lower each limit by what has been used, but not below what the plan in force still needs.
+
+    Args:
+        instance: The instance that is being revised.
+        left: Its remaining flights, and what is settled.
+        in_force: The plans of the remaining flights.
+        account: Hears of the limits that are lowered, and of those that have to be raised.
+    """
+    if not instance.limits:
+        return ()
+    kept = {flight.id for flight in left.flights}
+    limits = [limit.among(kept) for limit in instance.limits]
+    used = Links(instance).used(left.settled)
+    remaining = Links(
+        instance.model_copy(update={"flights": left.flights, "rotations": (), "limits": limits})
+    )
+    by_branch = (remaining.used([entry.decision for entry in plan.flights]) for plan in in_force)
+    needed = [max(amounts) for amounts in zip(*by_branch, strict=True)]
+    raised = [
+        f"raised {limit.label(i)} by {total - limit.at_most:,.12g}, "
+        f"as the plan in force now needs {total:,.12g} in all"
+        for i, limit in enumerate(limits)
+        if not limit.allows(total := used[i] + needed[i])
+    ]
+    account.warnings += raised[:_MOST_WARNINGS]
+    if len(raised) > _MOST_WARNINGS:
+        account.warnings.append(f"raised {counted(len(raised) - _MOST_WARNINGS, 'more limit')}")
+    if lowered := sum(amount > 0 for amount in used):
+        account.notes.append(f"Took what has been used off {counted(lowered, 'limit')}.")
+    return tuple(
+        limit.model_copy(update={"at_most": max(limit.at_most - spent, least)})
+        for limit, spent, least in zip(limits, used, needed, strict=True)
+    )
+
+
+def remaining_plan(
+    instance: Instance,
+    plans: Sequence[Plan],
+    source: str,
+    branch: BranchPath,
+    left: Remainder,
+) -> Revision:
+    """Count the plans and the original schedule from a later period.
+
+    Args:
+        instance: The instance that is being revised.
+        plans: The plans that have been followed.
+        source: The fingerprint of their result.
+        branch: How the updates so far came out.
+        left: The flights of the revised instance, and their orders.
+    """
+    shift, decisions, flights = left.period - 1, left.followed, left.flights
+    place = {flight.id: i for i, flight in enumerate(instance.flights)}
+    leaves = [
+        leaf for leaf in forecast_leaves(instance.forecast) if leaf.branch[: len(branch)] == branch
+    ]
+    leaves.sort(key=lambda leaf: -leaf.probability)
+
+    def order(flight: Flight, old_plan: Sequence[Decision]) -> Decision:
+        if flight.airborne:
+            return flight.scheduled
+        trip = old_plan[place[flight.id]]
+        return trip and trip._replace(
+            departure=trip.departure - shift, arrival=trip.arrival - shift
+        )
+
+    def moved_flights() -> Iterator[OriginalFlight]:
+        originals = original_flights(instance)
+        for flight in flights:
+            old = instance.flights[place[flight.id]]
+            first = originals.get(flight.id) or _as_scheduled(old)
+            changes: dict[str, object] = {
+                "departure": first.departure - shift,
+                "arrival": first.arrival - shift,
+            }
+            if flight.airborne and (trip := decisions[leaves[0].branch][place[flight.id]]):
+                changes["speed_change"] = first.speed_change + old.speed_change(trip)
+                changes["route"] = trip.route or first.route
+            if (original := first.model_copy(update=changes)) != _as_scheduled(flight):
+                yield original
+
+    # One plan that served every branch stays one plan.
+    kept = (
+        {leaf.branch[len(branch) :]: leaf for leaf in leaves}
+        if plans[0].branch
+        else {(): leaves[0]}
+    )
+    in_force = (
+        plan
+        for path, leaf in kept.items()
+        for plan in as_plans(flights, {path: [order(f, decisions[leaf.branch]) for f in flights]})
+    )
+    return Revision(
+        source=source, plan_in_force=tuple(in_force), original_schedule=tuple(moved_flights())
+    )
+
+
+def _as_scheduled(flight: Flight) -> OriginalFlight:
+    return OriginalFlight(id=flight.id, departure=flight.departure, arrival=flight.arrival)
 
 
 def revise(

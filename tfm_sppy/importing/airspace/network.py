@@ -9,15 +9,19 @@ from typing import Any
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.importing.account import Account, counted, listed
-from tfm_sppy.importing.airspace.detours import check_detours, detours_of
-from tfm_sppy.importing.airspace.geojson import Airspace
-from tfm_sppy.importing.airspace.itineraries import Itinerary, Navigator, Visit, direct_track
+from tfm_sppy.importing.airspace.geojson import LONGITUDE_FIRST, Airspace, outline_of
+from tfm_sppy.importing.airspace.itineraries import (
+    Itinerary,
+    Navigator,
+    Visit,
+    check_detours,
+    detours_of,
+    direct_track,
+)
 from tfm_sppy.importing.airspace.lookup import named_features
-from tfm_sppy.importing.airspace.shapes import LONGITUDE_FIRST, outline_of
 from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy
-from tfm_sppy.importing.forecasts.by_resource import ResourceRates
-from tfm_sppy.importing.forecasts.readings import Draw
+from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.schedules.aircraft import Chain, rotations_of, with_later_flights
 from tfm_sppy.importing.schedules.airports import airport_position

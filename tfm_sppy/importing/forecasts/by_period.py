@@ -1,23 +1,154 @@
-"""Lay a forecast table out over periods, as independent weather or as an ensemble."""
+"""Lay a forecast table out over periods, as independent weather or as an ensemble.
 
-from collections.abc import Iterable, Sequence
+Match a forecast table's spans to periods, and hourly rates to whole slots.
+
+The two readings of a span with several rates: a draw in each period, or one for the span.
+
+Lay a forecast table with a `resource` column out as a network's capacities.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import cached_property
-from typing import Self
+from itertools import pairwise, product
+from typing import Literal, NamedTuple, Self, get_args
 
 from pydantic import ValidationError
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
-from tfm_sppy.importing.account import Account, at_lines
-from tfm_sppy.importing.forecasts.readings import Combination, SpanPeriod, combinations
-from tfm_sppy.importing.forecasts.rows import RateRow
-from tfm_sppy.importing.forecasts.spans import Spans, group_by_span, rows_at, slots
+from tfm_sppy.importing.account import Account, at_lines, counted
+from tfm_sppy.importing.forecasts.rows import ForecastTable, RateRow, read_rate_rows
 from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.importing.timeline import MINUTE, Timeline
+from tfm_sppy.importing.timeline import MINUTE, Timeline, Window
+from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Independent, IndependentPeriod, Member
-from tfm_sppy.problem.limits import MAX_MEMBERS, MAX_PERIODS
+from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.problem.size_limits import MAX_FILE_BYTES, MAX_MEMBERS, MAX_PERIODS
+
+Spans = dict[Window | None, list[RateRow]]
+
+_ROUNDING = 1e-9
+
+
+def group_by_span(rows: Sequence[RateRow]) -> Spans:
+    spans: Spans = {}
+    for row in rows:
+        spans.setdefault(row.span, []).append(row)
+    for earlier, later in pairwise(sorted(filter(None, spans))):
+        if later.opens < earlier.closes:
+            raise spans[later][0].row.fault(
+                f"{later} overlaps {earlier} on line {spans[earlier][0].row.line}; "
+                "the states of one span need the same from and to"
+            )
+    return spans
+
+
+def rows_at(spans: Spans, begins: datetime, minutes: int, account: Account) -> list[RateRow]:
+    """The rows for the middle of a period, which are none if the table leaves it uncovered."""
+    middle = begins + minutes * MINUTE / 2
+    for span, rows in spans.items():
+        if span and span.holds(middle):
+            return rows
+    if None in spans:
+        return spans[None]
+    # Delays run past the end of a table that lists the hours of one day.
+    for span, rows in spans.items():
+        if span and not rows[0].dated and any(span.shifted(d).holds(middle) for d in (-1, 1)):
+            news = f"the forecast has no row for other times, so {span} repeats on {middle.date()}"
+            if news not in account.warnings:
+                account.warnings.append(news)
+            return rows
+    return []
+
+
+def slots(hourly_rate: float, begins: datetime, minutes: int) -> int:
+    """Round the running total since midnight, so that each clock hour sums to the rate."""
+    elapsed = begins.hour * 60 + begins.minute
+    before, after = (hourly_rate * m / 60 + _ROUNDING for m in (elapsed, elapsed + minutes))
+    return math.floor(after) - math.floor(before)
+
+
+Draw = Literal["period", "span"]
+
+NOTHING_TO_DRAW = "--draw span changes nothing, as only a table without members has spans to draw"
+
+# The most that a member's period takes in an instance file, which has to be read again.
+_BYTES_PER_CAPACITY = 5
+
+
+class SpanPeriod(NamedTuple):
+    span: Hashable
+    """The same for all periods that share a draw."""
+    states: IndependentPeriod
+
+
+class Combination(NamedTuple):
+    """One state of every span."""
+
+    probability: float
+    capacities: list[tuple[int, ...]]
+    """For each resource, its capacity in each period."""
+
+
+def check_draw(draw: Draw) -> None:
+    if draw not in get_args(Draw):
+        raise InputError(f"--draw: should be period or span, but is {draw!r}")
+
+
+def combinations(resources: Sequence[Sequence[SpanPeriod]]) -> list[Combination]:
+    """List every way to pick one state of each span.
+
+    Args:
+        resources: The periods of each resource, or of the one sector.
+
+    Returns:
+        The combinations that are possible.
+
+    Raises:
+        ValueError: There are too many for an instance.
+    """
+    chances = {span: states.probability for periods in resources for span, states in periods}
+    possible = [[state for state, p in enumerate(ps) if p > 0] for ps in chances.values()]
+    steady = [_steady_capacities(periods) for periods in resources]
+    # A network's file has a steady capacity only once, and not in every member.
+    written = max(steady.count(None), 1) * len(resources[0])
+    _check_count([len(states) for states in possible], written)
+    found = []
+    for picks in product(*possible):
+        state_of = dict(zip(chances, picks, strict=True))
+        capacities = [
+            same or tuple(states.capacity[state_of[span]] for span, states in periods)
+            for same, periods in zip(steady, resources, strict=True)
+        ]
+        probability = math.prod(chances[span][state] for span, state in state_of.items())
+        found.append(Combination(probability, capacities))
+    return found
+
+
+def scenario_count(states: Sequence[int]) -> str:
+    count = math.prod(states)
+    if count < 10**15:
+        return counted(count, "scenario")
+    return f"about 10^{round(math.log10(count))} scenarios"
+
+
+def _steady_capacities(periods: Sequence[SpanPeriod]) -> tuple[int, ...] | None:
+    """The capacity in each period, if it is the same in all of them and in every state."""
+    levels = {capacity for _, states in periods for capacity in states.capacity}
+    return (levels.pop(),) * len(periods) if len(levels) == 1 else None
+
+
+def _check_count(states: Sequence[int], periods: int) -> None:
+    most = min(MAX_MEMBERS, MAX_FILE_BYTES // (_BYTES_PER_CAPACITY * periods))
+    if math.prod(states) > most:
+        raise ValueError(
+            f"with --draw span, its {counted(sum(n > 1 for n in states), 'uncertain span')} "
+            f"combine into {scenario_count(states)}, past the limit of {most:,}; "
+            "join spans, list the likely days in a member column, or use --draw period"
+        )
 
 
 @dataclass(frozen=True)
@@ -182,3 +313,87 @@ def _member_chance(rows: list[RateRow]) -> float:
         has = f"has {' and '.join(map(str, sorted(given)))}" if given else "has none"
         raise rows[0].row.fault(f"member {rows[0].member!r} needs one probability, but {has}")
     return given.pop()
+
+
+_Scenario = tuple[float, dict[str, tuple[int, ...]]]
+"""A probability, and each resource's capacities."""
+
+
+@dataclass(frozen=True)
+class ResourceRates:
+    table: ForecastTable
+    rows: dict[str, list[RateRow]]
+    """By resource."""
+    chances: dict[str, float]
+    """By member. There are none if the spans are drawn instead."""
+
+    @classmethod
+    def read(
+        cls, table: ForecastTable, draw: Draw, window: Window, zone: tzinfo | None, account: Account
+    ) -> Self:
+        check_draw(draw)
+        rows = read_rate_rows(table, window, zone, account)
+        by_resource: dict[str, list[RateRow]] = {}
+        for row in rows:
+            by_resource.setdefault(row.resource, []).append(row)
+        rates = cls(table, by_resource, member_chances(rows))
+        if rates.chances and draw == "span":
+            account.warnings.append(NOTHING_TO_DRAW)
+        if not rates.chances and draw == "period" and rates.uncertain:
+            raise table.header.fault(
+                f"{min(rates.uncertain)!r} has several rates for one span, but a network's rates "
+                "cannot be drawn anew in each period; give --draw span, or add a member column"
+            )
+        return rates
+
+    @property
+    def uncertain(self) -> set[str]:
+        """The resources whose rates depend on the weather."""
+        return {name for name, rows in self.rows.items() if self._varies(rows)}
+
+    def capacities(
+        self, flights: Sequence[Flight], timeline: Timeline, account: Account
+    ) -> tuple[dict[str, int], Ensemble]:
+        """The capacities that never change, and the ensemble of all others."""
+        uses = [use.period for span in spans_of_use(flights).values() for use in span]
+        periods = range(min(uses, default=1), max(uses, default=1) + 1)
+        layout = Layout.checked(self.table.header.name, timeline, periods, account)
+        layout.warn_of_lost_spans([row for rows in self.rows.values() for row in rows])
+        scenarios = self._listed(layout) if self.chances else self._drawn(layout)
+        levels = {name: {c for _, own in scenarios for c in own[name]} for name in self.rows}
+        steady = {name: min(own) for name, own in levels.items() if len(own) == 1}
+        members = [
+            Member(probability=chance, capacity={n: c for n, c in own.items() if n not in steady})
+            for chance, own in scenarios
+        ]
+        account.notes.append(
+            f"Forecast: an ensemble of {counted(len(members), 'member')}, with "
+            f"{len(self.uncertain):,} of {counted(len(self.rows), 'resource')} uncertain."
+        )
+        return steady, layout.ensemble_of(members, self.table.header)
+
+    def _varies(self, rows: list[RateRow]) -> bool:
+        if not self.chances:
+            return any(len({row.rate for row in own}) > 1 for own in group_by_span(rows).values())
+        members = rows_by_member(rows)
+        shared = {row.span: row.rate for row in members.get("", ())}
+        first, *others = (
+            shared | {row.span: row.rate for row in members.get(name, ())} for name in self.chances
+        )
+        return any(other != first for other in others)
+
+    def _listed(self, layout: Layout) -> list[_Scenario]:
+        columns = {
+            name: layout.member_capacities(rows, self.chances) for name, rows in self.rows.items()
+        }
+        return [
+            (chance, {name: column[member] for name, column in columns.items()})
+            for member, chance in self.chances.items()
+        ]
+
+    def _drawn(self, layout: Layout) -> list[_Scenario]:
+        """Each resource's spans are drawn independently of all others."""
+        return [
+            (chance, dict(zip(self.rows, capacities, strict=True)))
+            for chance, capacities in layout.span_combinations(list(self.rows.values()))
+        ]

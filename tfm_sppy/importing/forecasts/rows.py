@@ -8,25 +8,22 @@ from typing import NamedTuple
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import FORECAST, chosen_columns
 from tfm_sppy.importing.schedules.airports import resource_airport
-from tfm_sppy.importing.tables.cells import clean, clean_code
-from tfm_sppy.importing.tables.dates import evident_order
-from tfm_sppy.importing.tables.header import names_in
+from tfm_sppy.importing.tables.cells import clean, clean_code, parse_number
+from tfm_sppy.importing.tables.header import HOURLY, SHARE, names_in
 from tfm_sppy.importing.tables.moments import (
     DAY,
     STAND_IN_DAY,
     Moment,
+    evident_order,
     parse_moment,
     warn_if_season_matters,
     written_as_hhmm,
 )
-from tfm_sppy.importing.tables.numbers import parse_number
 from tfm_sppy.importing.tables.reader import TableSource, open_table
-from tfm_sppy.importing.tables.row import Row, rows_of
-from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.importing.tables.units import HOURLY, SHARE
+from tfm_sppy.importing.tables.table import Row, Table, rows_of
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
-from tfm_sppy.problem.limits import MAX_RESOURCES
+from tfm_sppy.problem.size_limits import MAX_RESOURCES
 
 _NEEDED = ("from", "to", "hourly_rate")
 _RATES = ("hourly_rate", "at_once")

@@ -9,8 +9,13 @@ from typing import NamedTuple
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_forecast
 from tfm_sppy.importing.account import Account, counted
-from tfm_sppy.importing.forecasts.by_period import Layout
-from tfm_sppy.importing.forecasts.readings import NOTHING_TO_DRAW, Draw, check_draw, scenario_count
+from tfm_sppy.importing.forecasts.by_period import (
+    NOTHING_TO_DRAW,
+    Draw,
+    Layout,
+    check_draw,
+    scenario_count,
+)
 from tfm_sppy.importing.forecasts.rows import (
     ForecastTable,
     RateRow,

@@ -11,8 +11,7 @@ from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.dates import DateOrder
-from tfm_sppy.importing.tables.moments import AnyTime, moment_option
+from tfm_sppy.importing.tables.moments import AnyTime, DateOrder, moment_option
 from tfm_sppy.importing.tables.reader import TableSource, source_name
 from tfm_sppy.importing.tables.zones import doubts_about
 from tfm_sppy.importing.timeline import ONE_DAY

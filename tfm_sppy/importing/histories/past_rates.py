@@ -16,19 +16,20 @@ from tfm_sppy.importing.columns import HISTORY
 from tfm_sppy.importing.schedules.airports import airport_code, airport_in, airport_zone
 from tfm_sppy.importing.schedules.day_order import settle_order
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.dates import (
+from tfm_sppy.importing.tables.header import HOURLY, ColumnChoice, names_in
+from tfm_sppy.importing.tables.moments import (
     DATE_PARTS,
+    DAY,
     DateOrder,
+    Moment,
     date_text,
     parse_date,
+    parse_moment,
     time_after_date,
+    written_as_hhmm,
 )
-from tfm_sppy.importing.tables.header import ColumnChoice, names_in
-from tfm_sppy.importing.tables.moments import DAY, Moment, parse_moment, written_as_hhmm
 from tfm_sppy.importing.tables.reader import TableSource, open_table
-from tfm_sppy.importing.tables.row import Row, rows_of
-from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.importing.tables.units import HOURLY
+from tfm_sppy.importing.tables.table import Row, Table, rows_of
 from tfm_sppy.importing.tables.zones import LOCAL, Clock
 from tfm_sppy.weather.history import (
     LONGEST_ROW_HOURS,

@@ -20,8 +20,8 @@ from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.selection import with_unique_ids, without_repeats
 from tfm_sppy.importing.tables.moments import wall_clock
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline
-from tfm_sppy.problem.limits import MAX_ROTATION_FLIGHTS
 from tfm_sppy.problem.links import Rotation
+from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 
 _NO_TAIL = re.compile(r"N?0*|.?NKNO.{0,2}|UNK|NONE|NIL|TB[ADN]")
 """What tables write for an unknown tail number, once it is in capitals with no punctuation."""

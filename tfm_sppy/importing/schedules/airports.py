@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import airportsdata
 
 from tfm_sppy.importing.tables.cells import clean_code
-from tfm_sppy.importing.tables.row import Row
+from tfm_sppy.importing.tables.table import Row
 
 EARTH_RADIUS_MILES = 3959
 # They are in older on-time files, but no longer in airportsdata.

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from tfm_sppy.importing.account import Account, listed
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.tables.dates import DateOrder, evident_order, readings
+from tfm_sppy.importing.tables.moments import DateOrder, evident_order, readings
 from tfm_sppy.importing.tables.table import Table
 
 _TRANSTATS_DATE = re.compile(r"\d\d?/\d\d?/\d{4} 12:00:00 AM")

@@ -1,17 +1,23 @@
-"""What every layout of schedule is read into."""
+"""What every layout of schedule is read into.
 
-from collections.abc import Iterator
+The class, bounds and costs that a row gives its flight.
+"""
+
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
-from tfm_sppy.importing.costs.terms import FlightTerms
-from tfm_sppy.importing.tables.row import Row
+from tfm_sppy.importing.costs.policy import FlightTerms
+from tfm_sppy.importing.tables.header import DURATION, HOURLY, PER_FLIGHT, SHARE, Quantity
+from tfm_sppy.importing.tables.table import Row
 from tfm_sppy.importing.timeline import MINUTE, Window
 
 LONGEST_FLIGHT = timedelta(hours=20)
@@ -66,3 +72,46 @@ class Schedule:
     """Once flights are selected: those that only the window leaves out."""
     unselected: tuple[Leg, ...] = ()
     """Once flights are selected: all others, with any repeats among them."""
+
+
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+
+
+def terms_in(row: Row) -> FlightTerms | None:
+    keys = [key for key in FlightTerms.model_fields if row.text(key)]
+    fields = {key: row.read(key, _parser(key, row)) for key in keys}
+    try:
+        return FlightTerms(**fields) if fields else None
+    except ValidationError as error:
+        raise row.fault(explain(error, fields, ())) from None
+
+
+def _parser(key: str, row: Row) -> Callable[[str], Any]:
+    if key in ("exempt", "cancellable"):
+        return _yes_or_no
+    if key in ("aircraft_class", "fuel_curve"):
+        return str
+    factor = row.table.factor(key, _quantity(key))
+    if key.endswith("_costs"):
+        return partial(_cost_list, row)
+    return lambda text: row.amount(text) * factor
+
+
+def _quantity(key: str) -> Quantity:
+    if key.endswith("_minutes"):
+        return DURATION
+    if key in ("load_factor", "connecting_share"):
+        return SHARE
+    return HOURLY if key.endswith("_per_hour") else PER_FLIGHT
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in _YES + _NO:
+        raise ValueError("should be yes or no")
+    return text.lower() in _YES
+
+
+def _cost_list(row: Row, text: str) -> list[float]:
+    if re.search(r",\d{3}", text):
+        raise ValueError("is unclear; put spaces between costs, and no commas in them")
+    return [row.amount(cost) for cost in re.split(r", |[ ;|]+", text.strip("[]")) if cost]

@@ -14,17 +14,20 @@ from tfm_sppy.importing.schedules.airports import (
     miles_between,
 )
 from tfm_sppy.importing.schedules.day_order import settle_dates, show_dates
-from tfm_sppy.importing.schedules.layouts import has_download_names, name_download_columns
-from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule
-from tfm_sppy.importing.schedules.plain_terms import terms_in
+from tfm_sppy.importing.schedules.layouts import (
+    Survey,
+    has_download_names,
+    name_download_columns,
+    take_survey,
+    titled_airport,
+)
+from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.survey import Survey, take_survey, titled_airport
 from tfm_sppy.importing.schedules.time_columns import Clocks, stated_clocks
+from tfm_sppy.importing.tables.cells import parse_number
+from tfm_sppy.importing.tables.header import DISTANCE, DURATION
 from tfm_sppy.importing.tables.moments import DAY, Moment, parse_moment
-from tfm_sppy.importing.tables.numbers import parse_number
-from tfm_sppy.importing.tables.row import Row
-from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.importing.tables.units import DISTANCE, DURATION
+from tfm_sppy.importing.tables.table import Row, Table
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
 

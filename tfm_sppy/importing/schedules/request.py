@@ -9,9 +9,8 @@ from zoneinfo import ZoneInfo
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.columns import AIRCRAFT, ON_TIME, chosen_columns
 from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
-from tfm_sppy.importing.tables.dates import DateOrder, parse_date
 from tfm_sppy.importing.tables.header import ColumnChoice
-from tfm_sppy.importing.tables.moments import DAY, moment_option, show_clock
+from tfm_sppy.importing.tables.moments import DAY, DateOrder, moment_option, parse_date, show_clock
 from tfm_sppy.importing.tables.zones import zone_option
 from tfm_sppy.importing.timeline import Window
 

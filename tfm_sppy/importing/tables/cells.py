@@ -1,7 +1,12 @@
-"""The lines of cells that a file of any format is cut into, and the text of a cell."""
+"""The lines of cells that a file of any format is cut into, and the text of a cell.
 
+Numbers, with either decimal mark and any thousands separator.
+"""
+
+import math
+import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, time, timedelta
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -87,3 +92,35 @@ def as_text(value: Any) -> str:
     if isinstance(value, float):  # One gap turns a column of whole numbers into floats.
         return str(value).removesuffix(".0")
     return "" if value is None else str(value)
+
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_SHOWS_DECIMAL_MARK = re.compile(r"[-+]?(?:[\d ]+([.,])\d\d?|0([.,])\d+)")
+
+
+def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
+    """The mark that a table's numbers use, if anything in it shows that."""
+    if separator is None:
+        return "."
+    shown = (_SHOWS_DECIMAL_MARK.fullmatch(cell.strip()) for cell in cells)
+    marks = {match[1] or match[2] for match in shown if match}
+    if len(marks) == 1:
+        return marks.pop()
+    return "." if separator == "," else None
+
+
+def parse_number(text: str, mark: str | None = None) -> float:
+    """Read a finite number. The table's decimal `mark` decides only a case like 1,234."""
+    digits = text.strip("$€£ ")
+    unclear = _EITHER_WAY.fullmatch(digits)
+    if unclear and mark is None:
+        whole = digits.replace(unclear[1], "")
+        raise ValueError(f"could be {whole} or a decimal; write it as {whole} or {digits}0")
+    if (grouped := _GROUPED.fullmatch(digits)) and not (unclear and unclear[1] == mark):
+        digits = digits.replace(grouped[1], "")
+    digits = digits.replace(",", ".")
+    if not _PLAIN.fullmatch(digits) or not math.isfinite(float(digits)):
+        raise ValueError("is not a number")
+    return float(digits)

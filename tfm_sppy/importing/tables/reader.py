@@ -8,12 +8,16 @@ from pathlib import Path
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import listed
-from tfm_sppy.importing.tables.cells import Line, Sheet, clean
-from tfm_sppy.importing.tables.delimited import text_sheets
+from tfm_sppy.importing.tables.cells import Line, Sheet, clean, decimal_mark
+from tfm_sppy.importing.tables.file_formats import (
+    PARQUET_MARK,
+    ZIP_MARK,
+    html_sheet,
+    is_markup,
+    text_sheets,
+    unpacked,
+)
 from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
-from tfm_sppy.importing.tables.html_table import html_sheet, is_markup
-from tfm_sppy.importing.tables.numbers import decimal_mark
-from tfm_sppy.importing.tables.packing import PARQUET_MARK, ZIP_MARK, unpacked
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.typed import DataFrame, Wanted, frame_sheet, parquet_sheet
 
@@ -92,7 +96,7 @@ def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
         if stream.peek(4).startswith(PARQUET_MARK):
             yield [parquet_sheet(path, stream, wanted)]
         elif stream.peek(4).startswith(ZIP_MARK):
-            from tfm_sppy.importing.tables.workbook import (
+            from tfm_sppy.importing.tables.file_formats import (
                 workbook_sheets,  # openpyxl is slow to load.
             )
 

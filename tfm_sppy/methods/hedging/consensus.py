@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.pricing import Pricer
+from tfm_sppy.formulation.plan_cost import Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.problem.plan import Decisions

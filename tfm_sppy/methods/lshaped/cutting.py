@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.pricing import REFINEMENT, Arrivals, Price, Pricer
+from tfm_sppy.formulation.plan_cost import REFINEMENT, Arrivals, Price, Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.master import Limits, Master, Point
 from tfm_sppy.recourse.engine import Cut
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP
 from tfm_sppy.runtime.highs import Ending
-from tfm_sppy.runtime.ledger import OPTIMAL_GAP
 
 LeafCut = tuple[int, Cut]
 

@@ -19,8 +19,7 @@ from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending
-from tfm_sppy.runtime.linear_program import LinearProgram, Rows, Solution
+from tfm_sppy.runtime.highs import Ending, LinearProgram, Rows, Solution
 
 _WHOLE = 1e-8
 """Even a millionth of a flight matters, where it avoids a very dear diversion."""

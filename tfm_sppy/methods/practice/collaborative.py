@@ -13,11 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfm_sppy.arrays import Ints, first_equal
-from tfm_sppy.methods.practice.expected_slots import SECTOR
 from tfm_sppy.methods.practice.fleet import Fleet
-from tfm_sppy.methods.practice.rationing import FreeSlots, due
-from tfm_sppy.methods.subgradient.arcs import arcs_of, empty_assignment
-from tfm_sppy.methods.subgradient.assignment import assign_each_scenario
+from tfm_sppy.methods.practice.rationing import SECTOR, FreeSlots, due
+from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.choices import CANCELLED, FlightTable
 from tfm_sppy.problem.flight import AnyTrip, Decision, Flight, ReroutedTrip
 from tfm_sppy.problem.instance import Instance

@@ -5,7 +5,7 @@ from tfm_sppy.methods.practice.rationing import ration_by_schedule
 from tfm_sppy.methods.single_plan import solve_with
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.ledger import Progress
+from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 

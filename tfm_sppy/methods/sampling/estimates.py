@@ -1,4 +1,12 @@
-"""A plan's cost on samples of the weather, and how far that may be from its true cost."""
+"""A plan's cost on samples of the weather, and how far that may be from its true cost.
+
+Samples of the weather that vary far less than independent draws do.
+
+The draws advance together, a period at a time. They are sorted by the weather's state, the queue
+that they would have caused and their latest periods, and dealt evenly spaced random numbers in that
+order. Each still has the forecast's law, so means are unbiased, but draws that are alike split
+almost exactly as the chances say. This is array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,14 +15,43 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.pricing import Arrivals, Pricer
+from tfm_sppy.formulation.plan_cost import Arrivals, Pricer
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Bounds
-from tfm_sppy.weather.chain import Listed
-from tfm_sppy.weather.stratified import stratified
+from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.weather.chain import Chain, Listed
+
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+"""Its multiples spread evenly over [0, 1), in any run of neighbours."""
+
+
+def stratified(
+    weather: Chain, arriving: Ints, most_holding: Ints, size: int, rng: np.random.Generator
+) -> Ints:
+    """Rows of capacities. The nearer a plan is to these arrivals, the less its mean cost varies."""
+    lattice = np.arange(size) * _GOLDEN_RATIO % 1
+    state, queue = np.zeros((2, size), np.int64)
+    chances, capacities = np.zeros(size), np.empty((len(weather.layers), size), np.int64)
+    order = np.arange(size)
+    for period, layer in enumerate(weather.layers):
+        uncertain = (layer.probability < 1).any()
+        if uncertain:
+            order = _sorted(order, state * (queue.max() + 1) + queue)
+            chances[order] = (lattice + rng.random()) % 1
+        edge = layer.edges_at(state, chances)
+        if uncertain:
+            order = _sorted(order, edge)
+        capacities[period], state = layer.capacity[edge], layer.target[edge]
+        queue = (queue + arriving[period] - capacities[period]).clip(0, most_holding[period])
+    return capacities.T
+
+
+def _sorted(order: Ints, key: Ints) -> Ints:
+    """Ties keep their order. numpy sorts small integers in linear time."""
+    return order[key[order].astype(np.min_scalar_type(key.max())).argsort(kind="stable")]
+
 
 CONFIDENCE = 0.95
 ACCURACY = 0.01

@@ -8,14 +8,14 @@ from itertools import count, islice
 
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import rolling
-from tfm_sppy.methods.lshaped.search import rough_cost
+from tfm_sppy.methods.lshaped.method import rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
 from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenario, load_kernel
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
+from tfm_sppy.runtime.bounds import Bounds, Progress, closes
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.ledger import Bounds, Progress, closes
 from tfm_sppy.runtime.memory import check_scenarios_fit
 from tfm_sppy.runtime.options import Options
 

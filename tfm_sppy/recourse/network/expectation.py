@@ -7,10 +7,9 @@ from tfm_sppy.recourse.engine import Expectation
 from tfm_sppy.recourse.network.dual import Dual
 from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.network.holding import Holding, HoldingProblem
-from tfm_sppy.recourse.network.response import Menus
-from tfm_sppy.recourse.network.sweeps import Members, Sweeps
-from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.recourse.network.sweeps import Members, Menus, Sweeps
 from tfm_sppy.runtime.deadline import Deadline
+from tfm_sppy.runtime.workers import Crew
 from tfm_sppy.weather.chain import Chain
 
 ROUGH = 1.0

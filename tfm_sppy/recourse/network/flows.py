@@ -10,8 +10,8 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges, starts
 from tfm_sppy.recourse.engine import Way
-from tfm_sppy.recourse.network.traversal import Passages
-from tfm_sppy.runtime.linear_program import Rows
+from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.runtime.highs import Rows
 
 
 def flow_entries(passages: Passages) -> Ints:

@@ -11,8 +11,8 @@ from tfm_sppy.problem.capacity import resource_capacity
 from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.forecast import Ensemble
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.limits import MAX_SLOTS_OF_TRIPS
-from tfm_sppy.recourse.network.traversal import Passages
+from tfm_sppy.problem.size_limits import MAX_SLOTS_OF_TRIPS
+from tfm_sppy.recourse.network.dynamic_program import Passages
 
 
 class NetworkGroups:

@@ -14,13 +14,12 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges
 from tfm_sppy.recourse.engine import Way
+from tfm_sppy.recourse.network.dynamic_program import Passages
 from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
-from tfm_sppy.recourse.network.traversal import Passages
-from tfm_sppy.recourse.network.ways import FULL, empty_ways, first_fit, list_ways
+from tfm_sppy.recourse.network.holding_patterns import FULL, empty_ways, first_fit, list_ways
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import LEAN_SEARCH, Ending, new_highs, run_until
-from tfm_sppy.runtime.linear_program import LinearProgram, Rows
-from tfm_sppy.runtime.work import add_work
+from tfm_sppy.runtime.highs import LEAN_SEARCH, Ending, LinearProgram, Rows, new_highs, run_until
+from tfm_sppy.runtime.workers import add_work
 
 _DEAREST = 1e12
 """HiGHS takes far dearer costs for infinite."""

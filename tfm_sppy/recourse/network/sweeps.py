@@ -1,24 +1,332 @@
-"""The capacity dual's kernel as Python calls it, with the flights dealt among a crew."""
+"""What the flights do at given prices, each on its own: one sweep of the capacity dual.
+
+At each node of the tree of updates a flight has a *menu*: the choices that are due there, and the
+option of waiting for the next update. With a proximal term, its shares in those options are a
+projection onto the simplex.
+
+The capacity dual's kernel as Python calls it, with the flights dealt among a crew.
+"""
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints, ranges, starts
-from tfm_sppy.recourse.network.lanes import WIDTH, aligned_zeros
-from tfm_sppy.recourse.network.response import (
-    Menus,
-    Objective,
-    empty_response,
-    respond,
-    unseen_passages,
+from tfm_sppy.arrays import Floats, Ints, Singles, ranges, starts
+from tfm_sppy.recourse.network.dynamic_program import (
+    UNPRICED,
+    Market,
+    Passages,
+    Shortened,
+    add_load,
+    empty_shortened,
+    exact_cost,
+    node_of,
+    shorten,
+    smoothed_cost,
+    steps_of,
 )
-from tfm_sppy.recourse.network.traversal import Market, Passages, empty_shortened
-from tfm_sppy.runtime.crew import Crew
+from tfm_sppy.recourse.network.holding_patterns import empty_ways, first_fit, list_ways
+from tfm_sppy.recourse.network.simd import WIDTH, aligned_zeros, spread, store
+from tfm_sppy.runtime.compiled import kernel, one_at_a_time, subroutine
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.work import add_work
+from tfm_sppy.runtime.workers import Crew, add_work
+
+WAIT = -2
+"""This stands in place of the group of an option that waits. A cancellation's group is -1."""
+UNSEEN = -3
+"""This stands in place of the passage of an option that no sweep has yet needed to price."""
+
+_WORK_BEFORE_HALTING = 5_000_000
+"""A sweep with less work than this is quick, so it is finished even after the deadline."""
+
+
+class Menus(NamedTuple):
+    """The menus, with each flight's together and every menu before its parent.
+
+    Attributes:
+        first_option: Menu m has the options from `first_option[m]` to `first_option[m + 1]`.
+        node: Each menu's node.
+        parent: The option of waiting that leads to each menu, or -1.
+        group: Each option's group.
+        first_member: Each node's first scenario.
+        stop_member: One past each node's last scenario.
+        chance: Each node's probability.
+    """
+
+    first_option: Ints
+    node: Ints
+    parent: Ints
+    group: Ints
+    first_member: Ints
+    stop_member: Ints
+    chance: Floats
+
+
+class Objective(NamedTuple):
+    """A menu's shares x cost `cost @ x + rho / 2 * |x - centre|^2`, and their passages' prices.
+
+    Attributes:
+        cost: Each option's cost.
+        centre: Each option's share at the centre of the proximal term.
+        rho: The weight of that term.
+        rhos: Either empty, or each option's own weight in place of a positive `rho`.
+    """
+
+    cost: Floats
+    centre: Floats
+    rho: float
+    rhos: Floats = np.zeros(0)
+
+
+class Response(NamedTuple):
+    """What one worker's flights do.
+
+    Attributes:
+        share: Each option's share of its menu.
+        waiting: For an option that waits, its expected cost on the way up the tree, and the
+            amount of the flight that takes it on the way down.
+        passage: Each option's shortened passage, or `UNPRICED`, `WAIT` or `UNSEEN`.
+        price: Each passage's expected cost, or NaN if the sweep did not need it.
+        flights: The flights that take each passage.
+        first_candidate: Where each swept menu's candidates begin.
+        candidate: The options that were cheap enough to be priced, menu by menu.
+        candidate_cost: Their costs, with the prices.
+        priced: Whether each swept menu has a candidate that can reach a watched cell.
+        root_cost: Each swept menu's least expected cost if it is its flight's first, or else 0.
+        load: The flights in each watched cell in each scenario.
+        work: One number, which counts the steps that were priced times their scenarios.
+    """
+
+    share: Floats
+    waiting: Floats
+    passage: Ints
+    price: Floats
+    flights: Floats
+    first_candidate: Ints
+    candidate: Ints
+    candidate_cost: Floats
+    priced: Ints
+    root_cost: Floats
+    load: Singles
+    work: Ints
+
+
+def empty_response(menus: Menus, entries: int) -> Response:
+    """Make room for a response. The table of prices has this many entries."""
+    options = len(menus.group)
+    return Response(
+        share=np.zeros(options),
+        waiting=np.zeros(options),
+        passage=np.zeros(options, np.int64),
+        price=np.zeros(options),
+        flights=np.zeros(options),
+        first_candidate=np.zeros(len(menus.node) + 1, np.int64),
+        candidate=np.zeros(options, np.int64),
+        candidate_cost=np.zeros(options),
+        priced=np.zeros(len(menus.node), np.int64),
+        root_cost=np.zeros(len(menus.node)),
+        load=aligned_zeros(entries),
+        work=np.zeros(1, np.int64),
+    )
+
+
+@kernel
+def respond(
+    passages: Passages,
+    menus: Menus,
+    objective: Objective,
+    market: Market,
+    known: Shortened,
+    response: Response,
+    swept: Ints,
+    halt: Ints,
+) -> float:
+    """Return the least expected cost of the swept menus' flights, or minus infinity if halted.
+
+    With a positive rho and tau, this also works out their shares and their loads.
+    """
+    for passage in range(known.size[0]):
+        response.price[passage], response.flights[passage] = np.nan, 0.0
+    response.work[0], least = 0, 0.0
+    for i in range(len(swept)):
+        menu = swept[i]
+        value = _choose(passages, menus, objective, market, known, response, menu, i)
+        value *= menus.chance[menus.node[menu]]
+        response.root_cost[i] = value if menus.parent[menu] < 0 else 0.0
+        least += response.root_cost[i]
+        if menus.parent[menu] >= 0:
+            response.waiting[menus.parent[menu]] += value
+        if halt[0] and response.work[0] > _WORK_BEFORE_HALTING:
+            least = -np.inf
+            break
+    if objective.rho == 0 or least == -np.inf:
+        _clear_waiting(menus, response, swept)
+        return least
+
+    for i in range(len(swept) - 1, -1, -1):
+        parent = menus.parent[swept[i]]
+        reach = response.waiting[parent] if parent >= 0 else 1.0
+        for j in range(response.first_candidate[i], response.first_candidate[i + 1]):
+            option = response.candidate[j]
+            if response.passage[option] >= 0:
+                response.flights[response.passage[option]] += reach * response.share[option]
+            elif response.passage[option] == WAIT:
+                response.waiting[option] = reach * response.share[option]
+    _clear_waiting(menus, response, swept)
+
+    width = len(market.probability)
+    for cell in range(len(market.next_watched) - 1):
+        if market.next_watched[cell] == cell:
+            for scenario in range(0, width, WIDTH):
+                store(response.load, cell * width + scenario, spread(0.0))
+    for passage in range(known.size[0]):
+        if response.flights[passage] > 0:
+            node, flights = node_of(known, passage), response.flights[passage]
+            scenarios = menus.first_member[node], menus.stop_member[node]
+            add_load(passages.cost, market, known, passage, scenarios, flights, response.load)
+    return least
+
+
+@subroutine
+def _clear_waiting(menus: Menus, response: Response, swept: Ints) -> None:
+    for menu in swept:
+        if menus.parent[menu] >= 0:
+            response.waiting[menus.parent[menu]] = 0.0
+
+
+@subroutine
+def _choose(
+    passages: Passages,
+    menus: Menus,
+    objective: Objective,
+    market: Market,
+    known: Shortened,
+    response: Response,
+    menu: int,
+    position: int,
+) -> float:
+    """Price the options that may get a share, and return the menu's least cost."""
+    node, rho, varies = menus.node[menu], objective.rho, len(objective.rhos) > 0
+    least, highest_level, constant = np.inf, np.inf, 0.0
+    first = stop = response.first_candidate[position]
+    response.priced[position] = False
+    for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
+        centre = objective.centre[option]
+        if varies:
+            rho = objective.rhos[option]
+        cost = objective.cost[option] - rho * centre
+        constant += rho * centre * centre
+        if rho > 0:
+            response.share[option] = 0.0
+        passage = response.passage[option]
+        if passage == WAIT:
+            cost += response.waiting[option] / menus.chance[node]
+        elif cost >= highest_level:
+            continue  # No price is negative, so none can make this option pay.
+        if passage == UNSEEN:
+            count = known.size[0]
+            passage = shorten(passages, market.next_watched, known, menus.group[option], node)
+            response.passage[option] = passage
+            if passage == count:
+                response.price[passage], response.flights[passage] = np.nan, 0.0
+        if passage >= 0:
+            if np.isnan(response.price[passage]):
+                scenarios = menus.first_member[node], menus.stop_member[node]
+                if market.tau > 0:
+                    price = smoothed_cost(passages.cost, market, known, passage, scenarios)
+                else:
+                    price = exact_cost(passages.cost, market, known, passage, scenarios)
+                response.price[passage] = price / menus.chance[node]
+                response.work[0] += (scenarios[1] - scenarios[0]) * steps_of(known, passage)
+            cost += response.price[passage]
+            response.priced[position] = True
+        response.candidate[stop], response.candidate_cost[stop] = option, cost
+        stop, least, highest_level = stop + 1, min(least, cost), min(highest_level, cost + rho)
+    response.first_candidate[position + 1] = stop
+    if rho == 0 or least == np.inf:
+        return least
+    if varies:
+        return (
+            least + constant / 2 + _project_unevenly(response, first, stop, least, objective.rhos)
+        )
+    return least + constant / 2 + _project(response, first, stop, least, rho)
+
+
+@subroutine
+def _project(response: Response, first: int, stop: int, least: float, rho: float) -> float:
+    """Fill the cheapest candidates to one level (Michelot), and return their cost past `least`."""
+    cost, level, filled = response.candidate_cost, rho, 0
+    while stop - first > 1:
+        depth, count = rho, 0
+        for i in range(first, stop):
+            if cost[i] - least < level:
+                depth, count = depth + (cost[i] - least), count + 1
+        level = min(level, depth / count)
+        if count in (1, filled):
+            break
+        filled = count
+    squares = 0.0
+    for i in range(first, stop):
+        share = max(level - (cost[i] - least), 0.0) * (1 / rho)
+        response.share[response.candidate[i]] = share
+        squares += share * share
+    return level - rho / 2 * squares
+
+
+@subroutine
+def _project_unevenly(
+    response: Response, first: int, stop: int, least: float, rhos: Floats
+) -> float:
+    """Do the same when each option has its own rho, so that some fill faster than others."""
+    cost, level, filled = response.candidate_cost, np.inf, -1
+    while True:
+        volume, width, count = 1.0, 0.0, 0
+        for i in range(first, stop):
+            if cost[i] - least < level:
+                opening = 1 / rhos[response.candidate[i]]
+                volume, width, count = (
+                    volume + (cost[i] - least) * opening,
+                    width + opening,
+                    count + 1,
+                )
+        level = min(level, volume / width)
+        if count in (1, filled):
+            break
+        filled = count
+    squares = 0.0
+    for i in range(first, stop):
+        rho = rhos[response.candidate[i]]
+        share = min(max(level - (cost[i] - least), 0.0) / rho, 1.0)
+        response.share[response.candidate[i]] = share
+        squares += rho * share * share
+    return level - squares / 2
+
+
+def unseen_passages(menus: Menus) -> Ints:
+    """Return what `Response.passage` must hold whenever the watched cells have changed."""
+    return np.where(menus.group >= 0, UNSEEN, np.where(menus.group == WAIT, WAIT, UNPRICED))
+
+
+@cache
+def load_price_kernel() -> None:
+    """Compile the kernels or read them from the cache, so that no time limit pays for that."""
+    ints, floats = np.zeros(1, np.int64), np.zeros(0)
+    passages = Passages(ints, ints, np.zeros(0, bool), ints, floats, ints)
+    menus = Menus(ints, ints, ints, ints, ints, ints, floats)
+    singles = np.zeros(0, np.float32)
+    market = Market(floats, floats, singles, singles, ints, 0.0)
+    problem = passages, menus, Objective(floats, floats, 0.0), market
+    ways = empty_ways(passages, 0, 0)
+    with one_at_a_time(respond):
+        respond(
+            *problem, empty_shortened(passages, ints[:0]), empty_response(menus, 0), ints[:0], ints
+        )
+        list_ways(passages, floats, ints[:0], 0.0, 0, ways)
+        first_fit(passages, floats, ints, ints[:0], ways)
+
 
 _RUNS = 8
 """Each worker gets this many runs of neighbouring flights, which often share their passages."""

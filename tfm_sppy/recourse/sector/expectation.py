@@ -12,7 +12,7 @@ from tfm_sppy.recourse.sector.flow import LOG_FULL, cost_each_scenario, empty_fl
 from tfm_sppy.recourse.sector.groups import Groups
 from tfm_sppy.recourse.sector.walk import Task, Totals, empty_path, flatten, walk
 from tfm_sppy.runtime.compiled import one_at_a_time
-from tfm_sppy.runtime.work import add_work
+from tfm_sppy.runtime.workers import add_work
 from tfm_sppy.weather.chain import Chain
 
 _NODES_WORTH_THREADS = 1000

@@ -10,7 +10,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints, first_equal, starts
 from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.recourse.network.traversal import Passages
+from tfm_sppy.recourse.network.dynamic_program import Passages
 
 
 class Group(NamedTuple):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tfm_sppy.analysis.replay.living import DayCosts
+from tfm_sppy.analysis.replay.simulation import DayCosts
 from tfm_sppy.report.figures import canvas
 
 _LOOKS = {

@@ -10,10 +10,8 @@ from tfm_sppy.analysis.slot_values import slot_values
 from tfm_sppy.arrays import Floats
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.flight_rows import flight_rows
-from tfm_sppy.report.network.loads import Loads
-from tfm_sppy.report.tally import Tally
-from tfm_sppy.report.traffic import Demand
+from tfm_sppy.report.flight_rows import Tally, flight_rows
+from tfm_sppy.report.traffic import Demand, Loads
 
 MOST_BOTTLENECKS = 12
 _NEGLIGIBLE = 1e-3

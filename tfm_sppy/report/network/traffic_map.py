@@ -1,25 +1,119 @@
-"""What the map draws: resources by their chance of being full, and the flights that are changed."""
+"""What the map draws: resources by their chance of being full, and the flights that are changed.
+
+The part of the globe that the map shows, and SVG paths within it.
+
+Names on the map, moved apart so that each can be read.
+
+All that the page says of a network's resources.
+"""
 
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import airportsdata
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
+from pyproj import Proj
 
+from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.arrays import Floats
+from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import AnyPath
+from tfm_sppy.importing.account import Account
+from tfm_sppy.importing.airspace.geojson import Airspace, outline_of
 from tfm_sppy.importing.airspace.tracks import great_circle
 from tfm_sppy.importing.schedules.airports import Position, airport_position, resource_airport
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
-from tfm_sppy.problem.outline import Outline
+from tfm_sppy.problem.resources import Outline
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.network.bottlenecks import Pressure, Ranking
-from tfm_sppy.report.network.frame import Frame, inside, svg_path
-from tfm_sppy.report.network.labels import Label, spread_labels
+from tfm_sppy.report.network.bottlenecks import Pressure, Ranking, ranking_of
+
+WIDTH, HEIGHT = 560, 420
+_MARGIN = 1.6
+_NARROWEST_METRES = 1_300_000
+
+
+class Frame:
+    """North is up at the middle, from where all distances are true."""
+
+    def __init__(self, points: Floats) -> None:
+        """It holds these longitudes and latitudes, with room around them."""
+        # A mean of directions is not thrown by the 180th meridian.
+        longitude = np.angle(np.exp(1j * np.radians(points[:, 0])).mean(), deg=True)
+        self._project = Proj(
+            proj="aeqd", lon_0=longitude, lat_0=points[:, 1].mean(), ellps="sphere"
+        )
+        metres = self._metres(points)
+        low, high = metres.min(axis=0), metres.max(axis=0)
+        self._middle = (low + high) / 2
+        fitting = _MARGIN * ((high - low) / (WIDTH, HEIGHT)).max()
+        self.metres_a_unit = max(fitting, _NARROWEST_METRES / WIDTH)
+
+    def place(self, points: ArrayLike) -> Floats:
+        offsets = (self._metres(points) - self._middle) / self.metres_a_unit
+        placed: Floats = offsets * (1, -1) + (WIDTH / 2, HEIGHT / 2)
+        return placed
+
+    def _metres(self, points: ArrayLike) -> Floats:
+        return np.column_stack(self._project(*np.reshape(points, (-1, 2)).T))
+
+
+def inside(placed: Floats) -> np.ndarray:
+    return np.asarray(((placed >= 0) & (placed <= (WIDTH, HEIGHT))).all(axis=1))
+
+
+def svg_path(lines: Iterable[Floats], closed: bool = False) -> str:
+    """Of those that show in the frame at all."""
+    shown = (line for line in lines if np.isfinite(line).all() and _meets_frame(line))
+    end = "Z" if closed else ""
+    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) + end for line in shown)
+
+
+def _meets_frame(line: Floats) -> bool:
+    return bool((line.max(axis=0) >= 0).all() and (line.min(axis=0) <= (WIDTH, HEIGHT)).all())
+
+
+_LONGEST_NAME = 20
+_LETTER_WIDTH, _LINE_HEIGHT = 8.2, 19
+_REACHES = (14, 36, 60, 90, 125)
+_DIRECTIONS = [
+    math.radians(degrees) for degrees in (0, 180, 35, -35, 145, -145, 70, -70, 110, -110)
+]
+
+
+class Label(NamedTuple):
+    text: str
+    middle: tuple[float, float]
+    leader: tuple[float, float, float, float]
+    """From the resource to the nearer end of the text."""
+
+
+def spread_labels(anchors: Sequence[tuple[int, str, tuple[float, float]]]) -> list[Label]:
+    """In order of rank, each takes the nearest place that covers the least of the others."""
+    frame = shapely.box(0, 0, WIDTH, HEIGHT)
+    taken = shapely.union_all([shapely.Point(point).buffer(9) for *_, point in anchors])
+    labels = []
+    for rank, name, (x, y) in anchors:
+        short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        text, places = f"{rank} {short}", []
+        half = _LETTER_WIDTH * len(text) / 2
+        for reach, direction in ((r, d) for r in _REACHES for d in _DIRECTIONS):
+            end = x + reach * math.cos(direction), y + reach * math.sin(direction)
+            middle = end[0] + math.copysign(half, math.cos(direction)), end[1]
+            top = end[1] - _LINE_HEIGHT / 2
+            box = shapely.box(middle[0] - half, top, middle[0] + half, top + _LINE_HEIGHT)
+            clash = round(box.intersection(taken).area + box.difference(frame).area)
+            places.append((clash, box, Label(text, middle, (x, y, *end))))
+        _, box, label = min(places, key=lambda place: place[0])
+        taken = taken.union(box)
+        labels.append(label)
+    return labels
+
 
 SHADES = (0.1, 0.35, 0.65, 0.9)
 """The chances of being full at which the colour deepens."""
@@ -161,3 +255,38 @@ def _land(frame: Frame) -> Stroke:
     dots = np.unique((placed[inside(placed)] / _DOT_SPACING).round().astype(int), axis=0)
     path = "".join(f"M{x} {y}h0" for x, y in (dots * _DOT_SPACING).tolist())
     return Stroke("land", path, max(_DOT_METRES / frame.metres_a_unit, 2 * _DOT_SPACING))
+
+
+class Overview(NamedTuple):
+    ranking: Ranking
+    map: TrafficMap | None
+    first_change: tuple[int, int] | None
+    """The period and minute of the first scheduled departure that the plan may change."""
+    size: tuple[int, int] = WIDTH, HEIGHT
+    shades: tuple[float, ...] = SHADES
+
+
+def overview_of(
+    instance: Instance,
+    plans: Sequence[BranchPlan],
+    evaluation: Evaluation,
+    airspace: AnyPath | None,
+    time_limit: float | None = None,
+) -> Overview:
+    outlines = {**(instance.outlines or {}), **(_outlines(instance, airspace) if airspace else {})}
+    ranking = ranking_of(instance, plans, evaluation, time_limit)
+    changes = (
+        (flight.departure, flight.departure_minute)
+        for plan in plans
+        for flight, trip in zip(instance.flights, plan.decisions, strict=True)
+        if trip != flight.scheduled and not flight.airborne
+    )
+    return Overview(ranking, map_of(instance, plans, ranking, outlines), min(changes, default=None))
+
+
+def _outlines(instance: Instance, path: AnyPath) -> Mapping[str, Outline]:
+    airspace = Airspace(path, set(instance.resources))
+    names = [name for name in instance.resources if name in airspace]
+    if not names:
+        raise InputError(f"{airspace.name}: no feature has the name of one of the resources")
+    return {name: outline_of(airspace.feature(name, Account()).geometry) for name in names}

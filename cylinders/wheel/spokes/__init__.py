@@ -1,1 +1,0 @@
-"""The cylinders beside the hub."""

@@ -1,1 +1,0 @@
-"""The stochastic plan beside today's practice and perfect information."""

@@ -1,0 +1,211 @@
+"""Bounds over time, by cylinder.
+
+Values that hold until the next improvement.
+
+Several runs' gaps over time.
+
+How progressive hedging converged: its residuals, rho and the bounds, by iteration.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import cycle, product
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
+
+from tfm_sppy.problem.result import Improvement, Iteration, Result, relative_gap
+from tfm_sppy.report.figures import canvas
+
+_MOST_POINTS = 400
+_MOST_MARKED = 60
+
+
+def draw_steps(
+    axes: Axes, points: Sequence[tuple[float, float]], until: float, colour: str, style: str = "-"
+) -> Line2D:
+    """Draw (seconds, value) points, and carry the last value on to `until`."""
+    kept = np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS).round().astype(int))
+    seconds, values = np.array(points)[kept].T
+    (line,) = axes.plot(
+        [*seconds, max(until, seconds[-1])],
+        [*values, values[-1]],
+        drawstyle="steps-post",
+        color=colour,
+        linestyle=style,
+        linewidth=1.6,
+        marker="o",
+        markersize=3.5,
+        markevery=list(range(len(kept))) if len(kept) <= _MOST_MARKED else [len(kept) - 1],
+    )
+    return line
+
+
+_TITLES = {
+    "ph": "Progressive hedging",
+    "lagrangian": "Lagrangian",
+    "rolling": "Rolling horizon",
+    "lshaped": "L-shaped",
+    "subgradient": "Subgradient",
+    "sampling": "Sampling",
+    "ef": "Extensive form",
+    "extensive": "Grouped extensive form",
+}
+_LEGEND_COLUMNS = 3
+
+
+def plot_bounds(result: Result) -> Figure:
+    """Each cylinder's best plan and lower bound as the solve went on."""
+    uppers: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    lowers: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for step in result.history:
+        for series, bound in ((uppers, step.upper_bound), (lowers, step.lower_bound)):
+            if bound is not None:
+                series[_title(step)].append((step.seconds, bound))
+    legend_rows = -(-(len(uppers) + len(lowers)) // _LEGEND_COLUMNS)
+    top = 0.2 + 0.21 * legend_rows
+    figure, axes = canvas.new_chart(canvas.WIDE, 2.6 + top, left=0.95, top=top)
+    if not legend_rows:
+        canvas.say_empty(axes, "The result has no history.")
+        return figure
+    sources = dict.fromkeys(map(_title, result.history))
+    colours = dict(zip(sources, cycle(canvas.SERIES), strict=False))
+    end = max(result.seconds, *(step.seconds for step in result.history))
+    entries: list[tuple[Artist, str]] = []
+    for series, kind, style in ((uppers, "best plan", "-"), (lowers, "lower bound", "--")):
+        for source, points in series.items():
+            line = draw_steps(axes, points, end, colours[source], style)
+            entries.append((line, f"{source}: {kind}"))
+    bounds = [bound for points in (*uppers.values(), *lowers.values()) for _, bound in points]
+    axes.set_ylim(cost_range(result, bounds))
+    axes.set_xlim(0, 1.01 * end or 1)
+    canvas.number_axis(axes.xaxis, grid=False)
+    canvas.number_axis(axes.yaxis)
+    canvas.label_axes(axes, "Seconds", "Expected cost")
+    canvas.add_legend(axes, entries, _LEGEND_COLUMNS)
+    return figure
+
+
+def _title(step: Improvement) -> str:
+    title = _TITLES.get(step.source) or canvas.plain(step.source)
+    return f"{title} ({step.confidence:.0%})" if step.confidence else title
+
+
+def cost_range(result: Result, bounds: list[float]) -> tuple[float, float]:
+    """Around the final bounds: flying as scheduled may cost a hundred times the optimum."""
+    upper = result.upper_bound
+    lower = upper if result.lower_bound is None else result.lower_bound
+    low = min(max(min(bounds), lower / 2), lower)
+    high = max(min(max(bounds), 1.5 * upper), upper)
+    margin = 0.06 * max(high - low, 0.01 * abs(upper)) or 1
+    return low - margin, high + margin
+
+
+_FLOOR = 1e-6
+"""A logarithmic axis has no zero, so smaller gaps are drawn here."""
+
+
+def plot_gaps(results: Mapping[str, Result]) -> Figure:
+    """Each named result's gap as its solve went on. Those with no lower bound are left out."""
+    curves = {name: _gaps(result) for name, result in results.items() if result.gap is not None}
+    top = 0.2 + 0.21 * -(-len(curves) // _LEGEND_COLUMNS)
+    figure, axes = canvas.new_chart(canvas.WIDE, 3.4 + top, left=1.15, top=top)
+    if not curves:
+        canvas.say_empty(axes, "No run has a lower bound, so none has a gap.")
+        return figure
+    looks = cycle(product(("-", "--", ":"), canvas.SERIES))
+    entries: list[tuple[Artist, str]] = [
+        (draw_steps(axes, points, results[name].seconds, colour, style), canvas.plain(name, 32))
+        for (name, points), (style, colour) in zip(curves.items(), looks, strict=False)
+    ]
+    least = min(gap for points in curves.values() for _, gap in points)
+    marks = [10.0**power for power in range(min(math.floor(math.log10(least)), -1), 1)]
+    axes.set_yscale("log")
+    axes.set_yticks(marks, [f"{'≤' * (mark <= _FLOOR)}{100 * mark:g}%" for mark in marks])
+    axes.minorticks_off()
+    axes.set_ylim(marks[0] / 1.5, 1.5)
+    axes.yaxis.grid(color=canvas.PALE)
+    axes.set_xlim(left=0)
+    canvas.number_axis(axes.xaxis, grid=False)
+    canvas.label_axes(axes, "Seconds", "Gap")
+    canvas.add_legend(axes, entries, _LEGEND_COLUMNS)
+    return figure
+
+
+def _gaps(result: Result) -> list[tuple[float, float]]:
+    """(seconds, gap), from when both bounds are known to the result's own gap."""
+    lower, upper, points = -math.inf, math.inf, []
+    for step in result.history:
+        lower = lower if step.lower_bound is None else max(lower, step.lower_bound)
+        upper = upper if step.upper_bound is None else min(upper, step.upper_bound)
+        if math.isfinite(upper - lower):
+            points.append((step.seconds, relative_gap(lower, upper)))
+    points.append((result.seconds, result.gap or 0.0))
+    return [(seconds, max(gap, _FLOOR)) for seconds, gap in points]
+
+
+_HEIGHT, _LEFT, _BETWEEN, _RIGHT = 2.9, 0.75, 0.85, 0.15
+_MOST_MARKED_ITERATIONS = 40
+
+
+def plot_trace(result: Result) -> Figure:
+    """Draw the hub's residuals, its rho and the best bounds at each iteration.
+
+    Args:
+        result: A result of the wheel. If no hub ran, the figure says so.
+
+    Returns:
+        A figure with three panels.
+    """
+    figure, first = canvas.new_chart(canvas.WIDE, _HEIGHT, left=_LEFT)
+    if not result.trace:
+        canvas.say_empty(first, "No progressive hedging was run.")
+        return figure
+    width = (canvas.WIDE - _LEFT - 2 * _BETWEEN - _RIGHT) / 3
+    residuals, penalty, bounds = (
+        canvas.add_panel(figure, _LEFT + i * (width + _BETWEEN), width) for i in range(3)
+    )
+    first.remove()
+    _draw(
+        residuals,
+        result.trace,
+        {"primal_residual": "Primal residual", "dual_residual": "Dual"},
+        True,
+    )
+    _draw(penalty, result.trace, {"rho": "Rho"}, True)
+    _draw(bounds, result.trace, {"upper_bound": "Best plan", "lower_bound": "Lower bound"}, False)
+    found = (bound for row in result.trace for bound in (row.lower_bound, row.upper_bound))
+    bounds.set_ylim(cost_range(result, [result.upper_bound, *filter(None, found)]))
+    return figure
+
+
+def _draw(
+    axes: Axes, trace: Sequence[Iteration], titles: dict[str, str], logarithmic: bool
+) -> None:
+    iterations = [row.iteration for row in trace]
+    columns = np.array([[getattr(row, key) for row in trace] for key in titles], np.float64)
+    if logarithmic and (columns > 0).any():
+        columns[columns <= 0] = np.nan
+        axes.set_yscale("log")
+        axes.set_ylim(np.nanmin(columns) / 4, np.nanmax(columns) * 4)
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.tick_params(which="minor", left=False)
+        axes.yaxis.grid(color=canvas.PALE)
+    else:
+        canvas.number_axis(axes.yaxis)
+    marker = "o" if len(iterations) <= _MOST_MARKED_ITERATIONS else ""
+    entries: list[tuple[Artist, str]] = []
+    for title, values, colour, style in zip(
+        titles.values(), columns, canvas.SERIES, ("-", "--"), strict=False
+    ):
+        (line,) = axes.plot(iterations, values, style, color=colour, marker=marker, markersize=3)
+        entries.append((line, title))
+    axes.set_xlim(iterations[0] - 0.3, max(iterations[-1], iterations[0] + 1) + 0.3)
+    canvas.number_axis(axes.xaxis, grid=False, whole=True)
+    canvas.label_axes(axes, "Iteration")
+    canvas.add_legend(axes, entries)
