@@ -12,11 +12,11 @@ from mpi4py import MPI
 
 from cylinders.layout import check_models_fit, lay_out
 from cylinders.mpi.job import (
-    RankCrew,
+    RankPool,
     abort_all_on_error,
     check_launch,
+    duplicated_world,
     meet,
-    own_world,
     sharing_bad_input,
 )
 from cylinders.mpi.messages import messenger_for
@@ -103,7 +103,7 @@ def _extensive_form(comm: Any, run: Run) -> None:
 
 def _relaxation_then_lshaped(comm: Any, run: Run) -> None:
     _on_rank_0(grouped_form.relax_and_dive, comm, run)
-    _lshaped(comm, replace(run, start=run.ledger.proved.above.decisions))
+    _lshaped(comm, replace(run, start=run.tracker.proved.above.decisions))
 
 
 def _lshaped(comm: Any, run: Run) -> None:
@@ -113,7 +113,7 @@ def _lshaped(comm: Any, run: Run) -> None:
 def _on_rank_0(method: Callable[[Run], object], comm: Any, run: Run) -> None:
     """Run a method that uses one process. The other ranks sleep, and pass on any signal."""
     with messenger_for(run.within(math.inf), comm):
-        if comm.rank == 0 and not run.ledger.finished:
+        if comm.rank == 0 and not run.tracker.finished:
             method(run)
         meet(comm)
 
@@ -156,7 +156,7 @@ ALGORITHMS = (
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
     """Run the default method. Every rank calls this and gets the result; rank 0 hears progress."""
     check_launch(MPI.COMM_WORLD)
-    with own_world() as comm:
+    with duplicated_world() as comm:
         with sharing_bad_input(comm):
             run = _begin(comm, instance, options, progress)
         with abort_all_on_error(comm):
@@ -179,17 +179,17 @@ def _begin(comm: Any, instance: Instance, options: Options, progress: Progress |
 
 
 def _solve(comm: Any, run: Run) -> Result:
-    crew = RankCrew(comm, run.pricer.threads if comm.size == 1 else run.options.threads or 1)
+    workers = RankPool(comm, run.evaluator.threads if comm.size == 1 else run.options.threads or 1)
     algorithm = next(row for row in ALGORITHMS if row.applies(run.program, run.options))
-    run.ledger.algorithm = algorithm.name
+    run.tracker.algorithm = algorithm.name
     if comm.rank == 0:
         _log.info("The algorithm is %s, because %s.", algorithm.name, algorithm.why)
-    crew.lead(partial(run.open, algorithm.first_source))
+    workers.on_leader(partial(run.open, algorithm.first_source))
     sample_first(
-        run, crew, partial(algorithm.prove, comm), best_plan, partial(messenger_for, comm=comm)
+        run, workers, partial(algorithm.prove, comm), best_plan, partial(messenger_for, comm=comm)
     )
-    result = run.ledger.result() if comm.rank == 0 else None
-    work = comm.gather(run.ledger.work)
+    result = run.tracker.result() if comm.rank == 0 else None
+    work = comm.gather(run.tracker.work)
     if result and work:
         result = result.model_copy(update={"work": tuple(work)})
     shared: Result = comm.bcast(result)

@@ -16,7 +16,7 @@ from cylinders.pyomo_highs import Outcome, solve_model
 from scenario_creators.per_scenario import Scenarios
 from scenario_creators.tree import NodeTree
 from tfm_sppy.errors import SolverError
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import ROUGH_GAP, cost_unit
 from tfm_sppy.methods.run import begin
@@ -41,23 +41,23 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     gap = options.gap_for(NAME)
 
     def report(bound: float, plan: Decisions | None) -> None:
-        run.ledger.record(NAME, Bounds(lower=bound))
+        run.tracker.record(NAME, Bounds(lower=bound))
         if plan is not None:
             # HiGHS's own value for a plan may hold and divert worse than is possible.
             run.close(NAME, plan, gap)
 
-    if not run.ledger.finished:
+    if not run.tracker.finished:
         _build_and_solve(scenarios, run.deadline, gap, report)
-        run.ledger.iterations = 1
-    return run.ledger.result()
+        run.tracker.iterations = 1
+    return run.tracker.result()
 
 
 def _rough_cost(program: Program, deadline: Deadline) -> float:
-    pricer, costs = Pricer(program, deadline), [math.inf]
+    evaluator, costs = PlanEvaluator(program, deadline), [math.inf]
 
     def report(_: float, plan: Decisions | None) -> None:
         if plan is not None:
-            costs.append(pricer.estimate(pricer.arrivals(plan), 0).upper)
+            costs.append(evaluator.estimate(evaluator.tender(plan), 0).upper)
 
     _build_and_solve(Scenarios(program, _FLAG), deadline, ROUGH_GAP, report)
     return min(costs)

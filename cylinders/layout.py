@@ -7,7 +7,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.runtime.memory import check_scenarios_fit
 from tfm_sppy.runtime.options import Options, Spoke
-from tfm_sppy.weather.chain import Listed
+from tfm_sppy.weather.chain import ScenarioList
 
 MAX_BUNDLES = 1024
 
@@ -37,12 +37,12 @@ class Layout(NamedTuple):
         return Layout(self.spokes, *(min(ranks, count) for ranks in self[1:]))
 
 
-def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool = False) -> Layout:
+def lay_out(ranks: int, options: Options, network: bool = False, relaxed: bool = False) -> Layout:
     if isinstance(options.bundles, int) and options.bundles > MAX_BUNDLES:
         raise InputError(
             f"--bundles {options.bundles} is past the limit of {MAX_BUNDLES:,} bundles"
         )
-    with_lshaped = ranks >= 4 and not network and not options.hedges_plainly
+    with_lshaped = ranks >= 4 and not network and not options.runs_textbook_ph
     default: tuple[Spoke, ...] = ("lagrangian", "rolling", "lshaped")
     spokes = tuple(dict.fromkeys(options.spokes or default[: 3 if with_lshaped else 2]))
     if network and "lshaped" in spokes:
@@ -62,7 +62,7 @@ def lay_out(ranks: int, options: Options, network: bool = False, on_shares: bool
     if shares_prices(network, options):  # The spokes do most of the work.
         for_lagrangian = spare * 2 // 5
         for_rolling = (spare + 1) // 2
-    elif on_shares:  # A bound from the hub's weights is little work, and diving is much.
+    elif relaxed:  # A bound from the hub's weights is little work, and diving is much.
         for_lagrangian = spare // 7
         for_rolling = (spare - for_lagrangian + 1) // 2
     else:  # A bound is as much work as the hub's own.
@@ -78,17 +78,17 @@ def shares_prices(network: bool, options: Options) -> bool:
 
     Those who choose the bundles or rho want to study progressive hedging, so they get no such help.
     """
-    studied = options.bundles or options.hedges_plainly
+    studied = options.bundles or options.runs_textbook_ph
     return network and not studied and "lagrangian" in (options.spokes or ["lagrangian"])
 
 
-def hedges_on_shares(program: Program, asked: int | str | None) -> bool:
+def relaxes_bundles(program: Program, asked: int | str | None) -> bool:
     """Plans are quicker for a sector, but only in a few bundles that each look like the whole."""
     if program.is_network or asked == "none":
         return True
     if not isinstance(asked, int) or asked <= len(program.leaves):
         return False
-    listed = all(isinstance(leaf.weather, Listed) for leaf in program.leaves)
+    listed = all(isinstance(leaf.weather, ScenarioList) for leaf in program.leaves)
     return listed or program.scenario_count < asked * _FEWEST_SCENARIOS
 
 
@@ -110,9 +110,9 @@ def bundle_counts(program: Program, layout: Layout, asked: int | str | None) -> 
 
 def check_models_fit(program: Program, asked: int | str | None) -> None:
     """Refuse too many models now, and not after sampling."""
-    cells = int(program.groups.passages.cell.max(initial=0))
+    cells = int(program.groups.trajectories.cell.max(initial=0))
     size = _BYTES_PER_MODEL + _BYTES_PER_CHOICE * len(program.first_stage) + _BYTES_PER_CELL * cells
     if asked == "none":
         check_scenarios_fit(program.scenario_count, "--bundles none", size, _MOST_MODELS)
-    elif isinstance(asked, int) and hedges_on_shares(program, asked):
+    elif isinstance(asked, int) and relaxes_bundles(program, asked):
         check_scenarios_fit(min(asked, program.scenario_count), f"--bundles {asked}", size, asked)

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending, new_highs, run_until
+from tfm_sppy.runtime.highs import Termination, new_highs, run_until
 
 # Pyomo's compiler keeps global state: it sets itself up on first use, and pauses the collector.
 _COMPILING = threading.Lock()
@@ -74,16 +74,16 @@ def solve_model(
         highs.cbMipImprovingSolution.subscribe(on_solution)
     ending = run_until(highs, deadline)
     # Every flight can fly as scheduled, so a verdict of infeasible is a failure too.
-    if ending in (Ending.INFEASIBLE, Ending.FAILED):
+    if ending in (Termination.INFEASIBLE, Termination.FAILED):
         return Outcome()
-    finished = ending is Ending.OPTIMAL
+    finished = ending is Termination.OPTIMAL
     if branched.any():
         bound = highs.getInfo().mip_dual_bound if highs.getInfo().valid else -math.inf
     else:
         bound = highs.getObjectiveValue() if finished else -math.inf
     if finished and relaxed:
         _fix(highs, np.flatnonzero(branched))
-        finished = run_until(highs, deadline) is Ending.OPTIMAL
+        finished = run_until(highs, deadline) is Termination.OPTIMAL
     if finished:
         load(highs.getSolution().col_value)
     return Outcome(bound * unit, finished)

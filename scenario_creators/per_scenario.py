@@ -63,7 +63,7 @@ def scenario_model(
         if trip:
             mt = (m, *trip) if program.is_network else (m, trip.arrival)
             sent[mt].append(x)
-            crossings[mt], arrival[mt] = groups.passages.crossings(group), trip.arrival
+            crossings[mt], arrival[mt] = groups.trajectories.crossings(group), trip.arrival
     trips = sorted(mt for mt in sent if crossings[mt])
     holds = {mt: range(len(flights[mt[0]].hold_costs) + 1) for mt in trips}
 

@@ -25,7 +25,7 @@ from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.files.documents import write_instance, write_result
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.methods.run import Run, begin, price_plan
+from tfm_sppy.methods.run import Run, begin, evaluate_plan
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.runtime.bounds import Bounds
@@ -248,18 +248,18 @@ def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
         events += [(bound.seconds, bound.source, Bounds(lower=bound.value)) for bound in valid]
     for seconds, source, found in sorted(events, key=lambda event: event[0]):
         run.deadline.backdate(seconds - run.deadline.elapsed)  # The ledger reads this clock.
-        run.ledger.record(source, found)
+        run.tracker.record(source, found)
     run.deadline.backdate(findings.seconds - run.deadline.elapsed)
-    run.ledger.iterations = findings.iterations
-    if run.ledger.gap_reached:
-        return run.ledger.result()
+    run.tracker.iterations = findings.iterations
+    if run.tracker.gap_reached:
+        return run.tracker.result()
     if why:
-        return run.ledger.result(Status.HEURISTIC)
+        return run.tracker.result(Status.HEURISTIC)
     if cfg.time_limit is not None and findings.seconds >= cfg.time_limit and not cfg.EF:
-        return run.ledger.result(Status.TIME_LIMIT)
+        return run.tracker.result(Status.TIME_LIMIT)
     if cfg.EF or findings.iterations < cfg.max_iterations:
-        run.ledger.reason = "mpi-sppy stopped by a rule of its own, which its output names."
-    return run.ledger.result()
+        run.tracker.reason = "mpi-sppy stopped by a rule of its own, which its output names."
+    return run.tracker.result()
 
 
 def _upper_bounds(
@@ -275,7 +275,7 @@ def _upper_bounds(
         if legal := [event for event in priced if event[2].decisions is not None]:
             return legal
     note("warning: mpi-sppy found no legal plan, so the result's is only the nearest to schedule")
-    return [(0.0, "schedule", price_plan(run.pricer, run.first_plan, 0, math.inf))]
+    return [(0.0, "schedule", evaluate_plan(run.evaluator, run.first_plan, 0, math.inf))]
 
 
 def _priced(run: Run, solution: Solution) -> Bounds:
@@ -283,7 +283,7 @@ def _priced(run: Run, solution: Solution) -> Bounds:
     shares = np.zeros(program.columns.shape)
     for leaf, row in solution.rows:
         shares[leaf] += row / program.probabilities[leaf]
-    return price_plan(run.pricer, program.decisions(program.rounded(shares)), 0, math.inf)
+    return evaluate_plan(run.evaluator, program.decisions(program.rounded(shares)), 0, math.inf)
 
 
 def _why_unproved(program: Program, cfg: Any) -> str | None:

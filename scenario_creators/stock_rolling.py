@@ -18,9 +18,9 @@ from tfm_sppy.methods import rolling
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive
 from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.hedging.rolling_windows import PlanRoller
+from tfm_sppy.methods.hedging.rolling_windows import RollingWindows
 from tfm_sppy.methods.lshaped.method import rough_cost
-from tfm_sppy.methods.run import Run, begin, price_plan
+from tfm_sppy.methods.run import Run, begin, evaluate_plan
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.bounds import Bounds
@@ -94,15 +94,15 @@ class RollingHorizonInnerBound(XhatInnerBoundBase):
                 planner.consider(Iterate(self._tree.program, *columns))
             self._offer_plans(planner)
 
-    def _planner(self) -> "PlanRoller | _Diver":
+    def _planner(self) -> "RollingWindows | _Diver":
         limit = self.opt.options["time_limit"]
         options = Options(time_limit=None if limit is None else max(limit, 0), threads=1)
         dives = _needs_diving(self._tree.program)
         scaling = None if dives else rough_cost
         run = begin(rolling.NAME, self._instance, options, None, scaling, every_choice=True)
-        return _Diver(run) if dives else PlanRoller(run)
+        return _Diver(run) if dives else RollingWindows(run)
 
-    def _offer_plans(self, planner: "PlanRoller | _Diver | None") -> None:
+    def _offer_plans(self, planner: "RollingWindows | _Diver | None") -> None:
         """Send the hub each better plan, until the planner has nothing left to do."""
         while (found := self.cylinder_comm.bcast(planner and planner.step())) is not None:
             if found.decisions is None:
@@ -135,7 +135,7 @@ class _Diver:
         run, plan = self._run, next(self._plans, None)
         if plan is None:
             return None
-        found = price_plan(run.pricer, plan, run.options.gap, self._best_cost)
+        found = evaluate_plan(run.evaluator, plan, run.options.gap, self._best_cost)
         if found.upper >= self._best_cost:
             return Bounds()
         self._best_cost = found.upper

@@ -71,7 +71,7 @@ def cost_of(instance, plans):
         update = _parting_period(instance.forecast, one, other)
         assert _gone_by(update, given[one]) == _gone_by(update, given[other])
     return sum(
-        chance * _pricer(instance.flights, [(1.0, weather)])(given[branch])
+        chance * _evaluator(instance.flights, [(1.0, weather)])(given[branch])
         for branch, chance, weather in ends
     )
 
@@ -82,13 +82,13 @@ def optimum(instance):
 
 def optimum_without_updates(instance):
     weathers = [(chance, weather) for _, chance, weather in branch_ends(instance.forecast)]
-    price = _pricer(instance.flights, weathers)
+    price = _evaluator(instance.flights, weathers)
     return _cheapest(price, [options(flight) for flight in instance.flights])
 
 
 def _best(flights, forecast, still_open):
     if forecast.kind != "update":
-        return _cheapest(_pricer(flights, [(1.0, forecast)]), still_open)
+        return _cheapest(_evaluator(flights, [(1.0, forecast)]), still_open)
     # Each flight either takes one trip before the update, or keeps all its later options.
     moves = []
     for trips in still_open:
@@ -111,7 +111,7 @@ def _cheapest(price, still_open, taken=(), best=math.inf):
     return best
 
 
-def _pricer(flights, weathers):
+def _evaluator(flights, weathers):
     costs = [options(flight) for flight in flights]
     listed = [(share, w.first_period, _listed(w)) for share, w in weathers]
 

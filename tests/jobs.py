@@ -109,7 +109,7 @@ class Job:
     def await_stderr(self, text):
         self._await(lambda: text in self.stderr, f"no {text!r}")
 
-    def await_understudy(self):
+    def await_sigterm_guard(self):
         """Wait for a second process that catches SIGTERM."""
 
         def catches(pid):

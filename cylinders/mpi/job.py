@@ -21,7 +21,7 @@ from cylinders.mpi.library import require_mpi, why_no_threads
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import Job, launched
-from tfm_sppy.runtime.workers import Crew, Outcome
+from tfm_sppy.runtime.workers import Outcome, WorkerPool
 
 # MPI forbids two threads to make a collective call on one communicator at once.
 _COPYING_WORLD = threading.Lock()
@@ -40,7 +40,7 @@ class _Tracked(MPI.Intracomm):
 
 
 @contextlib.contextmanager
-def own_world() -> Iterator[Any]:
+def duplicated_world() -> Iterator[Any]:
     """A copy of `COMM_WORLD`, which is freed at the end with all that was split from it."""
     with _COPYING_WORLD:
         world = _Tracked(MPI.COMM_WORLD.Dup())
@@ -69,7 +69,7 @@ class MpiJob(Job):
     def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
         return sharing_bad_input(MPI.COMM_WORLD)
 
-    def lead(self, task: Callable[[], _Answer]) -> _Answer:
+    def on_leader(self, task: Callable[[], _Answer]) -> _Answer:
         comm = MPI.COMM_WORLD
         check_launch(comm)
         if comm.size == 1:
@@ -164,24 +164,24 @@ def check_launch(comm: Any) -> None:
         raise InputError(why_no_threads())
 
 
-class RankCrew(Crew):
+class RankPool(WorkerPool):
     """Rank 0 leads, and tasks are dealt in turn."""
 
     def __init__(self, comm: Any, threads: int) -> None:
         super().__init__(threads)
         self._comm = comm
-        self.size, self.own = (
+        self.size, self.local = (
             comm.size * threads,
             range(comm.rank * threads, (comm.rank + 1) * threads),
         )
 
-    def with_at_most(self, threads: int) -> "RankCrew":
-        return RankCrew(self._comm, min(threads, self._threads))
+    def with_at_most(self, threads: int) -> "RankPool":
+        return RankPool(self._comm, min(threads, self._threads))
 
-    def total(self, task: Callable[[int], Floats]) -> Floats:
-        return summed(self._comm, super().total(task))
+    def sum(self, task: Callable[[int], Floats]) -> Floats:
+        return summed(self._comm, super().sum(task))
 
-    def lead(self, task: Callable[[], Outcome]) -> Outcome:
+    def on_leader(self, task: Callable[[], Outcome]) -> Outcome:
         if self._comm.size == 1:
             return task()
         own = task() if self._comm.rank == 0 else None
@@ -189,10 +189,10 @@ class RankCrew(Crew):
         outcome: Outcome = self._comm.bcast(own)
         return outcome
 
-    def each(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+    def map(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
         ranks = self._comm.size
         # Rank 0 has the leader's work too, so it gets the shortest share.
-        own = super().each(task, numbers[ranks - 1 - self._comm.rank :: ranks])
+        own = super().map(task, numbers[ranks - 1 - self._comm.rank :: ranks])
         meet(self._comm)
         shares = self._comm.allgather(own)[::-1]
         return [shares[i % ranks][i // ranks] for i in range(len(numbers))]

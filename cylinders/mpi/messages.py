@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cylinders.mpi.job import POLL_SECONDS, abort_all_on_error, wait_for
-from tfm_sppy.methods.hedging.relaxed_bundles import BoundAtPrices, Prices
+from tfm_sppy.methods.hedging.relaxed_bundles import BoundAtPrices, DualPrices
 from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import INTERRUPT
@@ -34,13 +34,13 @@ class Idle(NamedTuple):
     iteration: float
 
 
-class Bulletin(NamedTuple):
+class HubState(NamedTuple):
     """What the hub's windows now hold. Polling those would spin, and take a core from the work."""
 
     iteration: int
     weights: int
     """How many sets of them it has sent."""
-    prices: Prices | None
+    prices: DualPrices | None
     settled: bool
     """Whether the lower bound has all but stopped rising."""
     lower: float
@@ -58,7 +58,7 @@ class Messenger:
         self._run = run
         self._lock = threading.Lock()
         self.idle_after: dict[str, float] = {}
-        self.bulletin: Bulletin | None = None
+        self.hub_state: HubState | None = None
         """The hub's latest. Rank 0's listener passes it on."""
         self.joint: BoundAtPrices | None = None
         """The Lagrangian spoke's latest prices, which are passed on too."""
@@ -69,10 +69,10 @@ class Messenger:
                 self.idle_after[message.source] = message.iteration
             elif isinstance(message, BoundAtPrices):
                 self.joint = message
-                self._run.ledger.row_prices = message.prices.rows.sum(axis=0)
+                self._run.tracker.row_prices = message.prices.rows.sum(axis=0)
             else:
-                self._run.ledger.record(*message)
-                if self._run.ledger.gap_reached:
+                self._run.tracker.record(*message)
+                if self._run.tracker.gap_reached:
                     self._run.deadline.expire()
 
 
@@ -105,8 +105,8 @@ class RankMessenger(Messenger):
         working, stop_sent, published = self._comm.size - 1, False, None
         shared = None
         while working or not stop_sent:
-            if not stop_sent and self.bulletin is not published:
-                published = self.bulletin
+            if not stop_sent and self.hub_state is not published:
+                published = self.hub_state
                 self._tell_others(published)
             if not stop_sent and self.joint is not shared:
                 shared = self.joint
@@ -122,14 +122,14 @@ class RankMessenger(Messenger):
                 case Report() | Idle() | BoundAtPrices() as message:
                     super().send(message)
 
-    def _tell_others(self, message: Bulletin | BoundAtPrices | str | None) -> None:
+    def _tell_others(self, message: HubState | BoundAtPrices | str | None) -> None:
         wait_for(*(self._comm.isend(message, dest=rank) for rank in range(1, self._comm.size)))
 
     def _await_stop(self) -> None:
         interrupt_sent = False
         while (message := self._receive()) != "stop":
-            if isinstance(message, Bulletin):
-                self.bulletin = message
+            if isinstance(message, HubState):
+                self.hub_state = message
             elif message:
                 self.joint = message
             if INTERRUPT.is_set() and not interrupt_sent:

@@ -21,22 +21,22 @@ from scenario_creators.first_stage import first_stage
 from scenario_creators.per_bundle import Bundles
 from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.methods.hedging.consensus import implied_weights, relaxation_weights
 from tfm_sppy.methods.hedging.relaxed_bundles import (
-    ListedBundle,
-    Prices,
+    BundleRows,
+    DualPrices,
     RelaxedBundles,
-    sharp_enough,
+    target_smoothing_error,
 )
 from tfm_sppy.methods.hedging.rolling_dives import RollingParams
 from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.methods.lshaped.master import Point
 from tfm_sppy.methods.run import Run
-from tfm_sppy.recourse.network.dual import first_tau
+from tfm_sppy.recourse.network.dual import initial_tau
 from tfm_sppy.runtime.highs import LEAN_SEARCH
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 from tfm_sppy.weather.bundles import by_severity
 
 
@@ -64,7 +64,7 @@ class Decomposition(ABC):
     def description(self) -> str:
         """Say what the subproblems are and how rho is set, for the log."""
         kind = "linear relaxations" if self.has_prices else "integer programs"
-        rule = "stays at" if self.run.options.hedges_plainly else "adapts, from"
+        rule = "stays at" if self.run.options.runs_textbook_ph else "adapts, from"
         return f"{len(self.tree.names)} bundles, which are {kind}; rho {rule} {self.first_rho:g}"
 
     @property
@@ -90,25 +90,25 @@ class Decomposition(ABC):
         """The bundles' solutions with their weights and the proximal term."""
 
     @abstractmethod
-    def bound(self, ph: Any, start: Prices | None) -> float:
+    def bound(self, ph: Any, start: DualPrices | None) -> float:
         """These bundles' part of the Lagrangian bound, which has the weights alone."""
 
-    def update_weights(self, ph: Any, iteration: int, crew: Crew) -> None:
+    def update_weights(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
         """Move `ph.W`, and set `ph.rho` for the next solve. All of the hub's ranks call this."""
-        if self.run.options.hedges_plainly:
+        if self.run.options.runs_textbook_ph:
             ph.Update_W(ph.rho)
         else:
-            self.update_weights_and_rho(ph, iteration, crew)
+            self.update_weights_and_rho(ph, iteration, workers)
 
     @abstractmethod
-    def update_weights_and_rho(self, ph: Any, iteration: int, crew: Crew) -> None:
+    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
         """Do that by this decomposition's own rule, which converges sooner than a fixed rho."""
 
-    def take_prices(self, ph: Any, prices: Prices) -> bool:
+    def take_prices(self, ph: Any, prices: DualPrices) -> bool:
         """Go on from a spoke's prices if they are well ahead of the hub's, and say so."""
         return False
 
-    def prices(self, ph: Any) -> Prices | None:
+    def prices(self, ph: Any) -> DualPrices | None:
         """What the spokes start from, if it `has_prices`."""
         return None
 
@@ -126,7 +126,7 @@ _LEAD = 3
 """The hub takes a spoke's prices once their minima are this many times as sharp as its own."""
 
 
-class OnShares(Decomposition):
+class RelaxedDecomposition(Decomposition):
     """For a network, and for any sector whose scenarios are listed."""
 
     patience, most_iterations = 60, 2000
@@ -139,13 +139,13 @@ class OnShares(Decomposition):
             [q[rows].sum() for rows in own] for (q, _), own in zip(listed, dealt, strict=True)
         ]
         super().__init__(run, NodeTree(run.program, shares), layout)
-        self._bundles = [ListedBundle(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
+        self._bundles = [BundleRows(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
         self.shares_prices = shares_prices(run.program.is_network, run.options)
         self._solvers: dict[int, RelaxedBundles] = {}
         # Where diverting dwarfs every other cost, cooling down from it would take too long.
         typical = np.percentile(costs, 25) if len(costs := run.program.positive_costs) else math.inf
-        self._tau = min(first_tau(run.program.groups.passages), _WARMEST * float(typical))
-        if not run.options.hedges_plainly:
+        self._tau = min(initial_tau(run.program.groups.trajectories), _WARMEST * float(typical))
+        if not run.options.runs_textbook_ph:
             self.first_rho = 2 * self._tau
         self._earlier_xbar: Floats | None = None
 
@@ -157,27 +157,30 @@ class OnShares(Decomposition):
         return self.tree.attach(model, taken)
 
     def hedge(self, ph: Any, rho: float | Floats) -> Floats:
-        solver, plain = self._solver(ph), self.run.options.hedges_plainly
+        solver, plain = self._solver(ph), self.run.options.runs_textbook_ph
         if plain and not np.any(rho):
             # Wide minima make the bundles agree at first, which would mislead a rule for rho.
             self._tau = solver.solve_alone(_FIRST_ACCURACY)
         relaxation = 1.0 if plain else _OVER_RELAXATION
         return solver.hedge(ph.W, ph.xbar, rho, self._tau, relaxation)
 
-    def bound(self, ph: Any, start: Prices | None) -> float:
+    def bound(self, ph: Any, start: DualPrices | None) -> float:
         return self._solver(ph).bound(ph.W, start)
 
-    def prices(self, ph: Any) -> Prices:
+    def prices(self, ph: Any) -> DualPrices:
         return self._solver(ph).prices
 
-    def update_weights(self, ph: Any, iteration: int, crew: Crew) -> None:
+    def update_weights(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
         """Also sharpen the minima, unless they are already as sharp as the gap needs."""
-        bound = max(crew.lead(lambda: self.run.ledger.proved.lower), 0)
-        if ph.summed(self._solver(ph).blur) > sharp_enough(self.run.options.gap) * bound:
+        bound = max(workers.on_leader(lambda: self.run.tracker.proved.lower), 0)
+        if (
+            ph.summed(self._solver(ph).smoothing_error)
+            > target_smoothing_error(self.run.options.gap) * bound
+        ):
             self._tau *= _COOLING
-        super().update_weights(ph, iteration, crew)
+        super().update_weights(ph, iteration, workers)
 
-    def update_weights_and_rho(self, ph: Any, iteration: int, crew: Crew) -> None:
+    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
         """Rho balances the bundles' distance from x̄ against x̄'s own movement."""
         ph.Update_W(_OVER_RELAXATION * ph.rho)
         if self._earlier_xbar is not None and iteration % _BALANCING == 0:
@@ -188,7 +191,7 @@ class OnShares(Decomposition):
         self._earlier_xbar = ph.xbar
         ph.rho = max(ph.rho, min(_LEAST_RHO * self._tau, 2 * self._tau / _COOLING**iteration))
 
-    def take_prices(self, ph: Any, prices: Prices) -> bool:
+    def take_prices(self, ph: Any, prices: DualPrices) -> bool:
         """Set the weights under which every bundle, at these prices, would decide alike."""
         if prices.tau * _LEAD > self._tau:
             return False
@@ -201,15 +204,15 @@ class OnShares(Decomposition):
         """Each cylinder has its own prices."""
         if id(ph) not in self._solvers:
             own, run = [self._bundles[number] for number in ph.numbers], self.run
-            crew = Crew(run.pricer.threads)
-            self._solvers[id(ph)] = RelaxedBundles(run.program, own, run.deadline, crew)
+            workers = WorkerPool(run.evaluator.threads)
+            self._solvers[id(ph)] = RelaxedBundles(run.program, own, run.deadline, workers)
         return self._solvers[id(ph)]
 
 
 _MOST_RESOLVES = 10
 
 
-class OnPlans(Decomposition):
+class IntegerDecomposition(Decomposition):
     """For a single sector."""
 
     patience, most_iterations = 25, 200
@@ -228,21 +231,21 @@ class OnPlans(Decomposition):
         solved = map(self._solve, ph.local_scenarios.values(), ph.W + rho * (0.5 - ph.xbar))
         return np.array([x for x, _ in solved])
 
-    def bound(self, ph: Any, start: Prices | None) -> float:
+    def bound(self, ph: Any, start: DualPrices | None) -> float:
         solved = map(self._solve, ph.local_scenarios.values(), ph.W)
         return math.fsum(ph.probabilities * [bound for _, bound in solved])
 
-    def update_weights_and_rho(self, ph: Any, iteration: int, crew: Crew) -> None:
+    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
         """Take half the step that would close the gap, were the bound linear in the weights."""
-        ledger = self.run.ledger
-        gap = crew.lead(lambda: ledger.proved.upper - max(ledger.proved.lower, 0))
+        tracker = self.run.tracker
+        gap = workers.on_leader(lambda: tracker.proved.upper - max(tracker.proved.lower, 0))
         if (disagreement := ph.mean_square(ph.x - ph.xbar)) < 1e-9:
             # Agreement freezes the weights. A weaker pull lets the subproblems part again.
             self._rho = self._unit if math.isnan(self._rho) else self._rho / 2
         else:
             self._rho = float(np.fmin(self._rho, gap / disagreement / 2))
         if iteration == 0:
-            ph.W = crew.lead(self._relaxation_weights)[ph.numbers]
+            ph.W = workers.on_leader(self._relaxation_weights)[ph.numbers]
             # These weights are nearly right, so the proximal term should only break ties.
             ph.rho = self._unit / 10
         else:
@@ -251,8 +254,10 @@ class OnPlans(Decomposition):
 
     def _relaxation_weights(self) -> Floats:
         """Those of the linear relaxation, which steps are slow to find."""
-        pricer = Pricer(self._bundles.joint_program(), self.run.deadline, self.run.pricer.threads)
-        return relaxation_weights(pricer, self.run.options.gap / 4)
+        evaluator = PlanEvaluator(
+            self._bundles.joint_program(), self.run.deadline, self.run.evaluator.threads
+        )
+        return relaxation_weights(evaluator, self.run.options.gap / 4)
 
     def _solve(self, model: Any, extra_costs: Floats) -> tuple[Floats, float]:
         """A solution and a proved bound. The model is solved again while that shows new cuts."""
@@ -273,8 +278,10 @@ class OnPlans(Decomposition):
         """By an L-shaped pass over the relaxation. Cylinders in one process pool their cuts."""
         run, name = self.run, model.name
         if name not in self._planes:
-            pricer = Pricer(self._bundles.program(name), run.deadline, run.pricer.threads)
-            self._planes[name] = CuttingPlanes(pricer.program, pricer)
+            evaluator = PlanEvaluator(
+                self._bundles.program(name), run.deadline, run.evaluator.threads
+            )
+            self._planes[name] = CuttingPlanes(evaluator.program, evaluator)
             if run.start is not None:
                 self._planes[name].start_at(
                     run.program.taken(run.start)[[self.tree.locate(name)[0]]]

@@ -98,7 +98,7 @@ class ExtendedSubproblems(Subproblems):
         return self.decomposition.create(name, with_variables=True)
 
     def call(self, hook: str) -> None:
-        proved = self.decomposition.run.ledger.proved
+        proved = self.decomposition.run.tracker.proved
         self.spcomm.BestOuterBound, self.spcomm.BestInnerBound = proved.lower, proved.upper
         getattr(self.extobject, hook)()
 

@@ -9,10 +9,10 @@ from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders.adapters.mpisppy_internals import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
-from cylinders.layout import bundle_counts, hedges_on_shares, lay_out
-from cylinders.mpi.job import RankCrew
+from cylinders.layout import bundle_counts, lay_out, relaxes_bundles
+from cylinders.mpi.job import RankPool
 from cylinders.mpi.messages import Messenger, messenger_for
-from cylinders.wheel.decompositions import Decomposition, OnPlans, OnShares
+from cylinders.wheel.decompositions import Decomposition, IntegerDecomposition, RelaxedDecomposition
 from cylinders.wheel.extensions import ExtendedSubproblems
 from cylinders.wheel.hub import HedgingHub
 from cylinders.wheel.spokes import LagrangianSpoke, LShapedSpoke, RollingSpoke
@@ -33,7 +33,7 @@ def spin(comm: Any, run: Run, briefly: bool = False) -> None:
         run: The run, whose ledger gets the bounds. Its deadline stays open for what follows.
         briefly: Whether to stop soon after the gap has stopped narrowing, since HiGHS follows.
     """
-    if RankCrew(comm, threads=1).lead(lambda: run.ledger.gap_reached or run.deadline.passed):
+    if RankPool(comm, threads=1).on_leader(lambda: run.tracker.gap_reached or run.deadline.passed):
         return
     decomposition = decompose(run.within(math.inf), comm.size)
     if briefly:
@@ -49,11 +49,11 @@ def spin(comm: Any, run: Run, briefly: bool = False) -> None:
 def decompose(run: Run, ranks: int) -> Decomposition:
     program, options = run.program, run.options
     # A lone bundle at each leaf would leave plain progressive hedging nothing to do.
-    bundles = options.bundles or (2 * len(program.leaves) if options.hedges_plainly else None)
-    on_shares = hedges_on_shares(program, bundles)
-    layout = lay_out(ranks, options, program.is_network, on_shares)
+    bundles = options.bundles or (2 * len(program.leaves) if options.runs_textbook_ph else None)
+    relaxed = relaxes_bundles(program, bundles)
+    layout = lay_out(ranks, options, program.is_network, relaxed)
     counts = bundle_counts(program, layout, bundles)
-    return (OnShares if on_shares else OnPlans)(run, counts, layout)
+    return (RelaxedDecomposition if relaxed else IntegerDecomposition)(run, counts, layout)
 
 
 def _spin_on_ranks(decomposition: Decomposition, messenger: Messenger, comm: Any) -> None:

@@ -13,7 +13,7 @@ from cylinders.adapters.mpisppy_internals import LazyNonants
 from cylinders.mpi.job import summed
 from cylinders.wheel.decompositions import Decomposition
 from tfm_sppy.arrays import Floats
-from tfm_sppy.methods.hedging.relaxed_bundles import Prices
+from tfm_sppy.methods.hedging.relaxed_bundles import DualPrices
 from tfm_sppy.runtime.memory import collector_paused
 
 # mpi-sppy insists on these, but they concern only the loop and the solves that we replace.
@@ -69,7 +69,7 @@ class Subproblems(LazyNonants, PH):
         means = self._by_column(rows) / self.decomposition.tree.column_probabilities
         return np.asarray(means[self._columns])
 
-    def lagrangian_bound(self, start: Prices | None) -> float:
+    def lagrangian_bound(self, start: DualPrices | None) -> float:
         """It holds if the weights' means are zero. Rounding leaves them a little off that."""
         drift = float(self._by_column(self.W).clip(0).sum())
         rounding = _EPSILON * self.probabilities @ np.abs(self.W).sum(axis=1)

@@ -120,8 +120,8 @@ def _solve_in_highs(instance: str, cap: str, gap: str, out: str) -> None:
     run = begin(NAME, read_instance(instance), options, None, None)
     run.open(NAME)
     form = GroupedForm(run.program, run.deadline)
-    form.branch(run.pricer, options.gap, Bounds(), partial(run.ledger.record, NAME))
-    write_result(run.ledger.result(), out)
+    form.branch(run.evaluator, options.gap, Bounds(), partial(run.tracker.record, NAME))
+    write_result(run.tracker.result(), out)
 
 
 if __name__ == "__main__":

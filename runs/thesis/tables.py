@@ -16,7 +16,7 @@ from runs.thesis.data import Case, instance_of
 from runs.thesis.experiments import Ascent, Lab, extensive_form_size, scenario_count
 from runs.thesis.markdown import STAGES, above, below, numbered, span
 from tfm_sppy import Independent, Instance, evaluate
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.rolling import roll, windows
 from tfm_sppy.methods.subgradient.step_rules import DEFAULT_DIVISOR
@@ -25,7 +25,7 @@ from tfm_sppy.problem.plan import Decisions, as_plans
 from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.weather.chain import Listed
+from tfm_sppy.weather.chain import ScenarioList
 
 
 def optima(lab: Lab, number: int, stages: int) -> str:
@@ -52,8 +52,8 @@ _CASE, _PD = Case(28), 9
 
 def decisions() -> Iterator[str]:
     instance = instance_of(_CASE)
-    pricer = Pricer(program_of(instance), Deadline())
-    steps = list(roll(pricer, list(windows(instance.flights, _PD, fupd=2)), gap=0, seed=0))
+    evaluator = PlanEvaluator(program_of(instance), Deadline())
+    steps = list(roll(evaluator, list(windows(instance.flights, _PD, fupd=2)), gap=0, seed=0))
     flights, final = list(enumerate(instance.flights)), steps[-1][1]
     yield numbered(
         10,
@@ -66,10 +66,10 @@ def decisions() -> Iterator[str]:
     )
     rows = [(f.id, _trip(f.scheduled), _trip(final[()][i])) for i, f in flights]
     yield numbered(11, "The final decisions", ("Flight", "Scheduled", "Final"), rows)
-    yield _recourse(instance, pricer, final)
+    yield _recourse(instance, evaluator, final)
 
 
-def _recourse(instance: Instance, pricer: Pricer, plan: Decisions) -> str:
+def _recourse(instance: Instance, evaluator: PlanEvaluator, plan: Decisions) -> str:
     """For the flight most likely to hold, under all weather in the four periods around it."""
     assert isinstance(instance.forecast, Independent)
     risks = evaluate(instance, as_plans(instance.flights, plan)).risks[()]
@@ -78,12 +78,12 @@ def _recourse(instance: Instance, pricer: Pricer, plan: Decisions) -> str:
     start = max(trip.arrival - 1, instance.periods.start)
     varied = range(start, start + 4)
     good, bad = np.array([period.capacity for period in instance.forecast.periods]).T
-    groups, counts, rows = pricer.program.sector, pricer.arrivals(plan).counts[0], []
+    groups, counts, rows = evaluator.program.sector, evaluator.tender(plan).counts[0], []
     own = groups.graph.group == groups.index[Group.of(flight, trip.arrival)]
     for number, states in enumerate(product(("good", "bad"), repeat=len(varied)), 1):
         stormy = [period for period, state in zip(varied, states, strict=True) if state == "bad"]
         capacity = np.where(np.isin(instance.periods, stormy), bad, good)
-        weather = Listed(np.ones(1), np.array([capacity]))
+        weather = ScenarioList(np.ones(1), np.array([capacity]))
         amounts = SectorRecourse(groups, weather).expect(counts, amounts=True).amounts
         # Of flights that the sector cannot tell apart, this one is served last.
         slot = int(groups.graph.slot[own & (amounts > 0.5)].max())

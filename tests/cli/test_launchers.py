@@ -40,7 +40,7 @@ def test_a_result_is_on_disk_before_the_method_stops(start):
 def test_a_result_is_on_disk_even_if_python_cannot_run(start):
     job = start(DATA / "a22.json", "--method", "lshaped", patch=NEVER_ENDS_BY_ITSELF)
     job.await_checkpoint()
-    job.await_understudy()
+    job.await_sigterm_guard()
     job.process.send_signal(signal.SIGSTOP)
     job.signal_all(signal.SIGTERM)
     job.await_file("result.json")

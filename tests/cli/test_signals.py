@@ -13,8 +13,8 @@ RollingSpoke.take_turn = lambda self: time.sleep(600)
 """
 STUCK_BEFORE_ANY_PLAN = """
 import sys
-from tfm_sppy.formulation.plan_cost import Pricer
-Pricer.price = lambda *_: (print("stuck", file=sys.stderr, flush=True), time.sleep(600))
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
+PlanEvaluator.evaluate = lambda *_: (print("stuck", file=sys.stderr, flush=True), time.sleep(600))
 """
 
 

@@ -65,8 +65,8 @@ def rows_of(instance):
 def check_every_plan(instance):
     table, choices, rows = rows_of(instance)
     decisions = table.decisions(choices)
-    menus = [np.flatnonzero(choices.flight == i) for i in range(len(instance.flights))]
-    plans = np.array(list(product(*menus)))
+    choice_sets = [np.flatnonzero(choices.flight == i) for i in range(len(instance.flights))]
+    plans = np.array(list(product(*choice_sets)))
     matrix = np.zeros((len(rows.upper), len(decisions)))
     matrix[rows.row, rows.choice] = rows.value
     assert np.count_nonzero(matrix) == len(rows.value)

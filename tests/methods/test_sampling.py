@@ -10,12 +10,12 @@ from tests.small_instances import flight, independent, random_instance
 from tests.support import DATA
 from tfm_sppy import Instance, compare, evaluate, read_instance, solve
 from tfm_sppy.formulation import plan_cost as pricing
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.methods.sampling import estimates, sample_first
 from tfm_sppy.methods.sampling import sample_first as replications
 from tfm_sppy.problem.plan import as_plans
 from tfm_sppy.report.summary import summary
-from tfm_sppy.runtime import bounds as ledger
+from tfm_sppy.runtime import bounds as tracker
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}
 QUEUE = {2: 0.5, 1: 0.3, 0: 0.2}
@@ -146,7 +146,7 @@ def test_sampling_ends_by_itself_and_says_why(force_sampling, monkeypatch):
 
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
 def test_a_run_with_no_limit_ends_when_its_gap_stalls(monkeypatch, method):
-    monkeypatch.setattr(ledger, "PATIENCE", 0)
+    monkeypatch.setattr(tracker, "PATIENCE", 0)
     result = solve(showers(1), method)
     assert result.status == "iteration_limit"
     assert "had not halved" in result.reason
@@ -181,11 +181,11 @@ def test_evaluate_falls_back_on_sampling(monkeypatch):
 
 
 def test_evaluate_leaves_time_for_sampling(monkeypatch):
-    def endless_walk(pricer, arrivals, *_, **__):
-        pricer.deadline.expire()
-        return pricer.estimate(arrivals, np.inf, amounts=True)
+    def endless_walk(evaluator, arrivals, *_, **__):
+        evaluator.deadline.expire()
+        return evaluator.estimate(arrivals, np.inf, amounts=True)
 
-    monkeypatch.setattr(Pricer, "price", endless_walk)
+    monkeypatch.setattr(PlanEvaluator, "price", endless_walk)
     monkeypatch.setattr(estimates, "FIRST_BATCH", 8)
     instance = queue(20)
     evaluation = evaluate(instance, schedule(instance), gap=0.02, time_limit=3600)

@@ -19,7 +19,7 @@ from tfm_sppy.analysis.fairness import with_fair_limits
 from tfm_sppy.analysis.revision.replanning import replan
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import SolverError
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Leaf, Program, program_of
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.practice.collaborative import collaborative
@@ -41,7 +41,7 @@ from tfm_sppy.problem.result import Result, Status, relative_gap
 from tfm_sppy.problem.size_limits import MAX_WHOLE_NUMBER
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options, available_cores, check_options
-from tfm_sppy.weather.chain import Listed
+from tfm_sppy.weather.chain import ScenarioList
 
 
 def best_plan(instance: Instance, options: Options) -> Result:
@@ -136,7 +136,7 @@ def wait_and_see_bound(instance: Instance, accuracy: float, time_limit: float | 
     chances, capacities = program.leaves[0].weather.scenarios()
     total = 0.0
     for member, chance in enumerate(chances):
-        certain = Leaf((), (), 1.0, Listed(np.ones(1), capacities[[member]], [((), 0)]))
+        certain = Leaf((), (), 1.0, ScenarioList(np.ones(1), capacities[[member]], [((), 0)]))
         turn = deadline.within(deadline.remaining / (len(chances) - member))
         total += chance * max(CapacityDual(program.under([certain]), turn).maximise(accuracy), 0)
     return float(total)
@@ -257,7 +257,7 @@ def compare(
     if fair:
         instance = with_fair_limits(instance, lambda warning: progress(f"warning: {warning}"))
     program = program_of(instance)
-    enumerable = Pricer(program, Deadline()).enumerable
+    enumerable = PlanEvaluator(program, Deadline()).enumerable
     if instance.is_network:
         gap = NETWORK_GAP if gap is None else gap
         time_limit = NETWORK_TIME_LIMIT if time_limit is None else time_limit
@@ -349,12 +349,12 @@ def _price(
     seed: int,
 ) -> Priced:
     """Exactly, or else on a sample; in a network, by holds and diversions that fit."""
-    pricer = Pricer(program, Deadline(limit), available_cores())
-    arrivals = pricer.arrivals(as_decisions(instance, plans))
+    evaluator = PlanEvaluator(program, Deadline(limit), available_cores())
+    arrivals = evaluator.tender(as_decisions(instance, plans))
     if instance.is_network:
-        price = pricer.price(arrivals, _tenth(gap))
+        price = evaluator.evaluate(arrivals, _tenth(gap))
         return Priced(price.upper, lower=min(price.lower, price.upper))
-    if pricer.enumerable and (price := pricer.price(arrivals, 0)).exact:
+    if evaluator.enumerable and (price := evaluator.evaluate(arrivals, 0)).exact:
         return Priced(price.upper)
-    estimate = estimate_cost(pricer, arrivals, ACCURACY, seed)
+    estimate = estimate_cost(evaluator, arrivals, ACCURACY, seed)
     return Priced(estimate.mean, estimate.margin(_RISK))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tfm_sppy.analysis.first_come import first_come_cost
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.plan_cost import EXACT, Pricer
+from tfm_sppy.formulation.plan_cost import EXACT, PlanEvaluator
 from tfm_sppy.formulation.program import Program, without_choices
 from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
 from tfm_sppy.problem.forecast import forecast_leaves
@@ -82,26 +82,26 @@ def evaluate(
     check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     if isinstance(plans, Result):
         plans = carried_over(instance, plans)
-    pricer, decisions = _prepare(instance, plans, time_limit)
-    arrivals = pricer.arrivals(decisions)
+    evaluator, decisions = _prepare(instance, plans, time_limit)
+    arrivals = evaluator.tender(decisions)
     if instance.is_network:
-        price = pricer.price(arrivals, gap / 10)
-        found = pricer.upper_bound(decisions, price).recourse
+        price = evaluator.evaluate(arrivals, gap / 10)
+        found = evaluator.upper_bound(decisions, price).recourse
         rivals = (found, plans.recourse if isinstance(plans, Result) else None)
         costed = (member_costs(instance, decisions, own) for own in rivals if own is not None)
         best = min(filter(None, costed), key=expected_cost)
         return _of_network(instance, decisions, best, price.lower)
-    price = _walker(pricer, proved).price(arrivals, gap, amounts=True)
+    price = _walker(evaluator, proved).evaluate(arrivals, gap, amounts=True)
     cost, lower, upper, confidence = price.upper, price.lower, price.upper, None
     if price.slack > gap * price.upper and not (price.exact or proved):
-        estimate, risk = estimate_cost(pricer, arrivals, gap, seed), (1 - CONFIDENCE) / 2
+        estimate, risk = estimate_cost(evaluator, arrivals, gap, seed), (1 - CONFIDENCE) / 2
         if 2 * estimate.margin(risk) < price.slack:
             cost, confidence = estimate.mean, CONFIDENCE
             lower, upper = cost - estimate.margin(risk), cost + estimate.margin(risk)
-            size = min(_SAMPLE_SIZE, largest_batch(pricer.program))
-            sample = on_sample(pricer.program, arrivals.counts, size, [seed])
-            price = Pricer(sample, Deadline()).estimate(arrivals, 0, amounts=True)
-    program = pricer.program
+            size = min(_SAMPLE_SIZE, largest_batch(evaluator.program))
+            sample = on_sample(evaluator.program, arrivals.counts, size, [seed])
+            price = PlanEvaluator(sample, Deadline()).estimate(arrivals, 0, amounts=True)
+    program = evaluator.program
     amounts = np.array([expectation.amounts for expectation in price.expectations])
     by_action = _planned_costs(instance, decisions)
     by_action |= _airborne_costs(program, amounts, max(cost - arrivals.planned_cost, 0))
@@ -163,11 +163,11 @@ def cost_distribution(
         )
         probability, total = np.array([(m.probability, m.total) for m in own.members]).T
         return probability, total, False
-    pricer, decisions = _prepare(instance, plans, None)
-    program, rng = pricer.program, np.random.default_rng(seed)
+    evaluator, decisions = _prepare(instance, plans, None)
+    program, rng = evaluator.program, np.random.default_rng(seed)
     scenarios = program.scenario_count
     sampled = scenarios > _SAMPLE_SIZE and scenarios * len(program.periods) > _MOST_LISTED
-    counts = pricer.arrivals(decisions).counts
+    counts = evaluator.tender(decisions).counts
     probabilities, costs = [], []
     for e, leaf in enumerate(program.leaves):
         size = max(round(_SAMPLE_SIZE * leaf.probability), 100)
@@ -176,30 +176,30 @@ def cost_distribution(
         ).scenarios()
         planned = sum(map(lambda f, d: f.cost(d), program.flights, decisions[leaf.branch]))
         probabilities.append(leaf.probability * chances)
-        costs.append(planned + pricer.recourses[e].scenario_costs(counts[e], capacities))
+        costs.append(planned + evaluator.recourses[e].scenario_costs(counts[e], capacities))
     return np.concatenate(probabilities), np.concatenate(costs), sampled
 
 
 def _prepare(
     instance: Instance, plans: Result | Sequence[Plan], time_limit: float | None
-) -> tuple[Pricer, Decisions]:
+) -> tuple[PlanEvaluator, Decisions]:
     decisions = as_decisions(
         instance, carried_over(instance, plans).plans if isinstance(plans, Result) else plans
     )
     require_links_kept(instance, decisions)
     (load_price_kernel if instance.is_network else load_kernels)()
     program = without_choices(instance)
-    return Pricer(program, Deadline(time_limit), available_cores()), decisions
+    return PlanEvaluator(program, Deadline(time_limit), available_cores()), decisions
 
 
-def _walker(pricer: Pricer, proved: bool) -> Pricer:
+def _walker(evaluator: PlanEvaluator, proved: bool) -> PlanEvaluator:
     """Walks to the end where it can. Otherwise it leaves half of the time for sampling."""
-    if pricer.enumerable:
-        return Pricer(pricer.program, Deadline(), pricer.threads)
+    if evaluator.enumerable:
+        return PlanEvaluator(evaluator.program, Deadline(), evaluator.threads)
     if proved:
-        return pricer
-    deadline = Deadline(pricer.deadline.remaining / 2)
-    return Pricer(pricer.program, deadline, pricer.threads, _NODES_OF_A_SAMPLE)
+        return evaluator
+    deadline = Deadline(evaluator.deadline.remaining / 2)
+    return PlanEvaluator(evaluator.program, deadline, evaluator.threads, _NODES_OF_A_SAMPLE)
 
 
 def _planned_costs(instance: Instance, decisions: Decisions) -> dict[str, float]:

@@ -58,7 +58,7 @@ def replay(
         note("Rank 0 replays alone, on the cores that it is given. It needs no mpiexec.")
     if sys.stderr.isatty():
         note("Reading the history and the schedule.")
-    keeper = _Keeper(table)
+    keeper = _Checkpointer(table)
     try:
         replaying.replay(
             schedule,
@@ -88,7 +88,7 @@ def replay(
         raise Exit(INTERRUPTED_EXIT)
 
 
-class _Keeper:
+class _Checkpointer:
     """Shows progress, and writes the table again after each day."""
 
     def __init__(self, table: Path) -> None:

@@ -12,7 +12,7 @@ from tfm_sppy.files.folder import ResultFolder
 _SCRIPT = """trap 'mv -f -- "$1" "$2" && shift 2 && rm -f -- "$@"' TERM; read -r _"""
 
 
-def start_understudy(folder: ResultFolder) -> "subprocess.Popen[bytes]":
+def start_sigterm_guard(folder: ResultFolder) -> "subprocess.Popen[bytes]":
     """Call this once the checkpoint is this run's own. `communicate` dismisses the process."""
     files = (folder.checkpoint, folder.result, *folder.derived)
     return subprocess.Popen(

@@ -21,7 +21,7 @@ from rich.console import Console
 from tfm_sppy.analysis.revision.replanning import replan
 from tfm_sppy.cli.earlier_run import EarlierRun
 from tfm_sppy.cli.saved import result_file
-from tfm_sppy.cli.sigterm_guard import start_understudy
+from tfm_sppy.cli.sigterm_guard import start_sigterm_guard
 from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.cli.watchdog import Watchdog
 from tfm_sppy.errors import InputError
@@ -168,7 +168,9 @@ def solve_into(
             if alone and ranks > 1:
                 note(f"warning: --method {method} runs on one rank; --method wheel uses several")
         gc.freeze()  # Or else each collection would walk a national day's millions of objects.
-    keeper = _Keeper(instance, options, folder, EarlierRun(folder, resumed), report, job, signals)
+    keeper = _Checkpointer(
+        instance, options, folder, EarlierRun(folder, resumed), report, job, signals
+    )
     try:
         result = replan(instance, method, options, keeper.take)
     except BaseException:
@@ -196,7 +198,7 @@ def _exit_code(result: Result) -> int:
     return INTERRUPTED_EXIT if result.status == Status.INTERRUPTED else 0
 
 
-class _Keeper:
+class _Checkpointer:
     """Shows and saves the results that a method reports. On other ranks it hears of none."""
 
     def __init__(
@@ -216,7 +218,7 @@ class _Keeper:
         self._latest: Result | None = None
         self._saved: Result | None = None
         self._saved_for_good, self._next_save = False, 0.0
-        self._understudy: Popen[bytes] | None = None
+        self._sigterm_guard: Popen[bytes] | None = None
         self._started = time.monotonic()
         self._watchdog = Watchdog(signals, INTERRUPT, self._keep_safe, self._abandon)
 
@@ -228,8 +230,8 @@ class _Keeper:
     def stop(self) -> None:
         self._watchdog.stand_down()
         self._keep_safe(at_once=True)
-        if self._understudy:
-            self._understudy.communicate()
+        if self._sigterm_guard:
+            self._sigterm_guard.communicate()
         self._table.close()
 
     @collector_paused()
@@ -297,7 +299,7 @@ class _Keeper:
                 else:
                     self._earlier.set_aside()
                     write_result(result, self._folder.checkpoint)
-                    self._understudy = self._understudy or start_understudy(self._folder)
+                    self._sigterm_guard = self._sigterm_guard or start_sigterm_guard(self._folder)
             except InputError as error:
                 note(f"warning: {error}")
         self._next_save = began + _SAVING_PAUSE * (time.monotonic() - began)

@@ -17,8 +17,8 @@ from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.sector.expectation import SectorRecourse
 from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew
-from tfm_sppy.weather.chain import Listed
+from tfm_sppy.runtime.workers import WorkerPool
+from tfm_sppy.weather.chain import ScenarioList
 
 ENUMERABLE = 2**23
 """With at most this many scenarios at each leaf, a plan's cost is exact."""
@@ -48,7 +48,7 @@ def is_large(program: Program) -> bool:
     )
 
 
-class Arrivals(NamedTuple):
+class Tender(NamedTuple):
     """A plan, reduced to what its cost depends on."""
 
     planned_cost: float
@@ -59,7 +59,7 @@ class Arrivals(NamedTuple):
     """For each leaf, the cells' prices at which the plan was made, if it was."""
 
 
-class Price(NamedTuple):
+class PlanCost(NamedTuple):
     """Proved limits on a plan's expected cost."""
 
     lower: float
@@ -89,7 +89,7 @@ class Price(NamedTuple):
         return self.nodes < most_nodes and hoped_for <= accuracy * self.lower
 
 
-class Pricer:
+class PlanEvaluator:
     """Prices plans for one program."""
 
     def __init__(
@@ -98,7 +98,7 @@ class Pricer:
         deadline: Deadline,
         threads: int = 1,
         most_nodes: float | None = None,
-        crew: Crew | None = None,
+        workers: WorkerPool | None = None,
     ) -> None:
         """`most_nodes` is for callers that would rather sample than wait for a longer walk."""
         self._most_nodes = most_nodes
@@ -109,8 +109,8 @@ class Pricer:
         groups, weathers = program.groups, [leaf.weather for leaf in program.leaves]
         self.recourses: list[Recourse]
         if isinstance(groups, NetworkGroups):
-            crew = crew or Crew(threads)
-            self.recourses = [NetworkRecourse(groups, own, crew, deadline) for own in weathers]
+            workers = workers or WorkerPool(threads)
+            self.recourses = [NetworkRecourse(groups, own, workers, deadline) for own in weathers]
             self.coarse_tolerance = ROUGH
         else:
             self.recourses = [
@@ -119,7 +119,7 @@ class Pricer:
             # At first, one flight's holding may be cut short on paths rarer than one in a thousand.
             self.coarse_tolerance = 1e-3 * float(groups.graph.cost.max(initial=0))
 
-    def arrivals(self, decisions: Decisions) -> Arrivals:
+    def tender(self, decisions: Decisions) -> Tender:
         program, table = self.program, self.program.first_stage.table
         planned_cost, counts = 0.0, []
         for leaf in program.leaves:
@@ -127,32 +127,30 @@ class Pricer:
             planned_cost += leaf.probability * math.fsum(table.costs(made).tolist())
             flown = program.groups.numbers(made)[made.flown]
             counts.append(np.bincount(flown, minlength=len(program.groups)))
-        return Arrivals(planned_cost, program.fixed_counts + np.array(counts))
+        return Tender(planned_cost, program.fixed_counts + np.array(counts))
 
-    def estimate(self, arrivals: Arrivals, tolerance: float, amounts: bool = False) -> Price:
+    def estimate(self, tender: Tender, tolerance: float, amounts: bool = False) -> PlanCost:
         """One walk at each leaf, closing spells early within the tolerance."""
-        guesses: Sequence[Floats | None] = arrivals.prices or [None] * len(self.recourses)
+        guesses: Sequence[Floats | None] = tender.prices or [None] * len(self.recourses)
         expectations = [
             recourse.expect(counts, tolerance=tolerance, amounts=amounts, prices=prices)
-            for recourse, counts, prices in zip(
-                self.recourses, arrivals.counts, guesses, strict=True
-            )
+            for recourse, counts, prices in zip(self.recourses, tender.counts, guesses, strict=True)
         ]
         limits = self.program.probabilities @ [(e.lower, e.upper) for e in expectations]
-        lower, upper = (arrivals.planned_cost + limits).tolist()
-        return Price(lower, upper, expectations)
+        lower, upper = (tender.planned_cost + limits).tolist()
+        return PlanCost(lower, upper, expectations)
 
-    def price(
-        self, arrivals: Arrivals, accuracy: float, cutoff: float = math.inf, amounts: bool = False
-    ) -> Price:
+    def evaluate(
+        self, tender: Tender, accuracy: float, cutoff: float = math.inf, amounts: bool = False
+    ) -> PlanCost:
         """Walk ever finer, until the limits are within `accuracy` or exact if enumerable.
 
         It gives up sooner when the plan is shown to cost `cutoff` or more, or time runs out.
         """
         if self.program.is_network:
-            return self.estimate(arrivals, accuracy)
+            return self.estimate(tender, accuracy)
         tolerance = self.coarse_tolerance
-        price = self.estimate(arrivals, tolerance, amounts)
+        price = self.estimate(tender, tolerance, amounts)
         while not (price.exact or price.lower >= cutoff or self.deadline.passed):
             if not self.enumerable and (
                 price.slack <= accuracy * price.upper
@@ -160,31 +158,33 @@ class Pricer:
             ):
                 break
             tolerance = 0.0 if self.enumerable else tolerance / REFINEMENT
-            finer = self.estimate(arrivals, tolerance, amounts)
+            finer = self.estimate(tender, tolerance, amounts)
             # A walk that the deadline cut short may be worse than the one before.
             price = min(finer, price, key=lambda p: p.slack) if self.deadline.passed else finer
         return price
 
-    def reportable(self, price: Price) -> bool:
+    def is_reportable(self, price: PlanCost) -> bool:
         """Whether its upper limit may be reported: the true cost, wherever that can be had."""
         return price.exact or not self.enumerable or self.program.is_network
 
-    def upper_bound(self, decisions: Decisions, price: Price) -> Bounds:
+    def upper_bound(self, decisions: Decisions, price: PlanCost) -> Bounds:
         """The plan with its cost and, in a network, the holds and diversions that show it."""
         shown = tuple(self._recourse(decisions, price)) if self.program.is_network else None
         return Bounds(upper=price.upper, decisions=decisions, recourse=shown)
 
-    def _recourse(self, decisions: Decisions, price: Price) -> Iterator[ScenarioRecourse]:
+    def _recourse(self, decisions: Decisions, price: PlanCost) -> Iterator[ScenarioRecourse]:
         program, table = self.program, self.program.first_stage.table
         for leaf, expectation in zip(program.leaves, price.expectations, strict=True):
             flights = defaultdict(list)
             groups = program.groups.numbers(table.choices(decisions[leaf.branch])).tolist()
             for flight, group in zip(program.flights, groups, strict=True):
                 flights[group].append(flight.id)
-            assert isinstance(leaf.weather, Listed)
-            for (branch, member), ways in zip(leaf.weather.members, expectation.ways, strict=True):
-                unused = {way.group: iter(flights[way.group]) for way in ways}
-                held = {next(unused[way.group]): way.held for way in ways}
+            assert isinstance(leaf.weather, ScenarioList)
+            for (branch, member), patterns in zip(
+                leaf.weather.members, expectation.patterns, strict=True
+            ):
+                unused = {way.group: iter(flights[way.group]) for way in patterns}
+                held = {next(unused[way.group]): way.held for way in patterns}
                 if held:
                     yield ScenarioRecourse.model_construct(
                         branch=branch,

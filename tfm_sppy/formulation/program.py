@@ -119,7 +119,7 @@ class Program:
     @cached_property
     def positive_costs(self) -> Floats:
         """The costs above zero, of the choices and of holding and diverting."""
-        costs = np.concatenate([self.first_stage.costs, self.groups.passages.cost])
+        costs = np.concatenate([self.first_stage.costs, self.groups.trajectories.cost])
         return costs[costs > 0]
 
     @cached_property
@@ -291,7 +291,7 @@ def _recourse_of(
         assert isinstance(leaf.weather, Ensemble)
         chances = np.array([member.probability for member in leaf.weather.members])
         origins = [(leaf.branch, member) for member in range(len(chances))]
-        return chain.Listed(chances, groups.capacities(instance, leaf.weather), origins)
+        return chain.ScenarioList(chances, groups.capacities(instance, leaf.weather), origins)
 
     return groups, _leaves(instance, weather)
 

@@ -19,7 +19,7 @@ from tfm_sppy.problem.links import LIMIT_TOLERANCE
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
-from tfm_sppy.runtime.highs import Ending, LinearProgram, Rows
+from tfm_sppy.runtime.highs import LinearProgram, Rows, Termination
 
 _HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-9}
 _FIRST_FLIGHTS, _GROWTH = 30, 5
@@ -50,10 +50,10 @@ def first_feasible_plan(
     taken = stage.taken(decisions)
     search = _Search(stage, taken, deadline)
     found = search.obeying(np.ones(len(stage.rows.upper), bool))
-    if found is Ending.INFEASIBLE:
+    if found is Termination.INFEASIBLE:
         raise InputError(_cause_of_failure(search, stage.rows.broken(taken), components))
-    if isinstance(found, Ending):
-        if found is Ending.FAILED:
+    if isinstance(found, Termination):
+        if found is Termination.FAILED:
             raise SolverError("HiGHS failed to find a plan that obeys the constraints")
         cause = "the run was interrupted" if INTERRUPT.is_set() else "the time ran out"
         raise SolverError(f"{cause} before any plan obeyed {program.broken_row(plan)}")
@@ -75,7 +75,7 @@ class _Search:
         pairs = np.unique(stage.rows.row * flights + self._flight)
         self._narrow = np.bincount(pairs // flights, None, self.row_count) <= MAX_ROTATION_FLIGHTS
 
-    def obeying(self, wanted: np.ndarray) -> Ints | Ending:
+    def obeying(self, wanted: np.ndarray) -> Ints | Termination:
         """Return the choices that some flights must take to obey the rows, or why there are none.
 
         A few flights are freed at first, each with those that share a narrow row with it, as its
@@ -84,12 +84,12 @@ class _Search:
         """
         broken = np.isin(np.arange(self.row_count), self._stage.rows.broken(self._taken)) & wanted
         if self._cannot_be_met(broken):
-            return Ending.INFEASIBLE
+            return Termination.INFEASIBLE
         candidates, count = self._most_helpful(broken), _FIRST_FLIGHTS
         while count < len(candidates):
             free = self._connected(candidates[:count], wanted & self._narrow)
             found = self._solve(free, wanted, broken)
-            if not isinstance(found, Ending) or found is Ending.STOPPED:
+            if not isinstance(found, Termination) or found is Termination.STOPPED:
                 return found
             count *= _GROWTH
         if not len(candidates):
@@ -135,7 +135,9 @@ class _Search:
             flights = flight[reached[row] & ~free[flight]]
         return free
 
-    def _solve(self, free: np.ndarray, wanted: np.ndarray, broken: np.ndarray) -> Ints | Ending:
+    def _solve(
+        self, free: np.ndarray, wanted: np.ndarray, broken: np.ndarray
+    ) -> Ints | Termination:
         """Choose again for the flights of a mask, while the others keep their choices."""
         stage, rows = self._stage, self._stage.rows
         choices, entries = (
@@ -164,7 +166,7 @@ class _Search:
             taken[choices] = solution.round()
             if not wanted[rows.broken(taken)].any():
                 return choices[solution > 0.5]
-        return Ending.FAILED if ending is Ending.OPTIMAL else ending
+        return Termination.FAILED if ending is Termination.OPTIMAL else ending
 
 
 def _cause_of_failure(search: _Search, broken: Ints, components: Sequence[str]) -> str:
@@ -173,9 +175,9 @@ def _cause_of_failure(search: _Search, broken: Ints, components: Sequence[str]) 
     of_instance = np.arange(search.row_count) < first
     names = np.array([None] * first + list(components), object)
     for name in dict.fromkeys(filter(None, names[broken])):
-        if search.obeying(names == name) is Ending.INFEASIBLE:
+        if search.obeying(names == name) is Termination.INFEASIBLE:
             return f"constraints: no plan can obey {name!r}"
-        if first and search.obeying(of_instance | (names == name)) is Ending.INFEASIBLE:
+        if first and search.obeying(of_instance | (names == name)) is Termination.INFEASIBLE:
             return f"constraints: no plan can obey {name!r} and the instance's rotations and limits"
     return "constraints: no plan can obey them all together"
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.deadline import Deadline
@@ -41,13 +41,15 @@ def cost_ceiling(program: Program, probability: float = 1.0) -> float:
     return 100 * program.good_cost / probability if program.good_cost and probability else np.inf
 
 
-def fitted(program: Program, deadline: Deadline, rough_cost: RoughCost, plan: Decisions) -> Program:
+def with_cost_scale(
+    program: Program, deadline: Deadline, rough_cost: RoughCost, plan: Decisions
+) -> Program:
     """The same problem, with a `good_cost` if it needs one. The `plan` must obey every row."""
     costs = program.positive_costs
     if not len(costs):
         return program
-    pricer = Pricer(program, deadline)
-    upper = pricer.estimate(pricer.arrivals(plan), pricer.coarse_tolerance).upper
+    evaluator = PlanEvaluator(program, deadline)
+    upper = evaluator.estimate(evaluator.tender(plan), evaluator.coarse_tolerance).upper
     if upper == 0 or (costs.max() < _SAFE_SPAN * costs.min() and upper > cost_unit(program)):
         return program
     # A search sees only costs near its own scale, so a much cheaper plan calls for another.

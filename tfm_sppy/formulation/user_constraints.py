@@ -80,7 +80,7 @@ class UserConstraints:
         return None
 
 
-def stated(function: ConstraintFunction | None, instance: Instance) -> UserConstraints | None:
+def translated(function: ConstraintFunction | None, instance: Instance) -> UserConstraints | None:
     """Return the rows that a user's function makes, unless that has been done already.
 
     Raises:

@@ -8,23 +8,23 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.first_stage import LinkingRows
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.recourse.network.dual import Dual, OptionRows
-from tfm_sppy.recourse.network.sweeps import WAIT, Members, Menus, Sweeps
+from tfm_sppy.recourse.network.dual import OptionRows, SmoothedDual
+from tfm_sppy.recourse.network.sweeps import WAIT, ChoiceSets, PaddedScenarios, Sweeps
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 
 
 def in_sweep_order(program: Program) -> Ints:
     """Sort the flights by their last cell, so that neighbours often share their prices."""
-    passages, stage = program.groups.passages, program.first_stage
-    last_cell = np.append(passages.cell, -1)[passages.first_step[1:] - 1]
+    trajectories, stage = program.groups.trajectories, program.first_stage
+    last_cell = np.append(trajectories.cell, -1)[trajectories.first_step[1:] - 1]
     return np.argsort(
         np.append(last_cell, -1)[stage.group_of[stage.first_choice[:-1]]], kind="stable"
     )
 
 
 def option_rows(
-    rows: LinkingRows, options: Ints, probabilities: Floats, menus: Menus
+    rows: LinkingRows, options: Ints, probabilities: Floats, choice_sets: ChoiceSets
 ) -> OptionRows | None:
     """State the linking rows over the options, once for each leaf or bundle, if there are any.
 
@@ -39,10 +39,12 @@ def option_rows(
         return None
     row = (count * np.arange(copies)[:, None] + rows.row).ravel()
     entries = row, options[:, rows.choice].ravel(), np.tile(rows.value, copies)
-    return OptionRows.of(entries, np.tile(rows.upper, copies), probabilities.repeat(count), menus)
+    return OptionRows.of(
+        entries, np.tile(rows.upper, copies), probabilities.repeat(count), choice_sets
+    )
 
 
-class MenuTree:
+class ChoiceTree:
     """Turns values for each leaf and choice into values for each option, and back."""
 
     def __init__(self, program: Program, first_member: Ints) -> None:
@@ -65,11 +67,11 @@ class MenuTree:
         first = np.flatnonzero(np.diff(key, prepend=key[:1] - 1))
         self.flight: Ints = sweep_order[flight[first]]
         """Of each menu."""
-        self.menu_of: Ints = np.searchsorted(key[first], key)
+        self.choice_set_of: Ints = np.searchsorted(key[first], key)
         waits = np.flatnonzero(self.choice < 0)
         above = np.array([node.parent for node in nodes])[node_of[first]]
         found = np.searchsorted(key[waits], flight[first] * len(nodes) - above)
-        self.menus = Menus(
+        self.choice_sets = ChoiceSets(
             first_option=np.append(first, len(key)),
             node=node_of[first],
             parent=np.append(waits, -1)[np.where(above < 0, -1, found)],
@@ -90,37 +92,45 @@ class MenuTree:
 
     def largest(self, shares: Floats) -> Ints:
         """Each menu's option with the largest share."""
-        first = self.menus.first_option[:-1]
-        top = np.flatnonzero(shares == np.maximum.reduceat(shares, first)[self.menu_of])
+        first = self.choice_sets.first_option[:-1]
+        top = np.flatnonzero(shares == np.maximum.reduceat(shares, first)[self.choice_set_of])
         return top[np.searchsorted(top, first)]
 
     def shares(self, taken: Floats) -> Floats:
         """Each option's share of its menu, given how much each leaf takes of each choice."""
         amount: Floats = np.where(self.choice < 0, 0.0, taken[self._leaf, self.choice])
-        below = self.menus.parent >= 0
+        below = self.choice_sets.parent >= 0
         for _ in range(self._depth):
-            amount[self.menus.parent[below]] = np.bincount(self.menu_of, amount)[below]
+            amount[self.choice_sets.parent[below]] = np.bincount(self.choice_set_of, amount)[below]
         if self._depth:
-            amount /= np.bincount(self.menu_of, amount).clip(1e-300)[self.menu_of]
+            amount /= np.bincount(self.choice_set_of, amount).clip(1e-300)[self.choice_set_of]
         return amount
 
     def taken(self, shares: Floats) -> Floats:
         """The reverse of `shares`."""
         amount: Floats = shares
         for _ in range(self._depth):
-            amount = shares * np.append(amount, 1.0)[self.menus.parent][self.menu_of]
+            amount = shares * np.append(amount, 1.0)[self.choice_sets.parent][self.choice_set_of]
         taken: Floats = amount[self.options]
         return taken
 
 
-class CapacityDual(Dual):
+class CapacityDual(SmoothedDual):
     """`tree` turns the shares of its options into those of the program's choices."""
 
-    def __init__(self, program: Program, deadline: Deadline, crew: Crew | None = None) -> None:
+    def __init__(
+        self, program: Program, deadline: Deadline, workers: WorkerPool | None = None
+    ) -> None:
         listed = [(leaf.probability, *leaf.weather.scenarios()) for leaf in program.leaves]
-        members = Members.of([(share * chances, rows) for share, chances, rows in listed])
-        self.program, self.tree = program, MenuTree(program, members.first)
-        sweeps = Sweeps(program.groups.passages, self.tree.menus, members, crew or Crew(), deadline)
+        members = PaddedScenarios.of([(share * chances, rows) for share, chances, rows in listed])
+        self.program, self.tree = program, ChoiceTree(program, members.first)
+        sweeps = Sweeps(
+            program.groups.trajectories,
+            self.tree.choice_sets,
+            members,
+            workers or WorkerPool(),
+            deadline,
+        )
         stage, tree = program.first_stage, self.tree
-        rows = option_rows(stage.rows, tree.options, program.probabilities, tree.menus)
+        rows = option_rows(stage.rows, tree.options, program.probabilities, tree.choice_sets)
         super().__init__(sweeps, tree.costs(stage.costs), rows)

@@ -80,7 +80,7 @@ def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> 
     tree, stage, true_costs = dual.tree, dual.program.first_stage, dual.costs
     noise = params.noise * min(dual.tau, 4 * float(dual.program.positive_costs.min(initial=np.inf)))
     costs = true_costs + noise * rng.random(len(true_costs))
-    departures = stage.table.departure[tree.flight][tree.menu_of]
+    departures = stage.table.departure[tree.flight][tree.choice_set_of]
     windows = np.floor((departures - departures.min(initial=0)) / params.window)
     lag = params.rounds_per_window * np.unique(windows, return_inverse=True)[1]
     growing_rounds = math.ceil(math.log(params.last_penalty / params.first_penalty, params.growth))
@@ -105,7 +105,7 @@ def _obeying_rows(dual: CapacityDual, plan: Floats) -> Floats | None:
         (dual.costs_with_rows() + dual.recourse_costs())[tree.options],
     )
     regret = marginal - marginal[taken > 0].reshape(len(taken), -1)[:, stage.pool_of]
-    return dual.sweeps.crew.lead(
+    return dual.sweeps.workers.on_leader(
         lambda: repaired(dual.program, taken, regret.clip(0) + dual.tau, dual.sweeps.deadline)
     )
 
@@ -113,7 +113,7 @@ def _obeying_rows(dual: CapacityDual, plan: Floats) -> Floats | None:
 def relaxed_cost(dual: CapacityDual, taken: Floats) -> float:
     """Return a lower limit on a plan's cost, from the prices at which it was rounded."""
     plan, true_costs = dual.tree.shares(taken), dual.costs
-    reached = np.bincount(dual.tree.menu_of, plan)[dual.tree.menu_of] > 0
+    reached = np.bincount(dual.tree.choice_set_of, plan)[dual.tree.choice_set_of] > 0
     dual.costs = np.where(reached & (plan == 0), math.inf, true_costs)
     bound, dual.costs = dual.bound(), true_costs
     return bound

@@ -15,17 +15,17 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.matrix import FirstStageMatrix
-from tfm_sppy.formulation.plan_cost import Price, Pricer
+from tfm_sppy.formulation.plan_cost import PlanCost, PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_ceiling, cost_unit
 from tfm_sppy.methods.diving import quick_plan
-from tfm_sppy.methods.run import Run, price_plan
+from tfm_sppy.methods.run import Run, evaluate_plan
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.recourse.engine import Expectation
 from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
 from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Bounds
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending, LinearProgram
+from tfm_sppy.runtime.highs import LinearProgram, Termination
 
 NAME = "extensive"
 
@@ -53,7 +53,7 @@ class GroupedFormParams:
 
 def fits(program: Program, entries: int) -> bool:
     """Say whether the form's matrix would have at most about this many entries."""
-    recourse = int(flow_entries(program.groups.passages).sum()) * program.scenario_count
+    recourse = int(flow_entries(program.groups.trajectories).sum()) * program.scenario_count
     return recourse <= entries and recourse + 2 * program.pooled.column_count <= entries
 
 
@@ -69,14 +69,16 @@ def has_linear_costs(program: Program) -> bool:
 
 def solve_sector(run: Run) -> None:
     """Solve the linear relaxation, dive for a plan, and let HiGHS branch if a gap remains."""
-    form, ledger = relax_and_dive(run), run.ledger
-    if not ledger.finished:
-        form.branch(run.pricer, run.options.gap, ledger.proved.above, partial(ledger.record, NAME))
+    form, tracker = relax_and_dive(run), run.tracker
+    if not tracker.finished:
+        form.branch(
+            run.evaluator, run.options.gap, tracker.proved.above, partial(tracker.record, NAME)
+        )
 
 
 def relax_and_dive(run: Run) -> "GroupedForm":
     """Record the linear relaxation's bound, and a plan that is rounded from its solution."""
-    ledger, gap = run.ledger, run.options.gap
+    tracker, gap = run.tracker, run.options.gap
     if run.program.is_linked:
         if plan := quick_plan(run.program, run.deadline, run.options.seed):
             run.close(NAME, plan, gap)
@@ -89,22 +91,22 @@ def relax_and_dive(run: Run) -> "GroupedForm":
             )
     form = GroupedForm(run.program, run.deadline)
     form.break_ties()
-    ledger.record(NAME, form.relax())
-    ledger.row_prices = form.row_prices
+    tracker.record(NAME, form.relax())
+    tracker.row_prices = form.row_prices
     if plan := form.dive():
         run.close(NAME, plan, gap)
     form.use_true_costs()
-    if not ledger.finished:
-        ledger.record(NAME, form.relax())
+    if not tracker.finished:
+        tracker.record(NAME, form.relax())
     return form
 
 
 def close_gap(run: Run) -> None:
     """Let HiGHS branch from the incumbent, which also sets the scale of the costs."""
-    incumbent = run.ledger.proved.above
+    incumbent = run.tracker.proved.above
     scale = incumbent.upper if 0 < incumbent.upper < np.inf else None
     form = GroupedForm(replace(run.program, good_cost=scale), run.deadline)
-    form.branch(run.pricer, run.options.gap, incumbent, partial(run.ledger.record, NAME))
+    form.branch(run.evaluator, run.options.gap, incumbent, partial(run.tracker.record, NAME))
 
 
 class GroupedForm:
@@ -121,7 +123,7 @@ class GroupedForm:
         self.row_prices: Floats | None = None
         """What one more unit of each linking row would save, in the latest relaxation."""
         used = np.unique(stage.group_of[stage.group_of >= 0])
-        self._flows = flows = HoldingFlows(program.groups.passages, used)
+        self._flows = flows = HoldingFlows(program.groups.trajectories, used)
         costs = [matrix.choice_costs(stage.costs), np.zeros(matrix.width - program.column_count)]
         self._scenario_columns = []
         for leaf, counts in zip(program.leaves, matrix.count, strict=True):
@@ -166,7 +168,7 @@ class GroupedForm:
         """Return the linear relaxation's bound, which is proved from its duals."""
         _log.info("HiGHS solves the linear relaxation: %d rows, %d columns.", *self._lp.shape)
         solution = self._lp.solve(self._deadline)
-        if isinstance(solution, Ending):
+        if isinstance(solution, Termination):
             return Bounds()
         duals = solution.duals[self._linking_rows].reshape(len(self._program.leaves), -1)
         self.row_prices = np.abs(duals.sum(axis=0)) * self._unit
@@ -182,7 +184,7 @@ class GroupedForm:
         pool_of = np.empty(program.column_count, np.int64)
         pool_of[program.columns] = program.first_stage.pool_of
         plan, raised = None, []
-        while plan is None and not isinstance(lp.solve(self._deadline), Ending):
+        while plan is None and not isinstance(lp.solve(self._deadline), Termination):
             amounts = lp.values()[: program.column_count]
             fractional = np.flatnonzero(np.abs(amounts - amounts.round()) > params.whole)
             if not len(fractional):
@@ -197,7 +199,11 @@ class GroupedForm:
         return plan
 
     def branch(
-        self, pricer: Pricer, gap: float, incumbent: Bounds, report: Callable[[Bounds], None]
+        self,
+        evaluator: PlanEvaluator,
+        gap: float,
+        incumbent: Bounds,
+        report: Callable[[Bounds], None],
     ) -> None:
         """Let HiGHS search from the incumbent until the gap closes, and report what it finds."""
         program = self._program
@@ -212,9 +218,9 @@ class GroupedForm:
         def on_solution(values: Floats) -> None:
             plan = program.decisions(values[program.columns])
             if program.is_network:
-                report(self._with_recourse(pricer, plan, values))
+                report(self._with_recourse(evaluator, plan, values))
             else:
-                report(price_plan(pricer, plan, gap, np.inf))
+                report(evaluate_plan(evaluator, plan, gap, np.inf))
 
         self._lp.search(
             np.concatenate(whole),
@@ -225,16 +231,16 @@ class GroupedForm:
             lambda bound: report(Bounds(lower=bound * self._unit)),
         )
 
-    def _with_recourse(self, pricer: Pricer, plan: Decisions, values: Floats) -> Bounds:
+    def _with_recourse(self, evaluator: PlanEvaluator, plan: Decisions, values: Floats) -> Bounds:
         """Cost a network's plan with the holds and diversions that HiGHS found for it."""
         program, flows = self._program, self._flows
         if program.broken_row(plan) or not self._lp.satisfied_by(values.round()):
             return Bounds()
-        cost, expectations = pricer.arrivals(plan).planned_cost, []
+        cost, expectations = evaluator.tender(plan).planned_cost, []
         for leaf, columns in zip(program.leaves, self._scenario_columns, strict=True):
             flights = values[columns].round().astype(np.int64)
             recourse = float(leaf.weather.scenarios()[0] @ (flights @ flows.costs))
-            ways = [flows.ways(scenario) for scenario in flights]
+            ways = [flows.patterns(scenario) for scenario in flights]
             expectations.append(Expectation(0.0, recourse, [], np.zeros(0), 0, ways))
             cost += leaf.probability * recourse
-        return pricer.upper_bound(plan, Price(0.0, cost, expectations))
+        return evaluator.upper_bound(plan, PlanCost(0.0, cost, expectations))

@@ -27,8 +27,8 @@ from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
-from tfm_sppy.runtime.workers import Crew
-from tfm_sppy.weather.chain import Listed
+from tfm_sppy.runtime.workers import WorkerPool
+from tfm_sppy.weather.chain import ScenarioList
 
 NAME = "provisional"
 
@@ -57,8 +57,8 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     revision = 1 + math.ceil(options.next_revision / instance.period_minutes)
 
     def plan(run: Run) -> Sequence[Decision]:
-        crew = Crew(options.thread_count if instance.is_network else 1)
-        planner = Provisional(instance, run.program, revision, run.deadline, crew, options.seed)
+        workers = WorkerPool(options.thread_count if instance.is_network else 1)
+        planner = Provisional(instance, run.program, revision, run.deadline, workers, options.seed)
         first = planner.until_revision()
         return planner.with_later_orders(first) if first else next(iter(run.first_plan.values()))
 
@@ -75,7 +75,7 @@ class Provisional:
         program: Program,
         revision: int,
         deadline: Deadline,
-        crew: Crew | None = None,
+        workers: WorkerPool | None = None,
         seed: int = 0,
         params: ProvisionalParams = ProvisionalParams(),
     ) -> None:
@@ -91,7 +91,7 @@ class Provisional:
             params: The settings.
         """
         self._instance, self._program, self._revision = instance, program, revision
-        self._deadline, self._crew, self._seed, self._params = deadline, crew, seed, params
+        self._deadline, self._workers, self._seed, self._params = deadline, workers, seed, params
 
     def until_revision(self) -> Sequence[Decision] | None:
         """Return a plan in which each deferred flight just leaves as soon as it can.
@@ -143,8 +143,10 @@ class Provisional:
         chances, capacities = weather.scenarios()
         capacities, alike = np.unique(capacities, axis=0, return_inverse=True)
         weights = np.bincount(alike.ravel(), chances).round(params.digits)
-        program = program.under([Leaf((), (), 1.0, Listed(weights / weights.sum(), capacities))])
-        dual = CapacityDual(program, self._deadline, self._crew)
+        program = program.under(
+            [Leaf((), (), 1.0, ScenarioList(weights / weights.sum(), capacities))]
+        )
+        dual = CapacityDual(program, self._deadline, self._workers)
         dual.maximise(params.accuracy)
         taken = dive(dual, params.diving, rng)
         return None if taken is None else program.decisions(taken)[()]

@@ -9,7 +9,7 @@ import numpy as np
 
 from tfm_sppy.arrays import first_equal
 from tfm_sppy.formulation.first_stage import FirstStage
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.method import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
@@ -48,7 +48,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     require_unlinked(NAME, run.program)
     run.open(NAME)
     complete = follow(run, options.max_iterations)
-    return run.ledger.result(Status.HEURISTIC if complete else None)
+    return run.tracker.result(Status.HEURISTIC if complete else None)
 
 
 def follow(run: Run, max_windows: int | None = None) -> bool:
@@ -56,13 +56,13 @@ def follow(run: Run, max_windows: int | None = None) -> bool:
     options = run.options
     schedule = list(windows(run.program.flights, options.pd, options.fupd))
     plan, solved = None, 0
-    for _, rolled in islice(roll(run.pricer, schedule, gap=0, seed=options.seed), max_windows):
+    for _, rolled in islice(roll(run.evaluator, schedule, gap=0, seed=options.seed), max_windows):
         plan, solved = rolled, solved + 1
-    run.ledger.iterations += solved
+    run.tracker.iterations += solved
     if plan is not None:
         run.close(NAME, plan, options.gap)
-        if not (run.ledger.needs_proof or run.deadline.passed):
-            run.ledger.record(NAME, sampled_upper_bound(run.pricer, plan, options.seed))
+        if not (run.tracker.needs_proof or run.deadline.passed):
+            run.tracker.record(NAME, sampled_upper_bound(run.evaluator, plan, options.seed))
     return solved == len(schedule)
 
 
@@ -88,7 +88,7 @@ def fits(flight: Flight, pd: int) -> bool:
 
 
 def roll(
-    pricer: Pricer,
+    evaluator: PlanEvaluator,
     schedule: Sequence[Window],
     gap: float,
     seed: int,
@@ -98,7 +98,7 @@ def roll(
 
     `settled` names flights that keep their decisions in a given plan and compete from the start.
     """
-    program = pricer.program
+    program = evaluator.program
     kept, plan = settled or ((), program.as_scheduled())
     decided, rng = set(kept), np.random.default_rng(seed)
     keep = frozenset(kept)
@@ -108,7 +108,7 @@ def roll(
             continue
         others = sorted(decided.difference(window.flights))
         smaller = _window_program(program, window, others, plan, rng)
-        found = _solve_window(smaller, pricer.deadline, gap)
+        found = _solve_window(smaller, evaluator.deadline, gap)
         if found is None:
             return
         latest = {branch: dict(zip(window.flights, found[branch], strict=True)) for branch in found}
@@ -118,7 +118,7 @@ def roll(
 
 
 def _solve_window(program: Program, deadline: Deadline, gap: float) -> Decisions | None:
-    return None if deadline.passed else best_plan(Pricer(program, deadline), gap).decisions
+    return None if deadline.passed else best_plan(PlanEvaluator(program, deadline), gap).decisions
 
 
 def _window_program(

@@ -4,7 +4,7 @@ Another package's method may know nothing of rotations, limits or a user's const
 """
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.user_constraints import UserConstraints, stated
+from tfm_sppy.formulation.user_constraints import UserConstraints, translated
 from tfm_sppy.methods.registry import Method
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
@@ -30,7 +30,7 @@ def with_rows_checked(name: str, method: Method) -> Method:
     """
 
     def solve(instance: Instance, options: Options, progress: Progress | None) -> Result:
-        constraints = stated(options.constraints, instance)
+        constraints = translated(options.constraints, instance)
         if not (instance.rotations or instance.limits or constraints):
             return method(instance, options, progress)
         names = {"constraints": constraints.names or None} if constraints else {}

@@ -4,18 +4,18 @@ import time
 from dataclasses import dataclass, replace
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.plan_cost import Pricer, is_large
+from tfm_sppy.formulation.plan_cost import PlanEvaluator, is_large
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.repair import first_feasible_plan
-from tfm_sppy.formulation.scale import RoughCost, cost_unit, fitted
-from tfm_sppy.formulation.user_constraints import stated
+from tfm_sppy.formulation.scale import RoughCost, cost_unit, with_cost_scale
+from tfm_sppy.formulation.user_constraints import translated
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import Decisions, as_decisions
 from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.recourse.sector.expectation import load_kernels
-from tfm_sppy.runtime.bounds import Bounds, Ledger, Progress
+from tfm_sppy.runtime.bounds import Bounds, BoundTracker, Progress
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
 
@@ -30,8 +30,8 @@ class Run:
     options: Options
     program: Program
     deadline: Deadline
-    pricer: Pricer
-    ledger: Ledger
+    evaluator: PlanEvaluator
+    tracker: BoundTracker
     first_plan: Decisions
     earlier: Bounds
     """In a network, what `--start-from` shows its plan to cost, if that still fits."""
@@ -42,30 +42,30 @@ class Run:
         """Record the first plan, so that however the run ends there is one to report."""
         # The schedule is soon beaten, so it is not worth a fine walk. An earlier result is.
         worth_walking = (
-            self.options.start_from and self.pricer.enumerable and not self.earlier.recourse
+            self.options.start_from and self.evaluator.enumerable and not self.earlier.recourse
         )
         accuracy = self.options.gap / 2 if worth_walking else 1.0
-        pricer = self.with_grace()
-        price = pricer.price(pricer.arrivals(self.first_plan), accuracy)
-        self.ledger.record(source, pricer.upper_bound(self.first_plan, price))
-        self.ledger.record(source, self.earlier)
+        evaluator = self.with_grace()
+        price = evaluator.evaluate(evaluator.tender(self.first_plan), accuracy)
+        self.tracker.record(source, evaluator.upper_bound(self.first_plan, price))
+        self.tracker.record(source, self.earlier)
         if price.upper == 0:
-            self.ledger.record(source, Bounds(lower=0.0))
+            self.tracker.record(source, Bounds(lower=0.0))
 
     def close(self, source: str, plan: Decisions, gap: float) -> None:
         """Record a method's last plan, even if the time limit has just passed."""
-        cutoff = self.ledger.proved.upper
-        self.ledger.record(source, price_plan(self.with_grace(), plan, gap, cutoff))
+        cutoff = self.tracker.proved.upper
+        self.tracker.record(source, evaluate_plan(self.with_grace(), plan, gap, cutoff))
 
     def within(self, seconds: float) -> "Run":
         """The same run, for work that must end after this long."""
         deadline = self.deadline.within(seconds)
-        pricer = Pricer(self.program, deadline, self.pricer.threads)
-        return replace(self, deadline=deadline, pricer=pricer)
+        evaluator = PlanEvaluator(self.program, deadline, self.evaluator.threads)
+        return replace(self, deadline=deadline, evaluator=evaluator)
 
-    def with_grace(self) -> Pricer:
+    def with_grace(self) -> PlanEvaluator:
         grace = Deadline(self.deadline.remaining, grace=_GRACE_SECONDS)
-        return Pricer(self.program, grace, self.pricer.threads)
+        return PlanEvaluator(self.program, grace, self.evaluator.threads)
 
 
 def begin(
@@ -81,7 +81,7 @@ def begin(
 
     `rough_cost` is for a method that shows its costs to HiGHS. The first plan obeys every row.
     """
-    constraints = stated(options.constraints, instance)
+    constraints = translated(options.constraints, instance)
     started = time.perf_counter()
     program = program_of(instance, options.stages == 2, every_choice, constraints)
     building = time.perf_counter() - started
@@ -98,17 +98,17 @@ def begin(
         first_plan = first_feasible_plan(program, first_plan, components, deadline)
     if rough_cost:
         legal = first_plan if program.broken_row(schedule) else schedule
-        program = fitted(program, deadline, rough_cost, legal)
-    pricer = Pricer(program, deadline, threads or options.thread_count)
-    needs_proof = options.proved or pricer.enumerable
+        program = with_cost_scale(program, deadline, rough_cost, legal)
+    evaluator = PlanEvaluator(program, deadline, threads or options.thread_count)
+    needs_proof = options.proved or evaluator.enumerable
     checks = cost_unit(program), needs_proof, program.broken_row
-    ledger = Ledger(method, instance, options, deadline, progress, *checks)
+    tracker = BoundTracker(method, instance, options, deadline, progress, *checks)
     return Run(
         options,
         program,
         deadline,
-        pricer,
-        ledger,
+        evaluator,
+        tracker,
         first_plan,
         _shown(instance, options, first_plan) if first_plan is earlier_plan else Bounds(),
     )
@@ -131,12 +131,14 @@ def require_unlinked(method: str, program: Program) -> None:
         )
 
 
-def price_plan(pricer: Pricer, decisions: Decisions, gap: float, cutoff: float) -> Bounds:
+def evaluate_plan(
+    evaluator: PlanEvaluator, decisions: Decisions, gap: float, cutoff: float
+) -> Bounds:
     """Return a plan with its cost, or no news if it breaks a row or its cost is not proved."""
-    if pricer.program.broken_row(decisions):
+    if evaluator.program.broken_row(decisions):
         return Bounds()
-    price = pricer.price(pricer.arrivals(decisions), gap / 2, cutoff)
-    return pricer.upper_bound(decisions, price) if pricer.reportable(price) else Bounds()
+    price = evaluator.evaluate(evaluator.tender(decisions), gap / 2, cutoff)
+    return evaluator.upper_bound(decisions, price) if evaluator.is_reportable(price) else Bounds()
 
 
 def _shown(instance: Instance, options: Options, plan: Decisions) -> Bounds:

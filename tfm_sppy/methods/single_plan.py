@@ -42,10 +42,10 @@ def solve_with(
             f"--method {method} cannot obey {row}, which its plan breaks; "
             "use the default, --method wheel"
         )
-    pricer, sampled = run.with_grace(), not (run.ledger.needs_proof or instance.is_network)
+    evaluator, sampled = run.with_grace(), not (run.tracker.needs_proof or instance.is_network)
     # A rough proved limit will do until the sample has been priced.
-    price = pricer.price(pricer.arrivals(plan), 1.0 if sampled else options.gap)
-    run.ledger.record(method, pricer.upper_bound(plan, price))
+    price = evaluator.evaluate(evaluator.tender(plan), 1.0 if sampled else options.gap)
+    run.tracker.record(method, evaluator.upper_bound(plan, price))
     if sampled and not (price.exact or run.deadline.passed):
-        run.ledger.record(method, sampled_upper_bound(run.pricer, plan, options.seed))
-    return run.ledger.result(None if run.deadline.passed else Status.HEURISTIC)
+        run.tracker.record(method, sampled_upper_bound(run.evaluator, plan, options.seed))
+    return run.tracker.result(None if run.deadline.passed else Status.HEURISTIC)

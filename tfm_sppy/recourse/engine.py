@@ -26,7 +26,7 @@ class Cut(NamedTuple):
         return self.intercept + float(self.prices @ counts[self.groups])
 
 
-class Way(NamedTuple):
+class HoldingPattern(NamedTuple):
     """What one flight of a group does in one scenario, if it does not fly as planned."""
 
     group: int
@@ -46,7 +46,7 @@ class Expectation:
     """The expected flights that take each arc of a sector's flow, if asked for."""
     nodes: int
     """The work that it took."""
-    ways: Sequence[Sequence[Way]] = ()
+    patterns: Sequence[Sequence[HoldingPattern]] = ()
     """By scenario, from an engine whose upper limit is only as good as the ways that it found."""
 
 

@@ -180,23 +180,15 @@ def _figures(
     spread: Callable[[], Spread],
 ) -> dict[str, str]:
     """SVG by the figure's name, or the branch's. Importing here keeps matplotlib's start quiet."""
-    from tfm_sppy.report.figures import (
-        actions,
-        bounds,
-        canvas,
-        carriers,
-        demand,
-        distribution,
-        trace,
-    )
+    from tfm_sppy.report.figures import canvas, convergence, costs, demand
 
     figures = {
-        "actions": actions.plot_cost_by_action(evaluation),
-        "carriers": carriers.draw_carriers(instance, plans),
-        "bounds": bounds.plot_bounds(result),
+        "actions": costs.plot_cost_by_action(evaluation),
+        "carriers": costs.draw_carriers(instance, plans),
+        "bounds": convergence.plot_bounds(result),
     }
     if result.trace and len(result.trace) > 1:
-        figures["trace"] = trace.plot_trace(result)
+        figures["trace"] = convergence.plot_trace(result)
     if network:
         for rank, own in enumerate(network.ranking.bottlenecks, 1):
             chart = demand.draw_at_resource(instance, own.demand, network.ranking.periods)
@@ -207,7 +199,7 @@ def _figures(
         if plan.branch and not instance.is_network:
             figures[words.branch_name(plan.branch)] = demand.draw_demand(instance, [plan], 2.6)
     drawn = {name: canvas.as_svg(figure) for name, figure in figures.items()}
-    return drawn | {"distribution": canvas.as_svg(distribution.draw_spread(spread()))}
+    return drawn | {"distribution": canvas.as_svg(costs.draw_spread(spread()))}
 
 
 def _span(instance: Instance) -> str:

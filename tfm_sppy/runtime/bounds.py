@@ -32,7 +32,7 @@ PATIENCE = 180.0
 """With no limit of the user's, a run ends when its gap has not halved in this many seconds."""
 
 _CROSSING = 1e-6
-_ENDINGS = {
+_TERMINATIONS = {
     Status.OPTIMAL: "The plan is proved to be optimal.",
     Status.GAP_REACHED: "The gap is reached.",
     Status.TIME_LIMIT: "The time limit has passed.",
@@ -82,11 +82,11 @@ class Bracket(NamedTuple):
         )
 
 
-def closes(lower: float, upper: float, gap: float) -> bool:
+def gap_is_closed(lower: float, upper: float, gap: float) -> bool:
     return upper < math.inf and upper - lower <= max(gap, OPTIMAL_GAP) * abs(upper)
 
 
-class Ledger:
+class BoundTracker:
     """Collects bounds and turns them into results."""
 
     def __init__(
@@ -196,7 +196,7 @@ class Ledger:
         lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
         reason = self._reason() if status == Status.ITERATION_LIMIT else None
         if final:
-            _log.info("The solve stops. %s", reason or _ENDINGS[status])
+            _log.info("The solve stops. %s", reason or _TERMINATIONS[status])
         return Result.model_construct(
             version=2 if self._instance.is_network else 1,
             method=self._method,
@@ -227,7 +227,7 @@ class Ledger:
         return tuple(self.row_prices[:count].tolist())
 
     def _status(self) -> Status:
-        if closes(self.proved.lower, self.proved.upper, 0):
+        if gap_is_closed(self.proved.lower, self.proved.upper, 0):
             return Status.OPTIMAL
         if self._closes(self.best):
             return Status.GAP_REACHED
@@ -267,7 +267,7 @@ class Ledger:
             self._own.clear()
 
     def _closes(self, bracket: Bracket) -> bool:
-        return closes(bracket.lower, bracket.upper, self._options.gap)
+        return gap_is_closed(bracket.lower, bracket.upper, self._options.gap)
 
     def _crossed(self, bracket: Bracket) -> bool:
         return bracket.lower > bracket.upper * (1 + _CROSSING) + self._rounding

@@ -33,7 +33,7 @@ LEAN_SEARCH: dict[str, Any] = {
 _RUNNING = ContextVar("running", default=False)
 
 
-class Ending(Enum):
+class Termination(Enum):
     """How a solve ended. Only the first two say anything about the model."""
 
     OPTIMAL = auto()
@@ -42,12 +42,12 @@ class Ending(Enum):
     FAILED = auto()
 
 
-_ENDINGS = {
-    highspy.HighsModelStatus.kOptimal: Ending.OPTIMAL,
-    highspy.HighsModelStatus.kInfeasible: Ending.INFEASIBLE,
-    highspy.HighsModelStatus.kTimeLimit: Ending.STOPPED,
-    highspy.HighsModelStatus.kSolutionLimit: Ending.STOPPED,
-    highspy.HighsModelStatus.kInterrupt: Ending.STOPPED,
+_TERMINATIONS = {
+    highspy.HighsModelStatus.kOptimal: Termination.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Termination.INFEASIBLE,
+    highspy.HighsModelStatus.kTimeLimit: Termination.STOPPED,
+    highspy.HighsModelStatus.kSolutionLimit: Termination.STOPPED,
+    highspy.HighsModelStatus.kInterrupt: Termination.STOPPED,
 }
 
 
@@ -59,20 +59,20 @@ def new_highs(options: dict[str, Any] | None = None) -> Any:
     return highs
 
 
-def run_until(highs: Any, deadline: Deadline) -> Ending:
+def run_until(highs: Any, deadline: Deadline) -> Termination:
     for presolve in ("choose", "off", None):
         if deadline.passed:
-            return Ending.STOPPED
+            return Termination.STOPPED
         # HiGHS counts its time limit over all runs of one model.
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
         with _own_scheduler():
             highs.run()
-        if ending := _ENDINGS.get(highs.getModelStatus()):
+        if ending := _TERMINATIONS.get(highs.getModelStatus()):
             return ending
         # The last basis may be to blame, or else presolve.
         highs.clearSolver()
         highs.setOptionValue("presolve", presolve or "choose")
-    return Ending.FAILED
+    return Termination.FAILED
 
 
 @contextlib.contextmanager
@@ -176,12 +176,12 @@ class LinearProgram:
         self._row = (np.cumsum(kept) - 1)[self._row[entries]]
         self._column, self._value = self._column[entries], self._value[entries]
 
-    def solve(self, deadline: Deadline) -> Solution | Ending:
+    def solve(self, deadline: Deadline) -> Solution | Termination:
         """An ending comes only without a solution, and `INFEASIBLE` only if that is proved."""
         ending = run_until(self._highs, deadline)
-        if ending is Ending.INFEASIBLE and not self._proved_infeasible():
-            return Ending.FAILED
-        if ending is not Ending.OPTIMAL:
+        if ending is Termination.INFEASIBLE and not self._proved_infeasible():
+            return Termination.FAILED
+        if ending is not Termination.OPTIMAL:
             return ending
         duals = self._usable(np.array(self._highs.getSolution().row_dual))
         earned = self._earned(duals)
@@ -202,7 +202,7 @@ class LinearProgram:
         deadline: Deadline,
         on_solution: Callable[[Floats], None],
         on_bound: Callable[[float], None],
-    ) -> Ending:
+    ) -> Termination:
         """Make some columns whole for good, and run HiGHS's branch and cut.
 
         Args:
@@ -223,7 +223,7 @@ class LinearProgram:
             # HiGHS could complete the start itself, but would report that search's bounds as ours.
             fixed = np.arange(len(start))
             highs.changeColsBounds(len(start), fixed, start, start)
-            completed = run_until(highs, deadline) is Ending.OPTIMAL
+            completed = run_until(highs, deadline) is Termination.OPTIMAL
             solution = highs.getSolution()
             highs.changeColsBounds(len(start), fixed, self._lower[fixed], self._most[fixed])
             highs.clearSolver()
@@ -239,7 +239,7 @@ class LinearProgram:
             lambda event: on_solution(np.array(event.data_out.mip_solution))
         )
         ending = run_until(highs, deadline)
-        if ending in (Ending.OPTIMAL, Ending.STOPPED) and highs.getInfo().valid:
+        if ending in (Termination.OPTIMAL, Termination.STOPPED) and highs.getInfo().valid:
             if highs.getSolution().value_valid:
                 on_solution(np.array(highs.getSolution().col_value))
             on_bound(highs.getInfo().mip_dual_bound)

@@ -47,7 +47,7 @@ class Job:
         """If any process meets an `InputError` inside, all of them raise it."""
         return contextlib.nullcontext()
 
-    def lead(self, task: Callable[[], _Answer]) -> _Answer:
+    def on_leader(self, task: Callable[[], _Answer]) -> _Answer:
         """Run a task in the first process alone, and give every process its answer."""
         return task()
 

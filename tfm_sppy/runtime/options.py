@@ -73,14 +73,14 @@ class Options(Record):
         return self.threads or available_cores()
 
     @property
-    def hedges_plainly(self) -> bool:
+    def runs_textbook_ph(self) -> bool:
         """Whether the hub must run textbook progressive hedging, from a cold start."""
         return bool(self.extensions or self.default_rho)
 
     def asks_for_cylinders(self, is_network: bool) -> bool:
         """Say whether an option of the wheel is given, so that the default must run just that."""
         rolls = not is_network and not self.model_fields_set.isdisjoint({"pd", "fupd"})
-        chosen = self.spokes or self.bundles or self.hedges_plainly
+        chosen = self.spokes or self.bundles or self.runs_textbook_ph
         return bool(chosen or rolls or self.max_iterations is not None)
 
     def gap_for(self, method: str) -> float:

@@ -17,37 +17,39 @@ from tfm_sppy.arrays import Floats
 Outcome = TypeVar("Outcome")
 
 
-class Crew:
+class WorkerPool:
     """One process's threads. In an MPI job every rank makes the same calls, and gets the same."""
 
     def __init__(self, threads: int = 1) -> None:
         self._threads = self.size = threads
-        self.own = range(threads)
+        self.local = range(threads)
         """The numbers of the workers in this process."""
 
-    def with_at_most(self, threads: int) -> "Crew":
-        return Crew(min(threads, self._threads))
+    def with_at_most(self, threads: int) -> "WorkerPool":
+        return WorkerPool(min(threads, self._threads))
 
-    def share(self, task: Callable[[int], Outcome | None], count: int) -> list[Outcome] | None:
+    def map_or_none(
+        self, task: Callable[[int], Outcome | None], count: int
+    ) -> list[Outcome] | None:
         """Each numbered task's outcome; or None if any of them, cut short, has none."""
-        outcomes = self.each(task, range(count))
+        outcomes = self.map(task, range(count))
         finished = [outcome for outcome in outcomes if outcome is not None]
         return finished if len(finished) == count else None
 
-    def each(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+    def map(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
         if self._threads == 1:
             return list(map(task, numbers))
         return list(self._pool.map(task, numbers))
 
-    def total(self, task: Callable[[int], Floats]) -> Floats:
+    def sum(self, task: Callable[[int], Floats]) -> Floats:
         """The sum of an array from each worker. It may overwrite the first."""
-        others = [self._pool.submit(task, worker) for worker in self.own[1:]]
-        total = task(self.own[0])
+        others = [self._pool.submit(task, worker) for worker in self.local[1:]]
+        total = task(self.local[0])
         for other in others:
             total += other.result()
         return total
 
-    def lead(self, task: Callable[[], Outcome]) -> Outcome:
+    def on_leader(self, task: Callable[[], Outcome]) -> Outcome:
         """The outcome of a task that only the leader does, such as asking the ledger."""
         return task()
 

@@ -115,7 +115,7 @@ class Chain:
 
     def sampled(self, size: int, rng: np.random.Generator) -> "Chain":
         """An ensemble of equally likely draws."""
-        return Listed(np.full(size, 1 / size), self.sample(size, rng))
+        return ScenarioList(np.full(size, 1 / size), self.sample(size, rng))
 
     def window(self, start: int, stop: int) -> "Chain":
         """The law of layers `start` to `stop` alone."""
@@ -129,7 +129,7 @@ class Chain:
         return trimmed([first, *self.layers[start + 1 : stop]])
 
 
-class Listed(Chain):
+class ScenarioList(Chain):
     """Scenarios in a table, whose columns are a sector's periods or a network's cells."""
 
     def __init__(
@@ -174,7 +174,7 @@ def of_weather(weather: Weather, periods: range) -> Chain:
         return Chain(())
     start, stop = periods.start - weather.first_period, periods.stop - weather.first_period
     if isinstance(weather, Ensemble):
-        return Listed(
+        return ScenarioList(
             np.array([member.probability for member in weather.members]),
             np.array([member.of()[start:stop] for member in weather.members]),
         )
@@ -187,11 +187,11 @@ def of_weather(weather: Weather, periods: range) -> Chain:
 
 def mixture(chains: Sequence[Chain], shares: Sequence[float]) -> Chain:
     """The weather that follows each chain with its share of the probability."""
-    tables = [chain for chain in chains if isinstance(chain, Listed)]
+    tables = [chain for chain in chains if isinstance(chain, ScenarioList)]
     if len(tables) == len(chains):
         chances, rows = zip(*(table.scenarios() for table in tables), strict=True)
         weighted = np.concatenate([s * own for s, own in zip(shares, chances, strict=True)])
-        return Listed(weighted, np.concatenate(rows), [m for t in tables for m in t.members])
+        return ScenarioList(weighted, np.concatenate(rows), [m for t in tables for m in t.members])
     layers = []
     for period, parts in enumerate(zip(*(chain.layers for chain in chains), strict=True)):
         shifted, before, after = [], 0, 0

@@ -10,7 +10,7 @@ from tests.support import DATA
 from tfm_sppy import read_instance, solve
 from tfm_sppy.methods.lshaped import master
 from tfm_sppy.runtime import highs as linear_program
-from tfm_sppy.runtime.highs import Ending
+from tfm_sppy.runtime.highs import Termination
 
 INSTANCE, BEST = read_instance(DATA / "a22.json"), 5906.935
 """Its relaxation is 5% short, so the search must branch."""
@@ -20,7 +20,9 @@ def lower_bound():
     return solve(INSTANCE, "lshaped", gap=0, max_iterations=150).lower_bound
 
 
-@pytest.mark.parametrize("ending", [Ending.STOPPED, Ending.FAILED, Ending.INFEASIBLE])
+@pytest.mark.parametrize(
+    "ending", [Termination.STOPPED, Termination.FAILED, Termination.INFEASIBLE]
+)
 def test_a_node_is_not_closed_on_a_solve_that_says_nothing(monkeypatch, ending):
     run_until, calls = linear_program.run_until, itertools.count()
 

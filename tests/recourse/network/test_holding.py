@@ -1,5 +1,5 @@
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.deadline import Deadline
@@ -15,5 +15,5 @@ def test_a_quick_fit_lets_a_flight_that_cannot_hold_go_first():
     ]
     certain = Ensemble(first_period=1, members=[Member(probability=1, capacity={"Gate": [1] * 4})])
     program = program_of(Instance(flights=flights, capacity={"Fix": 1}, forecast=certain))
-    pricer = Pricer(program, Deadline())
-    assert pricer.price(pricer.arrivals(program.as_scheduled()), ROUGH).upper == 400
+    evaluator = PlanEvaluator(program, Deadline())
+    assert evaluator.evaluate(evaluator.tender(program.as_scheduled()), ROUGH).upper == 400

@@ -5,18 +5,18 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.small_networks import random_network, ways
+from tests.small_networks import patterns, random_network
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.recourse.network import sweeps
 from tfm_sppy.recourse.network.sweeps import WAIT, Objective
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 
 
-def priced(seed, crew=None, flights=None):
+def priced(seed, workers=None, flights=None):
     program = program_of(random_network(seed, flights))
-    dual, rng = CapacityDual(program, Deadline(), crew), np.random.default_rng(seed)
+    dual, rng = CapacityDual(program, Deadline(), workers), np.random.default_rng(seed)
     dual.prices[:] = rng.choice([0, 0, 1], len(dual.prices)) * rng.uniform(
         0, 3000, len(dual.prices)
     )
@@ -38,7 +38,7 @@ def plain_bound(program, dual):
         flight, decision = program.flights[stage.choices.flight[choice]], decisions[choice]
         if decision is None:
             return flight.cost(None) * members.probabilities[own].sum()
-        every = ways(flight, *decision)
+        every = patterns(flight, *decision)
         nothing = np.zeros(table.shape[1])
         best = np.min([c + sum((price[cell] for cell in taken), nothing) for c, taken in every], 0)
         return (flight.cost(decision) + best[own]) @ members.probabilities[own]
@@ -94,7 +94,7 @@ def test_the_loads_are_the_smoothed_costs_gradient(seed):
 
 def test_threads_give_what_one_does(monkeypatch):
     monkeypatch.setattr(sweeps, "_WORTH_A_THREAD", 0.01)
-    one, three = (sweep(priced(2, Crew(threads), 60)[1], 50, 400.0) for threads in (1, 3))
+    one, three = (sweep(priced(2, WorkerPool(threads), 60)[1], 50, 400.0) for threads in (1, 3))
     assert three.least == pytest.approx(one.least)
     assert three.load == pytest.approx(one.load, abs=1e-5)
 
@@ -102,15 +102,15 @@ def test_threads_give_what_one_does(monkeypatch):
 @pytest.mark.parametrize("seed", range(12))
 def test_shares_with_a_rho_for_each_option_meet_the_conditions_for_a_minimum(seed):
     _, dual = priced(seed * 3)
-    rng, menus = np.random.default_rng(seed), dual.sweeps.menus
+    rng, choice_sets = np.random.default_rng(seed), dual.sweeps.choice_sets
     rhos, centre = 10 ** rng.uniform(1, 4, len(dual.costs)), rng.random(len(dual.costs)) / 3
     dual.sweeps.watch(None)
     recourse = dual.sweeps.recourse_costs(dual.prices, 50)
     dual.sweeps.run(Objective(dual.costs, centre, 1.0, rhos), dual.prices, 50)
     shares = dual.sweeps.shares()
     slopes = dual.costs + recourse + rhos * (shares - centre)
-    for first, stop in pairwise(menus.first_option):
-        if (menus.group[first:stop] != WAIT).all():
+    for first, stop in pairwise(choice_sets.first_option):
+        if (choice_sets.group[first:stop] != WAIT).all():
             assert shares[first:stop].sum() == pytest.approx(1)
             used = slopes[first:stop][shares[first:stop] > 0]
             assert used == pytest.approx(slopes[first:stop].min(), abs=1e-3)

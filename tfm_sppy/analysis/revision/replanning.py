@@ -15,7 +15,7 @@ from itertools import zip_longest
 from tfm_sppy.analysis.revision.tie_breaking import linked_stage, with_roles_kept
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.formulation.first_stage import FirstStage
-from tfm_sppy.formulation.user_constraints import UserConstraints, stated
+from tfm_sppy.formulation.user_constraints import UserConstraints, translated
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.methods.row_check import broken_row, with_rows_checked
 from tfm_sppy.problem.instance import Instance
@@ -23,7 +23,7 @@ from tfm_sppy.problem.links import idle_limits
 from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap
 from tfm_sppy.problem.revision import carried_over, decisions_in_force, plans_in_force
-from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, closes
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, gap_is_closed
 from tfm_sppy.runtime.launch import Job, launched
 from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
@@ -80,7 +80,7 @@ def replan(
         SolverError: The method's lower bound is above the cost of the plan in force.
     """
     solver = with_rows_checked(method, find_method(method))
-    constraints = stated(options.constraints, instance)
+    constraints = translated(options.constraints, instance)
     start = options.start_from and carried_over(instance, options.start_from)
     given = {"constraints": constraints, "start_from": start}
     options = options.model_copy(update={name: value for name, value in given.items() if value})
@@ -94,7 +94,9 @@ def replan(
         return with_roles_kept(instance, solver(instance, options, progress), linked)
     gap = options.gap_for(method)
     # Pricing depends on the clock, and every rank must come to the same decisions.
-    in_force = (find_job(method) or Job()).lead(lambda: _priced(instance, gap, options, params))
+    in_force = (find_job(method) or Job()).on_leader(
+        lambda: _priced(instance, gap, options, params)
+    )
     rules = _Rules(instance, in_force, gap, linked)
 
     def run(so_far: Result, **changes: object) -> Result:
@@ -238,7 +240,7 @@ class _Rules:
 
     def _stands(self, found: Result) -> bool:
         lower = found.lower_bound
-        return lower is not None and closes(lower, self._in_force.upper_bound, self._gap)
+        return lower is not None and gap_is_closed(lower, self._in_force.upper_bound, self._gap)
 
     def _keep_roles(self, found: Result) -> None:
         """Most reports bring only a better lower bound, and need no new exchanges."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.problem.plan import Decisions
@@ -54,13 +54,13 @@ def node_mean(columns: Ints, probabilities: Floats, values: Floats) -> Floats:
     return np.bincount(flat, shares * values.ravel()) / np.bincount(flat, shares)
 
 
-def relaxation_weights(pricer: Pricer, gap: float) -> Floats:
+def relaxation_weights(evaluator: PlanEvaluator, gap: float) -> Floats:
     """Return weights, for each leaf and choice, whose bound is the linear relaxation's."""
-    planes = CuttingPlanes(pricer.program, pricer)
+    planes = CuttingPlanes(evaluator.program, evaluator)
     planes.relax(gap)
-    stage, group_prices = pricer.program.first_stage, planes.master.group_prices()
+    stage, group_prices = evaluator.program.first_stage, planes.master.group_prices()
     recourse = np.pad(group_prices, ((0, 0), (0, 1)))[:, stage.group_of]
-    return implied_weights(pricer.program, stage.costs + recourse)
+    return implied_weights(evaluator.program, stage.costs + recourse)
 
 
 def implied_weights(program: Program, marginal: Floats) -> Floats:

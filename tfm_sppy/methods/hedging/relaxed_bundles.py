@@ -20,28 +20,28 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.capacity_dual import CapacityDual, in_sweep_order, option_rows
 from tfm_sppy.methods.run import Run
-from tfm_sppy.recourse.network.dual import Dual
-from tfm_sppy.recourse.network.sweeps import Members, Menus, Sweeps
+from tfm_sppy.recourse.network.dual import SmoothedDual
+from tfm_sppy.recourse.network.sweeps import ChoiceSets, PaddedScenarios, Sweeps
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 
 _STEPS, _BOUNDING_STEPS = 15, 8
 _BOUNDS_TO_AN_ASCENT = 4
 
 
-class ListedBundle(NamedTuple):
+class BundleRows(NamedTuple):
     """Some of a leaf's scenarios, by their rows in its list."""
 
     leaf: int
     rows: Ints
 
 
-def sharp_enough(gap: float) -> float:
+def target_smoothing_error(gap: float) -> float:
     """Return the error of smoothing, as a share of the bound, below which a gap gains nothing."""
     return min(max(gap, 1e-5) / 8, 0.01)
 
 
-class Place(NamedTuple):
+class DualScope(NamedTuple):
     """Says which part of a program a dual covers.
 
     Attributes:
@@ -56,13 +56,13 @@ class Place(NamedTuple):
     leaves: Ints
 
     @classmethod
-    def whole(cls, dual: CapacityDual) -> "Place":
+    def whole(cls, dual: CapacityDual) -> "DualScope":
         """Return the place of the joint dual, which covers everything."""
         program = dual.program
         return cls(program, dual.sweeps.members.numbered(), np.arange(len(program.leaves)))
 
 
-class Prices(NamedTuple):
+class DualPrices(NamedTuple):
     """The positive capacity prices, in a form that any cylinder's dual can take.
 
     Attributes:
@@ -79,10 +79,10 @@ class Prices(NamedTuple):
     value: Floats
     rows: Floats
     tau: float
-    blur: float
+    smoothing_error: float
 
     @classmethod
-    def of(cls, dual: Dual, place: Place) -> "Prices":
+    def of(cls, dual: SmoothedDual, place: DualScope) -> "DualPrices":
         """Read a dual's prices."""
         positive = np.flatnonzero(dual.prices > 0)
         cell, member = np.divmod(positive, len(place.scenarios))
@@ -90,16 +90,23 @@ class Prices(NamedTuple):
         rows = np.zeros((len(place.program.leaves), by_bundle.shape[1]))
         if dual.rows:
             np.add.at(rows, place.leaves, by_bundle * dual.rows.weight.reshape(by_bundle.shape))
-        return cls(cell, place.scenarios[member], dual.prices[positive], rows, dual.tau, dual.blur)
+        return cls(
+            cell,
+            place.scenarios[member],
+            dual.prices[positive],
+            rows,
+            dual.tau,
+            dual.smoothing_error,
+        )
 
     @classmethod
-    def joined(cls, parts: Sequence["Prices"]) -> "Prices":
+    def joined(cls, parts: Sequence["DualPrices"]) -> "DualPrices":
         """Put together the prices of different scenarios."""
-        cell, scenario, value, rows, tau, blur = zip(*parts, strict=True)
+        cell, scenario, value, rows, tau, smoothing_error = zip(*parts, strict=True)
         listed = np.concatenate(cell), np.concatenate(scenario), np.concatenate(value)
-        return cls(*listed, np.sum(rows, axis=0), max(tau), sum(blur))
+        return cls(*listed, np.sum(rows, axis=0), max(tau), sum(smoothing_error))
 
-    def load_into(self, dual: Dual, place: Place) -> None:
+    def load_into(self, dual: SmoothedDual, place: DualScope) -> None:
         """Give a dual those of the prices that concern it."""
         scenarios = place.scenarios
         member = np.full(max(scenarios.max(), self.scenario.max(initial=0)) + 2, -1)
@@ -117,7 +124,11 @@ class RelaxedBundles:
     """Several bundles in one dual, in which each has its own copy of the flights."""
 
     def __init__(
-        self, program: Program, bundles: Sequence[ListedBundle], deadline: Deadline, crew: Crew
+        self,
+        program: Program,
+        bundles: Sequence[BundleRows],
+        deadline: Deadline,
+        workers: WorkerPool,
     ) -> None:
         listed = [leaf.weather.scenarios() for leaf in program.leaves]
         first = np.cumsum([0, *(len(chances) for chances, _ in listed)])
@@ -125,9 +136,9 @@ class RelaxedBundles:
             (program.leaves[leaf].probability * listed[leaf][0][rows], listed[leaf][1][rows])
             for leaf, rows in bundles
         ]
-        members = Members.of(parts)
+        members = PaddedScenarios.of(parts)
         scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
-        self._place = Place(program, scenarios, np.array([leaf for leaf, _ in bundles]))
+        self._place = DualScope(program, scenarios, np.array([leaf for leaf, _ in bundles]))
         # Cheap options come first, so that the kernel can pass over the dear ones.
         sweep_order = in_sweep_order(program)
         turn = np.argsort(sweep_order)[program.first_stage.pool_of]
@@ -135,7 +146,7 @@ class RelaxedBundles:
         self._costs, self._position = program.first_stage.costs, np.argsort(self._order)
         count, flights = len(bundles), len(program.flights)
         sizes = np.tile(np.bincount(turn, minlength=flights), count)
-        menus = Menus(
+        choice_sets = ChoiceSets(
             first_option=np.append(0, np.cumsum(sizes)),
             node=np.repeat(np.arange(count), flights),
             parent=np.full(count * flights, -1),
@@ -144,20 +155,20 @@ class RelaxedBundles:
             stop_member=members.first[1:],
             chance=np.array([chances.sum() for chances, _ in parts]),
         )
-        sweeps = Sweeps(program.groups.passages, menus, members, crew, deadline)
+        sweeps = Sweeps(program.groups.trajectories, choice_sets, members, workers, deadline)
         options = len(self._costs) * np.arange(count)[:, None] + self._position
-        linking = option_rows(program.first_stage.rows, options, menus.chance, menus)
-        self._dual = Dual(sweeps, np.zeros(len(menus.group)), linking)
+        linking = option_rows(program.first_stage.rows, options, choice_sets.chance, choice_sets)
+        self._dual = SmoothedDual(sweeps, np.zeros(len(choice_sets.group)), linking)
         self._centre: Floats | None = None
         self._bounds = 0
 
     @property
-    def prices(self) -> Prices:
-        return Prices.of(self._dual, self._place)
+    def prices(self) -> DualPrices:
+        return DualPrices.of(self._dual, self._place)
 
     @property
-    def blur(self) -> float:
-        return self._dual.blur
+    def smoothing_error(self) -> float:
+        return self._dual.smoothing_error
 
     def hedge(
         self, weights: Floats, xbar: Floats, rho: float | Floats, tau: float, relaxation: float
@@ -186,7 +197,7 @@ class RelaxedBundles:
         self._dual.maximise(accuracy)
         return self._dual.tau
 
-    def marginal_costs(self, prices: Prices) -> Floats:
+    def marginal_costs(self, prices: DualPrices) -> Floats:
         """Go on from these prices, and return what each choice costs each bundle at them."""
         dual, self._centre = self._dual, None
         prices.load_into(dual, self._place)
@@ -194,7 +205,7 @@ class RelaxedBundles:
         marginal = dual.costs_with_rows() + dual.recourse_costs()
         return np.asarray(marginal.reshape(len(self._place.leaves), -1)[:, self._position])
 
-    def bound(self, weights: Floats, start: Prices | None = None) -> float:
+    def bound(self, weights: Floats, start: DualPrices | None = None) -> float:
         """These bundles' part of the Lagrangian bound, from a start or at their own prices."""
         dual = self._dual
         dual.costs = self._as_options(self._costs + weights)
@@ -217,16 +228,16 @@ class BoundAtPrices(NamedTuple):
     """A proved lower bound, and the prices that prove it."""
 
     bound: float
-    prices: Prices
+    prices: DualPrices
 
 
 class JointAscent:
     """Climbs on its own as far as the gap needs, and after that from the hub's prices."""
 
-    def __init__(self, run: Run, crew: Crew) -> None:
-        self._dual = CapacityDual(run.program, run.deadline, crew)
-        self._place = Place.whole(self._dual)
-        self._climb = self._dual.climb(sharp_enough(run.options.gap))
+    def __init__(self, run: Run, workers: WorkerPool) -> None:
+        self._dual = CapacityDual(run.program, run.deadline, workers)
+        self._place = DualScope.whole(self._dual)
+        self._climb = self._dual.climb(target_smoothing_error(run.options.gap))
         self._best = -math.inf
 
     def climb(self) -> BoundAtPrices | None:
@@ -234,7 +245,7 @@ class JointAscent:
         bound = next(self._climb, None)
         return None if bound is None else self._reached(bound)
 
-    def climb_from(self, prices: Prices) -> BoundAtPrices | None:
+    def climb_from(self, prices: DualPrices) -> BoundAtPrices | None:
         """Take over these prices if they give a higher bound, and climb a little from there."""
         dual = self._dual
         prices.load_into(dual, self._place)
@@ -246,4 +257,4 @@ class JointAscent:
 
     def _reached(self, bound: float) -> BoundAtPrices:
         self._best = max(self._best, bound)
-        return BoundAtPrices(bound, Prices.of(self._dual, self._place))
+        return BoundAtPrices(bound, DualPrices.of(self._dual, self._place))

@@ -8,15 +8,15 @@ from itertools import islice
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.plan_cost import Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive, relaxed_cost
-from tfm_sppy.methods.hedging.relaxed_bundles import Place, Prices
+from tfm_sppy.methods.hedging.relaxed_bundles import DualPrices, DualScope
 from tfm_sppy.methods.run import Run
-from tfm_sppy.recourse.network.dual import first_tau
+from tfm_sppy.recourse.network.dual import initial_tau
 from tfm_sppy.recourse.network.expectation import ROUGH
 from tfm_sppy.runtime.bounds import Bounds
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,15 @@ class RollingParams:
     markup_share: float = 0.5
 
 
-class ShareRoller:
+class RollingDives:
     """Dives now and then while the hub runs, and keeps the cheapest plan."""
 
-    def __init__(self, run: Run, crew: Crew, params: RollingParams | None = None) -> None:
+    def __init__(self, run: Run, workers: WorkerPool, params: RollingParams | None = None) -> None:
         self._run, self._params = run, params or RollingParams()
-        self._pricer = Pricer(run.program, run.deadline, run.pricer.threads, crew=crew)
-        self._dual = CapacityDual(run.program, run.deadline, crew)
+        self._evaluator = PlanEvaluator(
+            run.program, run.deadline, run.evaluator.threads, workers=workers
+        )
+        self._dual = CapacityDual(run.program, run.deadline, workers)
         self._rng = np.random.default_rng(run.options.seed)
         self._has_dived = False
         self._careful_dives = self._idle_dives = self._next_iteration = 0
@@ -95,7 +97,7 @@ class ShareRoller:
         return replace(params.careful, growth=growth, window=window)
 
     def roll(
-        self, diving: DivingParams, xbar: Floats, prices: Prices, iteration: int, last: bool
+        self, diving: DivingParams, xbar: Floats, prices: DualPrices, iteration: int, last: bool
     ) -> Bounds:
         """Dive from x̄, which has a row for each leaf. Every worker of the crew calls this alike."""
         params, dual, hasty = self._params, self._dual, diving == self._params.hasty
@@ -104,11 +106,11 @@ class ShareRoller:
         self._idle_dives += last
         self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
         dual.shares = dual.tree.shares(xbar)
-        prices.load_into(dual, Place.whole(dual))
-        dual.tau *= max(params.least_error * dual.bound() / dual.blur, 1)
+        prices.load_into(dual, DualScope.whole(dual))
+        dual.tau *= max(params.least_error * dual.bound() / dual.smoothing_error, 1)
         if not hasty:
             # In dense traffic even the widest minima have a small error, but blur the costs.
-            dual.tau = min(dual.tau * 2**params.rewidening, first_tau(dual.sweeps.passages))
+            dual.tau = min(dual.tau * 2**params.rewidening, initial_tau(dual.sweeps.trajectories))
             deque(islice(dual.climb(0.0), params.rewidening + 1), maxlen=0)
         taken = dive(dual, diving, self._rng)
         if taken is None:
@@ -130,12 +132,12 @@ class ShareRoller:
         return found
 
     def _priced(self, taken: Floats, accuracy: float) -> Bounds:
-        pricer, plan = self._pricer, self._run.program.decisions(taken)
-        arrivals = pricer.arrivals(plan)._replace(prices=self._dual.prices_by_leaf())
-        price = pricer.price(arrivals, accuracy, self._best_cost)
-        if price.upper >= self._best_cost or not pricer.reportable(price):
+        evaluator, plan = self._evaluator, self._run.program.decisions(taken)
+        arrivals = evaluator.tender(plan)._replace(prices=self._dual.prices_by_leaf())
+        price = evaluator.evaluate(arrivals, accuracy, self._best_cost)
+        if price.upper >= self._best_cost or not evaluator.is_reportable(price):
             return Bounds()
         if price.upper < self._best_cost * (1 - self._run.options.gap / 10):
             self._idle_dives = 0
         self._best_cost = price.upper
-        return pricer.upper_bound(plan, price)
+        return evaluator.upper_bound(plan, price)

@@ -9,11 +9,11 @@ from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.bounds import Bounds
 
 
-class PlanRoller:
+class RollingWindows:
     """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
 
     def __init__(self, run: Run) -> None:
-        self._pricer, self._options = run.pricer, run.options
+        self._evaluator, self._options = run.evaluator, run.options
         if run.start is None:
             self._jobs = [self._roll(run.options.pd, None)]
         else:
@@ -40,7 +40,7 @@ class PlanRoller:
         plan = iterate.plans[0]
         best = self._incumbent.decisions or plan
         kept = [i for i in iterate.agreed() if all(plan[b][i] == best[b][i] for b in plan)]
-        flights = len(self._pricer.program.flights)
+        flights = len(self._evaluator.program.flights)
         decisions = (tuple(decided[i] for i in kept) for decided in plan.values())
         if len(kept) < flights and self._is_new((tuple(kept), *decisions)):
             # With fewer flights to decide, a window can be longer for the same work.
@@ -49,32 +49,32 @@ class PlanRoller:
 
     def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
         options, plans = self._options, []
-        if self._pricer.program.is_linked:
+        if self._evaluator.program.is_linked:
             return  # A window leaves out flights that the linking rows may tie to its own.
-        schedule = list(windows(self._pricer.program.flights, pd, options.fupd))
-        for _, plan in roll(self._pricer, schedule, options.gap / 4, options.seed, settled):
+        schedule = list(windows(self._evaluator.program.flights, pd, options.fupd))
+        for _, plan in roll(self._evaluator, schedule, options.gap / 4, options.seed, settled):
             plans = [plan]
             yield Bounds()
         yield from self._price(plans)
 
     def _price(self, plans: list[Decisions]) -> Iterator[Bounds]:
-        pricer = self._pricer
+        evaluator = self._evaluator
         fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
-        fresh = [plan for plan in fresh if not pricer.program.broken_row(plan)]
-        if not pricer.enumerable:
+        fresh = [plan for plan in fresh if not evaluator.program.broken_row(plan)]
+        if not evaluator.enumerable:
             # A fine walk is slow, so only the plan that looks best gets one.
             fresh = sorted(fresh, key=self._rough_cost)[:1]
         for plan in fresh:
-            price = pricer.price(
-                pricer.arrivals(plan), self._options.gap / 2, self._incumbent.upper
+            price = evaluator.evaluate(
+                evaluator.tender(plan), self._options.gap / 2, self._incumbent.upper
             )
-            if price.upper < self._incumbent.upper and pricer.reportable(price):
+            if price.upper < self._incumbent.upper and evaluator.is_reportable(price):
                 self._incumbent = Bounds(upper=price.upper, decisions=plan)
                 yield self._incumbent
 
     def _rough_cost(self, plan: Decisions) -> float:
-        pricer = self._pricer
-        return pricer.estimate(pricer.arrivals(plan), pricer.coarse_tolerance / 64).lower
+        evaluator = self._evaluator
+        return evaluator.estimate(evaluator.tender(plan), evaluator.coarse_tolerance / 64).lower
 
     def _is_new(self, key: object) -> bool:
         count = len(self._seen)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.plan_cost import REFINEMENT, Arrivals, Price, Pricer
+from tfm_sppy.formulation.plan_cost import REFINEMENT, PlanCost, PlanEvaluator, Tender
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.lshaped.master import Limits, Master, Point
 from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.bounds import OPTIMAL_GAP
-from tfm_sppy.runtime.highs import Ending
+from tfm_sppy.runtime.highs import Termination
 
 LeafCut = tuple[int, Cut]
 
@@ -31,17 +31,17 @@ class Centre(NamedTuple):
     """The best point of the relaxation so far."""
 
     taken: Floats
-    price: Price
+    price: PlanCost
 
 
 class CuttingPlanes:
     """A master problem, and the cuts that bring it to the program's cost."""
 
-    def __init__(self, program: Program, pricer: Pricer) -> None:
+    def __init__(self, program: Program, evaluator: PlanEvaluator) -> None:
         """The program is the pricer's, with or without its flights pooled."""
-        self.program, self.pricer, self.deadline = program, pricer, pricer.deadline
+        self.program, self.evaluator, self.deadline = program, evaluator, evaluator.deadline
         self.master = Master(self.program, self.deadline)
-        self.tolerance = pricer.coarse_tolerance
+        self.tolerance = evaluator.coarse_tolerance
         self.centre: Centre | None = None
         self._costs = self.program.first_stage.costs
         self._intervals_help = self._cautious = True
@@ -52,7 +52,7 @@ class CuttingPlanes:
         if self.centre:
             taken, (lower, upper, walks) = self.centre
             shift = float(self.program.probabilities @ taken @ (costs - self._costs))
-            self.centre = Centre(taken, Price(lower + shift, upper + shift, walks))
+            self.centre = Centre(taken, PlanCost(lower + shift, upper + shift, walks))
         self._costs = costs
         self.master.set_costs(costs)
 
@@ -109,35 +109,35 @@ class CuttingPlanes:
             return False
         taken, price = self.centre
         affordable = price.nodes <= _MAX_WALK and price.worth_refining(gap)
-        if not (self.pricer.enumerable or affordable):
+        if not (self.evaluator.enumerable or affordable):
             return False
         self.tolerance /= REFINEMENT
         self.start_at(taken)
         return True
 
-    def relax_node(self, limits: Limits) -> Point | Ending:
+    def relax_node(self, limits: Limits) -> Point | Termination:
         """A node's relaxation, after one cut there: earlier cuts were made elsewhere."""
         point = self.master.relax(limits)
-        if isinstance(point, Ending) or not (point.fractions and limits):
+        if isinstance(point, Termination) or not (point.fractions and limits):
             return point
         cuts = self._violated(_cuts(self.estimate(point.taken)), point)
         self.master.add(cuts)
         return self.master.relax(limits) if cuts else point
 
-    def examine(self, plan: Point) -> tuple[Price, list[LeafCut]]:
+    def examine(self, plan: Point) -> tuple[PlanCost, list[LeafCut]]:
         """Price a plan, exactly if that can be had, and add the cuts that it violates."""
-        price = self.estimate(plan.taken, 0 if self.pricer.enumerable else None)
+        price = self.estimate(plan.taken, 0 if self.evaluator.enumerable else None)
         cuts = self._violated(_cuts(price) + self._interval_cuts(plan.taken), plan)
         self.master.add(cuts)
         return price, cuts
 
-    def arrivals(self, taken: Floats) -> Arrivals:
+    def tender(self, taken: Floats) -> Tender:
         planned_cost = float(self.program.probabilities @ taken @ self._costs)
-        return Arrivals(planned_cost, self.program.counts(taken))
+        return Tender(planned_cost, self.program.counts(taken))
 
-    def estimate(self, taken: Floats, tolerance: float | None = None) -> Price:
+    def estimate(self, taken: Floats, tolerance: float | None = None) -> PlanCost:
         tolerance = self.tolerance if tolerance is None else tolerance
-        return self.pricer.estimate(self.arrivals(taken), tolerance)
+        return self.evaluator.estimate(self.tender(taken), tolerance)
 
     def _violated(self, cuts: list[LeafCut], point: Point) -> list[LeafCut]:
         counts, chances = self.program.counts(point.taken), self.program.probabilities
@@ -163,9 +163,9 @@ class CuttingPlanes:
     def _interval_cuts(self, taken: Floats) -> list[LeafCut]:
         """Flights cost at least what they would alone, and short intervals are cheap to walk."""
         slots, counts = len(self.program.periods), self.program.counts(taken)
-        tolerance = self.pricer.coarse_tolerance
+        tolerance = self.evaluator.coarse_tolerance
         cuts = []
-        for leaf, recourse in enumerate(self.pricer.recourses):
+        for leaf, recourse in enumerate(self.evaluator.recourses):
             # The master's copy of the flow already prices intervals whose weather is certain.
             uncertain = [
                 np.ptp(layer.capacity) > 0 for layer in self.program.leaves[leaf].weather.layers
@@ -179,5 +179,5 @@ class CuttingPlanes:
         return cuts
 
 
-def _cuts(price: Price) -> list[LeafCut]:
+def _cuts(price: PlanCost) -> list[LeafCut]:
     return [(leaf, cut) for leaf, walk in enumerate(price.expectations) for cut in walk.cuts]

@@ -19,7 +19,7 @@ from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.recourse.engine import Cut
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending, LinearProgram, Rows, Solution
+from tfm_sppy.runtime.highs import LinearProgram, Rows, Solution, Termination
 
 _WHOLE = 1e-8
 """Even a millionth of a flight matters, where it avoids a very dear diversion."""
@@ -106,15 +106,15 @@ class Master:
         self._held = set(starmap(_identity, self.cuts))
         self._idle = self._idle[~idle]
 
-    def bound(self, limits: Limits) -> float | Ending:
+    def bound(self, limits: Limits) -> float | Termination:
         """A proved bound on the plans within the limits."""
         solution = self._solve(limits)
-        return solution if isinstance(solution, Ending) else solution.bound * self.unit
+        return solution if isinstance(solution, Termination) else solution.bound * self.unit
 
-    def relax(self, limits: Limits) -> Point | Ending:
+    def relax(self, limits: Limits) -> Point | Termination:
         """The linear relaxation's solution, or why there is none."""
         solution = self._solve(limits)
-        if isinstance(solution, Ending):
+        if isinstance(solution, Termination):
             return solution
         self._idle = np.where(solution.duals[self._first_cut_row :] != 0, 0, self._idle + 1)
         values, bound = self._lp.values(), solution.bound * self.unit
@@ -164,11 +164,11 @@ class Master:
 
     def group_prices(self) -> Floats:
         """Return what one more flight in each group adds at each leaf, or zeros if time ran out."""
-        if isinstance(solution := self._solve({}), Ending):
+        if isinstance(solution := self._solve({}), Termination):
             return np.zeros(self._count.shape)
         return np.asarray(solution.duals[self._matrix.count_row] / self._weights[:, None])
 
-    def _solve(self, limits: Limits) -> Solution | Ending:
+    def _solve(self, limits: Limits) -> Solution | Termination:
         for column in self._limits.keys() | limits.keys():
             if self._limits.get(column) != limits.get(column):
                 self._lp.limit(column, *limits.get(column, (0, math.inf)))

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats
-from tfm_sppy.formulation.plan_cost import REFINEMENT, Price, Pricer
+from tfm_sppy.formulation.plan_cost import REFINEMENT, PlanCost, PlanEvaluator
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import ROUGH_GAP
 from tfm_sppy.methods.diving import quick_plan
@@ -32,11 +32,11 @@ from tfm_sppy.methods.sampling.sample_first import sample_first
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Bounds, Progress, closes
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Bounds, Progress, gap_is_closed
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import Ending
+from tfm_sppy.runtime.highs import Termination
 from tfm_sppy.runtime.options import Options
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.workers import WorkerPool
 
 _IDLE_SOLVES = 150
 _MOST_PROBES = 3
@@ -106,10 +106,10 @@ class Tree:
         for side in sides(node.limits, column, value):
             limits = node.limits | {column: side}
             bound = self._master.bound(limits)
-            if bound is Ending.STOPPED:
+            if bound is Termination.STOPPED:
                 return []
-            if isinstance(bound, Ending):
-                bound = math.inf if bound is Ending.INFEASIBLE else node.bound
+            if isinstance(bound, Termination):
+                bound = math.inf if bound is Termination.INFEASIBLE else node.bound
             children.append(Node(max(bound, node.bound), next(self._ages), limits))
         most = 0.05 * abs(point.bound)  # An infeasible side must not swamp the record.
         down, up = (min(child.bound - point.bound, most) for child in children)
@@ -132,15 +132,19 @@ class Search:
     """Yields bounds for each iteration, until the gap closes or no finer walk can help."""
 
     def __init__(
-        self, pricer: Pricer, gap: float, interim_plans: bool = True, start: Decisions | None = None
+        self,
+        evaluator: PlanEvaluator,
+        gap: float,
+        interim_plans: bool = True,
+        start: Decisions | None = None,
     ) -> None:
-        self._pricer, self._deadline = pricer, pricer.deadline
-        self._planes = CuttingPlanes(pricer.program.pooled, pricer)
+        self._evaluator, self._deadline = evaluator, evaluator.deadline
+        self._planes = CuttingPlanes(evaluator.program.pooled, evaluator)
         if start is not None:
             self._planes.start_at(self._planes.program.taken(start))
         self._gap = max(gap, OPTIMAL_GAP)
         # Where costs are not exact, half of the gap is left for the distance between their limits.
-        self._target = self._gap if pricer.enumerable else self._gap / 2
+        self._target = self._gap if evaluator.enumerable else self._gap / 2
         self.lower = -math.inf
         self.incumbent = Bounds()
         self._candidate: tuple[float, Floats | None] = (math.inf, None)
@@ -169,11 +173,11 @@ class Search:
                 yield self._try(plan)[0]
             while (node := tree.next_node()) and not self._beaten(tree.lower):
                 point = planes.relax_node(node.limits)
-                if point is Ending.STOPPED:
+                if point is Termination.STOPPED:
                     break
-                if isinstance(point, Ending):
+                if isinstance(point, Termination):
                     # Where HiGHS fails, the node is given up with the bound that it already has.
-                    tree.close_lowest(math.inf if point is Ending.INFEASIBLE else node.bound)
+                    tree.close_lowest(math.inf if point is Termination.INFEASIBLE else node.bound)
                 elif self._beaten(point.bound):
                     tree.close_lowest(point.bound)
                 elif not point.fractions:
@@ -191,27 +195,31 @@ class Search:
             # Prove the candidate's cost. If that leaves a gap, begin again with finer walks.
             if (taken := self._candidate[1]) is not None and not self._closed:
                 yield self._update_incumbent(
-                    taken, self._pricer.price(planes.arrivals(taken), gap / 2)
+                    taken, self._evaluator.evaluate(planes.tender(taken), gap / 2)
                 )
             if self._closed or not planes.refine(gap):
                 return
 
     @property
     def _closed(self) -> bool:
-        return closes(self.lower, self.incumbent.upper, self._gap)
+        return gap_is_closed(self.lower, self.incumbent.upper, self._gap)
 
     def _interim_plan(self) -> Iterator[Bounds]:
         if self._deadline.elapsed > self._interim_plan_due:
             if plan := self._plan_near_centre():
-                arrivals = self._planes.arrivals(plan.taken)
-                price = self._pricer.price(arrivals, _INTERIM_ACCURACY, self.incumbent.upper)
+                arrivals = self._planes.tender(plan.taken)
+                price = self._evaluator.evaluate(arrivals, _INTERIM_ACCURACY, self.incumbent.upper)
                 yield self._update_incumbent(plan.taken, price)
             self._interim_plan_due = 2 * self._deadline.elapsed
 
     def _plan_before_slow_walks(self) -> Iterator[Bounds]:
         """The next round may take long, and one finer walk over a good plan costs far less."""
         planes = self._planes
-        if self._pricer.enumerable or not planes.centre or planes.centre.price.nodes < _SLOW_WALK:
+        if (
+            self._evaluator.enumerable
+            or not planes.centre
+            or planes.centre.price.nodes < _SLOW_WALK
+        ):
             return
         if plan := self._plan_near_centre():
             price = planes.estimate(plan.taken, planes.tolerance / REFINEMENT**2)
@@ -231,31 +239,34 @@ class Search:
         return self._update_incumbent(plan.taken, price), not cuts
 
     def _beaten(self, bound: float) -> bool:
-        return closes(bound, self._candidate[0], self._target)
+        return gap_is_closed(bound, self._candidate[0], self._target)
 
     def _raise_lower(self, bound: float) -> Bounds:
         self.lower = max(self.lower, bound)
         return Bounds(lower=self.lower)
 
-    def _update_incumbent(self, taken: Floats, price: Price) -> Bounds:
-        if price.upper >= self.incumbent.upper or not self._pricer.reportable(price):
+    def _update_incumbent(self, taken: Floats, price: PlanCost) -> Bounds:
+        if price.upper >= self.incumbent.upper or not self._evaluator.is_reportable(price):
             return Bounds()
         self.incumbent = Bounds(upper=price.upper, decisions=self._planes.program.decisions(taken))
         return self.incumbent
 
 
 def best_plan(
-    pricer: Pricer, gap: float, start: Decisions | None = None, most_iterations: int | None = None
+    evaluator: PlanEvaluator,
+    gap: float,
+    start: Decisions | None = None,
+    most_iterations: int | None = None,
 ) -> Bounds:
     """Search to the end, and return the best plan with both bounds. No clock steers it."""
-    search = Search(pricer, gap, interim_plans=False, start=start)
+    search = Search(evaluator, gap, interim_plans=False, start=start)
     for _ in islice(search, most_iterations):
         pass
     return search.incumbent._replace(lower=search.lower)
 
 
 def rough_cost(program: Program, deadline: Deadline) -> float:
-    return best_plan(Pricer(program, deadline), ROUGH_GAP).upper
+    return best_plan(PlanEvaluator(program, deadline), ROUGH_GAP).upper
 
 
 NAME = "lshaped"
@@ -267,21 +278,21 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     run.open(NAME)
-    sample_first(run, Crew(options.thread_count), prove, best_plan)
-    return run.ledger.result()
+    sample_first(run, WorkerPool(options.thread_count), prove, best_plan)
+    return run.tracker.result()
 
 
 def search(run: Run) -> Search:
-    return Search(run.pricer, run.options.gap, start=run.start)
+    return Search(run.evaluator, run.options.gap, start=run.start)
 
 
 def prove(run: Run) -> None:
     """Search until the gap closes, and record the bounds."""
-    linked = run.program.is_linked and not run.ledger.finished
+    linked = run.program.is_linked and not run.tracker.finished
     if linked and (plan := quick_plan(run.program, run.deadline, run.options.seed)):
         run.close(NAME, plan, run.options.gap)
-    if not run.ledger.finished:
+    if not run.tracker.finished:
         _log.info("The L-shaped search starts.")
-        run.ledger.follow(NAME, search(run))
-    if not (run.ledger.finished or run.deadline.passed or run.pricer.enumerable):
-        run.ledger.reason = "The busy spells are too long for a closer proof."
+        run.tracker.follow(NAME, search(run))
+    if not (run.tracker.finished or run.deadline.passed or run.evaluator.enumerable):
+        run.tracker.reason = "The busy spells are too long for a closer proof."

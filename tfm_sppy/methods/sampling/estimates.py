@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.formulation.plan_cost import Arrivals, Pricer
+from tfm_sppy.formulation.plan_cost import PlanEvaluator, Tender
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew
-from tfm_sppy.weather.chain import Chain, Listed
+from tfm_sppy.runtime.workers import WorkerPool
+from tfm_sppy.weather.chain import Chain, ScenarioList
 
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 """Its multiples spread evenly over [0, 1), in any run of neighbours."""
@@ -87,11 +87,13 @@ def on_sample(program: Program, counts: Floats, size: int, key: Sequence[int]) -
     """The program with a sample in place of each leaf's weather. The key seeds it."""
     chances = np.full(size, 1 / size)
     drawn = zip(program.leaves, _draw(program, counts, size, key), strict=True)
-    return program.under([leaf._replace(weather=Listed(chances, rows)) for leaf, rows in drawn])
+    return program.under(
+        [leaf._replace(weather=ScenarioList(chances, rows)) for leaf, rows in drawn]
+    )
 
 
-def cost_on(sample: Program, arrivals: Arrivals) -> float:
-    return Pricer(sample, Deadline()).estimate(arrivals, 0).upper
+def cost_on(sample: Program, arrivals: Tender) -> float:
+    return PlanEvaluator(sample, Deadline()).estimate(arrivals, 0).upper
 
 
 def _draw(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Iterator[Ints]:
@@ -105,22 +107,27 @@ def largest_batch(program: Program) -> int:
 
 
 def sampled_cost(
-    pricer: Pricer, arrivals: Arrivals, size: int, key: Sequence[int], crew: Crew
+    evaluator: PlanEvaluator, arrivals: Tender, size: int, key: Sequence[int], workers: WorkerPool
 ) -> Estimate | None:
     """From `BATCHES` samples of this size, unless the deadline comes first."""
-    program, size = pricer.program, min(size, largest_batch(pricer.program))
+    program, size = evaluator.program, min(size, largest_batch(evaluator.program))
 
     def batch(number: int) -> tuple[float, float] | None:
-        if pricer.deadline.passed:
+        if evaluator.deadline.passed:
             return None
         drawn = _draw(program, arrivals.counts, size, (*key, number))
         # A pricer's scratch space serves one thread.
-        parts = zip(Pricer(program, pricer.deadline).recourses, arrivals.counts, drawn, strict=True)
+        parts = zip(
+            PlanEvaluator(program, evaluator.deadline).recourses,
+            arrivals.counts,
+            drawn,
+            strict=True,
+        )
         costs = [recourse.scenario_costs(counts, rows) for recourse, counts, rows in parts]
         total = program.probabilities @ costs
         return arrivals.planned_cost + float(total.mean()), float(np.ptp(total))
 
-    batches = crew.share(batch, BATCHES)
+    batches = workers.map_or_none(batch, BATCHES)
     if batches is None:
         return None
     means, ranges = zip(*batches, strict=True)
@@ -130,20 +137,24 @@ def sampled_cost(
     return estimate._replace(error=math.hypot(estimate.error, unseen))
 
 
-def estimate_cost(pricer: Pricer, arrivals: Arrivals, accuracy: float, seed: int) -> Estimate:
+def estimate_cost(
+    evaluator: PlanEvaluator, arrivals: Tender, accuracy: float, seed: int
+) -> Estimate:
     """Take ever larger samples, until the interval is within `accuracy` or time runs out."""
-    size, crew = FIRST_BATCH, Crew(pricer.threads)
-    estimate = sampled_cost(Pricer(pricer.program, Deadline()), arrivals, size, (seed, 0), crew)
+    size, workers = FIRST_BATCH, WorkerPool(evaluator.threads)
+    estimate = sampled_cost(
+        PlanEvaluator(evaluator.program, Deadline()), arrivals, size, (seed, 0), workers
+    )
     assert estimate is not None
-    while size < largest_batch(pricer.program):
+    while size < largest_batch(evaluator.program):
         if 2 * estimate.margin((1 - CONFIDENCE) / 2) <= accuracy * estimate.mean:
             break
         size *= 4
-        estimate = sampled_cost(pricer, arrivals, size, (seed, size), crew) or estimate
+        estimate = sampled_cost(evaluator, arrivals, size, (seed, size), workers) or estimate
     return estimate
 
 
-def sampled_upper_bound(pricer: Pricer, plan: Decisions, seed: int) -> Bounds:
-    cost = estimate_cost(pricer, pricer.arrivals(plan), ACCURACY, seed)
+def sampled_upper_bound(evaluator: PlanEvaluator, plan: Decisions, seed: int) -> Bounds:
+    cost = estimate_cost(evaluator, evaluator.tender(plan), ACCURACY, seed)
     upper = cost.mean + cost.margin(1 - CONFIDENCE)
     return Bounds(upper=upper, decisions=plan, confidence=CONFIDENCE)

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from tfm_sppy.formulation.plan_cost import Pricer, is_large
+from tfm_sppy.formulation.plan_cost import PlanEvaluator, is_large
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive
@@ -30,8 +30,8 @@ from tfm_sppy.methods.sampling.estimates import (
     sampled_cost,
 )
 from tfm_sppy.problem.plan import Decisions
-from tfm_sppy.runtime.bounds import Bounds, closes
-from tfm_sppy.runtime.workers import Crew
+from tfm_sppy.runtime.bounds import Bounds, gap_is_closed
+from tfm_sppy.runtime.workers import WorkerPool
 
 SAMPLE_SIZES = (128, 512, 2048, 8192, 32768)
 """Of a replication, in each round."""
@@ -47,7 +47,7 @@ _MOST_ITERATIONS = 100
 _MOST_GROUPS = 200
 """Of the L-shaped search on one sample. With more groups it needs too many cuts."""
 
-BestPlan = Callable[[Pricer, float, Decisions | None, int], Bounds]
+BestPlan = Callable[[PlanEvaluator, float, Decisions | None, int], Bounds]
 """An exact method, given a gap, a plan to start near, and the most iterations."""
 
 
@@ -57,11 +57,11 @@ class Replications:
     Samples depend on the seed and the incumbent alone, never on a clock or on who draws them.
     """
 
-    def __init__(self, run: Run, crew: Crew, best_plan: BestPlan) -> None:
+    def __init__(self, run: Run, workers: WorkerPool, best_plan: BestPlan) -> None:
         self._best_plan = best_plan
-        self._run, self._pricer, self._crew = run, run.pricer, crew
+        self._run, self._evaluator, self._workers = run, run.evaluator, workers
         self._gap, self._seed = run.options.gap, run.options.seed
-        self.incumbent, self._arrivals = run.first_plan, run.pricer.arrivals(run.first_plan)
+        self.incumbent, self._arrivals = run.first_plan, run.evaluator.tender(run.first_plan)
         self.start: Decisions | None = None
         """The latest sample's plan."""
         self._search_lifts_bounds = False
@@ -73,20 +73,24 @@ class Replications:
 
     def improve_plan(self, size: int) -> None:
         """Solve a sample, and keep its plan if a fresh sample prefers it to the incumbent."""
-        found = self._crew.lead(lambda: self._challenge(size))
+        found = self._workers.on_leader(lambda: self._challenge(size))
         self.incumbent, self.start, self._search_lifts_bounds = found
-        self._arrivals = self._pricer.arrivals(self.incumbent)
+        self._arrivals = self._evaluator.tender(self.incumbent)
 
     def bounds(self, size: int) -> Iterator[Bounds]:
         """The upper bound and then the lower one, as far as the deadline allows."""
         # However short the time limit, the first plan is too good to lose.
-        pricer = self._run.with_grace() if size == self.sizes[0] else self._pricer
-        cost = sampled_cost(pricer, self._arrivals, 4 * size, (self._seed, size, _COST), self._crew)
+        evaluator = self._run.with_grace() if size == self.sizes[0] else self._evaluator
+        cost = sampled_cost(
+            evaluator, self._arrivals, 4 * size, (self._seed, size, _COST), self._workers
+        )
         if cost is None:
             return
         margin = cost.margin(self._risk)
         yield Bounds(upper=cost.mean + margin, decisions=self.incumbent, confidence=CONFIDENCE)
-        excesses = self._crew.share(lambda number: self._replicate(size, number), REPLICATIONS)
+        excesses = self._workers.map_or_none(
+            lambda number: self._replicate(size, number), REPLICATIONS
+        )
         if excesses is None:
             return
         excess = Estimate.of(excesses)
@@ -95,7 +99,7 @@ class Replications:
         yield Bounds(lower=cost.mean - excess.mean - margin, confidence=CONFIDENCE)
 
     def _replicate(self, size: int, number: int) -> float | None:
-        deadline, accuracy = self._pricer.deadline, self._accuracy(size)
+        deadline, accuracy = self._evaluator.deadline, self._accuracy(size)
         if deadline.passed:
             return None
         sample = self._sample(size, _EXCESS, number)
@@ -105,17 +109,17 @@ class Replications:
         return None if deadline.passed else cost_on(sample, self._arrivals) - lower
 
     def _challenge(self, size: int) -> tuple[Decisions, Decisions | None, bool]:
-        pricer, accuracy = self._pricer, self._accuracy(size)
+        evaluator, accuracy = self._evaluator, self._accuracy(size)
         sample = self._sample(2 * size, _PLAN)
-        dual = CapacityDual(sample, pricer.deadline)
+        dual = CapacityDual(sample, evaluator.deadline)
         lower = dual.maximise(accuracy / 2)
-        dual.tau *= max(_ROUNDING_BLUR * lower / dual.blur, 1)
+        dual.tau *= max(_ROUNDING_BLUR * lower / dual.smoothing_error, 1)
         rng = np.random.default_rng((self._seed, size))
         taken = dive(dual, _QUICK if size < _FINE else _CAREFUL, rng)
         rounded = None if taken is None else sample.decisions(taken)
-        cost = cost_on(sample, pricer.arrivals(rounded)) if rounded else math.inf
+        cost = cost_on(sample, evaluator.tender(rounded)) if rounded else math.inf
         plan, lifted = rounded or self.incumbent, False
-        falls_short = not (closes(lower, cost, 2 * accuracy) or pricer.deadline.passed)
+        falls_short = not (gap_is_closed(lower, cost, 2 * accuracy) or evaluator.deadline.passed)
         if falls_short and self._search_helps:
             # Rounding fell short, or the relaxation is weak. Branching may mend either.
             search = self._search(sample, accuracy, rounded)
@@ -123,19 +127,19 @@ class Replications:
             self._search_helps = lifted or search.upper < cost
             if search.decisions and search.upper < cost:
                 plan = search.decisions
-        if pricer.deadline.passed and size > self.sizes[0]:
+        if evaluator.deadline.passed and size > self.sizes[0]:
             return self.incumbent, rounded, lifted
         judge = self._sample(4 * size, _JUDGE)
-        best = min(plan, self.incumbent, key=lambda rival: cost_on(judge, pricer.arrivals(rival)))
+        best = min(plan, self.incumbent, key=lambda rival: cost_on(judge, evaluator.tender(rival)))
         return best, rounded, lifted
 
     def _search(self, sample: Program, accuracy: float, start: Decisions | None) -> Bounds:
         return self._best_plan(
-            Pricer(sample, self._pricer.deadline), accuracy, start, _MOST_ITERATIONS
+            PlanEvaluator(sample, self._evaluator.deadline), accuracy, start, _MOST_ITERATIONS
         )
 
     def _sample(self, size: int, purpose: int, number: int = 0) -> Program:
-        program, key = self._pricer.program, (self._seed, size, purpose, number)
+        program, key = self._evaluator.program, (self._seed, size, purpose, number)
         return on_sample(program, self._arrivals.counts, min(size, largest_batch(program)), key)
 
     def _accuracy(self, size: int) -> float:
@@ -162,7 +166,7 @@ _NARROWING = 0.85
 
 def sample_first(
     run: Run,
-    crew: Crew,
+    workers: WorkerPool,
     prove: Proof,
     best_plan: BestPlan,
     while_sampling: Callable[[Run], AbstractContextManager[object]] = nullcontext,
@@ -176,37 +180,37 @@ def sample_first(
         best_plan: An exact method for the samples.
         while_sampling: Gives a context for the rounds, in which ranks can pass on a signal.
     """
-    crew.lead(run.ledger.end_when_stalled)
+    workers.on_leader(run.tracker.end_when_stalled)
     if is_large(run.program):
         with while_sampling(run):
-            _take_rounds(run, crew, prove, best_plan)
+            _take_rounds(run, workers, prove, best_plan)
     else:
         prove(run)
 
 
-def _take_rounds(run: Run, crew: Crew, prove: Proof, best_plan: BestPlan) -> None:
-    samples, referee = Replications(run, crew, best_plan), _Referee(run)
+def _take_rounds(run: Run, workers: WorkerPool, prove: Proof, best_plan: BestPlan) -> None:
+    samples, referee = Replications(run, workers, best_plan), _Referee(run)
     for size in samples.sizes:
-        if not crew.lead(referee.allows_round):
+        if not workers.on_leader(referee.allows_round):
             return
         samples.improve_plan(size)
         if not run.options.proved:
             for found in samples.bounds(size):
-                crew.lead(partial(run.ledger.record, NAME, found))
+                workers.on_leader(partial(run.tracker.record, NAME, found))
         last = size == samples.sizes[-1]
-        seconds = crew.lead(partial(referee.time_for_proof, samples.incumbent, last))
+        seconds = workers.on_leader(partial(referee.time_for_proof, samples.incumbent, last))
         if seconds:
             prove(replace(run, first_plan=samples.incumbent, start=samples.start).within(seconds))
         if seconds == math.inf:
             return
-    run.ledger.reason = "Larger samples would not fit in memory."
+    run.tracker.reason = "Larger samples would not fit in memory."
 
 
 class _Referee:
     """Says who goes next. It reads the clock and the ledger, so only the leader's is asked."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._ledger = run, run.ledger
+        self._run, self._tracker = run, run.tracker
         self._rounds = 0
         self._began = self._next_round = 0.0
         self._gap_before_round = math.inf
@@ -214,17 +218,17 @@ class _Referee:
         self._proof_lost = False
 
     def allows_round(self) -> bool:
-        run, ledger = self._run, self._ledger
-        if ledger.finished:
+        run, tracker = self._run, self._tracker
+        if tracker.finished:
             return False
         if self._gap_before_proof is not None:
-            self._proof_lost |= ledger.proved.gap > self._gap_before_proof / 2
-        if run.options.time_limit is None and not ledger.needs_proof:
-            if self._rounds > 2 and ledger.best.gap > _NARROWING * self._gap_before_round:
-                ledger.reason = "Larger samples hardly narrow the gap. --time-limit tries them."
+            self._proof_lost |= tracker.proved.gap > self._gap_before_proof / 2
+        if run.options.time_limit is None and not tracker.needs_proof:
+            if self._rounds > 2 and tracker.best.gap > _NARROWING * self._gap_before_round:
+                tracker.reason = "Larger samples hardly narrow the gap. --time-limit tries them."
                 return False
             if self._next_round > run.deadline.remaining:
-                ledger.reason = (
+                tracker.reason = (
                     f"A narrower gap needs larger samples, and about {self._next_round / 60:.0f} "
                     "more minutes. --time-limit allows them."
                 )
@@ -233,32 +237,34 @@ class _Referee:
         _log.info(
             "The forecast is too large to list, so round %d of sampling starts.", self._rounds
         )
-        self._began, self._gap_before_round = run.deadline.elapsed, ledger.best.gap
+        self._began, self._gap_before_round = run.deadline.elapsed, tracker.best.gap
         return True
 
     def time_for_proof(self, incumbent: Decisions, last_round: bool) -> float:
         """As long as the next round would take, if the incumbent's cost is proved well in that."""
-        run, ledger = self._run, self._ledger
+        run, tracker = self._run, self._tracker
         self._next_round = _GROWTH * (run.deadline.elapsed - self._began)
         seconds = max(self._next_round, _SHORTEST_PROOF)
-        if ledger.needs_proof:
+        if tracker.needs_proof:
             quick = self._proves_cost(incumbent, _PRICING_SHARE * seconds)
             return math.inf if quick or last_round or self._rounds > 1 else 0
-        ledger.iterations += 1
-        if ledger.finished or self._proof_lost:
+        tracker.iterations += 1
+        if tracker.finished or self._proof_lost:
             return 0
         if not self._proves_cost(incumbent, _PRICING_SHARE * seconds):
             return 0
         # A proof may be slow for other reasons than its walks, so its first try is short.
-        untried, self._gap_before_proof = self._gap_before_proof is None, ledger.best.gap
+        untried, self._gap_before_proof = self._gap_before_proof is None, tracker.best.gap
         return max(seconds / _GROWTH, _SHORTEST_PROOF) if untried else seconds
 
     def _proves_cost(self, plan: Decisions, seconds: float) -> bool:
         run, accuracy = self._run, self._run.options.gap / 2
         deadline = run.with_grace().deadline.within(seconds)
-        pricer = Pricer(run.program, deadline, run.pricer.threads, seconds * _NODES_A_SECOND)
-        price = pricer.price(pricer.arrivals(plan), accuracy)
-        if not pricer.reportable(price):
+        evaluator = PlanEvaluator(
+            run.program, deadline, run.evaluator.threads, seconds * _NODES_A_SECOND
+        )
+        price = evaluator.evaluate(evaluator.tender(plan), accuracy)
+        if not evaluator.is_reportable(price):
             return False
-        run.ledger.record(NAME, Bounds(upper=price.upper, decisions=plan))
+        run.tracker.record(NAME, Bounds(upper=price.upper, decisions=plan))
         return price.exact or price.slack <= accuracy * price.upper

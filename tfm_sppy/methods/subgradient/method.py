@@ -14,7 +14,7 @@ from tfm_sppy.methods.subgradient.relaxation import Relaxation, bytes_per_scenar
 from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.runtime.bounds import Bounds, Progress, closes
+from tfm_sppy.runtime.bounds import Bounds, Progress, gap_is_closed
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.memory import check_scenarios_fit
 from tfm_sppy.runtime.options import Options
@@ -39,9 +39,9 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     check_scenarios_fit(run.program.scenario_count, f"--method {NAME}", size, MAX_SCENARIOS)
     run.open(rolling.NAME)
     rolling.follow(run)
-    run.ledger.iterations = 0  # The windows do not count as this method's iterations.
+    run.tracker.iterations = 0  # The windows do not count as this method's iterations.
     _raise_lower_bound(run)
-    return run.ledger.result()
+    return run.tracker.result()
 
 
 def ascend(
@@ -70,17 +70,17 @@ def ascend(
 
 
 def _raise_lower_bound(run: Run) -> None:
-    ledger, options = run.ledger, run.options
+    tracker, options = run.tracker, run.options
     limit = DEFAULT_ITERATIONS if options.max_iterations is None else options.max_iterations
-    best, upper, agreed = -math.inf, ledger.proved.upper, None
+    best, upper, agreed = -math.inf, tracker.proved.upper, None
     with closing(ascend(run.program, options, upper, run.deadline)) as iterations:
         for found in islice(iterations, limit):
-            ledger.iterations += 1
+            tracker.iterations += 1
             best, agreed = max(best, found.lower), found.decisions
-            if closes(best, upper, options.gap):
+            if gap_is_closed(best, upper, options.gap):
                 break
-            if upper - best < (1 - _NEWSWORTHY) * (upper - ledger.proved.lower):
-                ledger.record(NAME, Bounds(lower=best))
-    ledger.record(NAME, Bounds(lower=best))
-    if agreed is not None and not ledger.gap_reached:
+            if upper - best < (1 - _NEWSWORTHY) * (upper - tracker.proved.lower):
+                tracker.record(NAME, Bounds(lower=best))
+    tracker.record(NAME, Bounds(lower=best))
+    if agreed is not None and not tracker.gap_reached:
         run.close(NAME, agreed, options.gap)

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.recourse.network.dynamic_program import Trajectories
 from tfm_sppy.recourse.network.lbfgs import descend
-from tfm_sppy.recourse.network.sweeps import Menus, Objective, Sweeps, Swept
+from tfm_sppy.recourse.network.sweeps import ChoiceSets, Objective, Sweeps, Swept
 
 
 class OptionRows(NamedTuple):
@@ -48,20 +48,26 @@ class OptionRows(NamedTuple):
 
     @classmethod
     def of(
-        cls, entries: tuple[Ints, Ints, Floats], upper: Floats, weight: Floats, menus: Menus
+        cls,
+        entries: tuple[Ints, Ints, Floats],
+        upper: Floats,
+        weight: Floats,
+        choice_sets: ChoiceSets,
     ) -> "OptionRows":
         """Make the rows from each entry's row, option and value."""
         # Importing this takes as long as a small solve, and most instances have no rows.
         from scipy.sparse import csr_array
 
         row, option, value = entries
-        options = np.arange(len(menus.group))
-        menu_of = np.repeat(np.arange(len(menus.node)), np.diff(menus.first_option))
-        above, paths = np.append(menus.parent[menu_of], -1), [options]
+        options = np.arange(len(choice_sets.group))
+        choice_set_of = np.repeat(
+            np.arange(len(choice_sets.node)), np.diff(choice_sets.first_option)
+        )
+        above, paths = np.append(choice_sets.parent[choice_set_of], -1), [options]
         while (above[paths[-1]] >= 0).any():
             paths.append(above[paths[-1]])
         matrix = csr_array((value, (row, option)), shape=(len(upper), len(options)))
-        chance = menus.chance[menus.node[menu_of]]
+        chance = choice_sets.chance[choice_sets.node[choice_set_of]]
         return cls(matrix, None, None, upper, weight, options, chance, np.array(paths)).at(
             slice(None)
         )
@@ -137,12 +143,12 @@ class AscentParams:
     negligible: float = 1e-4
 
 
-def first_tau(passages: Passages) -> float:
+def initial_tau(trajectories: Trajectories) -> float:
     """Return a width at which a price can reach the dearest cost in a few dozen steps."""
-    return float(passages.cost.max(initial=0)) / 30 or 1.0
+    return float(trajectories.cost.max(initial=0)) / 30 or 1.0
 
 
-class Dual:
+class SmoothedDual:
     """The prices, and the flights' shares in their options at those prices.
 
     Attributes:
@@ -170,14 +176,14 @@ class Dual:
         self._weight = np.tile(sweeps.members.probabilities, len(self._capacity) // self._width)
         self.prices = np.zeros(len(self._capacity))
         self.shares = np.zeros(len(costs))
-        self.tau = first_tau(sweeps.passages)
+        self.tau = initial_tau(sweeps.trajectories)
         self.stopped = False
         self._step_size = 1.0
         self._watched = np.zeros(0, np.int64)
         self._rounds_to_survey = 0
 
     @property
-    def blur(self) -> float:
+    def smoothing_error(self) -> float:
         """About how far smoothing keeps the bound under the relaxation's."""
         return self.tau * max(float(self._weight[self.prices > 0].sum()), 1)
 
@@ -211,15 +217,15 @@ class Dual:
     def climb(self, accuracy: float) -> Iterator[float]:
         """Halve tau until it costs less than `accuracy`, and yield the bound at each width."""
         params, best, earlier = self._params, -math.inf, None
-        costs = np.concatenate([self.costs, self.sweeps.passages.cost])
+        costs = np.concatenate([self.costs, self.sweeps.trajectories.cost])
         least_cost = float(costs.min(where=costs > 0, initial=math.inf))
         while True:
             for _ in range(params.most_rounds):
-                if self.ascend(self.shares, self.tau / 2) < params.settled * self.blur:
+                if self.ascend(self.shares, self.tau / 2) < params.settled * self.smoothing_error:
                     break
             best = max(best, bound := self.bound())
             yield bound
-            if self.blur <= accuracy * max(best, least_cost) or self.stopped:
+            if self.smoothing_error <= accuracy * max(best, least_cost) or self.stopped:
                 return
             # The best prices are piecewise linear in tau, so the last move foretells the next.
             earlier, latest = self.prices.copy(), earlier

@@ -37,7 +37,7 @@ _BATCH = 2 * WIDTH
 """The scenarios that are solved side by side, so that the processor can overlap their work."""
 
 
-class Passages(NamedTuple):
+class Trajectories(NamedTuple):
     """Each group's steps. After holding for h periods, a step takes the cell h further on.
 
     Attributes:
@@ -106,10 +106,13 @@ class Shortened(NamedTuple):
     exact_value: Floats
 
 
-def empty_shortened(passages: Passages, groups: Ints) -> Shortened:
+def empty_shortened(trajectories: Trajectories, groups: Ints) -> Shortened:
     """Make room for a passage of each of these groups, which may repeat."""
-    steps = np.diff(passages.first_step)[groups]
-    longest, holds = int(steps.max(initial=0)) + 1, int(np.diff(passages.first_cost).max(initial=0))
+    steps = np.diff(trajectories.first_step)[groups]
+    longest, holds = (
+        int(steps.max(initial=0)) + 1,
+        int(np.diff(trajectories.first_cost).max(initial=0)),
+    )
     return Shortened(
         size=np.zeros(1, np.int64),
         first=np.zeros(len(groups) + 1, np.int64),
@@ -122,20 +125,22 @@ def empty_shortened(passages: Passages, groups: Ints) -> Shortened:
 
 
 @subroutine
-def shorten(passages: Passages, next_watched: Ints, known: Shortened, group: int, node: int) -> int:
+def shorten(
+    trajectories: Trajectories, next_watched: Ints, known: Shortened, group: int, node: int
+) -> int:
     """Return the number of the group's shortened passage at a node of the tree, or `UNPRICED`."""
-    alike, record, first = passages.same_costs[group], known.record, known.first[known.size[0]]
-    holds = passages.first_cost[alike + 1] - passages.first_cost[alike] - 1
+    alike, record, first = trajectories.same_costs[group], known.record, known.first[known.size[0]]
+    holds = trajectories.first_cost[alike + 1] - trajectories.first_cost[alike] - 1
     length, may_hold = _FIRST_STEP, False
-    for step in range(passages.first_step[group], passages.first_step[group + 1]):
-        cell, may_hold = passages.cell[step], may_hold or passages.may_hold[step]
+    for step in range(trajectories.first_step[group], trajectories.first_step[group + 1]):
+        cell, may_hold = trajectories.cell[step], may_hold or trajectories.may_hold[step]
         if next_watched[cell] < cell + holds:
             record[first + length] = 2 * cell + may_hold
             length, may_hold = length + 1, False
     if length == _FIRST_STEP:
         return UNPRICED
     record[first + _LENGTH], record[first + _NODE] = length, node
-    record[first + _FIRST_COST], record[first + _HOLDS] = passages.first_cost[alike], holds
+    record[first + _FIRST_COST], record[first + _HOLDS] = trajectories.first_cost[alike], holds
     record[first + _HOLDS_LATER] = may_hold
     return _number(known, first, length)
 
@@ -160,27 +165,27 @@ def _number(known: Shortened, first: int, length: int) -> int:
 
 
 @subroutine
-def node_of(known: Shortened, passage: int) -> int:
+def node_of(known: Shortened, trajectory: int) -> int:
     """Return the node of the tree of updates for which the passage was shortened."""
-    return int(known.record[known.first[passage] + _NODE])
+    return int(known.record[known.first[trajectory] + _NODE])
 
 
 @subroutine
-def steps_of(known: Shortened, passage: int) -> int:
+def steps_of(known: Shortened, trajectory: int) -> int:
     """Return the number of steps in a shortened passage."""
-    return int(known.record[known.first[passage] + _LENGTH] - _FIRST_STEP)
+    return int(known.record[known.first[trajectory] + _LENGTH] - _FIRST_STEP)
 
 
 @subroutine
 def exact_cost(
-    costs: Floats, market: Market, known: Shortened, passage: int, scenarios: tuple[int, int]
+    costs: Floats, market: Market, known: Shortened, trajectory: int, scenarios: tuple[int, int]
 ) -> float:
     """Return the sum, over a range of scenarios, of probability times least cost.
 
     This is the dynamic program in its plain form, with no smoothing and in double precision.
     Every bound rests on it.
     """
-    record, value, at = known.record, known.exact_value, known.first[passage]
+    record, value, at = known.record, known.exact_value, known.first[trajectory]
     holds, first_cost, width = (
         record[at + _HOLDS],
         record[at + _FIRST_COST],
@@ -207,13 +212,13 @@ def exact_cost(
 
 @subroutine
 def smoothed_cost(
-    costs: Floats, market: Market, known: Shortened, passage: int, scenarios: tuple[int, int]
+    costs: Floats, market: Market, known: Shortened, trajectory: int, scenarios: tuple[int, int]
 ) -> float:
     """Return what `exact_cost` does, but with every minimum smoothed."""
     expected = spread(0.0)
     for first in range(scenarios[0], scenarios[1], _BATCH):
         batch = first, min(_BATCH, scenarios[1] - first)
-        expected = expected + _forward(costs, market, known, known.first[passage], batch, False)
+        expected = expected + _forward(costs, market, known, known.first[trajectory], batch, False)
     return float(total(expected))
 
 
@@ -222,7 +227,7 @@ def add_load(
     costs: Floats,
     market: Market,
     known: Shortened,
-    passage: int,
+    trajectory: int,
     scenarios: tuple[int, int],
     flights: float,
     loads: Singles,
@@ -230,8 +235,8 @@ def add_load(
     """Add this many flights to the cells of their cheapest holding patterns."""
     for first in range(scenarios[0], scenarios[1], _BATCH):
         batch = first, min(_BATCH, scenarios[1] - first)
-        _forward(costs, market, known, known.first[passage], batch, True)
-        _backward(known, known.first[passage], batch, len(market.probability), flights, loads)
+        _forward(costs, market, known, known.first[trajectory], batch, True)
+        _backward(known, known.first[trajectory], batch, len(market.probability), flights, loads)
 
 
 @subroutine

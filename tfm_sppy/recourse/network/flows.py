@@ -9,14 +9,14 @@ case of one crossing.
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges, starts
-from tfm_sppy.recourse.engine import Way
-from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.recourse.engine import HoldingPattern
+from tfm_sppy.recourse.network.dynamic_program import Trajectories
 from tfm_sppy.runtime.highs import Rows
 
 
-def flow_entries(passages: Passages) -> Ints:
+def flow_entries(trajectories: Trajectories) -> Ints:
     """Return about how many matrix entries each group's flow has in one scenario."""
-    return np.asarray(2 * np.diff(passages.first_step) * np.diff(passages.first_cost))
+    return np.asarray(2 * np.diff(trajectories.first_step) * np.diff(trajectories.first_cost))
 
 
 class HoldingFlows:
@@ -29,14 +29,14 @@ class HoldingFlows:
         whole: Whether a column must be whole. The others are whole once these are.
     """
 
-    def __init__(self, passages: Passages, groups: Ints) -> None:
-        self.groups = groups = groups[np.diff(passages.first_step)[groups] > 0]
-        step_counts = np.diff(passages.first_step)[groups]
-        steps = ranges(passages.first_step[groups], step_counts)
-        crossing_of_step = np.cumsum(passages.may_hold[steps]) - 1
-        owner = np.repeat(np.arange(len(groups)), step_counts)[passages.may_hold[steps]]
+    def __init__(self, trajectories: Trajectories, groups: Ints) -> None:
+        self.groups = groups = groups[np.diff(trajectories.first_step)[groups] > 0]
+        step_counts = np.diff(trajectories.first_step)[groups]
+        steps = ranges(trajectories.first_step[groups], step_counts)
+        crossing_of_step = np.cumsum(trajectories.may_hold[steps]) - 1
+        owner = np.repeat(np.arange(len(groups)), step_counts)[trajectories.may_hold[steps]]
         self._first_crossing = np.searchsorted(owner, np.arange(len(groups) + 1))
-        holds = np.diff(passages.first_cost)[groups][owner] - 1
+        holds = np.diff(trajectories.first_cost)[groups][owner] - 1
         self._first_entry = starts(holds)
 
         # The columns are the entries, then the diversions, then the holds between crossings.
@@ -47,8 +47,10 @@ class HoldingFlows:
         longer = np.flatnonzero(held[later] > 0)
         diversions = len(held) + np.arange(len(groups))
         more_holding = len(held) + len(groups) + np.arange(len(longer))
-        holding_costs = passages.cost[passages.first_cost[groups][owner[crossing]] + held] * last
-        diversion_costs = passages.cost[passages.first_cost[groups + 1] - 1]
+        holding_costs = (
+            trajectories.cost[trajectories.first_cost[groups][owner[crossing]] + held] * last
+        )
+        diversion_costs = trajectories.cost[trajectories.first_cost[groups + 1] - 1]
         self.costs = np.concatenate([holding_costs, diversion_costs, 0.0 * longer])
         self.held = np.concatenate([held, 0 * diversions, held[later[longer]]])
         self.whole = np.arange(len(self.costs)) < len(held) + len(groups)
@@ -65,7 +67,7 @@ class HoldingFlows:
             (longer - 1, more_holding, 1),
         ]
         self._taking = (
-            ranges(passages.cell[steps], holds[crossing_of_step]),
+            ranges(trajectories.cell[steps], holds[crossing_of_step]),
             ranges(self._first_entry[crossing_of_step], holds[crossing_of_step]),
         )
 
@@ -92,14 +94,16 @@ class HoldingFlows:
         cell, column = self._taking
         rows.add(capacity - np.inf, capacity, (cell, first_column + column, 1))
 
-    def ways(self, flights: Ints) -> list[Way]:
+    def patterns(self, flights: Ints) -> list[HoldingPattern]:
         """Split a whole flow into the flights that hold or divert."""
-        ways, entries = [], self._first_entry
+        patterns, entries = [], self._first_entry
         for i, group in enumerate(self.groups.tolist()):
             crossings = range(self._first_crossing[i], self._first_crossing[i + 1])
             counts = [flights[entries[k] : entries[k + 1]] for k in crossings]
             # Holds only grow along a route, so the flights keep their order from one to the next.
             by_crossing = [np.repeat(np.arange(len(count)), count).tolist() for count in counts]
-            ways += [Way(group, held) for held in zip(*by_crossing, strict=True) if held[-1]]
-            ways += [Way(group, None)] * int(flights[entries[-1] + i])
-        return ways
+            patterns += [
+                HoldingPattern(group, held) for held in zip(*by_crossing, strict=True) if held[-1]
+            ]
+            patterns += [HoldingPattern(group, None)] * int(flights[entries[-1] + i])
+        return patterns

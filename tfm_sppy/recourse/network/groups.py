@@ -12,7 +12,7 @@ from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.forecast import Ensemble
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.size_limits import MAX_SLOTS_OF_TRIPS
-from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.recourse.network.dynamic_program import Trajectories
 
 
 class NetworkGroups:
@@ -79,7 +79,7 @@ class NetworkGroups:
         _, first_alike, kind = np.unique(
             same_costs[profile], return_index=True, return_inverse=True
         )
-        self.passages = Passages(
+        self.trajectories = Trajectories(
             first_step=starts(slots),
             cell=ranges(cell, stay),
             may_hold=may_hold,
@@ -89,7 +89,7 @@ class NetworkGroups:
         )
 
     def __len__(self) -> int:
-        return len(self.passages.same_costs)
+        return len(self.trajectories.same_costs)
 
     def numbers(self, choices: Choices) -> Ints:
         """Return each choice's group, or `CANCELLED`."""

@@ -13,12 +13,24 @@ import highspy
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints, ranges
-from tfm_sppy.recourse.engine import Way
-from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.recourse.engine import HoldingPattern
+from tfm_sppy.recourse.network.dynamic_program import Trajectories
 from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
-from tfm_sppy.recourse.network.holding_patterns import FULL, empty_ways, first_fit, list_ways
+from tfm_sppy.recourse.network.holding_patterns import (
+    FULL,
+    empty_pattern_list,
+    first_fit,
+    list_patterns,
+)
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.highs import LEAN_SEARCH, Ending, LinearProgram, Rows, new_highs, run_until
+from tfm_sppy.runtime.highs import (
+    LEAN_SEARCH,
+    LinearProgram,
+    Rows,
+    Termination,
+    new_highs,
+    run_until,
+)
 from tfm_sppy.runtime.workers import add_work
 
 _DEAREST = 1e12
@@ -75,7 +87,7 @@ class Holding(NamedTuple):
 
     cost: float
     lower: float
-    ways: list[Way]
+    patterns: list[HoldingPattern]
 
 
 class _Columns(NamedTuple):
@@ -139,15 +151,19 @@ class HoldingProblem:
     """
 
     def __init__(
-        self, passages: Passages, counts: Floats, cells: int, params: HoldingParams | None = None
+        self,
+        trajectories: Trajectories,
+        counts: Floats,
+        cells: int,
+        params: HoldingParams | None = None,
     ) -> None:
-        self._passages, self._counts = passages, counts.round().astype(np.int64)
-        self._params, self._steps = params or HoldingParams(), np.diff(passages.first_step)
+        self._trajectories, self._counts = trajectories, counts.round().astype(np.int64)
+        self._params, self._steps = params or HoldingParams(), np.diff(trajectories.first_step)
         self.flown = np.flatnonzero(self._counts * self._steps)
         self._cell, self._owner = self._cells_of(self.flown)
         self._load = np.bincount(self._cell, self._counts[self.flown][self._owner], cells)
-        self._diversion = passages.cost[passages.first_cost[1:] - 1]
-        costs = passages.cost[passages.cost > 0]
+        self._diversion = trajectories.cost[trajectories.first_cost[1:] - 1]
+        costs = trajectories.cost[trajectories.cost > 0]
         self._least_cost = float(costs.min()) if len(costs) else 1.0
 
     def solve(
@@ -298,9 +314,9 @@ class HoldingProblem:
         self, capacity: Ints, best: Holding | None, lower: float, deadline: Deadline
     ) -> Holding | None:
         """Prove the best answer with the compact model, which lists no patterns."""
-        if flow_entries(self._passages)[self.flown].sum() > self._params.most_exact_entries:
+        if flow_entries(self._trajectories)[self.flown].sum() > self._params.most_exact_entries:
             return best
-        flows, rows = HoldingFlows(self._passages, self.flown), Rows()
+        flows, rows = HoldingFlows(self._trajectories, self.flown), Rows()
         flows.add_rows(rows, 0, capacity, self._counts.astype(float))
         most = np.full(len(flows.costs), float(self._counts.max()))
         program, unit = LinearProgram(most, most, {}), max(lower, self._least_cost) / 1000
@@ -310,8 +326,8 @@ class HoldingProblem:
 
         def on_solution(values: Floats) -> None:
             if program.satisfied_by(flights := values.round()):
-                ways = flows.ways(flights.astype(np.int64))
-                answers.append(Holding(float(flows.costs @ flights), lower, ways))
+                patterns = flows.patterns(flights.astype(np.int64))
+                answers.append(Holding(float(flows.costs @ flights), lower, patterns))
 
         program.search(
             np.flatnonzero(flows.whole),
@@ -327,11 +343,11 @@ class HoldingProblem:
     def _fitted_in_turn(self, capacity: Ints, prices: Floats, order: Ints) -> _Columns:
         flights = np.repeat(order, self._counts[order])
         owner = np.repeat(np.arange(len(flights)), self._steps[flights])
-        ways = empty_ways(self._passages, 0, len(flights) + len(owner) // 8)
+        patterns = empty_pattern_list(self._trajectories, 0, len(flights) + len(owner) // 8)
         open_prices = np.where(capacity > 0, prices, np.inf)
-        first_fit(self._passages, open_prices, capacity.copy(), flights, ways)
+        first_fit(self._trajectories, open_prices, capacity.copy(), flights, patterns)
         add_work(len(owner))
-        diverts, held = ways.group[: len(flights)] > 0, ways.held[: len(owner)]
+        diverts, held = patterns.group[: len(flights)] > 0, patterns.held[: len(owner)]
         holds = (np.bincount(owner, held, len(flights)) > 0) & ~diverts
         return self._columns(flights[holds | diverts], diverts[holds | diverts], held[holds[owner]])
 
@@ -343,12 +359,12 @@ class HoldingProblem:
         """List the columns within a margin of each group's best, and return that best cost too."""
         most, room, count = self._params.most_patterns, 2 * len(groups), FULL
         while count == FULL:
-            ways, room = empty_ways(self._passages, len(groups), room), 4 * room
-            count = list_ways(self._passages, prices, groups, margin, most, ways)
+            patterns, room = empty_pattern_list(self._trajectories, len(groups), room), 4 * room
+            count = list_patterns(self._trajectories, prices, groups, margin, most, patterns)
             add_work(int(self._steps[groups].sum()))
-        group = np.append(groups[ways.group[:count]], groups[ways.diversion_fits > 0])
-        held = ways.held[: ways.first_held[count]]
-        return self._columns(group, np.arange(len(group)) >= count, held), ways.best
+        group = np.append(groups[patterns.group[:count]], groups[patterns.diversion_fits > 0])
+        held = patterns.held[: patterns.first_held[count]]
+        return self._columns(group, np.arange(len(group)) >= count, held), patterns.best
 
     def _columns(self, group: Ints, diverts: np.ndarray, held: Ints) -> _Columns:
         """Make columns, given the periods held at each step of those that do not divert."""
@@ -356,7 +372,7 @@ class HoldingProblem:
         by_step = np.zeros(len(planned), np.int64)
         by_step[~diverts[column]] = held
         total = by_step[np.cumsum(self._steps[group]) - 1]
-        holding = self._passages.cost[self._passages.first_cost[group] + total]
+        holding = self._trajectories.cost[self._trajectories.first_cost[group] + total]
         cost = np.where(diverts, self._diversion[group], holding)
         return _Columns(group, diverts, cost, column, planned, by_step)
 
@@ -369,24 +385,24 @@ class HoldingProblem:
 
     def _holding(self, columns: _Columns, flights: Floats, lower: float) -> Holding:
         cost, columns = math.fsum(columns.cost * flights), columns.at(flights > 0)
-        steps = ranges(self._passages.first_step[columns.group], self._steps[columns.group])
-        crossing = self._passages.may_hold[steps]
+        steps = ranges(self._trajectories.first_step[columns.group], self._steps[columns.group])
+        crossing = self._trajectories.may_hold[steps]
         held = columns.held[crossing].tolist()
         first = np.searchsorted(
             columns.column[crossing], np.arange(len(columns.group) + 1)
         ).tolist()
         listed = columns.group.tolist(), columns.diverts.tolist(), flights[flights > 0].tolist()
-        ways = []
+        patterns = []
         for i, (group, diverts, count) in enumerate(zip(*listed, strict=True)):
-            ways += [Way(group, None if diverts else tuple(held[first[i] : first[i + 1]]))] * int(
-                count
-            )
-        return Holding(cost, min(lower, cost), ways)
+            patterns += [
+                HoldingPattern(group, None if diverts else tuple(held[first[i] : first[i + 1]]))
+            ] * int(count)
+        return Holding(cost, min(lower, cost), patterns)
 
     def _cells_of(self, groups: Ints) -> tuple[Ints, Ints]:
         """Return the groups' planned cells end to end, each with the position of its group."""
         sizes = self._steps[groups]
-        cells = self._passages.cell[ranges(self._passages.first_step[groups], sizes)]
+        cells = self._trajectories.cell[ranges(self._trajectories.first_step[groups], sizes)]
         return cells, np.repeat(np.arange(len(groups)), sizes)
 
 
@@ -443,7 +459,7 @@ class _RestrictedMaster:
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Floats, Floats] | None:
         """Return the flights in each column, the cells' prices and the groups' prices."""
-        if run_until(self._highs, deadline) is not Ending.OPTIMAL:
+        if run_until(self._highs, deadline) is not Termination.OPTIMAL:
             return None
         solution, prices = self._highs.getSolution(), np.zeros(len(self._limits))
         prices[self._rows] = (np.array(solution.row_dual) * -self._unit).clip(0)

@@ -18,8 +18,8 @@ from tfm_sppy.arrays import Floats, Ints, Singles, ranges, starts
 from tfm_sppy.recourse.network.dynamic_program import (
     UNPRICED,
     Market,
-    Passages,
     Shortened,
+    Trajectories,
     add_load,
     empty_shortened,
     exact_cost,
@@ -28,11 +28,11 @@ from tfm_sppy.recourse.network.dynamic_program import (
     smoothed_cost,
     steps_of,
 )
-from tfm_sppy.recourse.network.holding_patterns import empty_ways, first_fit, list_ways
+from tfm_sppy.recourse.network.holding_patterns import empty_pattern_list, first_fit, list_patterns
 from tfm_sppy.recourse.network.simd import WIDTH, aligned_zeros, spread, store
 from tfm_sppy.runtime.compiled import kernel, one_at_a_time, subroutine
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.runtime.workers import Crew, add_work
+from tfm_sppy.runtime.workers import WorkerPool, add_work
 
 WAIT = -2
 """This stands in place of the group of an option that waits. A cancellation's group is -1."""
@@ -43,7 +43,7 @@ _WORK_BEFORE_HALTING = 5_000_000
 """A sweep with less work than this is quick, so it is finished even after the deadline."""
 
 
-class Menus(NamedTuple):
+class ChoiceSets(NamedTuple):
     """The menus, with each flight's together and every menu before its parent.
 
     Attributes:
@@ -102,7 +102,7 @@ class Response(NamedTuple):
 
     share: Floats
     waiting: Floats
-    passage: Ints
+    trajectory: Ints
     price: Floats
     flights: Floats
     first_candidate: Ints
@@ -114,20 +114,20 @@ class Response(NamedTuple):
     work: Ints
 
 
-def empty_response(menus: Menus, entries: int) -> Response:
+def empty_response(choice_sets: ChoiceSets, entries: int) -> Response:
     """Make room for a response. The table of prices has this many entries."""
-    options = len(menus.group)
+    options = len(choice_sets.group)
     return Response(
         share=np.zeros(options),
         waiting=np.zeros(options),
-        passage=np.zeros(options, np.int64),
+        trajectory=np.zeros(options, np.int64),
         price=np.zeros(options),
         flights=np.zeros(options),
-        first_candidate=np.zeros(len(menus.node) + 1, np.int64),
+        first_candidate=np.zeros(len(choice_sets.node) + 1, np.int64),
         candidate=np.zeros(options, np.int64),
         candidate_cost=np.zeros(options),
-        priced=np.zeros(len(menus.node), np.int64),
-        root_cost=np.zeros(len(menus.node)),
+        priced=np.zeros(len(choice_sets.node), np.int64),
+        root_cost=np.zeros(len(choice_sets.node)),
         load=aligned_zeros(entries),
         work=np.zeros(1, np.int64),
     )
@@ -135,8 +135,8 @@ def empty_response(menus: Menus, entries: int) -> Response:
 
 @kernel
 def respond(
-    passages: Passages,
-    menus: Menus,
+    trajectories: Trajectories,
+    choice_sets: ChoiceSets,
     objective: Objective,
     market: Market,
     known: Shortened,
@@ -148,72 +148,78 @@ def respond(
 
     With a positive rho and tau, this also works out their shares and their loads.
     """
-    for passage in range(known.size[0]):
-        response.price[passage], response.flights[passage] = np.nan, 0.0
+    for trajectory in range(known.size[0]):
+        response.price[trajectory], response.flights[trajectory] = np.nan, 0.0
     response.work[0], least = 0, 0.0
     for i in range(len(swept)):
-        menu = swept[i]
-        value = _choose(passages, menus, objective, market, known, response, menu, i)
-        value *= menus.chance[menus.node[menu]]
-        response.root_cost[i] = value if menus.parent[menu] < 0 else 0.0
+        choice_set = swept[i]
+        value = _choose(
+            trajectories, choice_sets, objective, market, known, response, choice_set, i
+        )
+        value *= choice_sets.chance[choice_sets.node[choice_set]]
+        response.root_cost[i] = value if choice_sets.parent[choice_set] < 0 else 0.0
         least += response.root_cost[i]
-        if menus.parent[menu] >= 0:
-            response.waiting[menus.parent[menu]] += value
+        if choice_sets.parent[choice_set] >= 0:
+            response.waiting[choice_sets.parent[choice_set]] += value
         if halt[0] and response.work[0] > _WORK_BEFORE_HALTING:
             least = -np.inf
             break
     if objective.rho == 0 or least == -np.inf:
-        _clear_waiting(menus, response, swept)
+        _clear_waiting(choice_sets, response, swept)
         return least
 
     for i in range(len(swept) - 1, -1, -1):
-        parent = menus.parent[swept[i]]
+        parent = choice_sets.parent[swept[i]]
         reach = response.waiting[parent] if parent >= 0 else 1.0
         for j in range(response.first_candidate[i], response.first_candidate[i + 1]):
             option = response.candidate[j]
-            if response.passage[option] >= 0:
-                response.flights[response.passage[option]] += reach * response.share[option]
-            elif response.passage[option] == WAIT:
+            if response.trajectory[option] >= 0:
+                response.flights[response.trajectory[option]] += reach * response.share[option]
+            elif response.trajectory[option] == WAIT:
                 response.waiting[option] = reach * response.share[option]
-    _clear_waiting(menus, response, swept)
+    _clear_waiting(choice_sets, response, swept)
 
     width = len(market.probability)
     for cell in range(len(market.next_watched) - 1):
         if market.next_watched[cell] == cell:
             for scenario in range(0, width, WIDTH):
                 store(response.load, cell * width + scenario, spread(0.0))
-    for passage in range(known.size[0]):
-        if response.flights[passage] > 0:
-            node, flights = node_of(known, passage), response.flights[passage]
-            scenarios = menus.first_member[node], menus.stop_member[node]
-            add_load(passages.cost, market, known, passage, scenarios, flights, response.load)
+    for trajectory in range(known.size[0]):
+        if response.flights[trajectory] > 0:
+            node, flights = node_of(known, trajectory), response.flights[trajectory]
+            scenarios = choice_sets.first_member[node], choice_sets.stop_member[node]
+            add_load(
+                trajectories.cost, market, known, trajectory, scenarios, flights, response.load
+            )
     return least
 
 
 @subroutine
-def _clear_waiting(menus: Menus, response: Response, swept: Ints) -> None:
-    for menu in swept:
-        if menus.parent[menu] >= 0:
-            response.waiting[menus.parent[menu]] = 0.0
+def _clear_waiting(choice_sets: ChoiceSets, response: Response, swept: Ints) -> None:
+    for choice_set in swept:
+        if choice_sets.parent[choice_set] >= 0:
+            response.waiting[choice_sets.parent[choice_set]] = 0.0
 
 
 @subroutine
 def _choose(
-    passages: Passages,
-    menus: Menus,
+    trajectories: Trajectories,
+    choice_sets: ChoiceSets,
     objective: Objective,
     market: Market,
     known: Shortened,
     response: Response,
-    menu: int,
+    choice_set: int,
     position: int,
 ) -> float:
     """Price the options that may get a share, and return the menu's least cost."""
-    node, rho, varies = menus.node[menu], objective.rho, len(objective.rhos) > 0
+    node, rho, varies = choice_sets.node[choice_set], objective.rho, len(objective.rhos) > 0
     least, highest_level, constant = np.inf, np.inf, 0.0
     first = stop = response.first_candidate[position]
     response.priced[position] = False
-    for option in range(menus.first_option[menu], menus.first_option[menu + 1]):
+    for option in range(
+        choice_sets.first_option[choice_set], choice_sets.first_option[choice_set + 1]
+    ):
         centre = objective.centre[option]
         if varies:
             rho = objective.rhos[option]
@@ -221,27 +227,29 @@ def _choose(
         constant += rho * centre * centre
         if rho > 0:
             response.share[option] = 0.0
-        passage = response.passage[option]
-        if passage == WAIT:
-            cost += response.waiting[option] / menus.chance[node]
+        trajectory = response.trajectory[option]
+        if trajectory == WAIT:
+            cost += response.waiting[option] / choice_sets.chance[node]
         elif cost >= highest_level:
             continue  # No price is negative, so none can make this option pay.
-        if passage == UNSEEN:
+        if trajectory == UNSEEN:
             count = known.size[0]
-            passage = shorten(passages, market.next_watched, known, menus.group[option], node)
-            response.passage[option] = passage
-            if passage == count:
-                response.price[passage], response.flights[passage] = np.nan, 0.0
-        if passage >= 0:
-            if np.isnan(response.price[passage]):
-                scenarios = menus.first_member[node], menus.stop_member[node]
+            trajectory = shorten(
+                trajectories, market.next_watched, known, choice_sets.group[option], node
+            )
+            response.trajectory[option] = trajectory
+            if trajectory == count:
+                response.price[trajectory], response.flights[trajectory] = np.nan, 0.0
+        if trajectory >= 0:
+            if np.isnan(response.price[trajectory]):
+                scenarios = choice_sets.first_member[node], choice_sets.stop_member[node]
                 if market.tau > 0:
-                    price = smoothed_cost(passages.cost, market, known, passage, scenarios)
+                    price = smoothed_cost(trajectories.cost, market, known, trajectory, scenarios)
                 else:
-                    price = exact_cost(passages.cost, market, known, passage, scenarios)
-                response.price[passage] = price / menus.chance[node]
-                response.work[0] += (scenarios[1] - scenarios[0]) * steps_of(known, passage)
-            cost += response.price[passage]
+                    price = exact_cost(trajectories.cost, market, known, trajectory, scenarios)
+                response.price[trajectory] = price / choice_sets.chance[node]
+                response.work[0] += (scenarios[1] - scenarios[0]) * steps_of(known, trajectory)
+            cost += response.price[trajectory]
             response.priced[position] = True
         response.candidate[stop], response.candidate_cost[stop] = option, cost
         stop, least, highest_level = stop + 1, min(least, cost), min(highest_level, cost + rho)
@@ -305,27 +313,33 @@ def _project_unevenly(
     return level - squares / 2
 
 
-def unseen_passages(menus: Menus) -> Ints:
-    """Return what `Response.passage` must hold whenever the watched cells have changed."""
-    return np.where(menus.group >= 0, UNSEEN, np.where(menus.group == WAIT, WAIT, UNPRICED))
+def unseen_trajectories(choice_sets: ChoiceSets) -> Ints:
+    """Return what `Response.trajectory` must hold whenever the watched cells have changed."""
+    return np.where(
+        choice_sets.group >= 0, UNSEEN, np.where(choice_sets.group == WAIT, WAIT, UNPRICED)
+    )
 
 
 @cache
 def load_price_kernel() -> None:
     """Compile the kernels or read them from the cache, so that no time limit pays for that."""
     ints, floats = np.zeros(1, np.int64), np.zeros(0)
-    passages = Passages(ints, ints, np.zeros(0, bool), ints, floats, ints)
-    menus = Menus(ints, ints, ints, ints, ints, ints, floats)
+    trajectories = Trajectories(ints, ints, np.zeros(0, bool), ints, floats, ints)
+    choice_sets = ChoiceSets(ints, ints, ints, ints, ints, ints, floats)
     singles = np.zeros(0, np.float32)
     market = Market(floats, floats, singles, singles, ints, 0.0)
-    problem = passages, menus, Objective(floats, floats, 0.0), market
-    ways = empty_ways(passages, 0, 0)
+    problem = trajectories, choice_sets, Objective(floats, floats, 0.0), market
+    patterns = empty_pattern_list(trajectories, 0, 0)
     with one_at_a_time(respond):
         respond(
-            *problem, empty_shortened(passages, ints[:0]), empty_response(menus, 0), ints[:0], ints
+            *problem,
+            empty_shortened(trajectories, ints[:0]),
+            empty_response(choice_sets, 0),
+            ints[:0],
+            ints,
         )
-        list_ways(passages, floats, ints[:0], 0.0, 0, ways)
-        first_fit(passages, floats, ints, ints[:0], ways)
+        list_patterns(trajectories, floats, ints[:0], 0.0, 0, patterns)
+        first_fit(trajectories, floats, ints, ints[:0], patterns)
 
 
 _RUNS = 8
@@ -334,7 +348,7 @@ _WORTH_A_THREAD = 500_000
 """In steps times scenarios. Each thread adds a delay, so n of them pay from n² times this on."""
 
 
-class Members(NamedTuple):
+class PaddedScenarios(NamedTuple):
     """The scenarios of several leaves side by side. Impossible copies fill the kernel's lanes.
 
     Attributes:
@@ -350,7 +364,7 @@ class Members(NamedTuple):
     real: Ints
 
     @classmethod
-    def of(cls, leaves: Sequence[tuple[Floats, Ints]]) -> "Members":
+    def of(cls, leaves: Sequence[tuple[Floats, Ints]]) -> "PaddedScenarios":
         """Join each leaf's probabilities and rows of capacities."""
         sizes = np.array([len(chances) for chances, _ in leaves])
         first = starts(sizes + -sizes % WIDTH)
@@ -387,24 +401,40 @@ class Sweeps:
     """Sweeps over one set of menus. Every worker of the crew must make the same calls."""
 
     def __init__(
-        self, passages: Passages, menus: Menus, members: Members, crew: Crew, deadline: Deadline
+        self,
+        trajectories: Trajectories,
+        choice_sets: ChoiceSets,
+        members: PaddedScenarios,
+        workers: WorkerPool,
+        deadline: Deadline,
     ) -> None:
-        self.passages, self.menus, self.members, self.deadline = passages, menus, members, deadline
-        work = len(passages.cell) * len(members.probabilities)
-        self.crew = crew = crew.with_at_most(max(math.isqrt(int(work / _WORTH_A_THREAD)), 1))
+        self.trajectories, self.choice_sets, self.members, self.deadline = (
+            trajectories,
+            choice_sets,
+            members,
+            deadline,
+        )
+        work = len(trajectories.cell) * len(members.probabilities)
+        self.workers = workers = workers.with_at_most(
+            max(math.isqrt(int(work / _WORTH_A_THREAD)), 1)
+        )
         self._cells = members.capacities.shape[1]
-        roots = menus.parent < 0
+        roots = choice_sets.parent < 0
         self._flight: Ints = np.cumsum(roots) - roots
-        run = self._flight * _RUNS * crew.size // max(int(roots.sum()), 1)
-        dealt = np.mod(run, crew.size)
-        self._all = {w: np.flatnonzero(dealt == w) for w in crew.own}
-        self._menu_of = np.repeat(np.arange(len(roots)), np.diff(menus.first_option))
-        flying = np.where(menus.group >= 0, dealt[self._menu_of], -1)
-        self._known = {w: empty_shortened(passages, menus.group[flying == w]) for w in crew.own}
-        self._responses = {w: empty_response(menus, members.capacities.size) for w in crew.own}
+        run = self._flight * _RUNS * workers.size // max(int(roots.sum()), 1)
+        dealt = np.mod(run, workers.size)
+        self._all = {w: np.flatnonzero(dealt == w) for w in workers.local}
+        self._choice_set_of = np.repeat(np.arange(len(roots)), np.diff(choice_sets.first_option))
+        flying = np.where(choice_sets.group >= 0, dealt[self._choice_set_of], -1)
+        self._known = {
+            w: empty_shortened(trajectories, choice_sets.group[flying == w]) for w in workers.local
+        }
+        self._responses = {
+            w: empty_response(choice_sets, members.capacities.size) for w in workers.local
+        }
         self._single_prices = aligned_zeros(members.capacities.size)
         self._single_probabilities = members.probabilities.astype(np.float32)
-        self._unseen = unseen_passages(menus)
+        self._unseen = unseen_trajectories(choice_sets)
         self.watch(None)
 
     def watch(self, cells: Ints | None) -> None:
@@ -416,7 +446,7 @@ class Sweeps:
         self._next_watched = np.minimum.accumulate(table[::-1])[::-1].copy()
         for worker, known in self._known.items():
             known.size[0], known.table[:] = 0, -1
-            self._responses[worker].passage[:] = self._unseen
+            self._responses[worker].trajectory[:] = self._unseen
         self.widen()
 
     def widen(self) -> None:
@@ -431,13 +461,13 @@ class Sweeps:
         """
         kept = np.zeros(len(self._flight), bool)
         if options is not None:
-            kept[self._flight[self._menu_of[options]]] = True
-        for worker, menus in self._swept.items():
-            response, flights = self._responses[worker], self._flight[menus]
-            near = np.bincount(flights, response.priced[: len(menus)])[flights] > 0
+            kept[self._flight[self._choice_set_of[options]]] = True
+        for worker, choice_sets in self._swept.items():
+            response, flights = self._responses[worker], self._flight[choice_sets]
+            near = np.bincount(flights, response.priced[: len(choice_sets)])[flights] > 0
             near |= kept[flights]
-            self._omitted_cost[worker] += float(response.root_cost[: len(menus)] @ ~near)
-            self._swept[worker] = menus[near]
+            self._omitted_cost[worker] += float(response.root_cost[: len(choice_sets)] @ ~near)
+            self._swept[worker] = choice_sets[near]
 
     def run(
         self, objective: Objective, prices: Floats, tau: float, entries: Ints | None = None
@@ -461,30 +491,30 @@ class Sweeps:
 
         def sweep(worker: int) -> Floats:
             known, response = self._known[worker], self._responses[worker]
-            problem = self.passages, self.menus, objective, market
+            problem = self.trajectories, self.choice_sets, objective, market
             least = respond(*problem, known, response, self._swept[worker], self.deadline.halt)
             add_work(int(response.work[0]))
             load = response.load if entries is None else response.load[entries]
             totals = [least + self._omitted_cost[worker], self.deadline.passed]
             return np.concatenate([totals, load])
 
-        total = self.crew.total(sweep)
+        total = self.workers.sum(sweep)
         return Swept(float(total[0]), total[2:], bool(total[1]))
 
     def recourse_costs(self, prices: Floats, tau: float) -> Floats:
         """Return the expected cost of each option's passage, given its node."""
         # With no costs of their own and a huge rho, no option is too dear to be priced.
-        nothing = np.zeros(len(self.menus.group))
+        nothing = np.zeros(len(self.choice_sets.group))
         self.run(Objective(nothing, nothing, 1e100), prices, tau, np.zeros(0, np.int64))
 
         def of_worker(worker: int) -> Floats:
             response = self._responses[worker]
             return np.nan_to_num(
-                np.where(response.passage >= 0, response.price[response.passage], 0)
+                np.where(response.trajectory >= 0, response.price[response.trajectory], 0)
             )
 
-        return self.crew.total(of_worker)
+        return self.workers.sum(of_worker)
 
     def shares(self, options: Ints | slice = slice(None)) -> Floats:
         """Return these options' shares of their menus, in the last sweep that saw them."""
-        return self.crew.total(lambda worker: self._responses[worker].share[options].copy())
+        return self.workers.sum(lambda worker: self._responses[worker].share[options].copy())

@@ -10,7 +10,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints, first_equal, starts
 from tfm_sppy.problem.choices import CANCELLED, Choices, FlightTable
 from tfm_sppy.problem.flight import Flight
-from tfm_sppy.recourse.network.dynamic_program import Passages
+from tfm_sppy.recourse.network.dynamic_program import Trajectories
 
 
 class Group(NamedTuple):
@@ -77,10 +77,10 @@ class Groups:
         return len(self.index)
 
     @cached_property
-    def passages(self) -> Passages:
+    def trajectories(self) -> Trajectories:
         """For the capacity-price kernel: a slot is a cell, and each group takes one."""
         costs = [(0.0, *group.hold_costs, group.divert_cost) for group in self._groups]
-        return Passages(
+        return Trajectories(
             first_step=np.arange(len(self) + 1),
             cell=self.slot,
             may_hold=np.ones(len(self), bool),
