@@ -29,10 +29,10 @@ ENDLESS = (
 
 _HOLD = """
 import signal
-from tfm_sppy.cli.solve_run import _Keeper
+from tfm_sppy.cli.solve_run import _Checkpointer
 from tfm_sppy.runtime.deadline import INTERRUPT
 
-def take_and_hold(keeper, result, take=_Keeper.take, held=[]):
+def take_and_hold(keeper, result, take=_Checkpointer.take, held=[]):
     take(keeper, result)
     if result.lower_bound is not None and not held:
         held.append(result)
@@ -40,7 +40,7 @@ def take_and_hold(keeper, result, take=_Keeper.take, held=[]):
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
         INTERRUPT.wait({seconds})
 
-_Keeper.take = take_and_hold
+_Checkpointer.take = take_and_hold
 """
 
 _DRIVER = """

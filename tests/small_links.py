@@ -11,7 +11,7 @@ from itertools import product
 
 from tests.brute_force import branch_ends
 from tests.small_instances import update
-from tests.small_networks import _cheapest_fit, ways
+from tests.small_networks import _cheapest_fit, patterns
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Limit, Member, Reroute, Rotation
 
 PERIODS = range(1, 20)
@@ -123,7 +123,7 @@ def optimum(instance, allowed=lambda trips: True):
 
     @cache
     def ways_of(i, trip):
-        return ways(instance.flights[i], *trip)
+        return patterns(instance.flights[i], *trip)
 
     best = {}
     for trips in plans:

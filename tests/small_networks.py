@@ -77,7 +77,7 @@ def as_network(instance):
     return Instance(flights=flights, forecast=listed(instance.forecast))
 
 
-def ways(flight, departure, arrival, route=None):
+def patterns(flight, departure, arrival, route=None):
     """Each way to hold or divert: its cost, and the resources and periods that it takes."""
     flown = next((other for other in flight.reroutes if other.name == route), flight)
     change, found = arrival - departure - flown.enroute, [(flight.divert_cost, [])]
@@ -97,7 +97,9 @@ def least_recourse(instance, plans):
     given, total = {plan.branch: plan.flights for plan in plans}, 0.0
     for branch, chance, ensemble in branch_ends(instance.forecast):
         decided = zip(instance.flights, given.get(branch) or given[()], strict=True)
-        options = [ways(f, d.departure, d.arrival, d.route) for f, d in decided if not d.cancelled]
+        options = [
+            patterns(f, d.departure, d.arrival, d.route) for f, d in decided if not d.cancelled
+        ]
         for member in ensemble.members:
             room = Counter({("field", period): 1 for period in PERIODS})
             for name, period in product(UNCERTAIN, PERIODS):

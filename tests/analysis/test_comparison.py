@@ -6,8 +6,7 @@ import pytest
 import tfm_sppy
 from tests.support import DATA, SHARED, needs_shared, run
 from tfm_sppy import Instance, Limit
-from tfm_sppy.analysis import comparison as baselines
-from tfm_sppy.analysis import comparison as wait_and_see
+from tfm_sppy.analysis import comparison
 from tfm_sppy.methods.practice.rationing import expected_slots, ration_by_schedule
 from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
@@ -92,8 +91,8 @@ def test_rationing_serves_the_airborne_first_and_then_the_schedule():
 def test_the_mean_forecast_plan_delays_the_flight_that_minds_least():
     flights = [flight("cheap", ground_costs=[10]), flight("dear", ground_costs=[90])]
     problem = instance(flights, weather({0: 0.5, 3: 0.5}, {2: 1}))
-    certain = baselines.under_mean_forecast(problem)
-    assert departures(baselines.best_plan(certain, tfm_sppy.Options(gap=0)).plans) == {
+    certain = comparison.under_mean_forecast(problem)
+    assert departures(comparison.best_plan(certain, tfm_sppy.Options(gap=0)).plans) == {
         "cheap": 2,
         "dear": 1,
     }
@@ -118,7 +117,7 @@ def test_every_published_wait_and_see_cost():
     problems = {
         name: tfm_sppy.read_instance(SHARED / "instances" / f"{name}.json") for name in given
     }
-    found = {name: wait_and_see(problem)[0].mean for name, problem in problems.items()}
+    found = {name: comparison.wait_and_see(problem)[0].mean for name, problem in problems.items()}
     assert given
     assert found == pytest.approx(given, abs=1e-3)
 

@@ -28,7 +28,7 @@ LATE_SPOKES = """
 from cylinders.wheel.spokes import TurnTaking
 work = TurnTaking.main
 def start_late(self):
-    while self.latest_bulletin() is None:  # By then the hub has ended its first iteration.
+    while self.latest_hub_state() is None:  # By then the hub has ended its first iteration.
         time.sleep(0.01)
     work(self)
 TurnTaking.main = start_late

@@ -9,7 +9,7 @@ from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member, read_instance
     "names", [["capacity"], ["capacity", "probability"], ["divert_cost", "id"], ["members"]]
 )
 def test_a_resources_name_makes_no_difference(names, monkeypatch, tmp_path):
-    for limit in ("json_objects.MAX_PERIODS", "documents.MAX_NETWORK_FLIGHTS"):
+    for limit in ("documents.MAX_PERIODS", "documents.MAX_NETWORK_FLIGHTS"):
         monkeypatch.setattr(f"tfm_sppy.files.{limit}", 2)
     crossings = [Crossing(resource=name, after=0) for name in names]
     flight = Flight(id="A", departure=1, enroute=1, divert_cost=100, crossings=crossings)

@@ -185,7 +185,7 @@ def test_evaluate_leaves_time_for_sampling(monkeypatch):
         evaluator.deadline.expire()
         return evaluator.estimate(arrivals, np.inf, amounts=True)
 
-    monkeypatch.setattr(PlanEvaluator, "price", endless_walk)
+    monkeypatch.setattr(PlanEvaluator, "evaluate", endless_walk)
     monkeypatch.setattr(estimates, "FIRST_BATCH", 8)
     instance = queue(20)
     evaluation = evaluate(instance, schedule(instance), gap=0.02, time_limit=3600)
