@@ -1,4 +1,4 @@
-"""The faults that callers may want to tell apart."""
+"""The exceptions that tfm-sppy raises: one for bad input, and one for a failed solve."""
 
 
 class InputError(ValueError):

@@ -1,1 +1,1 @@
-"""Our own files: instances, results, and the folder that a solve writes."""
+"""Read and write tfm-sppy's own files: instances, results, and the folder of a solve."""

@@ -1,6 +1,6 @@
 """The capacity that is left to an instance's flights once other traffic has its reserved slots.
 
-Whatever prices, plans or draws takes its capacities from here, and never straight from the
+Code that plans, evaluates or draws takes its capacities from here, and never straight from the
 instance's `forecast` or `capacity`.
 """
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from tfm_sppy.problem.instance import Instance
 
 Slot = tuple[str | None, int]
-"""A resource and a period. A single sector is the resource None."""
+"""A slot is named by its resource and its period. A single sector is the resource None."""
 
 _Slots = Annotated[
     tuple[Count, ...], Field(fail_fast=True), at_most(MAX_NETWORK_PERIODS, "periods")
@@ -30,9 +30,14 @@ _Slots = Annotated[
 
 
 class Reserved(Record):
-    """Slots that other traffic takes in every scenario, in each period from `first_period` on.
+    """Slots that other traffic takes.
 
-    A single sector has one list of `slots`. A network has a list for any of its resources.
+    In every scenario they are taken off the capacity, which never goes below zero.
+
+    Attributes:
+        first_period: The period of the first entry in each list.
+        slots: The number of slots taken in each period. A single sector has one list. A network
+            has a dictionary with a list for any of its resources.
     """
 
     first_period: Period
@@ -43,7 +48,7 @@ class Reserved(Record):
 
     @staticmethod
     def from_counts(counts: Mapping[Slot, int]) -> Reserved | None:
-        """The shortest lists that hold these slots, or None if there is no slot."""
+        """Build the shortest lists from counts by (resource, period), or None if all are zero."""
         by_resource: defaultdict[str | None, dict[int, int]] = defaultdict(dict)
         for (resource, period), count in counts.items():
             if count:
@@ -52,14 +57,14 @@ class Reserved(Record):
             return None
         first = min(map(min, by_resource.values()))
         lists = {
-            resource: tuple(taken.get(period, 0) for period in range(first, max(taken) + 1))
-            for resource, taken in by_resource.items()
+            resource: tuple(slots.get(period, 0) for period in range(first, max(slots) + 1))
+            for resource, slots in by_resource.items()
         }
         named = {name: lists[name] for name in sorted(filter(None, lists))}
         return Reserved(first_period=first, slots=named or lists[None])
 
     def counts(self) -> dict[Slot, int]:
-        """The slots by resource and period, where there are any."""
+        """Return the nonzero counts by (resource, period). A single sector is the resource None."""
         lists = self.slots.items() if isinstance(self.slots, dict) else [(None, self.slots)]
         return {
             (resource, period): count
@@ -73,9 +78,9 @@ def sector_weather(instance: Instance, weather: Weather) -> Weather:
     """Take a single sector's reserved slots off the weather at one leaf of its forecast."""
     if instance.reserved is None:
         return weather
-    taken = _reserved_slots(instance, None, weather.covered)
+    reserved = _reserved_slots(instance, None, weather.covered)
     if isinstance(weather, Ensemble):
-        left = np.maximum(np.array([member.of() for member in weather.members]) - taken, 0)
+        left = np.maximum(np.array([member.of() for member in weather.members]) - reserved, 0)
         members = (
             member.model_copy(update={"capacity": tuple(capacities)})
             for member, capacities in zip(weather.members, left.tolist(), strict=True)
@@ -84,7 +89,7 @@ def sector_weather(instance: Instance, weather: Weather) -> Weather:
     outcomes: Sequence[IndependentPeriod | MarkovPeriod] = weather.periods
     periods = (
         period.model_copy(update={"capacity": tuple(max(c - count, 0) for c in period.capacity)})
-        for period, count in zip(outcomes, taken.tolist(), strict=True)
+        for period, count in zip(outcomes, reserved.tolist(), strict=True)
     )
     return weather.model_copy(update={"periods": tuple(periods)})
 
@@ -120,10 +125,11 @@ def resource_capacity(
 def _reserved_slots(
     instance: Instance, resource: str | None, periods: Sequence[int] | Ints
 ) -> Ints:
+    """Return the number of slots that are reserved at a resource in each of these periods."""
     if (reserved := instance.reserved) is None:
         return np.zeros(len(periods), np.int64)
     slots = reserved.slots
     listed = slots.get(resource or "", ()) if isinstance(slots, dict) else slots
     # Periods before and after the list fall on the zeros at its ends.
-    places = np.asarray(periods, np.int64) - reserved.first_period + 1
-    return np.array([0, *listed, 0], np.int64).take(places, mode="clip")
+    positions = np.asarray(periods, np.int64) - reserved.first_period + 1
+    return np.array([0, *listed, 0], np.int64).take(positions, mode="clip")

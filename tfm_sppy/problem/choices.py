@@ -1,6 +1,8 @@
-"""What flights may do before the weather is known, as arrays.
+"""The flights' first-stage choices, held as arrays.
 
-A national day has some 200,000 choices, which is too many for an object each.
+A choice is one thing that a flight may do before the weather is known: make a trip, with some
+ground delay, speed and route, or be cancelled. A national day has some 200,000 choices, which is
+too many for an object each.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,7 +19,7 @@ CANCELLED = -1
 
 
 class Choices(NamedTuple):
-    """Things that flights may do. Each is a trip or a cancellation.
+    """A list of choices, as parallel arrays. Each choice is a trip or a cancellation.
 
     Attributes:
         flight: The flight's position in its list.
@@ -42,19 +44,32 @@ class Choices(NamedTuple):
 
 
 class FlightTable:
-    """A list of flights with their bounds and costs in arrays, which reads and makes `Choices`."""
+    """A list of flights with their bounds in arrays, which lists, converts and costs `Choices`.
+
+    Every array but `enroute` is indexed by the flight's position in the list.
+
+    Attributes:
+        flights: The flights.
+        departure: The scheduled period of departure.
+        most_delay: The most periods of ground delay.
+        most_early: The most periods that can be gained in the air.
+        speeds: The number of speeds, including the scheduled one.
+        routes: The number of routes, including the scheduled one.
+        first_route: Where the flight's routes begin in `enroute`. A last entry gives their total.
+        enroute: The scheduled periods on every route of every flight, end to end.
+        cancel_cost: The cost of cancelling, or NaN if the flight may not be cancelled.
+    """
 
     def __init__(self, flights: Sequence[Flight]) -> None:
         self.flights = flights
-        self.departure = _whole(flight.departure for flight in flights)
-        self.most_delay = _whole(len(flight.ground_costs) for flight in flights)
-        self.most_early = _whole(len(flight.early_costs) for flight in flights)
-        self.speeds = self.most_early + 1 + _whole(len(flight.late_costs) for flight in flights)
-        self.routes = _whole(1 + len(flight.reroutes) for flight in flights)
+        self.departure = _integers(flight.departure for flight in flights)
+        self.most_delay = _integers(len(flight.ground_costs) for flight in flights)
+        self.most_early = _integers(len(flight.early_costs) for flight in flights)
+        self.speeds = self.most_early + 1 + _integers(len(flight.late_costs) for flight in flights)
+        self.routes = _integers(1 + len(flight.reroutes) for flight in flights)
         self.first_route = starts(self.routes)
-        self.enroute = _whole(route.enroute for flight in flights for route in flight.routes)
+        self.enroute = _integers(route.enroute for flight in flights for route in flight.routes)
         self.cancel_cost = np.array([flight.cancel_cost for flight in flights], float)
-        """It is NaN for a flight that may not be cancelled."""
 
     @property
     def trip_counts(self) -> Ints:
@@ -65,7 +80,8 @@ class FlightTable:
         """List each flight's trips by delay, speed and route, and then its cancellation."""
         trips = self.trip_counts
         sizes = trips + ~np.isnan(self.cancel_cost)
-        flight, position = np.repeat(np.arange(len(sizes)), sizes), ranges(0 * sizes, sizes)
+        flight = np.repeat(np.arange(len(sizes)), sizes)
+        position = ranges(np.zeros_like(sizes), sizes)
         delay_and_speed, route = np.divmod(position, self.routes[flight])
         delay, speed = np.divmod(delay_and_speed, self.speeds[flight])
         flown = position < trips[flight]
@@ -77,7 +93,9 @@ class FlightTable:
     def choices(self, decisions: Sequence[Decision]) -> Choices:
         """Return the choices that one plan makes, in the order of the flights."""
         rows = [
-            (0, 0, CANCELLED) if trip is None else (trip[0], trip[1], _route_number(flight, trip))
+            (0, 0, CANCELLED)
+            if trip is None
+            else (trip.departure, trip.arrival, _route_number(flight, trip))
             for flight, trip in zip(self.flights, decisions, strict=True)
         ]
         departure, arrival, route = np.array(rows, np.int64).reshape(-1, 3).T
@@ -111,15 +129,17 @@ class FlightTable:
 
     def costs(self, choices: Choices) -> Floats:
         """Return what each choice costs before any holding or diverting."""
-        flights, flight = self.flights, choices.flight
-        by_delay = _joined((0.0, *f.ground_costs) for f in flights)
-        by_speed = _joined((*f.early_costs[::-1], 0.0, *f.late_costs) for f in flights)
-        by_route = _joined((0.0, *(route.cost for route in f.reroutes)) for f in flights)
-        ground = by_delay[starts(self.most_delay + 1)[flight] + choices.delay]
-        speed = by_speed[
-            starts(self.speeds)[flight] + self.most_early[flight] + choices.speed_change
-        ]
-        trip_costs = ground + speed + by_route[self._route(choices)]
+        by_delay = _end_to_end((0.0, *f.ground_costs) for f in self.flights)
+        by_speed = _end_to_end((*f.early_costs[::-1], 0.0, *f.late_costs) for f in self.flights)
+        by_route = _end_to_end((0.0, *(route.cost for route in f.reroutes)) for f in self.flights)
+        flight = choices.flight
+        no_delay = starts(self.most_delay + 1)[flight]
+        scheduled_speed = starts(self.speeds)[flight] + self.most_early[flight]
+        trip_costs = (
+            by_delay[no_delay + choices.delay]
+            + by_speed[scheduled_speed + choices.speed_change]
+            + by_route[self._route(choices)]
+        )
         return np.where(choices.flown, trip_costs, self.cancel_cost[flight])
 
     def positions(self, choices: Choices) -> Ints:
@@ -130,18 +150,20 @@ class FlightTable:
         return np.where(choices.flown, trip, self.trip_counts[flight])
 
     def _route(self, choices: Choices) -> Ints:
+        """Return each trip's position in `enroute`. A cancellation gets the scheduled route's."""
         return np.asarray(self.first_route[choices.flight] + choices.route.clip(0))
 
 
 def _route_number(flight: Flight, trip: Trip | ReroutedTrip) -> int:
+    """Return 0 for the scheduled route, and r for the flight's r-th reroute."""
     if trip.route is None:
         return 0
     return 1 + [route.name for route in flight.reroutes].index(trip.route)
 
 
-def _whole(numbers: Iterable[int]) -> Ints:
+def _integers(numbers: Iterable[int]) -> Ints:
     return np.fromiter(numbers, np.int64)
 
 
-def _joined(lists: Iterable[Sequence[float]]) -> Floats:
+def _end_to_end(lists: Iterable[Sequence[float]]) -> Floats:
     return np.fromiter(chain.from_iterable(lists), float)

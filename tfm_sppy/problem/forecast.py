@@ -1,4 +1,9 @@
-"""Forecasts of capacity, and the tree of updates to them."""
+"""Forecasts of capacity, and the tree of updates to them.
+
+`Independent`, `Markov` and `Ensemble` each give a probability distribution of the capacities. An
+`Update` is a node of the scenario tree: in a given period, the planner learns which of several
+forecasts holds. The tree's leaves are therefore distributions, and not single scenarios.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +17,15 @@ from tfm_sppy.problem.record import Amount, Count, Name, Period, Record, at_most
 from tfm_sppy.problem.size_limits import MAX_LEAVES, MAX_MEMBERS, MAX_NESTED_UPDATES, MAX_PERIODS
 
 PROBABILITY_TOLERANCE = 0.001
+"""Probabilities that add up to 1 within this are accepted, and scaled to add up to 1."""
 _ROUNDING = 1e-12
+"""A sum that is this near to 1 differs from it only by floating-point rounding."""
 
-Weighted = TypeVar("Weighted", "Member", "Branch")
+_Weighted = TypeVar("_Weighted", "Member", "Branch")
 
 
 def _rescaled(probabilities: tuple[float, ...]) -> tuple[float, ...]:
+    """Scale probabilities to add up to 1, or raise `ValueError` if they are too far from it."""
     total = sum(probabilities)
     if abs(total - 1) > PROBABILITY_TOLERANCE + _ROUNDING:
         raise ValueError(f"the probabilities add up to {total:.6g}, not 1")
@@ -26,28 +34,33 @@ def _rescaled(probabilities: tuple[float, ...]) -> tuple[float, ...]:
     return probabilities if abs(total - 1) < _ROUNDING else tuple(p / total for p in probabilities)
 
 
-def _reweighted(items: tuple[Weighted, ...]) -> tuple[Weighted, ...]:
-    shares = _rescaled(tuple(item.probability for item in items))
+def _reweighted(items: tuple[_Weighted, ...]) -> tuple[_Weighted, ...]:
+    """Return members or branches with their probabilities scaled to add up to 1."""
+    probabilities = _rescaled(tuple(item.probability for item in items))
     return tuple(
-        item if share == item.probability else item.model_copy(update={"probability": share})
-        for item, share in zip(items, shares, strict=True)
+        item if p == item.probability else item.model_copy(update={"probability": p})
+        for item, p in zip(items, probabilities, strict=True)
     )
 
 
-# Lists stop at their first fault: a record of millions of faults would not fit in memory.
+# A list is checked only up to its first fault, as millions of faults would not fit in memory.
 Distribution = Annotated[tuple[Amount, ...], FailFast(), AfterValidator(_rescaled)]
 Capacities = Annotated[tuple[Count, ...], FailFast()]
 _PERIOD_LIMIT = at_most(MAX_PERIODS, "periods")
-
-
-class MarkovPeriod(Record):
-    """A period's capacity in each state of the weather."""
-
-    capacity: Capacities
+_Series = Annotated[tuple[Count, ...], Field(fail_fast=True), _PERIOD_LIMIT]
+_SeriesOrTable = Annotated[
+    Annotated[_Series, Tag("of a sector")] | Annotated[dict[Name, _Series], Tag("by resource")],
+    Discriminator(lambda given: "by resource" if isinstance(given, Mapping) else "of a sector"),
+]
 
 
 class IndependentPeriod(Record):
-    """A period's possible capacities and their chances."""
+    """One period of an `Independent` forecast.
+
+    Attributes:
+        capacity: The possible numbers of flights that may enter.
+        probability: The probability of each of them. These must add up to 1 within 0.001.
+    """
 
     capacity: Capacities
     probability: Distribution
@@ -62,7 +75,15 @@ class IndependentPeriod(Record):
 
 
 class Independent(Record):
-    """The thesis's weather: each period is drawn on its own."""
+    """A single sector's forecast in which each period's capacity is independent of the others.
+
+    This is the weather of Chang's thesis.
+
+    Attributes:
+        kind: Always "independent".
+        first_period: The period that `periods[0]` describes.
+        periods: The distribution of the capacity in each period, from `first_period` on.
+    """
 
     kind: Literal["independent"] = "independent"
     first_period: Period
@@ -70,11 +91,31 @@ class Independent(Record):
 
     @property
     def covered(self) -> range:
+        """The periods that the forecast describes."""
         return range(self.first_period, self.first_period + len(self.periods))
 
 
+class MarkovPeriod(Record):
+    """One period of a `Markov` forecast.
+
+    Attributes:
+        capacity: For each state of the weather, the number of flights that may enter.
+    """
+
+    capacity: Capacities
+
+
 class Markov(Record):
-    """Weather that persists: `transition[i][j]` is the chance of state j after state i."""
+    """A single sector's forecast in which the weather is a Markov chain, and so can persist.
+
+    Attributes:
+        kind: Always "markov".
+        first_period: The period that `periods[0]` describes.
+        periods: The capacity of each state in each period, from `first_period` on.
+        initial: The probability of each state in `first_period`.
+        transition: `transition[i][j]` is the probability that state j follows state i. Each row,
+            like `initial`, must add up to 1 within 0.001.
+    """
 
     kind: Literal["markov"] = "markov"
     first_period: Period
@@ -94,33 +135,41 @@ class Markov(Record):
 
     @property
     def covered(self) -> range:
+        """The periods that the forecast describes."""
         return range(self.first_period, self.first_period + len(self.periods))
 
 
-_Series = Annotated[tuple[Count, ...], Field(fail_fast=True), _PERIOD_LIMIT]
-_SeriesOrTable = Annotated[
-    Annotated[_Series, Tag("of a sector")] | Annotated[dict[Name, _Series], Tag("by resource")],
-    Discriminator(lambda given: "by resource" if isinstance(given, Mapping) else "of a sector"),
-]
-
-
 class Member(Record):
-    """One explicit scenario: a capacity for each period, or in a network for each resource too."""
+    """One scenario of an `Ensemble`.
+
+    Attributes:
+        probability: The scenario's probability, which may be zero.
+        capacity: The capacity in each period, from the ensemble's `first_period` on. In a network
+            it is a dictionary with such a list for each resource whose capacity is not constant.
+    """
 
     probability: Amount
     capacity: _SeriesOrTable
 
     def of(self, resource: str | None = None) -> tuple[int, ...]:
-        """A resource's capacities, or the one sector's."""
+        """Return the capacities of the named resource, or with no name those of the one sector."""
         return self.capacity[resource or ""] if isinstance(self.capacity, dict) else self.capacity
 
     def lengths(self) -> dict[str | None, int]:
+        """Return the number of periods for each resource. A single sector has the key None."""
         names = self.capacity if isinstance(self.capacity, dict) else [None]
         return {name: len(self.of(name)) for name in names}
 
 
 class Ensemble(Record):
-    """Weather given as explicit scenarios."""
+    """A forecast that lists its scenarios. A network's weather is always of this kind.
+
+    Attributes:
+        kind: Always "ensemble".
+        first_period: The period of each member's first capacity.
+        members: The scenarios. They all have the same resources and the same number of periods,
+            and their probabilities must add up to 1 within 0.001.
+    """
 
     kind: Literal["ensemble"] = "ensemble"
     first_period: Period
@@ -133,42 +182,59 @@ class Ensemble(Record):
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
-        names, periods = self.members[0].lengths().keys(), len(self.covered)
+        names = self.members[0].lengths().keys()
+        periods = len(self.covered)
         for i, member in enumerate(self.members):
             lengths = member.lengths()
-            if odd := lengths.keys() ^ names:
-                what = "a list of capacities" if None in odd else repr(min(map(str, odd)))
+            if unshared := lengths.keys() ^ names:
+                what = "a list of capacities" if None in unshared else repr(min(map(str, unshared)))
                 raise ValueError(f"only one of members[0] and members[{i}] has {what}")
             for name, length in lengths.items():
                 if length != periods:
-                    own, first = (f" for {n!r}" if n else "" for n in (name, next(iter(names))))
+                    for_this = f" for {name!r}" if name else ""
+                    for_first = f" for {next(iter(names))!r}" if name else ""
                     raise ValueError(
-                        f"members[{i}] has {length} periods{own} "
-                        f"but members[0] has {periods}{first}"
+                        f"members[{i}] has {length} periods{for_this} "
+                        f"but members[0] has {periods}{for_first}"
                     )
         return self
 
     @property
     def covered(self) -> range:
+        """The periods that the forecast describes."""
         periods = next(iter(self.members[0].lengths().values()), 0)
         return range(self.first_period, self.first_period + periods)
 
     @property
     def resources(self) -> list[str] | None:
-        """Those that the members name, or None for a single sector."""
+        """The resources that the members name, or None for a single sector."""
         capacity = self.members[0].capacity
         return list(capacity) if isinstance(capacity, dict) else None
 
 
 class Branch(Record):
-    """One forecast that an update may bring."""
+    """One of the forecasts that an `Update` may bring.
+
+    Attributes:
+        probability: The probability that the update brings this forecast.
+        forecast: A forecast of any kind. If it is another update, that comes in a later period.
+    """
 
     probability: Amount
     forecast: Forecast
 
 
 class Update(Record):
-    """At the start of `period` the planner learns which branch's forecast holds."""
+    """A forecast that is replaced by one of several others, which adds a stage to the problem.
+
+    A flight that leaves before the update has the same trip in every branch. Later departures, and
+    all cancellations, may differ between the branches.
+
+    Attributes:
+        kind: Always "update".
+        period: The planner learns at the start of this period which branch holds.
+        branches: The possible forecasts. Their probabilities must add up to 1 within 0.001.
+    """
 
     kind: Literal["update"] = "update"
     period: Annotated[Period, Field(ge=1)]
@@ -193,23 +259,29 @@ class Update(Record):
 
 
 Weather = Independent | Markov | Ensemble
-"""A forecast that is not updated."""
+"""Weather is a forecast that is not updated, and so a leaf of the tree."""
 
 Forecast = Annotated[Independent | Markov | Ensemble | Update, Field(discriminator="kind")]
 
 
 class ForecastLeaf(NamedTuple):
-    """One leaf of the tree of updates. A two-stage forecast has one, with an empty branch."""
+    """One leaf of the tree of updates. A two-stage forecast has one, with an empty branch.
+
+    Attributes:
+        branch: The index of the branch that each update takes, from the root to this leaf.
+        updates: The period of each of those updates.
+        probability: The probability of reaching this leaf.
+        weather: The forecast that holds here.
+    """
 
     branch: tuple[int, ...]
     updates: tuple[int, ...]
-    """The period of each update on the way here."""
     probability: float
     weather: Weather
 
 
 def forecast_leaves(forecast: Forecast) -> Iterator[ForecastLeaf]:
-    """The leaves of the tree, in the order of their branches."""
+    """Yield the leaves of the tree of updates, in the order of their branches."""
     if not isinstance(forecast, Update):
         yield ForecastLeaf((), (), 1.0, forecast)
         return

@@ -1,4 +1,4 @@
-"""A whole problem: flights and a forecast."""
+"""An instance is a whole problem: the flights, the forecast and the side constraints."""
 
 import contextlib
 from collections.abc import Mapping
@@ -28,25 +28,46 @@ VERSION_3_KEYS = ("reserved", "rotations", "limits", "revision")
 
 
 class Instance(Record):
-    """Flights that head for one sector or cross a network, and the forecast of capacity."""
+    """A problem to solve: flights that head for one sector or cross a network, and a forecast.
+
+    Time passes in periods, and planning begins at the start of period 1. An instance is a network
+    if its forecast's members name their resources, and otherwise a single sector.
+
+    Attributes:
+        format: Always "tfm-instance".
+        version: The version of the file format: 1 for a sector, 2 for a network, and 3 for either
+            with `reserved`, `rotations`, `limits` or `revision`. If it is left out in Python, it
+            is inferred from the other fields.
+        name: The title of the report.
+        period_minutes: The length of a period in minutes.
+        start: The time at which period 1 begins. With it, outputs show clock times.
+        timezone: The IANA name of the clock's zone, such as "America/New_York". It keeps clock
+            times right when daylight saving begins or ends.
+        spent_cost: What the decisions made before period 1 have cost. No bound includes it.
+        capacity: In a network, the capacity of each resource for which it is the same in every
+            period and every scenario. The forecast gives those of the other resources.
+        outlines: In a network, the shapes of resources, for the report's map.
+        reserved: The slots that other traffic takes.
+        flights: The flights to plan.
+        rotations: In a network, the sequences of flights that share an aircraft.
+        limits: Caps on what a plan may ask of the flights, such as a number of cancellations.
+        forecast: An `Independent`, `Markov` or `Ensemble` forecast of capacity, or an `Update`
+            kind branches end in such forecasts. It must cover every period in which a flight
+            could take a slot.
+        revision: The plan in force and the original schedule, if `revise` made this instance.
+    """
 
     format: Literal["tfm-instance"] = "tfm-instance"
-    # 1 is a sector, 2 a network, and 3 either with newer keys. In Python it follows from the rest.
     version: Literal[1, 2, 3] = 1
     name: str | None = None
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)] = 15
     start: datetime | None = None
-    # An IANA name, so that clock times stay right when daylight saving begins or ends.
     timezone: str | None = None
-    # What decisions made before period 1 have cost. It is part of no bound.
     spent_cost: Amount = 0.0
-    # In a network: the resources whose capacity is the same in every period and every weather.
     capacity: dict[Name, Count] | None = None
-    # In a network: the shapes of resources, for the report's map.
     outlines: dict[Name, Outline] | None = None
     reserved: Reserved | None = None
     flights: Annotated[tuple[Flight, ...], FailFast()]
-    # In a network: the flights that share an aircraft.
     rotations: Annotated[
         tuple[Rotation, ...], FailFast(), at_most(MAX_NETWORK_FLIGHTS, "rotations")
     ] = ()
@@ -63,9 +84,9 @@ class Instance(Record):
 
     @field_validator("flights", mode="before")
     @classmethod
-    def _limit_flights(cls, flights: Any, known: ValidationInfo) -> Any:
-        most = MAX_FLIGHTS if known.data.get("version", 1) == 1 else MAX_NETWORK_FLIGHTS
-        return check_length(flights, most, "flights")
+    def _limit_flights(cls, flights: Any, info: ValidationInfo) -> Any:
+        limit = MAX_FLIGHTS if info.data.get("version", 1) == 1 else MAX_NETWORK_FLIGHTS
+        return check_length(flights, limit, "flights")
 
     @field_validator("start", mode="before")
     @classmethod
@@ -89,35 +110,42 @@ class Instance(Record):
 
     @model_validator(mode="after")
     def _check_version(self) -> Self:
-        newer = [key for key in VERSION_3_KEYS if getattr(self, key)]
-        if newer and self.version < 3:
-            raise ValueError(f'the key {newer[0]!r} needs "version": 3')
+        newer_keys = [key for key in VERSION_3_KEYS if getattr(self, key)]
+        if newer_keys and self.version < 3:
+            raise ValueError(f'the key {newer_keys[0]!r} needs "version": 3')
         if not self.is_network:
             check_length(self.flights, MAX_FLIGHTS, "flights")
         return self
 
     @model_validator(mode="after")
     def _check_unique_ids(self) -> Self:
-        seen: dict[str, int] = {}
+        first_with_id: dict[str, int] = {}
         for i, flight in enumerate(self.flights):
-            if seen.setdefault(flight.id, i) != i:
+            if (first := first_with_id.setdefault(flight.id, i)) != i:
                 raise ValueError(
-                    f"flights[{seen[flight.id]}] and flights[{i}] have the same id, {flight.id!r}"
+                    f"flights[{first}] and flights[{i}] have the same id, {flight.id!r}"
                 )
         return self
 
     @model_validator(mode="after")
-    def _check_forecast_covers_flights(self) -> Self:
+    def _check_capacities(self) -> Self:
         if self.is_network:
             check_resources(self.flights, self.capacity or {}, self.forecast)
-            return self
-        routed = any(flight.crossings or flight.reroutes for flight in self.flights)
+        else:
+            self._check_no_resources()
+            self._check_forecast_covers_entries()
+        return self
+
+    def _check_no_resources(self) -> None:
+        has_routes = any(flight.crossings or flight.reroutes for flight in self.flights)
         weathers = (leaf.weather for leaf in forecast_leaves(self.forecast))
-        if routed or self.capacity is not None or any(map(_names_resources, weathers)):
+        if has_routes or self.capacity is not None or any(map(_names_resources, weathers)):
             raise ValueError(
                 "crossings, reroutes and capacities by resource belong to a network, "
                 'which has "version": 2 and members that name their resources'
             )
+
+    def _check_forecast_covers_entries(self) -> None:
         needed = self.periods
         for leaf in forecast_leaves(self.forecast):
             covered = leaf.weather.covered
@@ -130,15 +158,14 @@ class Instance(Record):
                     f"flight {flight.id!r} could enter in period {period}, "
                     f"but the forecast{where} covers {span}"
                 )
-        return self
 
     @model_validator(mode="after")
     def _check_map(self) -> Self:
-        placed = any(flight.origin or flight.destination for flight in self.flights)
-        if not self.is_network and (placed or self.outlines is not None):
+        has_airports = any(flight.origin or flight.destination for flight in self.flights)
+        if not self.is_network and (has_airports or self.outlines is not None):
             raise ValueError('origin, destination and outlines belong to a network, "version": 2')
-        if strangers := sorted(set(self.outlines or ()) - set(self.resources)):
-            raise ValueError(f"outlines: {strangers[0]!r} is not one of the resources")
+        if unknown := sorted(set(self.outlines or ()) - set(self.resources)):
+            raise ValueError(f"outlines: {unknown[0]!r} is not one of the resources")
         return self
 
     @model_validator(mode="after")
@@ -147,12 +174,12 @@ class Instance(Record):
             return self
         slots = self.reserved.slots
         if isinstance(slots, dict) != self.is_network:
-            wanted = "a list for each resource" if self.is_network else "one list"
-            whose = "a network" if self.is_network else "a single sector"
-            raise ValueError(f"reserved.slots: {whose} needs {wanted}")
-        if isinstance(slots, dict) and (strangers := sorted(slots.keys() - set(self.resources))):
-            hint = spelling_hint(strangers[0], self.resources)
-            raise ValueError(f"reserved.slots: {strangers[0]!r} is not one of the resources{hint}")
+            shape = "a list for each resource" if self.is_network else "one list"
+            kind = "a network" if self.is_network else "a single sector"
+            raise ValueError(f"reserved.slots: {kind} needs {shape}")
+        if isinstance(slots, dict) and (unknown := sorted(slots.keys() - set(self.resources))):
+            hint = spelling_hint(unknown[0], self.resources)
+            raise ValueError(f"reserved.slots: {unknown[0]!r} is not one of the resources{hint}")
         return self
 
     @model_validator(mode="after")
@@ -163,6 +190,7 @@ class Instance(Record):
 
     @model_validator(mode="after")
     def _check_clock_range(self) -> Self:
+        """Convert the extreme periods now, so that no output can fail on a clock time later."""
         if self.start and self.flights:
             try:
                 self.clock(min(f.departure for f in self.flights))
@@ -181,27 +209,36 @@ class Instance(Record):
 
     @property
     def is_network(self) -> bool:
+        """Whether the flights cross a network of resources, and not a single sector."""
         return _names_resources(self.forecast) if self.version == 3 else self.version == 2
 
     @property
     def resources(self) -> list[str]:
-        """A network's, with the uncertain ones first."""
+        """The names of a network's resources, beginning with those that the forecast names."""
         return resource_names(self.capacity, self.forecast)
 
     @property
     def periods(self) -> range:
-        """From the first to the last period in which some flight could take a slot."""
+        """The periods from the first to the last in which some flight could take a slot."""
         if self.is_network:
             spans = spans_of_use(self.flights).values()
             entries = [range(first.period, last.period + 1) for first, last in spans]
         else:
             entries = [flight.entries for flight in self.flights]
-        return range(
-            min((e.start for e in entries), default=1), max((e.stop for e in entries), default=1)
-        )
+        start = min((periods.start for periods in entries), default=1)
+        stop = max((periods.stop for periods in entries), default=1)
+        return range(start, stop)
 
     def clock(self, period: int, minute: int = 0) -> datetime | None:
-        """The clock time this many minutes into a period, if the instance has a `start`."""
+        """Convert a period to a clock time.
+
+        Args:
+            period: The period.
+            minute: The minutes that have passed since the period began.
+
+        Returns:
+            The time in the instance's zone, or None if the instance has no `start`.
+        """
         if self.start is None:
             return None
         elapsed = timedelta(minutes=(period - 1) * self.period_minutes + minute)
@@ -213,14 +250,18 @@ class Instance(Record):
 
 
 def oldest_version(fields: Mapping[str, Any]) -> int:
-    """The oldest version of the format that can hold an instance with these fields."""
+    """Return the oldest version of the format that can hold an instance with these fields."""
     if any(fields.get(key) for key in VERSION_3_KEYS):
         return 3
     return 2 if _names_resources(fields.get("forecast")) else 1
 
 
 def _names_resources(forecast: Any) -> bool:
-    """Whether its first member does. It may be a forecast, or what is yet to be checked as one."""
+    """Return whether a forecast's first member has its capacities by resource.
+
+    The forecast may also be raw JSON that has not been checked yet. If it is malformed, the answer
+    is False, and the later check reports the fault.
+    """
     with contextlib.suppress(LookupError, TypeError, ValueError):
         while "branches" in (forecast := dict(forecast)):
             forecast = dict(forecast["branches"][0])["forecast"]

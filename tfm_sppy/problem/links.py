@@ -1,12 +1,14 @@
-"""Rotations and limits, which link flights, and the plain rule that says what a plan breaks.
+"""Rotations and limits, which are the constraints that link one flight's decision to another's.
 
-`formulation/linking_rows.py` states the same rule as linear rows, for the solvers.
+This module checks a given plan against them directly. `formulation/linking_rows.py` states the same
+constraints as linear rows, for the solvers.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 Measure = Literal["planned_cost", "ground_delay", "cancellations", "reroutes"]
 
 LIMIT_TOLERANCE = 1e-9
-"""A sum may pass its limit by this share of the limit, which is only rounding."""
+"""A sum may pass its limit by this fraction of the limit, which is only rounding."""
 
 _RotationFlights = Annotated[
     tuple[Name, ...], FailFast(), at_most(MAX_ROTATION_FLIGHTS, "flights in a rotation")
@@ -71,7 +73,7 @@ class Rotation(Record):
 
     @property
     def label(self) -> str:
-        """What a message calls it."""
+        """The phrase by which messages refer to the rotation."""
         return f"the rotation of aircraft {self.aircraft!r}"
 
 
@@ -79,12 +81,12 @@ class Limit(Record):
     """A cap on the sum of a measure over some flights, in the plan of every branch.
 
     Attributes:
-        name: What messages and the report call it.
+        name: The name by which messages and the report refer to the limit.
         carrier: If given, only this carrier's flights count.
         flights: If given, only the flights with these ids count.
         measure: What each flight adds: the `planned_cost` of its decision, its periods of
             `ground_delay`, or 1 if it is among the `cancellations` or the `reroutes`.
-        at_most: The cap.
+        at_most: The greatest sum that a plan may have. It is not negative.
     """
 
     name: Name | None = None
@@ -101,13 +103,13 @@ class Limit(Record):
         return f"the limit on {self.measure}{whose} (limits[{position}])"
 
     def among(self, ids: Collection[str]) -> Self:
-        """Return the same limit without the flights that it names and these ids lack."""
+        """Return a copy of the limit that names only those of its flights that are in `ids`."""
         if self.flights is None:
             return self
         return self.model_copy(update={"flights": tuple(i for i in self.flights if i in ids)})
 
     def allows(self, used: float) -> bool:
-        """Return whether a plan may use this much."""
+        """Return whether a plan may use this much of the limit, allowing for rounding."""
         return used <= self.at_most + LIMIT_TOLERANCE * max(self.at_most, 1)
 
 
@@ -128,19 +130,21 @@ class Links:
     A `plan` here is one branch's decisions, in the order of the flights.
 
     Attributes:
-        legs: For each rotation, its flights in order.
-        covered: For each limit, the flights that count towards it, in the instance's order.
+        legs: For each rotation, the positions of its flights, in the order flown.
+        covered: For each limit, the positions of the flights that count towards it, in order.
     """
 
     def __init__(self, instance: Instance) -> None:
         self._flights = flights = instance.flights
-        self._rotations, self._limits = instance.rotations, instance.limits
+        self._rotations = instance.rotations
+        self._limits = instance.limits
         position = {flight.id: i for i, flight in enumerate(flights)}
         self.legs = [[position[name] for name in rotation.flights] for rotation in self._rotations]
         carriers: defaultdict[str | None, list[int]] = defaultdict(list)
         for i, flight in enumerate(flights if self._limits else ()):
             carriers[flight.carrier].append(i)
-        of_carrier = {carrier: np.array(numbers) for carrier, numbers in carriers.items()}
+        of_carrier = {carrier: np.array(indices) for carrier, indices in carriers.items()}
+        # A limit that names no carrier covers every flight.
         of_carrier[None] = np.arange(len(flights))
 
         def covered_by(limit: Limit) -> Ints:
@@ -163,10 +167,56 @@ class Links:
         pairs = zip(self._limits, self.covered, strict=True)
         return [float(amounts[limit.measure][covered].sum()) for limit, covered in pairs]
 
-    def stranding(self, number: int, plan: Sequence[Decision]) -> str | None:
+    def broken_rotations(self, plan: Sequence[Decision]) -> Iterator[str]:
+        """Name each rotation that a plan breaks, and say how."""
+        for number, rotation in enumerate(self._rotations):
+            if cause := self._first_missing_aircraft(number, plan):
+                yield f"{rotation.label}: {cause}"
+
+    def broken_limits(self, plan: Sequence[Decision]) -> Iterator[str]:
+        """Name each limit that a plan breaks, and say by how much."""
+        for i, (limit, used) in enumerate(zip(self._limits, self.used(plan), strict=True)):
+            if not limit.allows(used):
+                yield f"{limit.label(i)}: it uses {used:,.12g} of at most {limit.at_most:,.12g}"
+
+    def with_delays_passed_on(self, plan: Sequence[Decision]) -> list[Decision]:
+        """Change a plan so that every flight waits for its aircraft.
+
+        A flight that cannot wait so long is cancelled, with those that follow until one leaves from
+        the same airport. If one of them may not be cancelled, the flight waits past its bound
+        instead.
+
+        Args:
+            plan: One branch's decisions, which may break rotations.
+
+        Returns:
+            The changed decisions. The caller must check for flights that wait past their bounds,
+            and for flights that the aircraft never reaches.
+        """
+        changed = list(plan)
+        for rotation, legs in zip(self._rotations, self.legs, strict=True):
+            airport = self._flights[legs[0]].origin
+            ready = None
+            for k, (leg, turn) in enumerate(zip(legs, (*rotation.turns, 0), strict=True)):
+                flight, trip = self._flights[leg], changed[leg]
+                if trip is None:
+                    continue
+                wait = 0 if ready is None else max(ready - trip.departure, 0)
+                trip = trip._replace(departure=trip.departure + wait, arrival=trip.arrival + wait)
+                cannot_fly = flight.origin != airport or (wait > 0 and not flight.allows(trip))
+                later = (self._flights[i] for i in legs[k + 1 :] if changed[i])
+                if cannot_fly and flight.allows(None) and _can_stay_at(airport, later):
+                    changed[leg] = None
+                else:
+                    changed[leg] = trip
+                    airport, ready = flight.destination, trip.arrival + turn
+        return changed
+
+    def _first_missing_aircraft(self, number: int, plan: Sequence[Decision]) -> str | None:
         """Describe the first flight of a rotation that leaves without its aircraft, if one does."""
         rotation, legs = self._rotations[number], self.legs[number]
-        airport, ready = self._flights[legs[0]].origin, None
+        airport = self._flights[legs[0]].origin
+        ready = None
         for leg, turn in zip(legs, (*rotation.turns, 0), strict=True):
             flight, trip = self._flights[leg], plan[leg]
             if trip is None:
@@ -183,43 +233,6 @@ class Links:
                 )
             airport, ready = flight.destination, trip.arrival + turn
         return None
-
-    def broken_rotations(self, plan: Sequence[Decision]) -> Iterator[str]:
-        """Name each rotation that a plan breaks, and say how."""
-        for number, rotation in enumerate(self._rotations):
-            if cause := self.stranding(number, plan):
-                yield f"{rotation.label}: {cause}"
-
-    def broken_limits(self, plan: Sequence[Decision]) -> Iterator[str]:
-        """Name each limit that a plan breaks, and say by how much."""
-        for i, (limit, used) in enumerate(zip(self._limits, self.used(plan), strict=True)):
-            if not limit.allows(used):
-                yield f"{limit.label(i)}: it uses {used:,.12g} of at most {limit.at_most:,.12g}"
-
-    def with_delays_passed_on(self, plan: Sequence[Decision]) -> list[Decision]:
-        """Change a plan so that every flight waits for its aircraft.
-
-        A flight that cannot wait so long is cancelled, with those that follow until one leaves from
-        the same airport. If one of them may not be cancelled, the flight waits past its bound
-        instead. The caller must check for that, and for flights that the aircraft never reaches.
-        """
-        flights, changed = self._flights, list(plan)
-        for rotation, legs in zip(self._rotations, self.legs, strict=True):
-            airport, ready = flights[legs[0]].origin, None
-            for k, (leg, turn) in enumerate(zip(legs, (*rotation.turns, 0), strict=True)):
-                flight, trip = flights[leg], changed[leg]
-                if trip is None:
-                    continue
-                wait = 0 if ready is None else max(ready - trip.departure, 0)
-                trip = trip._replace(departure=trip.departure + wait, arrival=trip.arrival + wait)
-                later = [i for i in legs[k + 1 :] if changed[i]]
-                back = next((n for n, i in enumerate(later) if flights[i].origin == airport), None)
-                stranded = flight.origin != airport or (wait > 0 and not flight.allows(trip))
-                if stranded and all(flights[i].allows(None) for i in (leg, *later[:back])):
-                    changed[leg] = None
-                else:
-                    changed[leg], airport, ready = trip, flight.destination, trip.arrival + turn
-        return changed
 
 
 def broken_links(instance: Instance, decisions: Decisions) -> list[str]:
@@ -252,7 +265,7 @@ def require_links_kept(instance: Instance, decisions: Decisions) -> None:
 
 
 def idle_limits(instance: Instance) -> list[str]:
-    """Warn of each limit that covers no flight, as it does when its carrier is misspelt."""
+    """Return a warning for each limit that covers no flight, as when its carrier is misspelt."""
     if not instance.limits:
         return []
     pairs = enumerate(zip(instance.limits, Links(instance).covered, strict=True))
@@ -262,41 +275,25 @@ def idle_limits(instance: Instance) -> list[str]:
 
 
 def check_links(instance: Instance) -> None:
-    """Raise `ValueError` unless the rotations and limits fit the flights, and some plan obeys them.
+    """Check that the rotations and limits fit the flights, and that some plan obeys them.
 
-    That plan is the schedule or, in a revised instance, the plan in force.
+    Args:
+        instance: The instance that is being validated.
+
+    Raises:
+        ValueError: A rotation or a limit is malformed, or neither the schedule nor, in a revised
+            instance, the plan in force shows that they can all be obeyed.
     """
     flights = {flight.id: flight for flight in instance.flights}
     _check_rotations(instance, flights)
-    for i, limit in enumerate(instance.limits):
-        if stranger := next((name for name in limit.flights or () if name not in flights), None):
-            named = f" ({limit.name!r})" if limit.name else ""
-            hint = spelling_hint(stranger, flights)
-            raise ValueError(f"limits[{i}]{named}: there is no flight {stranger!r}{hint}")
+    _check_flights_of_limits(instance, flights)
     links = Links(instance)
-    if (pairs := sum(map(len, links.covered))) > MAX_LIMITED_FLIGHTS:
+    if (total := sum(map(len, links.covered))) > MAX_LIMITED_FLIGHTS:
         raise ValueError(
-            f"limits: they cover {pairs:,} flights in all, past the limit of "
+            f"limits: they cover {total:,} flights in all, past the limit of "
             f"{MAX_LIMITED_FLIGHTS:,}"
         )
-    schedule: list[Decision] = [flight.scheduled for flight in instance.flights]
-    if instance.revision is None:
-        # The schedule uses nothing of any limit.
-        if broken := next(links.broken_rotations(schedule), None):
-            raise ValueError(f"the schedule breaks {broken}")
-        return
-    in_force = decisions_in_force(instance)
-    for plan in in_force.values():
-        if broken := next(links.broken_rotations(plan), None):
-            raise ValueError(f"the plan in force breaks {broken}")
-    # A limit may have been added since. The plan in force then falls, if another plan exists.
-    if too_much := broken_links(instance, in_force):
-        earliest = links.with_delays_passed_on(schedule)
-        legal = all(map(Flight.allows, instance.flights, earliest))
-        if not legal or broken_links(instance, {(): earliest}):
-            raise ValueError(
-                f"the plan in force breaks {too_much[0]}, and the schedule cannot take its place"
-            )
+    _check_some_plan_is_feasible(instance, links)
 
 
 def _check_rotations(instance: Instance, flights: dict[str, Flight]) -> None:
@@ -316,3 +313,39 @@ def _check_rotations(instance: Instance, flights: dict[str, Flight]) -> None:
                 where = "twice" if other == i else f"in rotations[{other}] too, for {aircraft!r}"
                 raise ValueError(f"{place}: flight {name!r} is listed {where}")
             rotation_of[name] = i
+
+
+def _check_flights_of_limits(instance: Instance, flights: dict[str, Flight]) -> None:
+    for i, limit in enumerate(instance.limits):
+        if unknown := next((name for name in limit.flights or () if name not in flights), None):
+            named = f" ({limit.name!r})" if limit.name else ""
+            hint = spelling_hint(unknown, flights)
+            raise ValueError(f"limits[{i}]{named}: there is no flight {unknown!r}{hint}")
+
+
+def _check_some_plan_is_feasible(instance: Instance, links: Links) -> None:
+    schedule: list[Decision] = [flight.scheduled for flight in instance.flights]
+    if instance.revision is None:
+        # The schedule uses nothing of any limit.
+        if broken := next(links.broken_rotations(schedule), None):
+            raise ValueError(f"the schedule breaks {broken}")
+        return
+    in_force = decisions_in_force(instance)
+    for plan in in_force.values():
+        if broken := next(links.broken_rotations(plan), None):
+            raise ValueError(f"the plan in force breaks {broken}")
+    # The plan in force may break a limit that was added since, provided that the schedule can
+    # replace it once each flight waits for its aircraft.
+    if exceeded := broken_links(instance, in_force):
+        earliest = links.with_delays_passed_on(schedule)
+        within_bounds = all(map(Flight.allows, instance.flights, earliest))
+        if not within_bounds or broken_links(instance, {(): earliest}):
+            raise ValueError(
+                f"the plan in force breaks {exceeded[0]}, and the schedule cannot take its place"
+            )
+
+
+def _can_stay_at(airport: str | None, later_flights: Iterable[Flight]) -> bool:
+    """Return whether all flights before the next one from this airport may be cancelled."""
+    elsewhere = takewhile(lambda flight: flight.origin != airport, later_flights)
+    return all(flight.allows(None) for flight in elsewhere)

@@ -1,4 +1,4 @@
-"""What all of the problem's types share."""
+"""The base class of the problem's types, and the checked kinds of value that they hold."""
 
 from typing import Annotated, Any
 
@@ -20,11 +20,24 @@ class Record(BaseModel):
 
 
 def at_most(limit: int, what: str) -> BeforeValidator:
-    """Refuse an overlong list by the limit's name, before any item is looked at."""
+    """Return a validator that applies `check_length` before any item of a list is checked."""
     return BeforeValidator(lambda items: check_length(items, limit, what))
 
 
 def check_length(items: Any, limit: int, what: str) -> Any:
+    """Refuse a list that is too long.
+
+    Args:
+        items: The value of a field. Only a list or a tuple is checked here.
+        limit: The greatest length that is allowed.
+        what: What the items are, in the plural, for the message.
+
+    Returns:
+        `items`, unchanged.
+
+    Raises:
+        ValueError: The list is longer than the limit.
+    """
     if isinstance(items, list | tuple) and len(items) > limit:
         raise ValueError(f"{len(items):,} is past the limit of {limit:,} {what}")
     return items

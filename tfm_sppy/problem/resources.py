@@ -1,6 +1,6 @@
-"""A network's resources: when its flights could use each, and whether each has a capacity then.
+"""A network's resources: their names, their shapes, and the periods in which they are used.
 
-Where a resource lies. Only the report's map looks at it.
+A resource is anything with a capacity in each period, such as a sector or an airport's arrivals.
 """
 
 import difflib
@@ -22,83 +22,110 @@ Polyline = Annotated[tuple[tuple[Longitude, Latitude], ...], FailFast(), Field(m
 
 
 class Outline(Record):
-    """Open lines, and the rings of polygons. A ring within another is a hole."""
+    """The shape of a resource, in points of longitude and latitude. It is no part of the model.
+
+    Attributes:
+        lines: The lines that make up the resource.
+        rings: The boundaries of its polygons. A ring within another is a hole.
+    """
 
     lines: Annotated[tuple[Polyline, ...], FailFast()] = ()
     rings: Annotated[tuple[Polyline, ...], FailFast()] = ()
 
 
 class Use(NamedTuple):
-    """A period in which a flight could take a slot."""
+    """A period in which a flight could take a slot at a resource, and that flight's id."""
 
     period: int
     flight: str
 
 
+_Spans = Mapping[str, tuple[Use, Use]]
+
+
 def resource_names(steady: Mapping[str, int] | None, forecast: Forecast) -> list[str]:
-    """A network's resources, with the uncertain ones first."""
+    """List the resources that the forecast names, and then those of constant capacity."""
     weather = next(forecast_leaves(forecast)).weather
     uncertain = weather.resources if isinstance(weather, Ensemble) else None
     return [*(uncertain or ()), *(steady or ())]
 
 
 def spans_of_use(flights: Iterable[Flight]) -> dict[str, tuple[Use, Use]]:
-    """The earliest and the latest use of each resource."""
+    """Return the earliest and the latest use that the flights could make of each resource."""
     spans: dict[str, tuple[Use, Use]] = {}
     for flight in flights:
         early, late = -len(flight.early_costs), len(flight.late_costs)
+        # The longest hold delays every crossing as much as a later departure would.
         last_departure = flight.departure + len(flight.ground_costs) + len(flight.hold_costs)
         for route in flight.routes:
             soonest = stays(route.crossings, route.enroute, flight.departure, early)
             latest = stays(route.crossings, route.enroute, last_departure, late)
-            for (name, first, periods), (_, last, _) in zip(soonest, latest, strict=True):
+            for (name, first, periods), (_, last_entry, _) in zip(soonest, latest, strict=True):
+                last = last_entry + periods - 1
                 span = spans.get(name)
-                if not span or first < span[0].period or last + periods - 1 > span[1].period:
-                    own = Use(first, flight.id), Use(last + periods - 1, flight.id)
-                    spans[name] = (min(span[0], own[0]), max(span[1], own[1])) if span else own
+                if span is None:
+                    spans[name] = Use(first, flight.id), Use(last, flight.id)
+                elif first < span[0].period or last > span[1].period:
+                    spans[name] = (
+                        min(span[0], Use(first, flight.id)),
+                        max(span[1], Use(last, flight.id)),
+                    )
     return spans
 
 
 def check_resources(
     flights: Sequence[Flight], steady: Mapping[str, int], forecast: Forecast
 ) -> None:
-    """Every resource needs one capacity, in every period in which it could be used."""
-    spans, named = spans_of_use(flights), None
+    """Check that each resource has one capacity in every period in which it could be used.
+
+    Args:
+        flights: The network's flights.
+        steady: The resources whose capacity is constant.
+        forecast: The forecast, whose members name the other resources.
+
+    Raises:
+        ValueError: A capacity is missing or is given twice, a leaf of the forecast is not an
+            ensemble, or the network is past a size limit.
+    """
+    spans = spans_of_use(flights)
+    uncertain: list[str] | None = None
     for leaf in forecast_leaves(forecast):
         where = f"the forecast of branch {list(leaf.branch)}" if leaf.branch else "the forecast"
         if not isinstance(leaf.weather, Ensemble):
             raise ValueError(f"{where} is {leaf.weather.kind}, but a network needs an ensemble")
-        own = leaf.weather.resources
-        if own is None:
+        names = leaf.weather.resources
+        if names is None:
             raise ValueError(
                 f"in a network, each member of {where} names each resource's capacities"
             )
-        if odd := sorted(set(own) ^ set(own if named is None else named)):
-            raise ValueError(f"the branches do not all name the resource {odd[0]!r}")
-        named, covered = own, leaf.weather.covered
-        for name in own:
-            for use in spans.get(name, ()):
-                if use.period not in covered:
-                    span = f"periods {covered[0]} to {covered[-1]}" if covered else "no period"
-                    raise ValueError(
-                        f"flight {use.flight!r} could use {name!r} in period {use.period}, "
-                        f"but {where} covers {span}"
-                    )
-    _check_names(spans, steady, named or ())
-    uses = [use for span in spans.values() for use in span]
-    if uses and max(uses).period - min(uses).period >= MAX_NETWORK_PERIODS:
-        raise ValueError(
-            f"flights {min(uses).flight!r} and {max(uses).flight!r} could use resources "
-            f"{max(uses).period - min(uses).period:,} periods apart; "
-            f"the limit is {MAX_NETWORK_PERIODS:,}"
-        )
+        if uncertain is not None and (unshared := set(names) ^ set(uncertain)):
+            raise ValueError(f"the branches do not all name the resource {min(unshared)!r}")
+        uncertain = names
+        _check_covered(spans, names, leaf.weather.covered, where)
+    _check_names(spans, steady, uncertain or ())
+    _check_horizon(spans)
 
 
-def _check_names(
-    spans: Mapping[str, tuple[Use, Use]], steady: Mapping[str, int], uncertain: Sequence[str]
-) -> None:
-    if twice := [name for name in uncertain if name in steady]:
-        raise ValueError(f"{twice[0]!r} has a capacity both at the top and in the members")
+def spelling_hint(name: str, known: Iterable[str]) -> str:
+    """Return "; did you mean ...?" if a known name is close to this one, and otherwise ""."""
+    nearest = difflib.get_close_matches(name, sorted(known), n=1)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def _check_covered(spans: _Spans, names: Sequence[str], covered: range, where: str) -> None:
+    for name in names:
+        for use in spans.get(name, ()):
+            if use.period not in covered:
+                span = f"periods {covered[0]} to {covered[-1]}" if covered else "no period"
+                raise ValueError(
+                    f"flight {use.flight!r} could use {name!r} in period {use.period}, "
+                    f"but {where} covers {span}"
+                )
+
+
+def _check_names(spans: _Spans, steady: Mapping[str, int], uncertain: Sequence[str]) -> None:
+    if repeated := [name for name in uncertain if name in steady]:
+        raise ValueError(f"{repeated[0]!r} has a capacity both at the top and in the members")
     known = {*steady, *uncertain}
     if len(known) > MAX_RESOURCES:
         raise ValueError(f"{len(known):,} is past the limit of {MAX_RESOURCES:,} resources")
@@ -108,7 +135,13 @@ def _check_names(
             raise ValueError(f"flight {use.flight!r} crosses {name!r}, which has no capacity{hint}")
 
 
-def spelling_hint(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name, if a known one is spelt much like it."""
-    nearest = difflib.get_close_matches(name, sorted(known), n=1)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+def _check_horizon(spans: _Spans) -> None:
+    if not spans:
+        return
+    uses = [use for span in spans.values() for use in span]
+    first, last = min(uses), max(uses)
+    if last.period - first.period >= MAX_NETWORK_PERIODS:
+        raise ValueError(
+            f"flights {first.flight!r} and {last.flight!r} could use resources "
+            f"{last.period - first.period:,} periods apart; the limit is {MAX_NETWORK_PERIODS:,}"
+        )

@@ -1,4 +1,9 @@
-"""What a revised instance remembers: the plan in force and the original schedule."""
+"""What a revised instance remembers: the plan in force and the original schedule.
+
+`revise` makes a new instance from the flights that remain part of the way through a plan. The plan
+in force is what the earlier plan still tells those flights to do, and a flight's orders are its
+part of that plan.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ from pydantic import FailFast, Field
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.problem.forecast import forecast_leaves
-from tfm_sppy.problem.plan import Decisions, FlightPlan, Plan, as_plans, check_no_foresight
+from tfm_sppy.problem.plan import Decisions, FlightPlan, Plan, as_plans, check_nonanticipativity
 from tfm_sppy.problem.record import Name, Period, Record, at_most
 from tfm_sppy.problem.result import Result
 from tfm_sppy.problem.size_limits import MAX_LEAVES
@@ -21,7 +26,15 @@ if TYPE_CHECKING:
 
 
 class OriginalFlight(Record):
-    """A flight's first scheduled periods, and the speed change and reroute that it left with."""
+    """A flight's schedule as it was before any plan changed it.
+
+    Attributes:
+        id: The flight's id.
+        departure: The period in which it was first scheduled to leave.
+        arrival: The period in which it was first scheduled to arrive.
+        speed_change: If it has left, the periods that its plan then had it lose in the air.
+        route: If it has left, the name of any reroute that it took.
+    """
 
     id: Name
     departure: Period
@@ -36,7 +49,7 @@ class Revision(Record):
     Attributes:
         source: A fingerprint of the result that was revised.
         plan_in_force: What is left of that result's plans, with the likeliest branch first.
-        original_schedule: The flights that earlier plans have already moved.
+        original_schedule: The first schedule of each flight that earlier plans have moved.
     """
 
     source: str
@@ -46,17 +59,15 @@ class Revision(Record):
     original_schedule: Annotated[tuple[OriginalFlight, ...], FailFast()] = ()
 
     def periods(self) -> set[int]:
-        """Every period that it names."""
+        """Return every period of departure or arrival that the revision mentions."""
         ordered = (flight for plan in self.plan_in_force for flight in plan.flights)
         trips: list[FlightPlan | OriginalFlight] = [*ordered, *self.original_schedule]
-        return {at for trip in trips for at in (trip.departure, trip.arrival) if at is not None}
+        return {t for trip in trips for t in (trip.departure, trip.arrival) if t is not None}
 
 
 def fingerprint(result: Result) -> str:
-    """A digest that tells a result from any other, whether or not it has been through a file.
-
-    The plans alone would not do: a new plan may have the same numbers as the old one.
-    """
+    """Return a digest that identifies a result, and survives writing and reading it."""
+    # The plans alone would not do, as a new plan may have the same numbers as the old one.
     plans = [
         (plan.branch, [(f.id, *(f.decision or ())) for f in plan.flights]) for plan in result.plans
     ]
@@ -65,40 +76,50 @@ def fingerprint(result: Result) -> str:
 
 
 def original_flights(instance: Instance) -> dict[str, OriginalFlight]:
-    """By id, the flights whose schedule in this instance is no longer the original one."""
+    """Return, by id, the original schedule of each flight that earlier plans have moved."""
     moved = instance.revision.original_schedule if instance.revision else ()
     return {flight.id: flight for flight in moved}
 
 
 def orders_in_force(instance: Instance, ignore_updates: bool = False) -> Decisions:
-    """The orders that the flights of a revised instance have been given.
+    """Return the orders that the flights of a revised instance have been by_id.
 
-    A flight that was added since has its schedule. Plans that were made for other updates than
-    the forecast now has give way to the likeliest of them, as they do with `ignore_updates`.
+    A flight that was added since the revision has its schedule as its orders. If the plans in force
+    do not fit the updates that the forecast now has, the likeliest of them serves every leaf.
+
+    Args:
+        instance: A revised instance.
+        ignore_updates: Whether to return only the likeliest plan, for the empty branch.
 
     Returns:
-        A list for each leaf of the forecast or, with `ignore_updates`, one for the empty branch.
+        The orders at each leaf. They may break bounds that have been edited since.
     """
     assert instance.revision
     orders = {}
     for plan in instance.revision.plan_in_force:
-        given = {entry.id: entry.decision for entry in plan.flights}
-        orders[plan.branch] = [given.get(f.id, f.scheduled) for f in instance.flights]
+        by_id = {entry.id: entry.decision for entry in plan.flights}
+        orders[plan.branch] = [by_id.get(f.id, f.scheduled) for f in instance.flights]
     likeliest = next(iter(orders.values()))
     if ignore_updates:
         return {(): likeliest}
     branches = [leaf.branch for leaf in forecast_leaves(instance.forecast)]
     if sorted(orders) == branches:
         with contextlib.suppress(InputError):
-            check_no_foresight(instance, orders)
+            check_nonanticipativity(instance, orders)
             return {branch: orders[branch] for branch in branches}
     return dict.fromkeys(branches, likeliest)
 
 
 def decisions_in_force(instance: Instance, ignore_updates: bool = False) -> Decisions:
-    """The orders in force, within the flights' bounds.
+    """Return the orders in force, changed where necessary to be within the flights' bounds.
 
-    If a flight's bounds have been edited so that they forbid its orders, it flies as scheduled.
+    Args:
+        instance: A revised instance.
+        ignore_updates: Whether to return only the likeliest plan, for the empty branch.
+
+    Returns:
+        The decisions at each leaf. A flight whose bounds forbid its orders at any leaf flies as
+        scheduled at all of them.
     """
     orders = orders_in_force(instance, ignore_updates)
     decisions = {branch: list(ordered) for branch, ordered in orders.items()}
@@ -110,14 +131,20 @@ def decisions_in_force(instance: Instance, ignore_updates: bool = False) -> Deci
 
 
 def plans_in_force(instance: Instance, ignore_updates: bool = False) -> tuple[Plan, ...]:
-    """The same as `decisions_in_force`, in the form that a result has."""
+    """Return `decisions_in_force` as the plans that a result holds."""
     return as_plans(instance.flights, decisions_in_force(instance, ignore_updates))
 
 
 def carried_over(instance: Instance, result: Result) -> Result:
-    """The result as it is or, if the instance was revised from it, with what is left of its plans.
+    """Make an earlier result usable with the instance that was revised from it.
 
-    The bounds stay those of the earlier instance.
+    Args:
+        instance: Any instance.
+        result: Any result.
+
+    Returns:
+        If the instance was revised from this result, a copy that has the plans in force and no
+        recourse. Its bounds are still those of the earlier instance. Otherwise, the result itself.
     """
     if instance.revision is None or instance.revision.source != fingerprint(result):
         return result

@@ -1,4 +1,4 @@
-"""Routes through a network, as the resources that they cross."""
+"""A route through a network is the list of the resources that it crosses."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -11,7 +11,14 @@ from tfm_sppy.problem.size_limits import MAX_CROSSINGS, MAX_PERIODS
 
 
 class Crossing(Record):
-    """A slot at a resource, `after` so many periods from departure, for `periods` on end."""
+    """A route's use of one resource, where it takes a slot in one or more consecutive periods.
+
+    Attributes:
+        resource: The resource's name.
+        after: The number of periods from departure to the first slot, at the scheduled speed and
+            with no holding.
+        periods: The number of consecutive periods in which the flight takes a slot.
+    """
 
     resource: Name
     after: Count
@@ -24,7 +31,14 @@ Crossings = Annotated[
 
 
 class Reroute(Record):
-    """Another route, chosen with the departure, at an extra cost."""
+    """An alternative to a flight's scheduled route, which is chosen together with the departure.
+
+    Attributes:
+        name: A name that no other reroute of the same flight has.
+        cost: The extra cost of taking this route.
+        enroute: The number of periods from departure to arrival on this route.
+        crossings: The resources that it crosses, in order.
+    """
 
     name: Name
     cost: Cost
@@ -38,7 +52,13 @@ class Reroute(Record):
 
 
 class Stay(NamedTuple):
-    """A crossing as it is planned: from a period on, before any holding."""
+    """A crossing placed in time by a plan, before any holding.
+
+    Attributes:
+        resource: The resource's name.
+        period: The first period in which the flight takes a slot there.
+        periods: The number of consecutive periods in which it takes one.
+    """
 
     resource: str
     period: int
@@ -48,18 +68,32 @@ class Stay(NamedTuple):
 def stays(
     crossings: Sequence[Crossing], enroute: int, departure: int, change: int
 ) -> Iterator[Stay]:
-    """A change of speed moves each crossing by its share of the way, rounded half up."""
+    """Place a route's crossings in time.
+
+    A change of speed moves each crossing in proportion to how far along the route it lies. The
+    shift is rounded half up.
+
+    Args:
+        crossings: The route's crossings.
+        enroute: The number of periods that the route takes at the scheduled speed.
+        departure: The period in which the flight leaves.
+        change: The periods lost in the air, which are negative if the flight flies faster.
+
+    Yields:
+        A stay for each crossing, in order.
+    """
     for crossing in crossings:
         shift = (2 * change * crossing.after + enroute) // (2 * enroute) if enroute else change
         yield Stay(crossing.resource, departure + crossing.after + shift, crossing.periods)
 
 
 def check_crossings(crossings: Sequence[Crossing], enroute: int) -> None:
-    for i, (one, following) in enumerate(pairwise(crossings), 1):
-        if following.after < one.after:
+    """Raise `ValueError` unless the crossings are in order and none comes after the arrival."""
+    for i, (previous, following) in enumerate(pairwise(crossings), 1):
+        if following.after < previous.after:
             raise ValueError(
                 f"crossings[{i}] comes after {following.after} periods, "
-                f"which is before the {one.after} of crossings[{i - 1}]"
+                f"which is before the {previous.after} of crossings[{i - 1}]"
             )
     if crossings and crossings[-1].after > enroute:
         raise ValueError(
