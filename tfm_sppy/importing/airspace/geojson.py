@@ -1,206 +1,44 @@
-"""The named features of a GeoJSON file.
-
-A GeoJSON geometry as a valid shape in longitude and latitude.
-"""
+"""Read the named features of a GeoJSON file, which give the shapes of a network's resources."""
 
 import difflib
-import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import shapely
 
-from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath, parse_json
 from tfm_sppy.files.explain import shown
 from tfm_sppy.files.text import read_text
 from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.airspace.shapes import is_label, parse_shape, with_enclosed_area
 from tfm_sppy.importing.schedules.airports import airport_code, airport_position
 from tfm_sppy.importing.tables.cells import as_text, clean, clean_code
 from tfm_sppy.problem.resources import Outline
 
-LONGITUDE_FIRST = "GeoJSON has longitude first, then latitude"
-PROJECTED = "save the file in longitude and latitude (WGS 84, EPSG:4326)"
-
 _OUTLINE_DECIMALS = 3
-"""About 100 metres, which is finer than a map shows."""
-_ROUNDING_DEGREES = 1e-6
-"""How far a GIS program's arithmetic may leave a position past a pole or the 180th meridian."""
-_FARTHEST_LONGITUDE = 20 * 360
-"""A web map adds 360 degrees each time that it is panned around the world."""
-
-
-class Shape(NamedTuple):
-    geometry: shapely.Geometry
-    repairs: tuple[str, ...]
-    """What had to be assumed, in words that can follow the feature's name."""
-
-
-def parse_shape(geometry: Any) -> Shape:
-    """Make a valid shape of a GeoJSON geometry.
-
-    Args:
-        geometry: A line or a polygon, one of their multi-part forms, or a collection of them.
-
-    Returns:
-        The shape, with what had to be assumed to make it valid.
-
-    Raises:
-        ValueError: The geometry cannot be used. The message says why.
-    """
-    parts, repairs = [], []
-    for is_polygon, paths in _parts(geometry):
-        if any(map(_jumps, paths)):
-            paths = _drawn_the_short_way(paths, is_polygon)
-            repairs.append("has a side that spans over 180 degrees, and was drawn the short way")
-        elif np.abs(np.concatenate(paths)[:, 0]).max() > 360:
-            paths = _on_the_first_turn(paths)
-        part = _polygon(paths) if is_polygon else shapely.LineString(paths[0])
-        if not part.is_valid:
-            part = shapely.make_valid(part, method="structure", keep_collapsed=False)
-            repairs.append("touches or crosses itself, and was taken as all that it encloses")
-        parts.append(part)
-    whole = shapely.union_all(parts)
-    if whole.is_empty:
-        raise ValueError("its geometry has no length or area")
-    return Shape(whole, tuple(dict.fromkeys(repairs)))
-
-
-def is_label(geometry: Any) -> bool:
-    """Whether it is a point, which is how map editors save the place of a label."""
-    return isinstance(geometry, Mapping) and geometry.get("type") in ("Point", "MultiPoint")
-
-
-def filled(geometry: shapely.Geometry) -> shapely.Geometry:
-    """The shape with all that its closed lines enclose. A line within another bounds a hole."""
-    lines = [part for part in shapely.get_parts(geometry) if isinstance(part, shapely.LineString)]
-    enclosed = shapely.build_area(shapely.MultiLineString(lines))
-    return geometry if enclosed.is_empty else shapely.union_all([geometry, enclosed])
-
-
-def outline_of(geometry: shapely.Geometry) -> Outline:
-    parts = shapely.get_parts(shapely.simplify(geometry, 10.0**-_OUTLINE_DECIMALS))
-    lines = [part for part in parts if isinstance(part, shapely.LineString)]
-    return Outline(lines=_rounded(lines), rings=_rounded(shapely.get_rings(parts)))
-
-
-def _rounded(paths: Any) -> Any:
-    return [shapely.get_coordinates(path).round(_OUTLINE_DECIMALS).tolist() for path in paths]
-
-
-def _parts(geometry: Any) -> Iterator[tuple[bool, list[Floats]]]:
-    """Each line or polygon: whether it is a polygon, and its paths."""
-    if not isinstance(geometry, Mapping):
-        raise ValueError("it has no geometry")
-    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
-    if kind == "GeometryCollection":
-        for member in _items(geometry.get("geometries")):
-            if not is_label(member):
-                yield from _parts(member)
-    elif kind in ("LineString", "MultiLineString"):
-        for line in [coordinates] if kind == "LineString" else _items(coordinates):
-            yield False, [_path(line, fewest=2)]
-    elif kind in ("Polygon", "MultiPolygon"):
-        for rings in [coordinates] if kind == "Polygon" else _items(coordinates):
-            if _items(rings):
-                yield True, [_path(ring, fewest=3) for ring in _items(rings)]
-    else:
-        raise ValueError(
-            f"its geometry is of type {shown(kind)}, but should be a line or a polygon"
-        )
-
-
-def _items(value: Any) -> list[Any]:
-    if not isinstance(value, list | tuple):
-        raise ValueError(f"its geometry has {shown(value)} where a list should be")
-    return list(value)
-
-
-def _path(positions: Any, fewest: int) -> Floats:
-    """Heights are dropped: a resource reaches from the ground up."""
-    points = [_items(position)[:2] for position in _items(positions)]
-    for point in points:
-        numbers = [x for x in point if isinstance(x, int | float) and not isinstance(x, bool)]
-        if len(numbers) < 2 or not all(abs(x) < math.inf for x in numbers):
-            raise ValueError(f"the position {shown(point)} is not a longitude and a latitude")
-        longitude, latitude = map(abs, point)
-        past_a_pole = latitude > 90 + _ROUNDING_DEGREES
-        if past_a_pole and longitude <= 90 and latitude <= 360:
-            raise ValueError(f"at {point}, its coordinates look swapped; {LONGITUDE_FIRST}")
-        if past_a_pole or longitude > _FARTHEST_LONGITUDE:
-            raise ValueError(f"at {shown(point)}, its coordinates look projected; {PROJECTED}")
-    if len(points) < fewest:
-        raise ValueError(
-            f"it needs at least {fewest} positions in each part, but has {len(points)}"
-        )
-    return np.array(points, float).clip((-math.inf, -90), (math.inf, 90))
-
-
-def _polygon(rings: list[Floats]) -> shapely.Polygon:
-    """The outer ring should be listed first, but it is the one that reaches farthest."""
-    outer = max(rings, key=lambda ring: np.ptp(ring, axis=0).prod())
-    return shapely.Polygon(outer, [ring for ring in rings if ring is not outer])
-
-
-def _jumps(path: Floats) -> bool:
-    """A side from -180 to 180 is no jump, but a band around the world."""
-    steps = np.abs(np.diff(path[:, 0]))
-    return bool(((steps > 180) & (np.abs(steps - 360) > 2 * _ROUNDING_DEGREES)).any())
-
-
-def _drawn_the_short_way(paths: list[Floats], is_polygon: bool) -> list[Floats]:
-    """Add whole turns to longitudes, so that no side spans over 180 degrees."""
-    unbroken: list[Floats] = []
-    for path in paths:
-        turns = np.cumsum(np.round(np.diff(path[:, 0], prepend=path[0, 0]) / 360))
-        moved = path - np.outer(turns, (360, 0))
-        if is_polygon and abs(moved[-1, 0] - moved[0, 0]) > 180:
-            raise ValueError("it goes around a pole; cut it in two at the 180th meridian")
-        if unbroken:  # A hole must lie on the same turn as its outer ring.
-            moved[:, 0] -= 360 * round((moved[:, 0].mean() - unbroken[0][:, 0].mean()) / 360)
-        unbroken.append(moved)
-    return _on_the_first_turn(unbroken)
-
-
-def _on_the_first_turn(paths: list[Floats]) -> list[Floats]:
-    """Move a shape by whole turns, until its western edge lies between -180 and 180."""
-    longitudes = np.concatenate(paths)[:, 0]
-    west, east = longitudes.min(), longitudes.max()
-    if east - west > 360 + 2 * _ROUNDING_DEGREES:
-        raise ValueError(f"its longitudes span over 360 degrees, and look projected; {PROJECTED}")
-    # An outline's longitudes end at 360, so a very wide shape lies one turn further west.
-    turns = max(math.floor((west + 180) / 360), math.ceil(east / 360) - 1)
-    return [path - (360 * turns, 0) for path in paths]
-
-
-# A shapefile cuts the names of properties to ten letters.
-_DESTINATIONS = ("destinations", "destination", "destinatio")
+"""Outlines are rounded to about 100 metres, which is finer than a map shows."""
+_DESTINATION_KEYS = ("destinations", "destination", "destinatio")
+"""The last spelling is a shapefile's, which cuts the names of properties to ten letters."""
 
 
 class Feature(NamedTuple):
+    """A line or an area of the airspace, with its rules for counting flights.
+
+    Attributes:
+        geometry: Its shape, in longitude and latitude.
+        destinations: It counts only the flights bound for these airports, or all if this is empty.
+        occupancy: Whether a flight takes a slot in every period that it spends inside. Otherwise it
+            takes one only in the period in which it enters.
+    """
+
     geometry: shapely.Geometry
     destinations: frozenset[str]
-    """It counts only the flights bound for these airports, or all if there are none."""
     occupancy: bool
-
-
-class _Part(NamedTuple):
-    """A feature as the file has it. Several may share a name."""
-
-    properties: dict[str, Any]
-    geometry: Any
-
-    def get(self, *keys: str) -> Any:
-        """The first of these properties that has a value, in that letter case or else in any."""
-        found = {key.lower(): value for key, value in self.properties.items()} | self.properties
-        spellings = (spelling for key in keys for spelling in (key, key.lower()))
-        return next((found[key] for key in spellings if key in found), None)
 
 
 class Airspace:
@@ -210,7 +48,7 @@ class Airspace:
 
     Args:
         source: The file, or its content.
-        wanted: The names that will be asked for. They show which property holds the names.
+        resources: The names that will be asked for. They show which property holds the names.
         name_property: The property that holds the names, if the user chose one.
 
     Attributes:
@@ -225,7 +63,7 @@ class Airspace:
     def __init__(
         self,
         source: AnyPath | Mapping[str, Any],
-        wanted: Collection[str],
+        resources: Collection[str],
         name_property: str | None = None,
     ) -> None:
         if isinstance(source, str | PathLike):
@@ -235,7 +73,7 @@ class Airspace:
             self.name, document = "the airspace", source
         parts = [_Part(_properties(f), f.get("geometry")) for f in self._features(document)]
         self.properties = list(dict.fromkeys(key for part in parts for key in part.properties))
-        self.name_property = name_property or _property_with(wanted, parts)
+        self.name_property = name_property or _property_with(resources, parts)
         self._by_name: dict[str, list[_Part]] = defaultdict(list)
         for part in parts:
             if name := clean_code(as_text(part.get(self.name_property))):
@@ -253,43 +91,57 @@ class Airspace:
         return len(self._by_name)
 
     def nearest_names(self, name: str) -> list[str]:
+        """Return up to three of the features' names that are spelt most like this one."""
         names = {known.casefold(): known for known in self._by_name}
         return [names[near] for near in difflib.get_close_matches(name.casefold(), names, 3, 0)]
 
     def feature(self, name: str, account: Account) -> Feature:
-        """Features that share a name are the parts of one, as some tools save them."""
+        """Check and return the feature of this name.
+
+        Features that share a name are joined, because some tools save each part separately.
+
+        Args:
+            name: A name that is in the file.
+            account: Receives a warning for each repair to the feature's shape.
+
+        Returns:
+            The feature, with a valid shape.
+
+        Raises:
+            InputError: Its geometry or its properties cannot be used.
+        """
+        place = f"{self.name}: feature {shown(name)}"
         named = self._by_name[name]
         parts = [part for part in named if part.geometry and not is_label(part.geometry)] or named
         try:
             shapes = [parse_shape(part.geometry) for part in parts]
             rules = {(_destinations(part), _is_occupancy(part)) for part in parts}
         except ValueError as error:
-            raise self.fault(name, str(error)) from None
+            raise InputError(f"{place}: {error}") from None
         if len(rules) > 1:
-            raise self.fault(
-                name, "several have this name, but not the same destinations and count"
+            raise InputError(
+                f"{place}: several have this name, but not the same destinations and count"
             )
         repairs = [repair for shape in shapes for repair in shape.repairs]
-        repairs += [f"is the name of {len(parts)} features, which were joined"] * (len(parts) > 1)
+        if len(parts) > 1:
+            repairs.append(f"is the name of {len(parts)} features, which were joined")
         destinations, occupancy = rules.pop()
         geometry = shapely.union_all([shape.geometry for shape in shapes])
         if occupancy:
-            geometry = filled(geometry)
+            geometry = with_enclosed_area(geometry)
             if not geometry.area:
                 repairs.append("counts occupancy, but is a line that does not close on itself")
-        account.warnings += [f"{self.name}: {name!r} {news}" for news in dict.fromkeys(repairs)]
+        account.warnings += [f"{self.name}: {name!r} {text}" for text in dict.fromkeys(repairs)]
         return Feature(geometry, destinations, occupancy)
 
-    def fault(self, name: str, cause: str) -> InputError:
-        return InputError(f"{self.name}: feature {shown(name)}: {cause}")
-
     def _features(self, document: Any) -> list[Mapping[str, Any]]:
+        """Return the features of a collection, of a bare list, or the document's one feature."""
         features = document
         if isinstance(document, Mapping):
             kind = document.get("type")
             if kind not in ("Feature", "FeatureCollection"):
-                has = f"its type is {shown(kind)}" if kind else "it has no type"
-                raise InputError(f"{self.name}: not a GeoJSON FeatureCollection: {has}")
+                cause = f"its type is {shown(kind)}" if kind else "it has no type"
+                raise InputError(f"{self.name}: not a GeoJSON FeatureCollection: {cause}")
             features = [document] if kind == "Feature" else document.get("features")
         if not isinstance(features, list | tuple) or not features:
             raise InputError(f"{self.name}: it has no features")
@@ -301,30 +153,55 @@ class Airspace:
         return list(features)
 
 
+def outline_of(geometry: shapely.Geometry) -> Outline:
+    """Simplify and round a shape, for an instance to keep for its map."""
+    parts = shapely.get_parts(shapely.simplify(geometry, 10.0**-_OUTLINE_DECIMALS))
+    lines = [part for part in parts if isinstance(part, shapely.LineString)]
+    return Outline(lines=_rounded(lines), rings=_rounded(shapely.get_rings(parts)))
+
+
+def _rounded(paths: Any) -> Any:
+    return [shapely.get_coordinates(path).round(_OUTLINE_DECIMALS).tolist() for path in paths]
+
+
+class _Part(NamedTuple):
+    """A feature as it stands in the file, unchecked. Several may share a name."""
+
+    properties: dict[str, Any]
+    geometry: Any
+
+    def get(self, *keys: str) -> Any:
+        """Return the first of these properties that has a value, preferring this letter case."""
+        values = {key.lower(): value for key, value in self.properties.items()} | self.properties
+        spellings = (spelling for key in keys for spelling in (key, key.lower()))
+        return next((values[key] for key in spellings if key in values), None)
+
+
 def _properties(feature: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that have a value. Layers that were merged leave each other's properties null."""
+    """Return the properties that have a value. Merged layers leave each other's properties null."""
     given = feature.get("properties")
     items = [("id", feature.get("id")), *(given.items() if isinstance(given, Mapping) else ())]
     return {str(key).strip(): value for key, value in items if clean_code(as_text(value))}
 
 
-def _property_with(wanted: Collection[str], parts: Sequence[_Part]) -> str:
-    """The property that has the most of the wanted names, or else `name`."""
+def _property_with(names: Collection[str], parts: Sequence[_Part]) -> str:
+    """Return the property that holds the most of the names, or `name` if that is not clear."""
+    # For each property and each of the names, these are the features that have that value.
     holders: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
     for i, part in enumerate(parts):
         for key, value in {**part.properties, "name": part.get("name")}.items():
-            if (name := clean_code(as_text(value))) in wanted:
+            if (name := clean_code(as_text(value))) in names:
                 holders[key][name].add(i)
     most = max(map(len, holders.values()), default=0)
-    best = [key for key, names in holders.items() if len(names) == most]
+    best = [key for key, matches in holders.items() if len(matches) == most]
     # Properties that give one name to different features leave the choice to the user.
     agree = all(holders[key] == holders[best[0]] for key in best)
     return best[0] if best and agree and "name" not in best else "name"
 
 
 def _destinations(part: _Part) -> frozenset[str]:
-    """A list, or the text that an editor's table makes of one: `BOS, JFK` or `(2:BOS,JFK)`."""
-    given = part.get(*_DESTINATIONS)
+    """Read the airports from a list, or from text such as `BOS, JFK` or `(2:BOS,JFK)`."""
+    given = part.get(*_DESTINATION_KEYS)
     text = " ".join(map(as_text, given)) if isinstance(given, list | tuple) else as_text(given)
     words = re.findall(r"\w+", re.sub(r"^\(\d+:", "", clean_code(text)))
     codes = frozenset(map(airport_code, words))

@@ -1,4 +1,8 @@
-"""What each resource of a forecast is: an airport's arrivals or departures, or a feature."""
+"""Match the resources that a forecast table names to airports and to features of the airspace.
+
+A resource counts either entries, which the table limits by `hourly_rate`, or occupancy, which it
+limits by `at_once`. This module also checks that each row has the right one of the two.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,16 +16,29 @@ from tfm_sppy.importing.schedules.airports import airport_position, resource_air
 from tfm_sppy.problem.instance import Instance
 
 _SURELY_LONG_STAY = 2
-"""Periods. A stay that is estimated at this length lasts over one, even allowing for taxiing."""
+"""A stay estimated at more than this many periods lasts over one, even allowing for taxiing."""
 
 
 def named_features(
     resources: Mapping[str, Sequence[RateRow]], airspace: Airspace | None, account: Account
 ) -> dict[str, Feature]:
-    """The resources that are not airports'. Each one's rows must count flights as it does."""
+    """Find the feature for each resource that is not an airport's arrivals or departures.
+
+    Args:
+        resources: The forecast table's rows, by resource.
+        airspace: The GeoJSON file, if one was given.
+        account: Receives notes on the file, and warnings about repaired shapes.
+
+    Returns:
+        The features, by name.
+
+    Raises:
+        InputError: A name is unknown or ambiguous, a feature cannot be used, or a row has
+            `hourly_rate` in place of `at_once` or the reverse.
+    """
     features = {}
     for name, rows in resources.items():
-        if cause := _misnamed(name, airspace):
+        if cause := _naming_fault(name, airspace):
             raise rows[0].row.fault(cause, "resource")
         if airspace is not None and name in airspace:
             features[name] = airspace.feature(name, account)
@@ -47,7 +64,7 @@ def check_against_instance(
     Args:
         resources: The new table's rows, by resource.
         instance: The network that is being revised.
-        account: Takes a warning about resources that the instance lacks.
+        account: Receives a warning about resources that the instance lacks.
 
     Raises:
         InputError: A row has `hourly_rate` in place of `at_once`, or the reverse.
@@ -59,15 +76,18 @@ def check_against_instance(
             _check_count(rows, occupancy=True)
         elif any(row.at_once for row in rows) and _counts_entries(name, instance):
             _check_count(rows, occupancy=False)
-    if strangers := sorted(resources.keys() - set(instance.resources)):
+    if unknown := sorted(resources.keys() - set(instance.resources)):
         account.warnings.append(
-            f"the rates of {listed([repr(name) for name in strangers])} change nothing, "
+            f"the rates of {listed([repr(name) for name in unknown])} change nothing, "
             "as the instance has no such resource"
         )
 
 
 def _counts_entries(name: str, instance: Instance) -> bool:
-    """Whether it is an airport's or a line, or a flight that is long inside takes only one slot."""
+    """Return whether the instance shows that a resource with only one-period stays counts entries.
+
+    Airports and lines always do. An area does if some flight is inside it for several periods.
+    """
     outline = (instance.outlines or {}).get(name)
     if not outline or not outline.rings:
         return bool(outline or resource_airport(name))
@@ -82,22 +102,24 @@ def _counts_entries(name: str, instance: Instance) -> bool:
     area = shapely.make_valid(shapely.MultiPolygon(list(map(shapely.Polygon, outline.rings))))
     return any(
         (touch.last - touch.first) * enroute > _SURELY_LONG_STAY
-        for met, enroute in zip(touches(tracks, [area]), periods, strict=True)
-        for touch in met
+        for track_touches, enroute in zip(touches(tracks, [area]), periods, strict=True)
+        for touch in track_touches
     )
 
 
 def _check_count(rows: Sequence[RateRow], occupancy: bool) -> None:
-    if odd := next((row for row in rows if row.at_once != occupancy), None):
-        raise odd.row.fault(
-            f"{odd.resource!r} counts occupancy, so give at_once in place of hourly_rate"
+    """Refuse a row that has `hourly_rate` for occupancy, or `at_once` for entries."""
+    if mismatch := next((row for row in rows if row.at_once != occupancy), None):
+        raise mismatch.row.fault(
+            f"{mismatch.resource!r} counts occupancy, so give at_once in place of hourly_rate"
             if occupancy
-            else f"{odd.resource!r} counts entries, so give hourly_rate; "
+            else f"{mismatch.resource!r} counts entries, so give hourly_rate; "
             'at_once is for a feature with "count": "occupancy"'
         )
 
 
-def _misnamed(name: str, airspace: Airspace | None) -> str | None:
+def _naming_fault(name: str, airspace: Airspace | None) -> str | None:
+    """Return the fault if a name is both an airport's and a feature's, or is neither."""
     if airspace is not None and name in airspace:
         if resource_airport(name):
             return f"{name!r} is both an airport's and a feature of {airspace.name}; rename that"

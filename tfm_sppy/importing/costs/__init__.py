@@ -1,1 +1,1 @@
-"""From a scheduled flight to its bounds and costs: the defaults, and the policy file."""
+"""Give scheduled flights their bounds and costs, from the defaults and the policy file."""

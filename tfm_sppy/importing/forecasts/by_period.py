@@ -1,10 +1,14 @@
-"""Lay a forecast table out over periods, as independent weather or as an ensemble.
+"""Convert a forecast table's spans and hourly rates into periods and integer capacities.
 
-Match a forecast table's spans to periods, and hourly rates to whole slots.
+A period takes its rate from the span that holds its middle. A table can be read in three ways:
 
-The two readings of a span with several rates: a draw in each period, or one for the span.
+- If it has a `member` column, it lists the scenarios of an ensemble.
+- Otherwise, the rows of one span are the possible states of the weather. With `--draw period`, a
+  state is drawn anew in each period, which gives an independent forecast.
+- With `--draw span`, one state holds for the whole span. The forecast is then the ensemble of all
+  combinations of the spans' states.
 
-Lay a forecast table with a `resource` column out as a network's capacities.
+`PeriodGrid` does this for a single sector, and `ResourceRates` applies it to a network's resources.
 """
 
 import math
@@ -28,132 +32,55 @@ from tfm_sppy.problem.forecast import Ensemble, Independent, IndependentPeriod, 
 from tfm_sppy.problem.resources import spans_of_use
 from tfm_sppy.problem.size_limits import MAX_FILE_BYTES, MAX_MEMBERS, MAX_PERIODS
 
-Spans = dict[Window | None, list[RateRow]]
-
-_ROUNDING = 1e-9
-
-
-def group_by_span(rows: Sequence[RateRow]) -> Spans:
-    spans: Spans = {}
-    for row in rows:
-        spans.setdefault(row.span, []).append(row)
-    for earlier, later in pairwise(sorted(filter(None, spans))):
-        if later.opens < earlier.closes:
-            raise spans[later][0].row.fault(
-                f"{later} overlaps {earlier} on line {spans[earlier][0].row.line}; "
-                "the states of one span need the same from and to"
-            )
-    return spans
-
-
-def rows_at(spans: Spans, begins: datetime, minutes: int, account: Account) -> list[RateRow]:
-    """The rows for the middle of a period, which are none if the table leaves it uncovered."""
-    middle = begins + minutes * MINUTE / 2
-    for span, rows in spans.items():
-        if span and span.holds(middle):
-            return rows
-    if None in spans:
-        return spans[None]
-    # Delays run past the end of a table that lists the hours of one day.
-    for span, rows in spans.items():
-        if span and not rows[0].dated and any(span.shifted(d).holds(middle) for d in (-1, 1)):
-            news = f"the forecast has no row for other times, so {span} repeats on {middle.date()}"
-            if news not in account.warnings:
-                account.warnings.append(news)
-            return rows
-    return []
-
-
-def slots(hourly_rate: float, begins: datetime, minutes: int) -> int:
-    """Round the running total since midnight, so that each clock hour sums to the rate."""
-    elapsed = begins.hour * 60 + begins.minute
-    before, after = (hourly_rate * m / 60 + _ROUNDING for m in (elapsed, elapsed + minutes))
-    return math.floor(after) - math.floor(before)
-
-
 Draw = Literal["period", "span"]
+"""One of a span's several rates is drawn either anew in each period, or once for the span."""
 
 NOTHING_TO_DRAW = "--draw span changes nothing, as only a table without members has spans to draw"
 
-# The most that a member's period takes in an instance file, which has to be read again.
+_ROUNDING = 1e-9
+"""This keeps a running total that should be an integer from being rounded down past it."""
 _BYTES_PER_CAPACITY = 5
+"""This is allowed for each capacity in an instance file, which must stay small enough to read."""
+
+_Spans = dict[Window | None, list[RateRow]]
+"""This holds the rows of each span. The key None stands for all other times."""
+_Scenario = tuple[float, dict[str, tuple[int, ...]]]
+"""A network's scenario is a probability, and each resource's capacity in each period."""
 
 
-class SpanPeriod(NamedTuple):
+class _SpanPeriod(NamedTuple):
+    """One period of one resource, with the span that it lies in.
+
+    Attributes:
+        span: A key that is equal for all periods that share a draw.
+        states: The period's capacity in each of the span's states, with their probabilities.
+    """
+
     span: Hashable
-    """The same for all periods that share a draw."""
     states: IndependentPeriod
 
 
-class Combination(NamedTuple):
-    """One state of every span."""
+class _Combination(NamedTuple):
+    """A scenario that picks one state of every span.
+
+    Attributes:
+        probability: The product of those states' probabilities.
+        capacities: For each resource, its capacity in each period.
+    """
 
     probability: float
     capacities: list[tuple[int, ...]]
-    """For each resource, its capacity in each period."""
-
-
-def check_draw(draw: Draw) -> None:
-    if draw not in get_args(Draw):
-        raise InputError(f"--draw: should be period or span, but is {draw!r}")
-
-
-def combinations(resources: Sequence[Sequence[SpanPeriod]]) -> list[Combination]:
-    """List every way to pick one state of each span.
-
-    Args:
-        resources: The periods of each resource, or of the one sector.
-
-    Returns:
-        The combinations that are possible.
-
-    Raises:
-        ValueError: There are too many for an instance.
-    """
-    chances = {span: states.probability for periods in resources for span, states in periods}
-    possible = [[state for state, p in enumerate(ps) if p > 0] for ps in chances.values()]
-    steady = [_steady_capacities(periods) for periods in resources]
-    # A network's file has a steady capacity only once, and not in every member.
-    written = max(steady.count(None), 1) * len(resources[0])
-    _check_count([len(states) for states in possible], written)
-    found = []
-    for picks in product(*possible):
-        state_of = dict(zip(chances, picks, strict=True))
-        capacities = [
-            same or tuple(states.capacity[state_of[span]] for span, states in periods)
-            for same, periods in zip(steady, resources, strict=True)
-        ]
-        probability = math.prod(chances[span][state] for span, state in state_of.items())
-        found.append(Combination(probability, capacities))
-    return found
-
-
-def scenario_count(states: Sequence[int]) -> str:
-    count = math.prod(states)
-    if count < 10**15:
-        return counted(count, "scenario")
-    return f"about 10^{round(math.log10(count))} scenarios"
-
-
-def _steady_capacities(periods: Sequence[SpanPeriod]) -> tuple[int, ...] | None:
-    """The capacity in each period, if it is the same in all of them and in every state."""
-    levels = {capacity for _, states in periods for capacity in states.capacity}
-    return (levels.pop(),) * len(periods) if len(levels) == 1 else None
-
-
-def _check_count(states: Sequence[int], periods: int) -> None:
-    most = min(MAX_MEMBERS, MAX_FILE_BYTES // (_BYTES_PER_CAPACITY * periods))
-    if math.prod(states) > most:
-        raise ValueError(
-            f"with --draw span, its {counted(sum(n > 1 for n in states), 'uncertain span')} "
-            f"combine into {scenario_count(states)}, past the limit of {most:,}; "
-            "join spans, list the likely days in a member column, or use --draw period"
-        )
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The periods to fill."""
+class PeriodGrid:
+    """The periods that a forecast must cover, with methods that fill them from a table's rows.
+
+    Attributes:
+        timeline: Converts the periods to clock times.
+        periods: The periods in which some flight could take a slot.
+        account: Receives warnings about spans that are repeated or unused.
+    """
 
     timeline: Timeline
     periods: range
@@ -161,6 +88,7 @@ class Layout:
 
     @classmethod
     def checked(cls, table_name: str, timeline: Timeline, periods: range, account: Account) -> Self:
+        """Make a grid, or raise `InputError` if it has more periods than a forecast may."""
         if len(periods) > MAX_PERIODS:
             raise InputError(
                 f"{table_name}: the flights need a forecast for {len(periods):,} periods, "
@@ -170,42 +98,65 @@ class Layout:
 
     @cached_property
     def beginnings(self) -> list[datetime]:
+        """The clock time at which each period begins."""
         return [self.timeline.wall(period) for period in self.periods]
 
-    def independent(self, rows: Sequence[RateRow]) -> Independent:
+    def drawn_by_period(self, rows: Sequence[RateRow]) -> Independent:
+        """Make a sector's forecast in which a rate is drawn anew in each period."""
         periods = tuple(period.states for period in self._span_periods(rows))
         return Independent(first_period=self.periods.start, periods=periods)
 
     def drawn_by_span(self, rows: Sequence[RateRow]) -> Ensemble:
+        """Make a sector's forecast in which a rate is drawn once for each span."""
         drawn = self.span_combinations([rows])
-        members = [Member(probability=chance, capacity=series) for chance, (series,) in drawn]
+        members = [
+            Member(probability=probability, capacity=series) for probability, (series,) in drawn
+        ]
         return self.ensemble_of(members, rows[0].row.table)
 
-    def span_combinations(self, resources: Sequence[Sequence[RateRow]]) -> list[Combination]:
+    def span_combinations(self, resources: Sequence[Sequence[RateRow]]) -> list[_Combination]:
+        """List every way to pick one state of each span, given each resource's rows."""
         periods = [self._span_periods(rows) for rows in resources]
         try:
-            return combinations(periods)
+            return _combinations(periods)
         except ValueError as error:
             raise resources[0][0].row.table.fault(str(error)) from None
 
-    def ensemble(self, rows: Sequence[RateRow]) -> Ensemble:
-        chances = member_chances(rows)
-        capacities = self.member_capacities(rows, chances)
-        members = [Member(probability=p, capacity=capacities[name]) for name, p in chances.items()]
+    def listed_members(self, rows: Sequence[RateRow]) -> Ensemble:
+        """Make a sector's forecast from rows that name their ensemble members."""
+        probabilities = _member_probabilities(rows)
+        capacities = self.member_capacities(rows, probabilities)
+        members = [
+            Member(probability=p, capacity=capacities[name]) for name, p in probabilities.items()
+        ]
         return self.ensemble_of(members, rows[0].row.table)
 
     def member_capacities(
         self, rows: Sequence[RateRow], members: Iterable[str]
     ) -> dict[str, tuple[int, ...]]:
-        """Rows that name no member hold for every member that has no row for the same span."""
-        own = rows_by_member(rows)
-        shared, capacities = own.pop("", []), {}
-        usual: tuple[int, ...] = ()
+        """Work out one resource's capacities in each member.
+
+        Args:
+            rows: The resource's rows. One that names no member is shared: it holds for every member
+                that has no row for the same span.
+            members: The names of all the table's members.
+
+        Returns:
+            The capacity in each period, by member.
+
+        Raises:
+            InputError: A member has no rate for some period, or has two.
+        """
+        by_member = _rows_by_member(rows)
+        shared = by_member.pop("", [])
+        shared_capacity: tuple[int, ...] = ()
+        capacities = {}
         for name in members:
-            if name in own:
-                capacities[name] = self._member_capacity(name, own[name], shared)
+            if name in by_member:
+                capacities[name] = self._member_capacity(name, by_member[name], shared)
             elif shared:
-                capacities[name] = usual = usual or self._member_capacity(name, [], shared)
+                shared_capacity = shared_capacity or self._member_capacity(name, [], shared)
+                capacities[name] = shared_capacity
             else:
                 raise rows[0].row.table.fault(
                     f"member {name!r} has no rate for {rows[0].resource!r}; "
@@ -214,41 +165,46 @@ class Layout:
         return capacities
 
     def ensemble_of(self, members: Sequence[Member], table: Table) -> Ensemble:
+        """Make an ensemble of these members, and report any fault as the table's."""
         try:
             return Ensemble(first_period=self.periods.start, members=tuple(members))
         except ValidationError as error:
             over = "the one member" if len(members) == 1 else f"the {len(members):,} members"
             raise table.fault(f"over {over}, {explain(error, None, ())}") from None
 
-    def warn_of_lost_spans(self, rows: Sequence[RateRow]) -> None:
+    def warn_of_unused_spans(self, rows: Sequence[RateRow]) -> None:
         """Warn of spans that fall between periods, and of a table whose spans all miss them."""
         half = self.timeline.period_minutes * MINUTE / 2
         middles = [begins + half for begins in self.beginnings]
         spans = {row.span for row in rows if row.span}
-        lost = {span for span in spans if not any(map(span.holds, middles))}
-        if lost != spans:
-            lost = {span for span in lost if middles[0] < span.opens < middles[-1]}
-        if lines := sorted(row.row.line for row in rows if row.span in lost):
+        unused = {span for span in spans if not any(map(span.holds, middles))}
+        if unused != spans:
+            # A table may well cover more of the day than the flights do.
+            unused = {span for span in unused if middles[0] < span.opens < middles[-1]}
+        if lines := sorted(row.row.line for row in rows if row.span in unused):
             self.account.warnings.append(
                 f"{rows[0].row.table.name}: no period that flights can use lies in the span of "
                 f"{at_lines(lines)}"
             )
 
-    def _span_periods(self, rows: Sequence[RateRow]) -> list[SpanPeriod]:
-        spans = group_by_span(rows)
-        chances = {span: _chances(states) for span, states in spans.items()}
+    def _span_periods(self, rows: Sequence[RateRow]) -> list[_SpanPeriod]:
+        spans = _group_by_span(rows)
+        probabilities = {span: _state_probabilities(states) for span, states in spans.items()}
         periods = []
         for begins, states in self._match(spans, "no row covers"):
-            span, capacity = states[0].span, tuple(self._slots(row, begins) for row in states)
-            period = IndependentPeriod(capacity=capacity, probability=chances[span])
-            periods.append(SpanPeriod((rows[0].resource, span), period))
+            span = states[0].span
+            capacity = tuple(self._slots(row, begins) for row in states)
+            period = IndependentPeriod(capacity=capacity, probability=probabilities[span])
+            periods.append(_SpanPeriod((rows[0].resource, span), period))
         return periods
 
     def _member_capacity(
-        self, member: str, own: list[RateRow], shared: list[RateRow]
+        self, member: str, member_rows: list[RateRow], shared: list[RateRow]
     ) -> tuple[int, ...]:
-        own_spans = {row.span for row in own}
-        spans = group_by_span(own + [row for row in shared if row.span not in own_spans])
+        member_spans = {row.span for row in member_rows}
+        spans = _group_by_span(
+            member_rows + [row for row in shared if row.span not in member_spans]
+        )
         for first, *others in spans.values():
             if others:
                 raise others[0].row.fault(
@@ -257,14 +213,15 @@ class Layout:
         matched = self._match(spans, f"no row of member {member!r} covers")
         return tuple(self._slots(rows[0], begins) for begins, rows in matched)
 
-    def _match(self, spans: Spans, complaint: str) -> list[tuple[datetime, list[RateRow]]]:
+    def _match(self, spans: _Spans, complaint: str) -> list[tuple[datetime, list[RateRow]]]:
+        """Return each period's beginning and rows, or raise `complaint` if one has no rows."""
         matched = []
         for begins in self.beginnings:
-            rows = rows_at(spans, begins, self.timeline.period_minutes, self.account)
+            rows = _rows_at(spans, begins, self.timeline.period_minutes, self.account)
             if not rows:
-                some = next(iter(spans.values()))[0]
-                where = f" at {some.resource!r}" if some.resource else ""
-                raise some.row.table.fault(
+                any_row = next(iter(spans.values()))[0]
+                where = f" at {any_row.resource!r}" if any_row.resource else ""
+                raise any_row.row.table.fault(
                     f"{complaint} {begins:%Y-%m-%d %H:%M}{where}, when a flight could enter; "
                     "add a row with empty from and to for all other times"
                 )
@@ -277,69 +234,50 @@ class Layout:
         return slots(row.rate, begins, self.timeline.period_minutes)
 
 
-def rows_by_member(rows: Sequence[RateRow]) -> dict[str, list[RateRow]]:
-    members: dict[str, list[RateRow]] = {}
-    for row in rows:
-        members.setdefault(row.member, []).append(row)
-    return members
-
-
-def member_chances(rows: Sequence[RateRow]) -> dict[str, float]:
-    """With no probabilities given, members are equally likely."""
-    members = rows_by_member([row for row in rows if row.member])
-    if len(members) > MAX_MEMBERS:
-        limit = f"the limit of {MAX_MEMBERS:,} ensemble members"
-        raise rows[0].row.table.fault(f"{len(members):,} is past {limit}")
-    if any(row.probability is not None for row in rows if row.member):
-        return {name: _member_chance(own) for name, own in members.items()}
-    return {name: 1 / len(members) for name in members}
-
-
-def _chances(states: list[RateRow]) -> tuple[float, ...]:
-    for state in states:
-        if state.probability is None and len(states) > 1:
-            raise state.row.fault("its span has several rates, so each needs a probability")
-    given = tuple(1.0 if state.probability is None else state.probability for state in states)
-    try:
-        return IndependentPeriod(capacity=(0,) * len(given), probability=given).probability
-    except ValidationError as error:
-        lines = at_lines([state.row.line for state in states])
-        raise states[0].row.table.fault(f"{lines}: {explain(error, None, ())}") from None
-
-
-def _member_chance(rows: list[RateRow]) -> float:
-    given = {row.probability for row in rows if row.probability is not None}
-    if len(given) != 1:
-        has = f"has {' and '.join(map(str, sorted(given)))}" if given else "has none"
-        raise rows[0].row.fault(f"member {rows[0].member!r} needs one probability, but {has}")
-    return given.pop()
-
-
-_Scenario = tuple[float, dict[str, tuple[int, ...]]]
-"""A probability, and each resource's capacities."""
-
-
 @dataclass(frozen=True)
 class ResourceRates:
+    """A network's forecast table, with its rows parsed and grouped by resource.
+
+    Attributes:
+        table: The table.
+        rows: The rows of each resource.
+        probabilities: The probability of each member. It is empty if the table names no members,
+            in which case the spans are drawn.
+    """
+
     table: ForecastTable
     rows: dict[str, list[RateRow]]
-    """By resource."""
-    chances: dict[str, float]
-    """By member. There are none if the spans are drawn instead."""
+    probabilities: dict[str, float]
 
     @classmethod
     def read(
         cls, table: ForecastTable, draw: Draw, window: Window, zone: tzinfo | None, account: Account
     ) -> Self:
+        """Parse a network's forecast table.
+
+        Args:
+            table: A table with a `resource` column.
+            draw: How to read a span that has several rates.
+            window: The time window of the flights, which gives the day for times without a date.
+            zone: The zone of the flights' clock, or None if it is unknown.
+            account: Receives notes and warnings.
+
+        Returns:
+            The table's rates.
+
+        Raises:
+            InputError: A row has a fault, or rates would have to be drawn anew in each period,
+                which an ensemble cannot express.
+        """
         check_draw(draw)
         rows = read_rate_rows(table, window, zone, account)
         by_resource: dict[str, list[RateRow]] = {}
         for row in rows:
             by_resource.setdefault(row.resource, []).append(row)
-        rates = cls(table, by_resource, member_chances(rows))
-        if rates.chances and draw == "span":
+        rates = cls(table, by_resource, _member_probabilities(rows))
+        if rates.probabilities and draw == "span":
             account.warnings.append(NOTHING_TO_DRAW)
-        if not rates.chances and draw == "period" and rates.uncertain:
+        if not rates.probabilities and draw == "period" and rates.uncertain:
             raise table.header.fault(
                 f"{min(rates.uncertain)!r} has several rates for one span, but a network's rates "
                 "cannot be drawn anew in each period; give --draw span, or add a member column"
@@ -354,46 +292,221 @@ class ResourceRates:
     def capacities(
         self, flights: Sequence[Flight], timeline: Timeline, account: Account
     ) -> tuple[dict[str, int], Ensemble]:
-        """The capacities that never change, and the ensemble of all others."""
+        """Work out the capacities in all periods in which the flights could use a resource.
+
+        Args:
+            flights: The network's flights.
+            timeline: The instance's periods.
+            account: Receives a note that describes the forecast, and any warnings.
+
+        Returns:
+            The capacities that are the same in every period and member, by resource, and the
+            ensemble of all other resources.
+        """
         uses = [use.period for span in spans_of_use(flights).values() for use in span]
         periods = range(min(uses, default=1), max(uses, default=1) + 1)
-        layout = Layout.checked(self.table.header.name, timeline, periods, account)
-        layout.warn_of_lost_spans([row for rows in self.rows.values() for row in rows])
-        scenarios = self._listed(layout) if self.chances else self._drawn(layout)
-        levels = {name: {c for _, own in scenarios for c in own[name]} for name in self.rows}
-        steady = {name: min(own) for name, own in levels.items() if len(own) == 1}
-        members = [
-            Member(probability=chance, capacity={n: c for n, c in own.items() if n not in steady})
-            for chance, own in scenarios
-        ]
+        grid = PeriodGrid.checked(self.table.header.name, timeline, periods, account)
+        grid.warn_of_unused_spans([row for rows in self.rows.values() for row in rows])
+        scenarios = self._listed(grid) if self.probabilities else self._drawn(grid)
+        steady = {}
+        for name in self.rows:
+            levels = {level for _, capacities in scenarios for level in capacities[name]}
+            if len(levels) == 1:
+                steady[name] = levels.pop()
+        members = []
+        for probability, capacities in scenarios:
+            varying = {name: series for name, series in capacities.items() if name not in steady}
+            members.append(Member(probability=probability, capacity=varying))
         account.notes.append(
             f"Forecast: an ensemble of {counted(len(members), 'member')}, with "
             f"{len(self.uncertain):,} of {counted(len(self.rows), 'resource')} uncertain."
         )
-        return steady, layout.ensemble_of(members, self.table.header)
+        return steady, grid.ensemble_of(members, self.table.header)
 
     def _varies(self, rows: list[RateRow]) -> bool:
-        if not self.chances:
-            return any(len({row.rate for row in own}) > 1 for own in group_by_span(rows).values())
-        members = rows_by_member(rows)
+        """Return whether one resource's rates differ between states or between members."""
+        if not self.probabilities:
+            return any(
+                len({row.rate for row in states}) > 1 for states in _group_by_span(rows).values()
+            )
+        members = _rows_by_member(rows)
         shared = {row.span: row.rate for row in members.get("", ())}
         first, *others = (
-            shared | {row.span: row.rate for row in members.get(name, ())} for name in self.chances
+            shared | {row.span: row.rate for row in members.get(name, ())}
+            for name in self.probabilities
         )
         return any(other != first for other in others)
 
-    def _listed(self, layout: Layout) -> list[_Scenario]:
+    def _listed(self, grid: PeriodGrid) -> list[_Scenario]:
+        """Return the scenarios that the table lists as members."""
         columns = {
-            name: layout.member_capacities(rows, self.chances) for name, rows in self.rows.items()
+            name: grid.member_capacities(rows, self.probabilities)
+            for name, rows in self.rows.items()
         }
         return [
-            (chance, {name: column[member] for name, column in columns.items()})
-            for member, chance in self.chances.items()
+            (probability, {name: column[member] for name, column in columns.items()})
+            for member, probability in self.probabilities.items()
         ]
 
-    def _drawn(self, layout: Layout) -> list[_Scenario]:
-        """Each resource's spans are drawn independently of all others."""
+    def _drawn(self, grid: PeriodGrid) -> list[_Scenario]:
+        """Return the scenarios in which each span of each resource is drawn independently."""
         return [
-            (chance, dict(zip(self.rows, capacities, strict=True)))
-            for chance, capacities in layout.span_combinations(list(self.rows.values()))
+            (probability, dict(zip(self.rows, capacities, strict=True)))
+            for probability, capacities in grid.span_combinations(list(self.rows.values()))
         ]
+
+
+def slots(hourly_rate: float, begins: datetime, minutes: int) -> int:
+    """Convert an hourly rate to the integer capacity of one period.
+
+    What is rounded is the running total since midnight. A rate of 30 therefore gives 7, 8, 7 and 8
+    in the quarters of an hour, which add up to the rate.
+
+    Args:
+        hourly_rate: The flights that may enter in an hour.
+        begins: The clock time at which the period begins.
+        minutes: The length of the period.
+
+    Returns:
+        The flights that may enter in the period.
+    """
+    elapsed = begins.hour * 60 + begins.minute
+    before, after = (hourly_rate * m / 60 + _ROUNDING for m in (elapsed, elapsed + minutes))
+    return math.floor(after) - math.floor(before)
+
+
+def check_draw(draw: Draw) -> None:
+    """Raise `InputError` unless `draw` is "period" or "span"."""
+    if draw not in get_args(Draw):
+        raise InputError(f"--draw: should be period or span, but is {draw!r}")
+
+
+def describe_scenario_count(states: Sequence[int]) -> str:
+    """Say how many scenarios result from independent draws with these numbers of states."""
+    count = math.prod(states)
+    if count < 10**15:
+        return counted(count, "scenario")
+    return f"about 10^{round(math.log10(count))} scenarios"
+
+
+def _group_by_span(rows: Sequence[RateRow]) -> _Spans:
+    """Group rows by their spans, and refuse spans that overlap without being equal."""
+    spans: _Spans = {}
+    for row in rows:
+        spans.setdefault(row.span, []).append(row)
+    for earlier, later in pairwise(sorted(filter(None, spans))):
+        if later.opens < earlier.closes:
+            raise spans[later][0].row.fault(
+                f"{later} overlaps {earlier} on line {spans[earlier][0].row.line}; "
+                "the states of one span need the same from and to"
+            )
+    return spans
+
+
+def _rows_at(spans: _Spans, begins: datetime, minutes: int, account: Account) -> list[RateRow]:
+    """Return the rows whose span holds the middle of a period, or none if no span does."""
+    middle = begins + minutes * MINUTE / 2
+    for span, rows in spans.items():
+        if span and span.holds(middle):
+            return rows
+    if None in spans:
+        return spans[None]
+    # Delays run past the end of a table that lists the hours of one day.
+    for span, rows in spans.items():
+        if span and not rows[0].dated and any(span.shifted(d).holds(middle) for d in (-1, 1)):
+            warning = (
+                f"the forecast has no row for other times, so {span} repeats on {middle.date()}"
+            )
+            if warning not in account.warnings:
+                account.warnings.append(warning)
+            return rows
+    return []
+
+
+def _state_probabilities(states: list[RateRow]) -> tuple[float, ...]:
+    """Return the probabilities of one span's rows, checked and scaled to add up to 1."""
+    for state in states:
+        if state.probability is None and len(states) > 1:
+            raise state.row.fault("its span has several rates, so each needs a probability")
+    given = tuple(1.0 if state.probability is None else state.probability for state in states)
+    try:
+        return IndependentPeriod(capacity=(0,) * len(given), probability=given).probability
+    except ValidationError as error:
+        lines = at_lines([state.row.line for state in states])
+        raise states[0].row.table.fault(f"{lines}: {explain(error, None, ())}") from None
+
+
+def _combinations(resources: Sequence[Sequence[_SpanPeriod]]) -> list[_Combination]:
+    """List every way to pick one state of each span.
+
+    Args:
+        resources: The periods of each resource, or of the one sector.
+
+    Returns:
+        The combinations that are possible.
+
+    Raises:
+        ValueError: There are too many for an instance.
+    """
+    probabilities = {span: states.probability for periods in resources for span, states in periods}
+    possible = [
+        [state for state, p in enumerate(distribution) if p > 0]
+        for distribution in probabilities.values()
+    ]
+    steady = [_steady_capacities(periods) for periods in resources]
+    # A network's file has a steady capacity only once, and not in every member.
+    capacities_per_member = max(steady.count(None), 1) * len(resources[0])
+    _check_scenario_count([len(states) for states in possible], capacities_per_member)
+    combinations = []
+    for picks in product(*possible):
+        state_of = dict(zip(probabilities, picks, strict=True))
+        capacities = [
+            constant or tuple(states.capacity[state_of[span]] for span, states in periods)
+            for constant, periods in zip(steady, resources, strict=True)
+        ]
+        probability = math.prod(probabilities[span][state] for span, state in state_of.items())
+        combinations.append(_Combination(probability, capacities))
+    return combinations
+
+
+def _steady_capacities(periods: Sequence[_SpanPeriod]) -> tuple[int, ...] | None:
+    """Return the capacity in each period if all periods and states agree, and otherwise None."""
+    levels = {capacity for _, states in periods for capacity in states.capacity}
+    return (levels.pop(),) * len(periods) if len(levels) == 1 else None
+
+
+def _check_scenario_count(states: Sequence[int], capacities_per_member: int) -> None:
+    """Raise `ValueError` if the combinations would not fit in an ensemble or in a file."""
+    most = min(MAX_MEMBERS, MAX_FILE_BYTES // (_BYTES_PER_CAPACITY * capacities_per_member))
+    if math.prod(states) > most:
+        raise ValueError(
+            f"with --draw span, its {counted(sum(n > 1 for n in states), 'uncertain span')} "
+            f"combine into {describe_scenario_count(states)}, past the limit of {most:,}; "
+            "join spans, list the likely days in a member column, or use --draw period"
+        )
+
+
+def _rows_by_member(rows: Sequence[RateRow]) -> dict[str, list[RateRow]]:
+    members: dict[str, list[RateRow]] = {}
+    for row in rows:
+        members.setdefault(row.member, []).append(row)
+    return members
+
+
+def _member_probabilities(rows: Sequence[RateRow]) -> dict[str, float]:
+    """Return each member's probability. If no row gives one, members are equally likely."""
+    members = _rows_by_member([row for row in rows if row.member])
+    if len(members) > MAX_MEMBERS:
+        limit = f"the limit of {MAX_MEMBERS:,} ensemble members"
+        raise rows[0].row.table.fault(f"{len(members):,} is past {limit}")
+    if any(row.probability is not None for row in rows if row.member):
+        return {name: _member_probability(member_rows) for name, member_rows in members.items()}
+    return {name: 1 / len(members) for name in members}
+
+
+def _member_probability(rows: list[RateRow]) -> float:
+    given = {row.probability for row in rows if row.probability is not None}
+    if len(given) != 1:
+        problem = f"has {' and '.join(map(str, sorted(given)))}" if given else "has none"
+        raise rows[0].row.fault(f"member {rows[0].member!r} needs one probability, but {problem}")
+    return given.pop()

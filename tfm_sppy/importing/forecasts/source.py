@@ -1,4 +1,4 @@
-"""A forecast from wherever the user has it: a table, a JSON file or an object."""
+"""Load a single sector's forecast from a table, a JSON file or an object."""
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
@@ -12,9 +12,9 @@ from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.forecasts.by_period import (
     NOTHING_TO_DRAW,
     Draw,
-    Layout,
+    PeriodGrid,
     check_draw,
-    scenario_count,
+    describe_scenario_count,
 )
 from tfm_sppy.importing.forecasts.rows import (
     ForecastTable,
@@ -32,22 +32,36 @@ _NEEDS_A_START = "a table of clock times needs an instance with a start; use JSO
 
 
 class SectorClock(NamedTuple):
+    """What is needed to place a table's clock times in an instance's periods.
+
+    Attributes:
+        timeline: The instance's periods.
+        arrivals: The time window of the flights, which gives the day for times without a date.
+        zone: The zone of the sector's clock, or None if nothing says where the sector is.
+    """
+
     timeline: Timeline
     arrivals: Window
     zone: tzinfo | None
-    """None if nothing says where the sector is."""
 
 
 def open_forecast(
     source: TableSource | ForecastTable | Forecast, columns: str | Mapping[str, str] = ""
 ) -> ForecastTable | Forecast:
+    """Read a forecast far enough to tell what kind it is.
+
+    Args:
+        source: A table, a JSON file, or something that this function has already returned.
+        columns: A table's own names for its columns.
+
+    Returns:
+        A `ForecastTable` for a table, and otherwise the forecast itself.
+    """
     if isinstance(source, str | PathLike) and _is_json(Path(source)):
         return read_forecast(source)
-    return (
-        read_forecast_table(source, columns)
-        if isinstance(source, str | PathLike | DataFrame)
-        else source
-    )
+    if isinstance(source, str | PathLike | DataFrame):
+        return read_forecast_table(source, columns)
+    return source
 
 
 def load_forecast(
@@ -57,7 +71,22 @@ def load_forecast(
     clock: SectorClock | None,
     account: Account,
 ) -> Forecast:
-    """A table is laid out on the `clock`, over the periods in which the flights could enter."""
+    """Return a single sector's forecast, converting it to periods if it is a table.
+
+    Args:
+        source: A table, a JSON file or a forecast.
+        draw: How to read a span of the table that has several rates.
+        flights: A table must cover the periods in which these could enter the sector.
+        clock: The instance's clock, or None if it has no start. A table needs one.
+        account: Receives a note that describes the forecast, and any warnings.
+
+    Returns:
+        The forecast. A table gives an `Independent` one, or an `Ensemble` if it has members or if
+        `draw` is "span".
+
+    Raises:
+        InputError: The source has a fault, or is a table that is for a network or has no clock.
+    """
     check_draw(draw)
     if clock is None and isinstance(source, str | PathLike) and not _is_json(Path(source)):
         raise InputError(f"{Path(source)}: {_NEEDS_A_START}")
@@ -72,37 +101,37 @@ def load_forecast(
     if clock is None:
         raise InputError(f"{name}: {_NEEDS_A_START}")
     periods = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
-    layout = Layout.checked(name, clock.timeline, periods, account)
+    grid = PeriodGrid.checked(name, clock.timeline, periods, account)
     rows = read_rate_rows(source, clock.arrivals, clock.zone, account)
-    layout.warn_of_lost_spans(rows)
+    grid.warn_of_unused_spans(rows)
     if not any(row.member for row in rows):
-        return _drawn_by_span(rows, layout) if draw == "span" else _drawn_by_period(rows, layout)
+        return _drawn_by_span(rows, grid) if draw == "span" else _drawn_by_period(rows, grid)
     if draw == "span":
         account.warnings.append(NOTHING_TO_DRAW)
-    ensemble = layout.ensemble(rows)
+    ensemble = grid.listed_members(rows)
     account.notes.append(f"Forecast: an ensemble of {counted(len(ensemble.members), 'member')}.")
     return ensemble
 
 
-def _drawn_by_period(rows: list[RateRow], layout: Layout) -> Forecast:
-    weather = layout.independent(rows)
-    states = [sum(chance > 0 for chance in period.probability) for period in weather.periods]
+def _drawn_by_period(rows: list[RateRow], grid: PeriodGrid) -> Forecast:
+    weather = grid.drawn_by_period(rows)
+    states = [sum(p > 0 for p in period.probability) for period in weather.periods]
     uncertain = sum(count > 1 for count in states)
-    layout.account.notes.append(
+    grid.account.notes.append(
         f"Forecast: {counted(len(states), 'period')}, {uncertain:,} of them uncertain; "
-        f"{scenario_count(states)}."
+        f"{describe_scenario_count(states)}."
     )
     if uncertain:
-        layout.account.notes.append(
-            f"The rate is drawn anew every {layout.timeline.period_minutes} minutes "
+        grid.account.notes.append(
+            f"The rate is drawn anew every {grid.timeline.period_minutes} minutes "
             "(--draw period). If one rate holds for a whole span, give --draw span."
         )
     return weather
 
 
-def _drawn_by_span(rows: list[RateRow], layout: Layout) -> Forecast:
-    weather = layout.drawn_by_span(rows)
-    layout.account.notes += [
+def _drawn_by_span(rows: list[RateRow], grid: PeriodGrid) -> Forecast:
+    weather = grid.drawn_by_span(rows)
+    grid.account.notes += [
         f"Forecast: {counted(len(weather.covered), 'period')}; "
         f"{counted(len(weather.members), 'scenario')}.",
         "Each span's rate is drawn once, for its whole length (--draw span).",
@@ -111,6 +140,7 @@ def _drawn_by_span(rows: list[RateRow], layout: Layout) -> Forecast:
 
 
 def _is_json(path: Path) -> bool:
+    """Return whether a file is JSON, by its suffix or its first character."""
     if path.suffix.lower() == ".json":
         return True
     try:

@@ -1,1 +1,1 @@
-"""Tables of past arrival rates, and the forecasts that are made from them."""
+"""Read tables of past arrival rates, and make forecast tables from them."""

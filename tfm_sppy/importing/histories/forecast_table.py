@@ -1,4 +1,4 @@
-"""A forecast from a history, as the table that `import` and `revise` read."""
+"""Make a forecast from past rates, in the form of the table that `import` and `revise` read."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -21,12 +21,18 @@ from tfm_sppy.weather.like_days import MEMBERS, LikeDays, check_members, like_da
 
 @dataclass(frozen=True)
 class HistoryForecast:
-    """An ensemble of earlier days, and an account of how it was made."""
+    """A forecast whose members are earlier days, as `forecast_from_history` returns it.
+
+    Attributes:
+        days: The earlier days that were taken, with their probabilities. The likeliest is first.
+        rows: The rows of the forecast table, with the keys `member`, `from`, `to`, `hourly_rate`
+            and `probability`. `import_schedule` takes `pandas.DataFrame(rows)` as its forecast.
+        notes: Sentences that say what was read.
+        warnings: Sentences that say what was skipped or assumed.
+    """
 
     days: dict[dt.date, float]
-    """The days that were taken, likeliest first, with their probabilities."""
     rows: tuple[dict[str, Any], ...]
-    """Of the forecast table. `pandas.DataFrame(rows)` can be imported as it is."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -45,12 +51,13 @@ def forecast_from_history(
     """Forecast the rates of `date` from the earlier days that were most like it until `now`.
 
     Args:
-        history: A table of times and hourly arrival rates.
+        history: A table of times and hourly arrival rates, as a file or a DataFrame.
         date: The day to forecast.
         now: The time at which the forecast is made. No row that begins later is used.
         members: How many earlier days to take.
-        airport: Chooses among several in the table, and gives the clock for times in UTC.
-        timezone: The airport's zone, if its code does not give it.
+        airport: The airport's code. It chooses among several in the table, and gives the local
+            clock for times that are in UTC.
+        timezone: The IANA name of the airport's zone, if its code does not give it.
         date_order: How to read 01/02/2024, if nothing in the table shows it.
         columns: The table's own names for its columns, like `{"time": "Stunde"}`.
 
@@ -64,25 +71,27 @@ def forecast_from_history(
     request = Request.parse(airport, date, None, None, (), timezone, date_order, "")
     if request.day is None:
         raise InputError("--date: give the day to forecast, like 2024-06-30")
-    account, made_at = Account(warnings=doubts_about(request.zone)), _wall_time(now, request.day)
+    account = Account(warnings=doubts_about(request.zone))
+    made_at = _wall_time(now, request.day)
     choice = chosen_columns(columns, HISTORY, "--columns")
-    known = read_history(history, request, choice, account, until=made_at).rates
+    past_rates = read_history(history, request, choice, account, until=made_at).rates
     try:
-        found = like_days(known, request.day, made_at, members)
+        similar = like_days(past_rates, request.day, made_at, members)
     except InputError as error:
         raise InputError(f"{source_name(history)}: {error}") from None
-    if not found.informed:
+    if not similar.informed:
         account.warnings.append(
             f"the history has no rate for {made_at:%Y-%m-%d %H:%M}, so the days were chosen "
             "without it"
         )
-    if len(found.days) < members:
-        account.warnings.append(f"the history has only {counted(len(found.days), 'whole day')}")
-    days = dict(zip(found.days, found.probabilities.tolist(), strict=True))
-    return HistoryForecast(days, _rows(found), tuple(account.notes), tuple(account.warnings))
+    if len(similar.days) < members:
+        account.warnings.append(f"the history has only {counted(len(similar.days), 'whole day')}")
+    days = dict(zip(similar.days, similar.probabilities.tolist(), strict=True))
+    return HistoryForecast(days, _rows(similar), tuple(account.notes), tuple(account.warnings))
 
 
 def _wall_time(now: AnyTime, day: dt.date) -> dt.datetime:
+    """Parse `--now` as a time on the airport's clock, on the forecast's day or the one before."""
     moment = moment_option("--now", now)
     wall = moment.wall(day)
     if moment.offset:
@@ -92,12 +101,16 @@ def _wall_time(now: AnyTime, day: dt.date) -> dt.datetime:
     return wall
 
 
-def _rows(found: LikeDays) -> tuple[dict[str, Any], ...]:
+def _rows(similar: LikeDays) -> tuple[dict[str, Any], ...]:
+    """Return a table row for each run of equal rates in each of the days."""
     rows = []
-    for day, probability, rates in zip(found.days, found.probabilities, found.rates, strict=True):
-        ends = found.start
+    for day, probability, rates in zip(
+        similar.days, similar.probabilities, similar.rates, strict=True
+    ):
+        ends = similar.start
         for rate, quarters in groupby(rates.tolist()):
-            begins, ends = ends, ends + len(list(quarters)) * QUARTER
+            begins = ends
+            ends = begins + len(list(quarters)) * QUARTER
             span = {"from": f"{begins:%Y-%m-%d %H:%M}", "to": f"{ends:%Y-%m-%d %H:%M}"}
             state = {"hourly_rate": rate, "probability": float(probability)}
             rows.append({"member": day.isoformat(), **span, **state})
