@@ -1,4 +1,4 @@
-"""The two promises: stored files keep opening, and public names stay."""
+"""Files that earlier releases wrote still open, the schemas fit, and the public names load."""
 
 import json
 from importlib import metadata

@@ -1,4 +1,4 @@
-"""Default costs, and the policy file."""
+"""Flights get the default costs, unless the policy file changes them."""
 
 import pytest
 
@@ -19,11 +19,11 @@ def flights(load):
 
 
 def test_defaults_are_the_published_figures(flights):
-    found = {
+    costs = {
         name: (f.ground_costs, f.hold_costs, f.cancel_cost, f.divert_cost)
         for name, f in flights().items()
     }
-    assert found == {
+    assert costs == {
         "regional": ((208, 2013, 4154, 6933), (394, 2396), 6790, 40_000),
         "narrow": ((208, 2013, 4154, 6933), (394, 2396), 16_640, 40_000),
         "wide": ((463, 4569, 8906, 14_276), (895, 5304), 85_570, 40_000),
@@ -31,9 +31,9 @@ def test_defaults_are_the_published_figures(flights):
 
 
 def test_only_a_long_flight_can_gain_or_lose_a_period(flights):
-    found = flights()
-    assert (found["narrow"].early_costs, found["narrow"].late_costs) == ((), ())
-    assert (len(found["wide"].early_costs), len(found["wide"].late_costs)) == (1, 2)
+    by_id = flights()
+    assert (by_id["narrow"].early_costs, by_id["narrow"].late_costs) == ((), ())
+    assert (len(by_id["wide"].early_costs), len(by_id["wide"].late_costs)) == (1, 2)
 
 
 def test_speed_costs_follow_the_fuel_curve(flights):
@@ -52,13 +52,13 @@ def test_other_period_lengths_keep_the_cost_of_a_minute(flights):
 
 
 def test_the_more_specific_terms_win(flights):
-    found = flights(
+    by_id = flights(
         "[all]\ndivert_cost = 1\n[class.narrow]\ndivert_cost = 2\nhold_costs = [7]\n"
         "[class.regional]\ndivert_cost = 3\n"
         '[carrier.oo]\ndivert_cost = 4\naircraft_class = "narrow"'
     )
-    assert [found[name].divert_cost for name in ("wide", "narrow", "regional")] == [1, 2, 4]
-    assert found["regional"].hold_costs == (7,)
+    assert [by_id[name].divert_cost for name in ("wide", "narrow", "regional")] == [1, 2, 4]
+    assert by_id["regional"].hold_costs == (7,)
 
 
 @pytest.mark.parametrize(
@@ -102,10 +102,10 @@ def test_cancellation_cost(flights, terms, cost):
     ],
 )
 def test_an_exempt_flight_flies_as_scheduled(flights, rule, exempt):
-    found = flights(f"[exempt]\n{rule}")
-    fixed = [name for name, f in found.items() if list(f.trips()) == [f.scheduled]]
+    by_id = flights(f"[exempt]\n{rule}")
+    fixed = [name for name, f in by_id.items() if list(f.trips()) == [f.scheduled]]
     assert fixed == [exempt]
-    assert found[exempt].cancel_cost is None
+    assert by_id[exempt].cancel_cost is None
 
 
 def test_the_guess_of_a_class_can_be_changed(flights):
@@ -113,8 +113,8 @@ def test_the_guess_of_a_class_can_be_changed(flights):
 
 
 def test_a_name_that_matches_no_flight_is_reported(load):
-    made = load(SCHEDULE, policy="[carrier.DAL]\nseats = 9")
-    assert made.warnings == ("the policy names DAL, which no selected flight has",)
+    prepared = load(SCHEDULE, policy="[carrier.DAL]\nseats = 9")
+    assert prepared.warnings == ("the policy names DAL, which no selected flight has",)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""From hourly rates on the clock to capacities in periods."""
+"""Hourly rates in clock time become capacities in periods."""
 
 import json
 
@@ -28,33 +28,33 @@ def capacities(load):
 
 
 def test_rows_of_one_span_are_the_states_of_each_period_in_it(load):
-    made = load(AFTERNOON, HEADER + ",,112,1\n16:00,17:00,112,70%\n16:00,17:00,56,0.3\n")
-    forecast = made.instance.forecast
+    prepared = load(AFTERNOON, HEADER + ",,112,1\n16:00,17:00,112,70%\n16:00,17:00,56,0.3\n")
+    forecast = prepared.instance.forecast
     fair, stormy = ((28,), (1,)), ((28, 14), (0.7, 0.3))
     states = [(period.capacity, period.probability) for period in forecast.periods]
-    assert forecast.covered == made.instance.periods
+    assert forecast.covered == prepared.instance.periods
     assert states == [fair] * 2 + [stormy] * 4 + [fair] * 5
-    assert "Forecast: 11 periods, 4 of them uncertain; 16 scenarios." in made.notes
+    assert "Forecast: 11 periods, 4 of them uncertain; 16 scenarios." in prepared.notes
 
 
 @pytest.mark.parametrize("minutes", [5, 15, 20])
 @pytest.mark.parametrize("rate", [0, 1, 30, 45, 107])
 def test_each_clock_hour_sums_to_the_rate(capacities, rate, minutes):
-    found = capacities(AFTERNOON, f",,{rate},1", period_minutes=minutes)
-    hour = [slots for clock, (slots,) in found.items() if clock.startswith("20 16:")]
+    by_time = capacities(AFTERNOON, f",,{rate},1", period_minutes=minutes)
+    hour = [slots for clock, (slots,) in by_time.items() if clock.startswith("20 16:")]
     assert sum(hour) == rate
     assert max(hour) - min(hour) <= 1
 
 
 def test_a_span_may_cross_midnight(capacities):
-    found = capacities(arriving("23:00", "23:45"), ",,40,1\n23:30,00:30,8,1")
-    stormy = [clock for clock, slots in found.items() if slots == (2,)]
+    by_time = capacities(arriving("23:00", "23:45"), ",,40,1\n23:30,00:30,8,1")
+    stormy = [clock for clock, slots in by_time.items() if slots == (2,)]
     assert stormy == ["20 23:30", "20 23:45", "21 00:00", "21 00:15"]
 
 
 def test_a_storm_early_on_the_date_does_not_return_the_next_morning(capacities):
-    found = capacities(arriving("00:30", "12:00", "23:45"), ",,40,1\n00:00,02:00,8,1")
-    assert (found["20 00:30"], found["21 00:30"]) == ((2,), (10,))
+    by_time = capacities(arriving("00:30", "12:00", "23:45"), ",,40,1\n00:00,02:00,8,1")
+    assert (by_time["20 00:30"], by_time["21 00:30"]) == ((2,), (10,))
 
 
 def test_a_span_is_put_on_the_day_nearest_to_the_window(capacities):
@@ -66,25 +66,25 @@ def test_a_span_is_put_on_the_day_nearest_to_the_window(capacities):
 
 def test_a_span_with_dates_stays_where_it_is(capacities):
     rows = ",,40,1\n2024-06-21 00:00,2024-06-21 02:00,8,1"
-    found = capacities(arriving("00:30", "12:00", "23:45"), rows)
-    assert (found["20 00:30"], found["21 00:30"]) == ((10,), (2,))
+    by_time = capacities(arriving("00:30", "12:00", "23:45"), rows)
+    assert (by_time["20 00:30"], by_time["21 00:30"]) == ((10,), (2,))
 
 
 def test_a_table_of_one_whole_day_repeats_with_a_warning(load):
-    made = load(arriving("12:00", "23:45"), HEADER + "00:00,06:00,8,1\n06:00,24:00,40,1")
-    assert made.instance.forecast.periods[-1].capacity == (2,)
-    assert "00:00 to 06:00 repeats on 2000-01-02" in made.warnings[0]
+    prepared = load(arriving("12:00", "23:45"), HEADER + "00:00,06:00,8,1\n06:00,24:00,40,1")
+    assert prepared.instance.forecast.periods[-1].capacity == (2,)
+    assert "00:00 to 06:00 repeats on 2000-01-02" in prepared.warnings[0]
 
 
 def test_a_span_that_holds_no_period_is_reported(load):
-    made = load(AFTERNOON, HEADER + ",,40,1\n16:00,16:05,0,1\n17:00,18:00,8,1")
-    assert made.warnings[0].endswith("lies in the span of line 3")
+    prepared = load(AFTERNOON, HEADER + ",,40,1\n16:00,16:05,0,1\n17:00,18:00,8,1")
+    assert prepared.warnings[0].endswith("lies in the span of line 3")
 
 
 def test_spans_follow_the_clock_when_it_goes_forward(capacities):
     rows = ",,40,1\n03:00,04:00,8,1"
-    found = capacities(arriving("01:45"), rows, date="2024-03-31", timezone="Europe/Paris")
-    assert list(found.items())[:2] == [("31 01:45", (10,)), ("31 03:00", (2,))]
+    by_time = capacities(arriving("01:45"), rows, date="2024-03-31", timezone="Europe/Paris")
+    assert list(by_time.items())[:2] == [("31 01:45", (10,)), ("31 03:00", (2,))]
 
 
 def test_a_member_column_makes_an_ensemble(load):
@@ -137,9 +137,9 @@ def test_a_json_forecast_is_taken_as_it_is_and_must_cover_the_flights(load, refu
     ],
 )
 def test_a_fault_is_named(refusal, table, message):
-    found = refusal(AFTERNOON, table)
-    assert found.startswith("forecast.csv: ")
-    assert message in found
+    error = refusal(AFTERNOON, table)
+    assert error.startswith("forecast.csv: ")
+    assert message in error
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Histories as people export them, and the forecast tables that are made from them."""
+"""Histories are read as people export them, and are made into forecast tables."""
 
 import csv
 from datetime import UTC, date, datetime, timedelta
@@ -27,10 +27,10 @@ def forecast(history, **keywords):
     return forecast_from_history(history, **{"date": "2025-06-14", "now": "07:00"} | keywords)
 
 
-def rate_at(made, member, time):
+def rate_at(result, member, time):
     (rate,) = (
         row["hourly_rate"]
-        for row in made.rows
+        for row in result.rows
         if row["member"] == member and row["from"] <= time < row["to"]
     )
     return rate
@@ -99,9 +99,9 @@ def test_every_layout_gives_the_same_forecast(header, plain, tmp_path):
 def test_rows_of_totals_are_passed_over(total, plain, tmp_path):
     lines = [f"SFO,{at:%Y-%m-%d,%H},{rate}" for at, rate in PAIRS]
     lines.insert(72, total)
-    made = forecast(write_lines(tmp_path / "h.csv", "Facility,Date,Hour,AAR", lines))
-    assert made.rows == plain.rows
-    assert "skipped 1 line of remarks or totals" in made.warnings[0]
+    result = forecast(write_lines(tmp_path / "h.csv", "Facility,Date,Hour,AAR", lines))
+    assert result.rows == plain.rows
+    assert "skipped 1 line of remarks or totals" in result.warnings[0]
 
 
 def test_other_names_are_chosen_with_the_option_that_the_message_names(plain, tmp_path):
@@ -119,9 +119,9 @@ def test_the_clocks_may_go_back_at_midnight(airport, tmp_path):
     ]
     lines = [f"{wall:%Y-%m-%d %H:%M},{10 + n}" for n, wall in enumerate(walls)]
     history = write_lines(tmp_path / "h.csv", "time,rate", lines)
-    made = forecast(history, airport=airport, date="2025-04-07", now="03:00")
+    result = forecast(history, airport=airport, date="2025-04-07", now="03:00")
     night = ("2025-04-07 22:00", "2025-04-07 23:00", "2025-04-08 00:00")
-    assert [rate_at(made, "2025-04-05", at) for at in night] == [32, 33, 35]
+    assert [rate_at(result, "2025-04-05", at) for at in night] == [32, 33, 35]
     with pytest.raises(InputError, match="23:00 already has the rate 33"):
         forecast(history, airport="SFO", date="2025-04-07", now="03:00")
 
@@ -130,8 +130,8 @@ def test_a_local_date_may_hold_an_hour_of_utc_twice(tmp_path):
     instants = [datetime(2025, 11, 1, 7, tzinfo=UTC) + timedelta(hours=n) for n in range(102)]
     lines = [f"{at.astimezone(PACIFIC):%Y-%m-%d},{at.hour},{n}" for n, at in enumerate(instants)]
     history = write_lines(tmp_path / "h.csv", "Local Date,GMT Hour,AAR", lines)
-    made = forecast(history, airport="SFO", date="2025-11-05", now="04:00")
-    assert rate_at(made, "2025-11-02", "2025-11-05 23:00") == 48
+    result = forecast(history, airport="SFO", date="2025-11-05", now="04:00")
+    assert rate_at(result, "2025-11-02", "2025-11-05 23:00") == 48
 
 
 @pytest.mark.parametrize(
@@ -169,26 +169,26 @@ def test_a_dataframe_will_do(plain):
 @pytest.mark.parametrize(("label", "factor"), [("AAR", 1), ("AAR (per 15 min)", 4)])
 def test_quarter_hours_keep_their_own_rates(label, factor, tmp_path):
     lines = [f"{at:%Y-%m-%d,%H},{q},{rate + q}" for at, rate in PAIRS for q in (1, 2, 3, 4)]
-    made = forecast(write_lines(tmp_path / "h.csv", f"Date,Hour,Quarter,{label}", lines))
+    result = forecast(write_lines(tmp_path / "h.csv", f"Date,Hour,Quarter,{label}", lines))
     rates = dict(PAIRS)
-    assert rate_at(made, "2025-06-03", "2025-06-14 07:00") == factor * (rates[NOW] + 1)
-    assert rate_at(made, "2025-06-03", "2025-06-14 07:15") == factor * (
+    assert rate_at(result, "2025-06-03", "2025-06-14 07:00") == factor * (rates[NOW] + 1)
+    assert rate_at(result, "2025-06-03", "2025-06-14 07:15") == factor * (
         rates[NOW.replace(day=3)] + 2
     )
-    assert any("read as an hourly rate" in warning for warning in made.warnings) == (factor == 1)
+    assert any("read as an hourly rate" in warning for warning in result.warnings) == (factor == 1)
 
 
 def test_the_hours_that_the_clocks_skip_and_repeat(tmp_path):
-    def made(first):
+    def forecast_from(first):
         instants = (first + timedelta(hours=hour) for hour in range(80))
         pairs = [(at.astimezone(PACIFIC), 10 + i) for i, at in enumerate(instants)]
         history = write_history(tmp_path / "h.csv", pairs)
         return forecast(history, date=first.date() + timedelta(days=3), now="04:00")
 
-    spring = made(datetime(2025, 3, 8, 8, tzinfo=UTC))
+    spring = forecast_from(datetime(2025, 3, 8, 8, tzinfo=UTC))
     night = [rate_at(spring, "2025-03-08", f"2025-03-12 0{hour}:00") for hour in (1, 2, 3)]
     assert night == [35, 35, 36]
-    autumn = made(datetime(2025, 11, 1, 7, tzinfo=UTC))
+    autumn = forecast_from(datetime(2025, 11, 1, 7, tzinfo=UTC))
     night = [rate_at(autumn, "2025-11-01", f"2025-11-05 0{hour}:00") for hour in (1, 2, 3)]
     assert night == [35, 37, 38]
     assert "repeating a time" in autumn.warnings[0]
@@ -242,11 +242,13 @@ def test_the_command_names_its_days_and_writes_what_import_reads(tmp_path):
     table, when = tmp_path / "table.csv", ("--date", "2025-07-20", "--now", "05:00")
     printed = run("forecast", FOG_HISTORY, *when, "--members", 5, "--out", table).stdout
     with table.open() as file:
-        chances = {row["member"]: float(row["probability"]) for row in csv.DictReader(file)}
-    assert len(chances) == 5
-    assert all(day in printed and date.fromisoformat(day) < date(2025, 7, 20) for day in chances)
+        probabilities = {row["member"]: float(row["probability"]) for row in csv.DictReader(file)}
+    assert len(probabilities) == 5
+    assert all(
+        day in printed and date.fromisoformat(day) < date(2025, 7, 20) for day in probabilities
+    )
     members = import_schedule(FOG_TIMETABLE, table, date="2025-07-20").instance.forecast.members
-    assert [member.probability for member in members] == pytest.approx(list(chances.values()))
+    assert [member.probability for member in members] == pytest.approx(list(probabilities.values()))
 
     refused = run("forecast", table, *when, "--out", table)
     assert (refused.returncode, "would overwrite" in refused.stderr) == (2, True)

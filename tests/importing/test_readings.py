@@ -1,4 +1,4 @@
-"""A span's rate, drawn in each period or once for the span."""
+"""A span's rate is drawn in each period, or once for the span."""
 
 import pytest
 
@@ -70,9 +70,9 @@ def test_combinations_too_long_for_an_instance_file_are_refused(refusal):
     ids=["members", "JSON"],
 )
 def test_a_forecast_with_nothing_to_draw_is_kept_with_a_warning(load, forecast):
-    made = load(FLIGHTS, forecast, draw="span")
-    assert made.instance == load(FLIGHTS, forecast).instance
-    assert made.warnings[0].startswith("--draw span changes nothing")
+    prepared = load(FLIGHTS, forecast, draw="span")
+    assert prepared.instance == load(FLIGHTS, forecast).instance
+    assert prepared.warnings[0].startswith("--draw span changes nothing")
 
 
 def test_an_unknown_reading_is_refused(refusal):

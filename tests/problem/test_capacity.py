@@ -82,9 +82,9 @@ def test_every_method_leaves_a_sector_s_reserved_slots_alone(method, seed):
     assert result.version == 1
     assert result.upper_bound == pytest.approx(brute_force.cost_of(net, result.plans))
     assert (result.lower_bound or 0) <= brute_force.optimum(net) * (1 + 1e-6)
-    priced, expected = (tfm_sppy.evaluate(problem, result) for problem in (instance, net))
-    assert priced.expected_cost == pytest.approx(result.upper_bound)
-    assert priced.first_come_cost == pytest.approx(expected.first_come_cost)
+    evaluation, expected = (tfm_sppy.evaluate(problem, result) for problem in (instance, net))
+    assert evaluation.expected_cost == pytest.approx(result.upper_bound)
+    assert evaluation.first_come_cost == pytest.approx(expected.first_come_cost)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -109,9 +109,11 @@ def test_holds_that_take_a_reserved_slot_do_not_fit():
 @pytest.mark.parametrize("instance", [sector(0), sector(6), network(0), network(1)])
 def test_the_rivals_and_the_figures_see_what_is_left(instance):
     net = by_hand(instance)
-    found, expected = (comparison_numbers(tfm_sppy.compare(each)) for each in (instance, net))
+    numbers, expected = (
+        comparison_numbers(tfm_sppy.compare(problem)) for problem in (instance, net)
+    )
     for key in ("as_scheduled", "ration_by_schedule", "mean_forecast", "wait_and_see"):
-        assert found[key] == pytest.approx(expected[key], rel=0.01)
+        assert numbers[key] == pytest.approx(expected[key], rel=0.01)
     result = tfm_sppy.solve(instance, time_limit=0)
 
     def drawn(problem):

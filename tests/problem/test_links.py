@@ -1,4 +1,4 @@
-"""Rotations and limits in a file: what is accepted, and what a fault or a broken link is called."""
+"""Valid rotations and limits are accepted, and a faulty or broken one is named in the message."""
 
 import json
 

@@ -89,8 +89,8 @@ def test_a_flight_with_billions_of_ways_to_hold_is_priced_exactly():
         capacity={f"R{i}": 1 for i in range(24)},
         forecast=Ensemble(first_period=25, members=[shut]),
     )
-    priced = tfm_sppy.evaluate(instance, tfm_sppy.solve(instance).plans, gap=0)
-    assert (priced.lower_limit, priced.upper_limit) == pytest.approx((7 * 18, 7 * 18))
+    evaluation = tfm_sppy.evaluate(instance, tfm_sppy.solve(instance).plans, gap=0)
+    assert (evaluation.lower_limit, evaluation.upper_limit) == pytest.approx((7 * 18, 7 * 18))
 
 
 def test_a_report_with_no_time_to_price_slots_says_so(tmp_path):

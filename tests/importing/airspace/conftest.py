@@ -29,7 +29,7 @@ def load(tmp_path):
 
 @pytest.fixture
 def entries(load):
-    """For each flight, its crossings: the resource, when its period begins, and how many."""
+    """Import a network, and list each flight's crossings as (resource, clock time, periods)."""
 
     def entries(*files, **options):
         instance = load(*files, **options).instance

@@ -1,4 +1,4 @@
-"""When flights meet resources, against values worked out by hand."""
+"""Flights meet resources at the times that were worked out by hand."""
 
 import pytest
 
@@ -53,8 +53,8 @@ def test_a_plain_table_is_on_the_networks_clock(entries):
 
 def test_the_policy_sets_the_taxi_times(entries):
     # In the air from 13:40 for 100 minutes, of which 44 pass before the line.
-    found = entries(policy="[taxi]\nout_minutes = 40\nin_minutes = 0")
-    assert found == {"UA1-ORD": [("Gate", "15 14:15 EDT", 1)]}
+    crossings = entries(policy="[taxi]\nout_minutes = 40\nin_minutes = 0")
+    assert crossings == {"UA1-ORD": [("Gate", "15 14:15 EDT", 1)]}
 
 
 def test_a_stay_takes_each_period_and_one_under_way_is_reserved(entries, load):
@@ -66,8 +66,10 @@ def test_a_stay_takes_each_period_and_one_under_way_is_reserved(entries, load):
 
 def test_crossings_outside_the_window_stay_unless_they_are_past(entries):
     both = DOWNLOAD + "2025-07-15,UA,2,ORD,BOS,1230,1550\n"
-    found = entries(both, AIRPORTS, from_time="14:00", to_time="14:15", now="13:30")
-    assert found == {"UA1-ORD": [("Gate", "15 14:00 EDT", 1), ("BOS arrivals", "15 15:15 EDT", 1)]}
+    crossings = entries(both, AIRPORTS, from_time="14:00", to_time="14:15", now="13:30")
+    assert crossings == {
+        "UA1-ORD": [("Gate", "15 14:00 EDT", 1), ("BOS arrivals", "15 15:15 EDT", 1)]
+    }
 
 
 def test_destinations_and_airport_choose_flights(entries):
@@ -112,16 +114,16 @@ def test_a_detour_is_longer_by_pythagoras_and_misses_the_line_on_one_side(load):
     ids=["airborne", "certain", "exempt"],
 )
 def test_some_flights_get_no_detour(load, options):
-    made = load(**{"rates": STORMY, "detours": 150} | options)
-    assert made.instance.flights[0].reroutes == ()
-    assert any("--detours changes nothing" in warning for warning in made.warnings)
+    prepared = load(**{"rates": STORMY, "detours": 150} | options)
+    assert prepared.instance.flights[0].reroutes == ()
+    assert any("--detours changes nothing" in warning for warning in prepared.warnings)
 
 
 def test_the_account_counts_users_and_says_who_was_skipped(load):
     table = "flight,origin,destination,departure,arrival\n"
-    made = load(table + "A1,ORD,BOS,13:00,15:20\nA2,QQQ,BOS,13:00,15:20\n", AIRPORTS)
-    assert {"2 BOS arrivals", "1 Gate"} <= {" ".join(note.split()) for note in made.notes}
-    assert any("unknown position (QQQ): line 3" in warning for warning in made.warnings)
+    prepared = load(table + "A1,ORD,BOS,13:00,15:20\nA2,QQQ,BOS,13:00,15:20\n", AIRPORTS)
+    assert {"2 BOS arrivals", "1 Gate"} <= {" ".join(note.split()) for note in prepared.notes}
+    assert any("unknown position (QQQ): line 3" in warning for warning in prepared.warnings)
 
 
 @needs_shared
@@ -129,7 +131,7 @@ def test_a_national_morning_has_the_arrivals_that_the_file_lists():
     schedule = SHARED / "schedules" / "US_2008-04-04.csv"
     rows = (line.split(",") for line in schedule.read_text().splitlines()[1:])
     listed = sum(r[2] == "4" and r[17] == "EWR" and 1000 <= int(r[7]) < 1200 for r in rows)
-    made = import_schedule(
+    prepared = import_schedule(
         schedule,
         SHARED / "airspace" / "northeast_storm.csv",
         airspace=SHARED / "airspace" / "northeast_flow_areas.geojson",
@@ -138,4 +140,4 @@ def test_a_national_morning_has_the_arrivals_that_the_file_lists():
         from_time="10:00",
         to_time="12:00",
     )
-    assert f"{listed:>8}  EWR arrivals" in made.notes
+    assert f"{listed:>8}  EWR arrivals" in prepared.notes

@@ -1,4 +1,4 @@
-"""GeoJSON as tools save it."""
+"""GeoJSON is read in the many forms in which tools save it."""
 
 import json
 from itertools import pairwise
@@ -94,8 +94,8 @@ def test_the_instance_keeps_the_outline_and_the_airports(load):
 
 def test_a_null_does_not_hide_any_property_in_another_case(entries):
     airspace = feature("Polygon", [ring(-80.5, -76)], COUNT="occupancy", count=None)
-    found = entries(DOWNLOAD, AT_ONCE, airspace)
-    assert found == {"UA1-ORD": [("Gate", "15 14:00 EDT", 3)]}
+    crossings = entries(DOWNLOAD, AT_ONCE, airspace)
+    assert crossings == {"UA1-ORD": [("Gate", "15 14:00 EDT", 3)]}
 
 
 def test_properties_that_disagree_leave_the_choice_to_an_option(entries, refusal):
@@ -106,19 +106,21 @@ def test_properties_that_disagree_leave_the_choice_to_an_option(entries, refusal
     assert "one of code, next holds the names, choose it with --name-property" in refusal(
         airspace=airspace
     )
-    found = entries(airspace=airspace, name_property="CODE")
-    assert found == {"UA1-ORD": [("Gate", "15 14:00 EDT", 1)]}
+    crossings = entries(airspace=airspace, name_property="CODE")
+    assert crossings == {"UA1-ORD": [("Gate", "15 14:00 EDT", 1)]}
     message = refusal(airspace=airspace, name_property="kode")
     assert message.endswith("no feature has 'kode'; their properties are code, next")
 
 
 def test_an_idle_feature_whose_mirror_image_is_crossed_gets_a_warning(load, refusal):
     mirrored = feature("LineString", [[40, -80.5], [45, -80.5]])
-    made = load(DOWNLOAD, RATES + "ORD departures,,,40\n", mirrored)
-    assert [c.resource for c in made.instance.flights[0].crossings] == ["ORD departures"]
-    news = "no flight touches 'Gate', but some would if longitude and latitude were swapped"
-    assert any(news in warning for warning in made.warnings)
-    assert news in refusal(airspace=mirrored)
+    prepared = load(DOWNLOAD, RATES + "ORD departures,,,40\n", mirrored)
+    assert [c.resource for c in prepared.instance.flights[0].crossings] == ["ORD departures"]
+    expected_warning = (
+        "no flight touches 'Gate', but some would if longitude and latitude were swapped"
+    )
+    assert any(expected_warning in warning for warning in prepared.warnings)
+    assert expected_warning in refusal(airspace=mirrored)
 
 
 @pytest.mark.parametrize("hole_first", [False, True])
@@ -128,9 +130,9 @@ def test_an_outline_from_0_to_360_may_cross_greenwich(load, hole_first):
         return load(flights, RATES, feature("Polygon", rings)).instance
 
     rings = [ring(357, 3, 50, 56), ring(1, 359, 51, 52)]
-    found = imported(*(rings[::-1] if hole_first else rings))
-    assert found == imported(ring(-3, 3, 50, 56), ring(1, -1, 51, 52))
-    assert len(found.outlines["Gate"].rings) == 2
+    instance = imported(*(rings[::-1] if hole_first else rings))
+    assert instance == imported(ring(-3, 3, 50, 56), ring(1, -1, 51, 52))
+    assert len(instance.outlines["Gate"].rings) == 2
 
 
 def test_a_band_around_the_world_may_be_rounded_past_the_180th_meridian(entries):
@@ -153,8 +155,8 @@ CLOSED_LINES = {
 
 @pytest.mark.parametrize("form", CLOSED_LINES)
 def test_a_closed_line_that_counts_occupancy_is_an_outline(entries, form):
-    found = entries(DOWNLOAD, AT_ONCE, CLOSED_LINES[form])
-    assert found == {"UA1-ORD": [("Gate", "15 13:15 EDT", 4)]}
+    crossings = entries(DOWNLOAD, AT_ONCE, CLOSED_LINES[form])
+    assert crossings == {"UA1-ORD": [("Gate", "15 13:15 EDT", 4)]}
 
 
 def test_a_closed_line_within_another_is_a_hole(entries):
@@ -163,16 +165,16 @@ def test_a_closed_line_within_another_is_a_hole(entries):
 
 
 def test_an_open_line_that_counts_occupancy_gets_a_warning(load):
-    made = load(DOWNLOAD, AT_ONCE, feature("LineString", AROUND_CHICAGO[:4], count="occupancy"))
-    assert any("is a line that does not close" in warning for warning in made.warnings)
+    prepared = load(DOWNLOAD, AT_ONCE, feature("LineString", AROUND_CHICAGO[:4], count="occupancy"))
+    assert any("is a line that does not close" in warning for warning in prepared.warnings)
 
 
 @pytest.mark.parametrize(("count", "periods"), [("entries", 1), ("occupancy", 5)])
 def test_a_round_trip_is_inside_the_outline_around_its_airport(entries, count, periods):
     flights = HEADER + "2025-07-15,UA,1,ORD,ORD,1200,1330\n"
     airspace = feature("Polygon", [AROUND_CHICAGO], count=count)
-    found = entries(flights, AT_ONCE if periods > 1 else RATES, airspace)
-    assert found == {"UA1-ORD": [("Gate", "15 13:15 EDT", periods)]}
+    crossings = entries(flights, AT_ONCE if periods > 1 else RATES, airspace)
+    assert crossings == {"UA1-ORD": [("Gate", "15 13:15 EDT", periods)]}
 
 
 @pytest.mark.parametrize(
@@ -206,8 +208,8 @@ def test_nadi_is_an_airport_everywhere(entries):
     )
     rates = "resource,from,to,rate\nNAN,,,40\nNAN arrivals,,,40\nNAN departures,,,40"
     line = feature("LineString", [[170, -25], [179, -25]], "NAN", destinations="NAN")
-    found = entries(flights, rates, line, timezone="Pacific/Fiji")
-    assert {flight: [name for name, _, _ in met] for flight, met in found.items()} == {
+    crossings = entries(flights, rates, line, timezone="Pacific/Fiji")
+    assert {flight: [name for name, _, _ in visits] for flight, visits in crossings.items()} == {
         "Z1": ["NAN", "NAN arrivals"],
         "Z2": ["NAN departures"],
     }

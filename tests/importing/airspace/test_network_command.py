@@ -1,4 +1,4 @@
-"""`tfm-sppy import` for a network."""
+"""`tfm-sppy import` writes a network from the command line."""
 
 import subprocess
 import sys

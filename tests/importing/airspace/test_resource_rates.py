@@ -1,4 +1,4 @@
-"""A forecast table with a resource column."""
+"""A forecast table with a resource column gives a network its capacities."""
 
 import pytest
 
@@ -20,7 +20,7 @@ def at_two(instance):
     """Each member's probability, and its capacities from 14:00, which is period 5."""
     column = 5 - instance.forecast.first_period
     return [
-        (member.probability, *(own[column] for own in member.capacity.values()))
+        (member.probability, *(series[column] for series in member.capacity.values()))
         for member in instance.forecast.members
     ]
 

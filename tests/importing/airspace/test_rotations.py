@@ -1,4 +1,4 @@
-"""`--rotations`, from tail numbers as they come, and a policy's limits."""
+"""`--rotations` links flights by their tail numbers, and a policy's limits are imported."""
 
 import pytest
 
@@ -18,26 +18,29 @@ DAY = HEADER + (
 )
 
 
-def linked(made):
-    return [(r.aircraft, " ".join(r.flights), r.turns) for r in made.instance.rotations]
+def linked(prepared):
+    return [(r.aircraft, " ".join(r.flights), r.turns) for r in prepared.instance.rotations]
 
 
 def test_later_flights_are_added_through_midnight_until_the_night_stop(load):
-    made = load(DAY, date="2025-07-15", rotations=True)
+    prepared = load(DAY, date="2025-07-15", rotations=True)
     # The first turn is only the 15 minutes that the schedule has.
-    assert linked(made) == [("N-1", "UA2-ORD UA3-BOS UA4-JFK UA5-BOS", (1, 2, 2))]
-    assert [len(flight.crossings) for flight in made.instance.flights] == [1, 0, 0, 0]
+    assert linked(prepared) == [("N-1", "UA2-ORD UA3-BOS UA4-JFK UA5-BOS", (1, 2, 2))]
+    assert [len(flight.crossings) for flight in prepared.instance.flights] == [1, 0, 0, 0]
     assert (
-        "Linked 4 flights of 1 aircraft into 1 rotation, which added 3 later flights." in made.notes
+        "Linked 4 flights of 1 aircraft into 1 rotation, which added 3 later flights."
+        in prepared.notes
     )
-    assert "Broke 0 chains of flights." in made.notes
+    assert "Broke 0 chains of flights." in prepared.notes
     plain = load(DAY, date="2025-07-15").instance
-    assert (plain.version, plain.flights) == (2, made.instance.flights[:1])
+    assert (plain.version, plain.flights) == (2, prepared.instance.flights[:1])
 
 
 def test_a_policy_sets_the_turn_which_is_rounded_up(load):
-    made = load(DAY, policy="[class.narrow]\nturn_minutes = 46", date="2025-07-15", rotations=True)
-    assert made.instance.rotations[0].turns == (1, 4, 4)
+    prepared = load(
+        DAY, policy="[class.narrow]\nturn_minutes = 46", date="2025-07-15", rotations=True
+    )
+    assert prepared.instance.rotations[0].turns == (1, 4, 4)
 
 
 def test_an_added_flight_takes_its_slot_once_whatever_left_it_out(load):
@@ -63,15 +66,15 @@ def test_each_broken_chain_is_counted_with_its_cause(load):
         "2025-07-15,UA,7,000000,ORD,BOS,0600,0920,0\n"
         "2025-07-15,UA,8,000000,BOS,ORD,1100,1240,0\n"
     )
-    made = load(flights, rotations=True)
-    assert linked(made) == [("N1", "UA2-PVD UA3-ORD", (2,))]
-    first = made.notes.index("Broke 3 chains of flights:")
-    assert [note.strip() for note in made.notes[first + 1 : first + 4]] == [
+    prepared = load(flights, rotations=True)
+    assert linked(prepared) == [("N1", "UA2-PVD UA3-ORD", (2,))]
+    first = prepared.notes.index("Broke 3 chains of flights:")
+    assert [note.strip() for note in prepared.notes[first + 1 : first + 4]] == [
         "1  after a diversion (line 3)",
         "1  at a flight that leaves before the last has landed (line 5)",
         "1  at a flight that leaves from another airport (line 6)",
     ]
-    assert "did not link 3 flights with no tail number: lines 7, 8, 9" in made.warnings
+    assert "did not link 3 flights with no tail number: lines 7, 8, 9" in prepared.warnings
 
 
 def test_a_plain_table_may_name_its_aircraft_but_types_link_nothing(load):
@@ -115,17 +118,17 @@ at_most = 2
 
 
 def test_a_policy_s_limits_become_the_instance_s(load, tmp_path):
-    made = load(policy=LIMITS)
-    assert made.instance.limits == (
+    prepared = load(policy=LIMITS)
+    assert prepared.instance.limits == (
         Limit(carrier="UA", measure="cancellations", at_most=0),
         Limit(name="two", flights=["UA1-ORD"], measure="ground_delay", at_most=2),
     )
-    assert "name UA1-OR, which no selected flight has as its id; did you" in made.warnings[-1]
+    assert "name UA1-OR, which no selected flight has as its id; did you" in prepared.warnings[-1]
     (tmp_path / "rates.csv").write_text("from,to,hourly_rate\n,,40\n")
     sector = import_schedule(
         tmp_path / "flights.csv", tmp_path / "rates.csv", policy=tmp_path / "policy.toml"
     )
-    assert sector.instance.limits == made.instance.limits
+    assert sector.instance.limits == prepared.instance.limits
 
 
 @pytest.mark.parametrize(
