@@ -1,4 +1,7 @@
-"""The `ef` method: every scenario in one model, built by mpi-sppy and solved by HiGHS."""
+"""The `ef` method, in which mpi-sppy puts every scenario in one model and HiGHS solves it.
+
+It is the independent check on the other methods, so it runs none of our algorithms.
+"""
 
 import contextlib
 import math
@@ -30,10 +33,11 @@ from tfm_sppy.runtime.options import Options
 NAME = "ef"
 _FLAG = "--method ef"
 _CLOCK_ERROR = 1.0
-"""HiGHS keeps its own time, and may stop this much before we would."""
+"""HiGHS keeps its own time, and may stop this many seconds before our deadline."""
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    """Solve the extensive form, and report each bound and plan that HiGHS finds on the way."""
     run = begin(NAME, instance, options, progress, _rough_cost, every_choice=True)
     scenarios = Scenarios(run.program, _FLAG)
     run.open(NAME)
@@ -53,7 +57,9 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
 
 def _rough_cost(program: Program, deadline: Deadline) -> float:
-    evaluator, costs = PlanEvaluator(program, deadline), [math.inf]
+    """Return about what a good plan costs, which sets the scale of widely spread costs."""
+    evaluator = PlanEvaluator(program, deadline)
+    costs = [math.inf]
 
     def report(_: float, plan: Decisions | None) -> None:
         if plan is not None:
@@ -69,7 +75,9 @@ def _build_and_solve(
     gap: float,
     report: Callable[[float, Decisions | None], None],
 ) -> None:
-    tree, models = scenarios.tree, {}
+    """Solve the extensive form, and call `report` with each bound and any new plan."""
+    tree = scenarios.tree
+    models = {}  # One scenario's model at each leaf is enough to read a plan from.
 
     def create(name: str) -> Any:
         if deadline.passed:
@@ -92,5 +100,5 @@ def _build_and_solve(
 
 
 def _decisions(tree: NodeTree, models: dict[int, Any]) -> Decisions:
-    taken = np.array([[v.value for v in tree.choice_variables(m)] for m in models.values()])
+    taken = np.array([[x.value for x in tree.choice_variables(model)] for model in models.values()])
     return tree.program.decisions(taken)

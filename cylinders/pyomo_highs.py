@@ -1,4 +1,4 @@
-"""Solve a Pyomo model in HiGHS.
+"""Solves a Pyomo model in HiGHS.
 
 Pyomo's own interfaces take over the process's output while they solve, cannot be stopped, and cost
 more than the solve itself on a small model. So Pyomo only compiles the matrices.
@@ -19,8 +19,8 @@ from tfm_sppy.runtime.highs import Termination, new_highs, run_until
 # Pyomo's compiler keeps global state: it sets itself up on first use, and pauses the collector.
 _COMPILING = threading.Lock()
 
-_DEAREST = 1e12
-"""HiGHS takes far dearer costs for infinite. Lowering one leaves a relaxation."""
+_LARGEST_COST = 1e12
+"""Costs are capped at this, since HiGHS takes far larger ones for infinite. That only relaxes."""
 
 
 class Outcome(NamedTuple):
@@ -39,10 +39,20 @@ def solve_model(
     added_costs: Iterable[tuple[Any, float]] = (),
     watch: Callable[[Outcome], None] | None = None,
 ) -> Outcome:
-    """Minimise until `options` or the deadline say stop, telling `watch` of each step.
+    """Minimise a Pyomo model's objective.
 
-    `implied` are integer variables that are whole at any vertex once the others are. HiGHS is many
-    times faster when it does not branch on them.
+    Args:
+        model: A mixed-integer linear model.
+        deadline: When to give up.
+        unit: HiGHS sees the costs divided by this, since its tolerances are absolute.
+        options: HiGHS's options, such as the gap at which to stop.
+        implied: Integer variables that are integer at any vertex once the others are. HiGHS is many
+            times faster when it does not branch on them.
+        added_costs: Variables, each with a cost to add to its coefficient in the objective.
+        watch: Called with each better bound or solution during the search.
+
+    Returns:
+        The lower bound, which is minus infinity after a failure, and whether the search finished.
     """
     if deadline.passed:
         return Outcome()
@@ -73,7 +83,7 @@ def solve_model(
 
         highs.cbMipImprovingSolution.subscribe(on_solution)
     ending = run_until(highs, deadline)
-    # Every flight can fly as scheduled, so a verdict of infeasible is a failure too.
+    # The run already has a feasible plan, so a verdict of infeasible is a failure too.
     if ending in (Termination.INFEASIBLE, Termination.FAILED):
         return Outcome()
     finished = ending is Termination.OPTIMAL
@@ -97,13 +107,14 @@ def _fix(highs: Any, columns: np.ndarray) -> None:
 
 
 def _as_lp(form: Any, unit: float, integer: np.ndarray, added: dict[int, float]) -> Any:
+    """Turn Pyomo's standard form into HiGHS's model. `added` has costs by each variable's id."""
     lp = highspy.HighsLp()
     matrix = form.A.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
     costs = form.c.toarray()[0] + [added.get(id(variable), 0) for variable in form.columns]
-    lp.col_cost_ = np.minimum(costs / unit, _DEAREST)
+    lp.col_cost_ = np.minimum(costs / unit, _LARGEST_COST)
     lp.offset_ = float(form.c_offset[0]) / unit
     bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
     lp.col_lower_, lp.col_upper_ = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()
@@ -111,5 +122,5 @@ def _as_lp(form: Any, unit: float, integer: np.ndarray, added: dict[int, float])
     lp.row_lower_ = np.where(sense <= 0, form.rhs, -np.inf)
     lp.row_upper_ = np.where(sense >= 0, form.rhs, np.inf)
     kinds = highspy.HighsVarType
-    lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in integer]
+    lp.integrality_ = [kinds.kInteger if flag else kinds.kContinuous for flag in integer]
     return lp

@@ -1,1 +1,1 @@
-"""Every use of mpi-sppy's and Pyomo's private names, so that an upgrade has one place to look."""
+"""Every use of mpi-sppy's and Pyomo's private names by the cylinders."""

@@ -1,11 +1,8 @@
-"""Keeps mpi-sppy from touching each nonanticipative variable as it sets a cylinder up.
+"""Our uses of the private names in mpi-sppy's cylinders, so that an upgrade has one place to look.
 
-A national day has half a million in every model. Our cylinders keep their values in arrays, so
-nothing reads the variables, and making them would take longer than the whole solve.
-
-The places where mpi-sppy's extensions look for x, x̄, the weights and rho, as arrays.
-
-The wheel without mpiexec: the same cylinders take turns, so a debugger can follow them.
+There are three. `LazyNonants` spares a cylinder from building its nonanticipative variables.
+`Parameters` puts the hub's arrays where extensions look for them. `take_turns` runs the wheel in
+one process.
 """
 
 import threading
@@ -36,9 +33,13 @@ class _NonantIndices(Mapping[tuple[str, int], Any]):
 
 
 class LazyNonants:
-    """Mixed in ahead of mpi-sppy's `PH`."""
+    """Keeps mpi-sppy's `PH`, ahead of which it is mixed in, from visiting every variable.
 
-    # From mpi-sppy's class.
+    A national day has half a million nonanticipative variables in each model. Our cylinders keep
+    their values in arrays, and building the variables would take longer than the whole solve.
+    """
+
+    # These come from mpi-sppy's class.
     local_scenarios: dict[str, Any]
     all_nodenames: list[str]
     mpicomm: Any
@@ -50,7 +51,7 @@ class LazyNonants:
             self.nonant_length = len(indices)
 
     def _attach_varid_to_nonant_index(self) -> None:
-        """Only mpi-sppy's rho setters read this index."""
+        """Skip this index, which only mpi-sppy's rho setters read."""
 
     def _create_fixed_nonant_cache(self) -> None:
         self._initial_fixed_varibles = ComponentSet()
@@ -74,7 +75,8 @@ class Parameters:
         PH._attach_varid_to_nonant_index(ph)
         PH.attach_xbars(ph)
         ph.attach_Ws_and_prox()
-        self._ph, models = ph, ph.local_scenarios.values()
+        self._ph = ph
+        models = ph.local_scenarios.values()
         self.variables = [
             x for model in models for x in model._mpisppy_data.nonant_indices.values()
         ]
@@ -101,6 +103,7 @@ class Parameters:
         )
 
     def set_iteration(self, iteration: int) -> None:
+        """Set the iteration, and switch on the weights and the proximal term after the first."""
         self._ph._PHIter = iteration
         for model in self._ph.local_scenarios.values():
             model._mpisppy_model.W_on = model._mpisppy_model.prox_on = min(iteration, 1)
@@ -131,13 +134,17 @@ class _Window:
         destination[:] = self._cylinders[cylinder].send_buffers[field].window_array()
 
     def put(self, values: np.ndarray, field: Any) -> None:
-        """The values are in the sender's buffer already."""
+        """Do nothing, since the values are in the sender's buffer already."""
 
 
 def take_turns(descriptions: list[dict[str, Any]], alone: Any) -> None:
-    """Run the cylinders that `WheelSpinner` would, given its descriptions with the hub first.
+    """Run the cylinders in one process, as `WheelSpinner` would on several ranks.
 
-    `alone` is a communicator that holds just this process.
+    The spokes take a turn whenever the hub waits for them, so a debugger can follow everything.
+
+    Args:
+        descriptions: The hub's dictionary, and then each spoke's.
+        alone: A communicator that holds just this process.
     """
     models = [part["opt_class"](**part["opt_kwargs"], mpicomm=alone) for part in descriptions]
     with _SIZING_BUFFERS:

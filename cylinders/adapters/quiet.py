@@ -16,7 +16,7 @@ _SILENT = ContextVar("silent", default=False)
 
 
 def _import_mpisppy() -> None:
-    """Import it without its greeting and its `hub.log`, and keep it off the root logger."""
+    """Import mpi-sppy without its greeting and its `hub.log`, and keep it off the root logger."""
     # Redirecting standard output would swallow what the caller's other threads print.
     with _disabled(TicTocTimer, "toc"):
         import mpisppy.log
@@ -32,7 +32,7 @@ def _import_mpisppy() -> None:
 
 @contextlib.contextmanager
 def silencing_mpisppy() -> Iterator[None]:
-    """Drop its progress lines in this thread. The caller's own use of it still prints them."""
+    """Drop mpi-sppy's progress lines in this thread. A caller's own use still prints them."""
     before = _SILENT.set(True)
     try:
         yield
@@ -42,6 +42,7 @@ def silencing_mpisppy() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _disabled(owner: Any, function: str) -> Iterator[None]:
+    """Replace a function, for a while, by one that does nothing."""
     original = getattr(owner, function)
     setattr(owner, function, lambda *_, **__: None)
     try:

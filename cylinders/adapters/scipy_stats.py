@@ -6,9 +6,9 @@ from pyomo.common import dependencies
 
 
 def spare_scipy_stats() -> None:
-    """Stop Pyomo from following any import of scipy with scipy.stats. This must come before one.
+    """Stop Pyomo from importing scipy.stats whenever anything imports scipy.
 
-    scipy loads its parts on demand anyway.
+    This must be called before the first import of scipy, which loads its parts on demand anyway.
     """
     with contextlib.suppress(AttributeError, KeyError):
         vars(dependencies.scipy)["_indicator_flag"]._callback = None

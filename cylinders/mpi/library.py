@@ -1,4 +1,4 @@
-"""Whether MPI can be used at all. Any MPI call made when it cannot would end the process."""
+"""Checks that MPI can be used at all, since any call to it would otherwise end the process."""
 
 import os
 
@@ -42,7 +42,7 @@ def require_mpi() -> None:
 
 
 def why_no_threads() -> str:
-    """Name the setting that has ruled out `MPI_THREAD_MULTIPLE`, or else blame the library."""
+    """Return a message that names the setting, or library, that rules out threads in MPI."""
     import mpi4py
 
     lowered = "so MPI was started without MPI_THREAD_MULTIPLE, which the wheel needs"

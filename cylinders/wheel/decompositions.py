@@ -1,36 +1,36 @@
-"""What the cylinders ask of a decomposition. Those in one process share one.
+"""The two ways in which the wheel splits a program into bundles of scenarios, and solves them.
 
-Hedging on shares: a bundle is a linear relaxation, solved by capacity prices.
+A *relaxed* bundle is a linear program, which the capacity dual solves. Progressive hedging is then
+the alternating direction method of multipliers (ADMM), and converges to the linear relaxation.
+Every network is solved in this way.
 
-Hedging on whole plans: a bundle is an integer program, whose recourse is the kernel's cuts.
+An *integer* bundle is an integer program in Pyomo, whose recourse is a set of optimality cuts. It
+takes a single sector, and its Lagrangian bound can pass the linear relaxation's.
 
-Bundles of many scenarios look like the whole forecast, so they nearly agree from the start.
+The hub and the spokes know only the interface, `Decomposition`.
 """
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from mpi4py import MPI
 from pyomo.environ import Objective
 
-from cylinders.layout import Layout, shares_prices
+from cylinders.layout import Layout, bundle_counts, lay_out, relaxes_bundles, shares_prices
 from cylinders.pyomo_highs import solve_model
 from scenario_creators.first_stage import first_stage
 from scenario_creators.per_bundle import Bundles
 from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.plan_cost import PlanEvaluator
+from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_unit
-from tfm_sppy.methods.hedging.consensus import implied_weights, relaxation_weights
-from tfm_sppy.methods.hedging.relaxed_bundles import (
-    BundleRows,
-    DualPrices,
-    RelaxedBundles,
-    target_smoothing_error,
-)
-from tfm_sppy.methods.hedging.rolling_dives import RollingParams
+from tfm_sppy.methods.capacity_dual import DualPrices, target_smoothing_error
+from tfm_sppy.methods.hedging.relaxed_bundles import BundleRows, RelaxedBundles
+from tfm_sppy.methods.hedging.weights import implied_weights, relaxation_weights
 from tfm_sppy.methods.lshaped.cutting import CuttingPlanes
 from tfm_sppy.methods.lshaped.master import Point
 from tfm_sppy.methods.run import Run
@@ -40,40 +40,142 @@ from tfm_sppy.runtime.workers import WorkerPool
 from tfm_sppy.weather.bundles import by_severity
 
 
-class Decomposition(ABC):
-    """A run's bundles: their models, how they are solved, and how rho is set.
+@dataclass(frozen=True)
+class StoppingRules:
+    """Says when the wheel gives up on a gap that is still open.
 
-    `ph` is a cylinder's `Subproblems`, whose arrays have a row for each of its rank's bundles.
+    Attributes:
+        patience: The hub ends after this many iterations without progress, unless the user has set
+            a limit on iterations. More patience can narrow the gap further, and takes longer.
+        max_iterations: The hub's limit on iterations, if the user has set none.
+        progress: An iteration makes progress if it leaves less than this share of the gap.
+        final_dives: Once the hub has ended, the rolling spoke ends after this many dives that
+            hardly improve the plan.
+        settling_iterations: The number of iterations over which the lower bound's rise is measured.
+        settling_rise: The bound has settled once it rises by less than this share, or by less than
+            a quarter of the gap that was asked for. The hub then leaves the cores to the dives, so
+            a larger share favours the upper bound.
     """
 
     patience: int
-    """Iterations without a better bound, after which more are not expected to help."""
-    last_dives = RollingParams.patience
-    """Dives without a better plan, after which the rolling spoke ends too."""
-    most_iterations: ClassVar[int]
-    has_prices: ClassVar[bool] = False
+    max_iterations: int
+    progress: float = 0.99
+    final_dives: int = 4
+    settling_iterations: int = 6
+    settling_rise: float = 0.001
+
+
+@dataclass(frozen=True)
+class RelaxedParams:
+    """Settings of progressive hedging on relaxed bundles. Tau is the dual's smoothing parameter.
+
+    Attributes:
+        over_relaxation: The weights and the proximal centre move this many times as far as in
+            textbook ADMM (Eckstein and Bertsekas, 1992). Up to 2, more tends to converge sooner.
+        largest_tau: Tau starts at no more than this many times the lower quartile of the costs.
+            Where diverting dwarfs every other cost, a start at its scale would take too long.
+        tau_decay: Each iteration multiplies tau by this. A smaller factor raises the bound sooner,
+            but leaves the prices less time to follow.
+        balancing_interval: Rho is balanced against the residuals once in this many iterations.
+        smallest_rho: Late in a run, rho stays above this many times tau. Left to the balancing
+            rule, it would collapse.
+        adoption_ratio: The hub adopts a spoke's prices once its own tau is this many times the
+            spoke's. A larger ratio leaves more of the work to progressive hedging.
+        first_accuracy: Textbook progressive hedging solves its first subproblems to this share of
+            their cost. Rougher solutions agree more than they should.
+    """
+
+    over_relaxation: float = 1.6
+    largest_tau: float = 20
+    tau_decay: float = 0.82
+    balancing_interval: int = 3
+    smallest_rho: float = 8
+    adoption_ratio: float = 3
+    first_accuracy: float = 0.02
+
+
+@dataclass(frozen=True)
+class IntegerParams:
+    """Settings of progressive hedging on integer bundles. Rho is in units of `cost_unit`.
+
+    Attributes:
+        tie_breaking_rho: The penalty that follows the linear relaxation's weights. Those are nearly
+            right, so it should only break ties. A larger one makes the bundles agree too early.
+        smallest_rho: The penalty never falls below this.
+        most_solves: A bundle's model is solved at most this many times in an iteration, with new
+            cuts each time. More solves give a tighter bound.
+    """
+
+    tie_breaking_rho: float = 0.1
+    smallest_rho: float = 1e-6
+    most_solves: int = 10
+
+
+def decompose(run: Run, ranks: int) -> "Decomposition":
+    """Choose the kind and the number of bundles for a run on this many ranks."""
+    program, options = run.program, run.options
+    # A single bundle at each leaf would leave textbook progressive hedging nothing to do.
+    bundles = options.bundles or (2 * len(program.leaves) if options.runs_textbook_ph else None)
+    relaxed = relaxes_bundles(program, bundles)
+    layout = lay_out(ranks, options, program.is_network, relaxed)
+    counts = bundle_counts(program, layout, bundles)
+    return (RelaxedDecomposition if relaxed else IntegerDecomposition)(run, counts, layout)
+
+
+class Decomposition(ABC):
+    """A run's bundles: their models, how they are solved, and how rho is set.
+
+    The cylinders in one process share one decomposition. Its methods take a cylinder's
+    `Subproblems` as `ph`, whose arrays have a row for each bundle of that cylinder's rank.
+
+    Attributes:
+        is_relaxed: Whether the bundles are linear relaxations, which have capacity prices.
+        shares_prices: Whether the Lagrangian spoke maximises the capacity dual of the whole
+            program, and the other cylinders take its prices.
+        stopping_rules: When the wheel gives up.
+        run: The solve in progress.
+        tree: The bundles' names and probabilities, and mpi-sppy's tree of nodes.
+        layout: The spokes, and each cylinder's ranks.
+        initial_rho: The penalty in the first update of the weights.
+    """
+
+    is_relaxed: ClassVar[bool] = False
     shares_prices = False
-    """Whether the Lagrangian spoke climbs the joint dual, and the others take its prices."""
+    stopping_rules: StoppingRules
 
     def __init__(self, run: Run, tree: NodeTree, layout: Layout) -> None:
-        self.run, self.tree = run, tree
+        self.run = run
+        self.tree = tree
         self.layout = layout.for_subproblems(len(tree.names))
-        self.first_rho = run.options.default_rho or 100 * cost_unit(run.program)
+        self.initial_rho = run.options.default_rho or 100 * cost_unit(run.program)
 
     @property
     def description(self) -> str:
-        """Say what the subproblems are and how rho is set, for the log."""
-        kind = "linear relaxations" if self.has_prices else "integer programs"
+        """A phrase for the log, which says what the subproblems are and how rho is set."""
+        kind = "linear relaxations" if self.is_relaxed else "integer programs"
         rule = "stays at" if self.run.options.runs_textbook_ph else "adapts, from"
-        return f"{len(self.tree.names)} bundles, which are {kind}; rho {rule} {self.first_rho:g}"
+        return f"{len(self.tree.names)} bundles, which are {kind}; rho {rule} {self.initial_rho:g}"
 
     @property
     def iteration_limit(self) -> int:
+        """The user's limit on the hub's iterations, or else the default one."""
         limit = self.run.options.max_iterations
-        return self.most_iterations if limit is None else limit
+        return self.stopping_rules.max_iterations if limit is None else limit
 
     def create(self, name: str, with_variables: bool = False) -> Any:
-        """The scenario creator. Extensions need a model with the first stage's own variables."""
+        """Build a bundle's Pyomo model. This is the scenario creator that mpi-sppy calls.
+
+        Args:
+            name: The bundle's name.
+            with_variables: Whether the model must have the first stage's variables even if the
+                solves do not read them. Extensions need that.
+
+        Returns:
+            The model, with its nonanticipative variables attached.
+
+        Raises:
+            TimeoutError: Time has run out, and no other rank is waiting for this one.
+        """
         if not self.run.deadline.passed:
             return self.model(name, with_variables)
         if MPI.COMM_WORLD.size == 1:
@@ -83,219 +185,234 @@ class Decomposition(ABC):
 
     @abstractmethod
     def model(self, name: str, with_variables: bool) -> Any:
-        """A bundle's Pyomo model."""
+        """Build the model for `create`."""
 
     @abstractmethod
-    def hedge(self, ph: Any, rho: float | Floats) -> Floats:
-        """The bundles' solutions with their weights and the proximal term."""
+    def solve(self, ph: Any, rho: float | Floats) -> Floats:
+        """Return each local bundle's solution, with its weights and the proximal term."""
 
     @abstractmethod
     def bound(self, ph: Any, start: DualPrices | None) -> float:
-        """These bundles' part of the Lagrangian bound, which has the weights alone."""
+        """Return the local bundles' part of the Lagrangian bound, which has no proximal term."""
 
-    def update_weights(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
-        """Move `ph.W`, and set `ph.rho` for the next solve. All of the hub's ranks call this."""
+    def update_weights(self, ph: Any, iteration: int, ranks: WorkerPool) -> None:
+        """Update `ph.W`, and set `ph.rho` for the next solve. All of the hub's ranks call this."""
         if self.run.options.runs_textbook_ph:
             ph.Update_W(ph.rho)
         else:
-            self.update_weights_and_rho(ph, iteration, workers)
+            self.update_weights_and_rho(ph, iteration, ranks)
 
     @abstractmethod
-    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
-        """Do that by this decomposition's own rule, which converges sooner than a fixed rho."""
+    def update_weights_and_rho(self, ph: Any, iteration: int, ranks: WorkerPool) -> None:
+        """Update both by an adaptive rule, which converges sooner than a fixed rho does."""
 
-    def take_prices(self, ph: Any, prices: DualPrices) -> bool:
-        """Go on from a spoke's prices if they are well ahead of the hub's, and say so."""
+    def adopt_prices(self, ph: Any, prices: DualPrices) -> bool:
+        """Take a spoke's prices if they are well ahead of the hub's, and return whether it did."""
         return False
 
     def prices(self, ph: Any) -> DualPrices | None:
-        """What the spokes start from, if it `has_prices`."""
+        """Return the local bundles' capacity prices, if the bundles are relaxed."""
         return None
 
 
-_OVER_RELAXATION = 1.6
-"""Of the steps of the weights and of x̄ (Eckstein and Bertsekas, 1992)."""
-_FIRST_ACCURACY = 0.02
-_WARMEST = 20
-_COOLING = 0.82
-_BALANCING = 3
-"""Iterations between changes of rho."""
-_LEAST_RHO = 8
-"""Times tau. Left to itself, rho collapses late in a run."""
-_LEAD = 3
-"""The hub takes a spoke's prices once their minima are this many times as sharp as its own."""
-
-
 class RelaxedDecomposition(Decomposition):
-    """For a network, and for any sector whose scenarios are listed."""
+    """Bundles that are linear relaxations. Their scenarios must be few enough to list."""
 
-    patience, most_iterations = 60, 2000
-    has_prices = True
+    is_relaxed = True
+    stopping_rules = StoppingRules(patience=60, max_iterations=2000)
+    params = RelaxedParams()
 
     def __init__(self, run: Run, counts: list[int], layout: Layout) -> None:
-        listed = [leaf.weather.scenarios() for leaf in run.program.leaves]
-        dealt = [by_severity(rows, count) for (_, rows), count in zip(listed, counts, strict=True)]
-        shares = [
-            [q[rows].sum() for rows in own] for (q, _), own in zip(listed, dealt, strict=True)
-        ]
-        super().__init__(run, NodeTree(run.program, shares), layout)
-        self._bundles = [BundleRows(leaf, rows) for leaf, own in enumerate(dealt) for rows in own]
-        self.shares_prices = shares_prices(run.program.is_network, run.options)
+        """Split the scenarios of each leaf into as many bundles as `counts` says."""
+        program = run.program
+        self._bundles: list[BundleRows] = []
+        bundle_probabilities = []
+        for number, (leaf, count) in enumerate(zip(program.leaves, counts, strict=True)):
+            probabilities, capacities = leaf.weather.scenarios()
+            partition = by_severity(capacities, count)
+            self._bundles += [BundleRows(number, rows) for rows in partition]
+            bundle_probabilities.append([probabilities[rows].sum() for rows in partition])
+        super().__init__(run, NodeTree(program, bundle_probabilities), layout)
+        self.shares_prices = shares_prices(program.is_network, run.options)
         self._solvers: dict[int, RelaxedBundles] = {}
-        # Where diverting dwarfs every other cost, cooling down from it would take too long.
-        typical = np.percentile(costs, 25) if len(costs := run.program.positive_costs) else math.inf
-        self._tau = min(initial_tau(run.program.groups.trajectories), _WARMEST * float(typical))
+        self._previous_xbar: Floats | None = None
+
+        costs = program.positive_costs
+        typical_cost = float(np.percentile(costs, 25)) if len(costs) else math.inf
+        largest_tau = self.params.largest_tau * typical_cost
+        self._tau = min(initial_tau(program.groups.trajectories), largest_tau)
         if not run.options.runs_textbook_ph:
-            self.first_rho = 2 * self._tau
-        self._earlier_xbar: Floats | None = None
+            self.initial_rho = 2 * self._tau
 
     def model(self, name: str, with_variables: bool) -> Any:
+        """Build as little as the caller needs, since the capacity dual reads no Pyomo model."""
         if not with_variables:
             return self.tree.bare_model(name)
         model, taken = first_stage(self.run.program, name)
         model.cost = Objective(expr=model.planned_cost)
         return self.tree.attach(model, taken)
 
-    def hedge(self, ph: Any, rho: float | Floats) -> Floats:
-        solver, plain = self._solver(ph), self.run.options.runs_textbook_ph
-        if plain and not np.any(rho):
-            # Wide minima make the bundles agree at first, which would mislead a rule for rho.
-            self._tau = solver.solve_alone(_FIRST_ACCURACY)
-        relaxation = 1.0 if plain else _OVER_RELAXATION
-        return solver.hedge(ph.W, ph.xbar, rho, self._tau, relaxation)
+    def solve(self, ph: Any, rho: float | Floats) -> Floats:
+        """Return each local bundle's shares, after a few steps on its capacity dual."""
+        solver = self._solver(ph)
+        is_textbook = self.run.options.runs_textbook_ph
+        if is_textbook and not np.any(rho):
+            # A large tau makes the bundles agree at first, which would mislead a rule for rho.
+            self._tau = solver.solve_without_weights(self.params.first_accuracy)
+        over_relaxation = 1.0 if is_textbook else self.params.over_relaxation
+        return solver.solve(ph.W, ph.xbar, rho, self._tau, over_relaxation)
 
     def bound(self, ph: Any, start: DualPrices | None) -> float:
+        """Return the value of the local bundles' capacity duals, at or near the given prices."""
         return self._solver(ph).bound(ph.W, start)
 
     def prices(self, ph: Any) -> DualPrices:
+        """Return the local bundles' capacity prices."""
         return self._solver(ph).prices
 
-    def update_weights(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
-        """Also sharpen the minima, unless they are already as sharp as the gap needs."""
-        bound = max(workers.on_leader(lambda: self.run.tracker.proved.lower), 0)
-        if (
-            ph.summed(self._solver(ph).smoothing_error)
-            > target_smoothing_error(self.run.options.gap) * bound
-        ):
-            self._tau *= _COOLING
-        super().update_weights(ph, iteration, workers)
+    def update_weights(self, ph: Any, iteration: int, ranks: WorkerPool) -> None:
+        """Update the weights, and lower tau unless it is already as small as the gap needs."""
+        lower_bound = max(ranks.on_leader(lambda: self.run.tracker.proved.lower), 0)
+        smoothing_error = ph.sum_over_ranks(self._solver(ph).smoothing_error)
+        if smoothing_error > target_smoothing_error(self.run.options.gap) * lower_bound:
+            self._tau *= self.params.tau_decay
+        super().update_weights(ph, iteration, ranks)
 
-    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
-        """Rho balances the bundles' distance from x̄ against x̄'s own movement."""
-        ph.Update_W(_OVER_RELAXATION * ph.rho)
-        if self._earlier_xbar is not None and iteration % _BALANCING == 0:
-            apart = ph.mean_square(ph.x - ph.xbar)
-            moved = ph.mean_square(ph.xbar - self._earlier_xbar)
-            if apart + moved > 1e-12:
-                ph.rho *= float(np.clip(math.sqrt(apart / max(moved, 1e-12)) ** 0.5, 0.5, 2))
-        self._earlier_xbar = ph.xbar
-        ph.rho = max(ph.rho, min(_LEAST_RHO * self._tau, 2 * self._tau / _COOLING**iteration))
+    def update_weights_and_rho(self, ph: Any, iteration: int, ranks: WorkerPool) -> None:
+        """Take an over-relaxed step, and balance the bundles' spread against x̄'s movement."""
+        params = self.params
+        ph.Update_W(params.over_relaxation * ph.rho)
+        if self._previous_xbar is not None and iteration % params.balancing_interval == 0:
+            spread = ph.mean_square(ph.x - ph.xbar)
+            movement = ph.mean_square(ph.xbar - self._previous_xbar)
+            if spread + movement > 1e-12:
+                residual_ratio = math.sqrt(spread / max(movement, 1e-12))
+                ph.rho *= float(np.clip(residual_ratio**0.5, 0.5, 2))
+        self._previous_xbar = ph.xbar
+        # The floor starts at the initial rho, and stays there until tau has fallen far enough.
+        early_floor = 2 * self._tau / params.tau_decay**iteration
+        ph.rho = max(ph.rho, min(params.smallest_rho * self._tau, early_floor))
 
-    def take_prices(self, ph: Any, prices: DualPrices) -> bool:
-        """Set the weights under which every bundle, at these prices, would decide alike."""
-        if prices.tau * _LEAD > self._tau:
+    def adopt_prices(self, ph: Any, prices: DualPrices) -> bool:
+        """Take these prices if they are ahead, with weights under which all bundles would agree."""
+        if prices.tau * self.params.adoption_ratio > self._tau:
             return False
-        marginal = np.concatenate(ph.mpicomm.allgather(self._solver(ph).marginal_costs(prices)))
-        ph.W = implied_weights(self.tree.as_program(), marginal)[ph.numbers]
-        self._tau, ph.rho, self._earlier_xbar = prices.tau, 2 * prices.tau, None
+        local_costs = self._solver(ph).adopt_prices(prices)
+        marginal_costs = np.concatenate(ph.mpicomm.allgather(local_costs))
+        ph.W = implied_weights(self.tree.as_program(), marginal_costs)[ph.numbers]
+        ph.rho = 2 * prices.tau
+        self._tau = prices.tau
+        self._previous_xbar = None
         return True
 
     def _solver(self, ph: Any) -> RelaxedBundles:
-        """Each cylinder has its own prices."""
+        """Return this cylinder's solver. Cylinders in one process must not share their prices."""
         if id(ph) not in self._solvers:
-            own, run = [self._bundles[number] for number in ph.numbers], self.run
-            workers = WorkerPool(run.evaluator.threads)
-            self._solvers[id(ph)] = RelaxedBundles(run.program, own, run.deadline, workers)
+            run = self.run
+            local_bundles = [self._bundles[number] for number in ph.numbers]
+            threads = WorkerPool(run.evaluator.threads)
+            solver = RelaxedBundles(run.program, local_bundles, run.deadline, threads)
+            self._solvers[id(ph)] = solver
         return self._solvers[id(ph)]
 
 
-_MOST_RESOLVES = 10
-
-
 class IntegerDecomposition(Decomposition):
-    """For a single sector."""
+    """Bundles that are integer programs, for a single sector.
 
-    patience, most_iterations = 25, 200
+    Each has many scenarios and looks like the whole forecast, so they nearly agree from the start.
+    """
+
+    stopping_rules = StoppingRules(patience=25, max_iterations=200)
+    params = IntegerParams()
 
     def __init__(self, run: Run, counts: list[int], layout: Layout) -> None:
+        """Split the scenarios of each leaf into as many bundles as `counts` says."""
         self._bundles = Bundles(run.program, counts)
         super().__init__(run, self._bundles.tree, layout)
-        self._unit, self._rho = cost_unit(run.program), math.nan
-        self._planes: dict[str, CuttingPlanes] = {}
+        self._unit = cost_unit(run.program)
+        self._step = math.nan
+        self._cutting_planes: dict[str, CuttingPlanes] = {}
 
     def model(self, name: str, with_variables: bool) -> Any:
+        """Build the bundle's master problem, which always has its variables."""
         return self._bundles.create(name)
 
-    def hedge(self, ph: Any, rho: float | Floats) -> Floats:
+    def solve(self, ph: Any, rho: float | Floats) -> Floats:
+        """Return each local bundle's integer solution."""
         # A binary variable is its own square, so the proximal term is linear.
-        solved = map(self._solve, ph.local_scenarios.values(), ph.W + rho * (0.5 - ph.xbar))
-        return np.array([x for x, _ in solved])
+        extra_costs = ph.W + rho * (0.5 - ph.xbar)
+        solutions = map(self._solve_bundle, ph.local_scenarios.values(), extra_costs)
+        return np.array([x for x, _ in solutions])
 
     def bound(self, ph: Any, start: DualPrices | None) -> float:
-        solved = map(self._solve, ph.local_scenarios.values(), ph.W)
-        return math.fsum(ph.probabilities * [bound for _, bound in solved])
+        """Return the expectation of HiGHS's bounds on the local bundles, with their weights."""
+        solutions = map(self._solve_bundle, ph.local_scenarios.values(), ph.W)
+        return math.fsum(ph.probabilities * [bound for _, bound in solutions])
 
-    def update_weights_and_rho(self, ph: Any, iteration: int, workers: WorkerPool) -> None:
-        """Take half the step that would close the gap, were the bound linear in the weights."""
+    def update_weights_and_rho(self, ph: Any, iteration: int, ranks: WorkerPool) -> None:
+        """Take half of Polyak's step, which would close the gap if the bound were linear in w.
+
+        Such steps are slow to find good weights, so the first ones come from the duals of the
+        linear relaxation instead.
+        """
         tracker = self.run.tracker
-        gap = workers.on_leader(lambda: tracker.proved.upper - max(tracker.proved.lower, 0))
-        if (disagreement := ph.mean_square(ph.x - ph.xbar)) < 1e-9:
-            # Agreement freezes the weights. A weaker pull lets the subproblems part again.
-            self._rho = self._unit if math.isnan(self._rho) else self._rho / 2
+        gap = ranks.on_leader(lambda: tracker.proved.upper - max(tracker.proved.lower, 0))
+        if (spread := ph.mean_square(ph.x - ph.xbar)) < 1e-9:
+            # Agreement freezes the weights. A weaker penalty lets the bundles part again.
+            self._step = self._unit if math.isnan(self._step) else self._step / 2
         else:
-            self._rho = float(np.fmin(self._rho, gap / disagreement / 2))
+            self._step = float(np.fmin(self._step, gap / spread / 2))
         if iteration == 0:
-            ph.W = workers.on_leader(self._relaxation_weights)[ph.numbers]
-            # These weights are nearly right, so the proximal term should only break ties.
-            ph.rho = self._unit / 10
+            ph.W = ranks.on_leader(self._relaxation_weights)[ph.numbers]
+            ph.rho = self.params.tie_breaking_rho * self._unit
         else:
-            ph.rho = max(self._rho, 1e-6 * self._unit)
+            ph.rho = max(self._step, self.params.smallest_rho * self._unit)
             ph.Update_W(ph.rho)
 
     def _relaxation_weights(self) -> Floats:
-        """Those of the linear relaxation, which steps are slow to find."""
-        evaluator = PlanEvaluator(
-            self._bundles.joint_program(), self.run.deadline, self.run.evaluator.threads
-        )
+        evaluator = self._evaluator(self._bundles.joint_program())
         return relaxation_weights(evaluator, self.run.options.gap / 4)
 
-    def _solve(self, model: Any, extra_costs: Floats) -> tuple[Floats, float]:
-        """A solution and a proved bound. The model is solved again while that shows new cuts."""
-        run, bound = self.run, -math.inf
-        variables = self.tree.choice_variables(model)
+    def _solve_bundle(self, model: Any, extra_costs: Floats) -> tuple[Floats, float]:
+        """Return a solution and a lower bound. The model is solved again while new cuts help."""
+        run = self.run
         if not run.deadline.passed:
-            self._seed_cuts(model, run.program.first_stage.costs + extra_costs)
+            self._add_relaxation_cuts(model, run.program.first_stage.costs + extra_costs)
+        variables = self.tree.choice_variables(model)
+        added_costs = list(zip(variables, extra_costs.tolist(), strict=True))
         options = LEAN_SEARCH | {"mip_rel_gap": run.options.gap / 4}
-        added = list(zip(variables, extra_costs.tolist(), strict=True))
-        for _ in range(_MOST_RESOLVES):
-            outcome = solve_model(model, run.deadline, self._unit, options, variables, added)
-            x, bound = np.array([v.value or 0 for v in variables], float), max(bound, outcome.bound)
-            if not (outcome.solved and self._cut(model, x, bound)):
+        bound = -math.inf
+        for _ in range(self.params.most_solves):
+            outcome = solve_model(model, run.deadline, self._unit, options, variables, added_costs)
+            x = np.array([variable.value or 0 for variable in variables], float)
+            bound = max(bound, outcome.bound)
+            if not (outcome.solved and self._add_cuts_at(model, x, bound)):
                 break
         return x, bound
 
-    def _seed_cuts(self, model: Any, costs: Floats) -> None:
-        """By an L-shaped pass over the relaxation. Cylinders in one process pool their cuts."""
+    def _add_relaxation_cuts(self, model: Any, costs: Floats) -> None:
+        """Give the model the cuts with which the L-shaped method solves its linear relaxation."""
         run, name = self.run, model.name
-        if name not in self._planes:
-            evaluator = PlanEvaluator(
-                self._bundles.program(name), run.deadline, run.evaluator.threads
-            )
-            self._planes[name] = CuttingPlanes(evaluator.program, evaluator)
+        if name not in self._cutting_planes:  # The cylinders in one process pool their cuts.
+            evaluator = self._evaluator(self._bundles.program(name))
+            self._cutting_planes[name] = CuttingPlanes(evaluator.program, evaluator)
             if run.start is not None:
-                self._planes[name].start_at(
-                    run.program.taken(run.start)[[self.tree.locate(name)[0]]]
-                )
-        planes = self._planes[name]
+                leaf, _ = self.tree.locate(name)
+                self._cutting_planes[name].start_at(run.program.taken(run.start)[[leaf]])
+        planes = self._cutting_planes[name]
         planes.set_costs(costs)
         planes.relax(run.options.gap / 4)
         model.cuts.clear()
         self._bundles.add_cuts(model, (cut for _, cut in planes.master.cuts))
 
-    def _cut(self, model: Any, x: Floats, bound: float) -> bool:
-        """Add the kernel's cuts at a solution. Says whether solving again is worth while."""
+    def _add_cuts_at(self, model: Any, x: Floats, bound: float) -> bool:
+        """Add the cuts that a solution violates, and return whether to solve the model again."""
         theta = np.array([variable.value for variable in model.theta.values()]) * self._unit
-        price, cuts = self._planes[model.name].examine(Point(bound, x[None], theta[None], {}))
+        point = Point(bound, x[None], theta[None], {})
+        cost, cuts = self._cutting_planes[model.name].examine(point)
         self._bundles.add_cuts(model, (cut for _, cut in cuts))
-        shortfall = price.expectations[0].lower - theta.sum()
-        return bool(cuts and shortfall > self.run.options.gap / 4 * abs(bound))
+        underestimate = cost.expectations[0].lower - theta.sum()
+        return bool(cuts and underestimate > self.run.options.gap / 4 * abs(bound))
+
+    def _evaluator(self, program: Program) -> PlanEvaluator:
+        return PlanEvaluator(program, self.run.deadline, self.run.evaluator.threads)

@@ -45,6 +45,7 @@ def extension_classes(options: Options) -> list[type]:
 
 
 def _imported(name: str) -> Any:
+    """Import the class that `module:Class` or `path/to/file.py:Class` names."""
     module_name, colon, class_name = name.rpartition(":")
     if not (colon and module_name and class_name):
         raise InputError(f"--extension {name}: it should have the form module:Class")
@@ -78,7 +79,7 @@ def _as_config(settings: Any) -> Any:
 
 
 class ExtendedSubproblems(Subproblems):
-    """The hub's subproblems, when there are extensions."""
+    """The hub's subproblems when there are extensions, which see them as mpi-sppy's `PH` object."""
 
     @collector_paused()
     def __init__(
@@ -89,20 +90,24 @@ class ExtendedSubproblems(Subproblems):
         self.options |= {"defaultPHrho": self.rho, "PHIterLimit": decomposition.iteration_limit}
         self.options |= options.extension_options
         self.options["cfg"] = _as_config(self.options.get("cfg", {}))
-        self._parameters, self.conv = Parameters(self), None
+        self.conv = None
+        self._parameters = Parameters(self)
         self._parameters.set_iteration(0)
         self.extensions = MultiExtension
         self.extobject = MultiExtension(self, extension_classes(options))
 
-    def creator(self, name: str) -> Any:
+    def create_model(self, name: str) -> Any:
+        """Build a bundle's Pyomo model, with the variables that extensions read."""
         return self.decomposition.create(name, with_variables=True)
 
     def call(self, hook: str) -> None:
+        """Call every extension's hook of this name, with the best bounds where they look."""
         proved = self.decomposition.run.tracker.proved
         self.spcomm.BestOuterBound, self.spcomm.BestInnerBound = proved.lower, proved.upper
         getattr(self.extobject, hook)()
 
     def solve_loop(self, iteration: int) -> None:
+        """Solve the subproblems together, after every `pre_solve` and before any `post_solve`."""
         self.call("pre_solve_loop")
         for model in self.local_scenarios.values():
             self.extobject.pre_solve(model)
@@ -116,10 +121,12 @@ class ExtendedSubproblems(Subproblems):
         self.call("post_solve_loop")
 
     def begin_iteration(self, iteration: int) -> None:
+        """Read back the weights and rho, which an extension may have changed."""
         self._parameters.set_iteration(iteration)
         self.W, self.rho = self._read("W"), self._read("rho")
 
     def Update_W(self, rho: float | Floats) -> None:  # noqa: N802 (mpi-sppy's name)
+        """Take a step on the weights, and show the extensions the new weights and means."""
         super().Update_W(rho)
         self._write("W", self.W)
         self._write("xbars", self.xbar)
@@ -130,6 +137,7 @@ class ExtendedSubproblems(Subproblems):
         self._parameters.write(name, self.decomposition.tree.as_nonants(self.numbers, rows))
 
     def _read(self, name: str) -> Floats:
+        """Read a parameter back as an array, and refuse values that would spoil the solve."""
         values = self._parameters.read(name)
         usable = (np.abs(values) < _LARGEST) & (values > 0 if name == "rho" else True)
         if not usable.all():

@@ -1,7 +1,8 @@
-"""Spins the wheel: on mpi-sppy's `WheelSpinner` under MPI, and by taking turns in one process."""
+"""Builds the wheel and spins it, on mpi-sppy's `WheelSpinner` or by turns in one process."""
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -9,73 +10,62 @@ from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders.adapters.mpisppy_internals import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
-from cylinders.layout import bundle_counts, lay_out, relaxes_bundles
 from cylinders.mpi.job import RankPool
 from cylinders.mpi.messages import Messenger, messenger_for
-from cylinders.wheel.decompositions import Decomposition, IntegerDecomposition, RelaxedDecomposition
+from cylinders.wheel.decompositions import Decomposition, decompose
 from cylinders.wheel.extensions import ExtendedSubproblems
 from cylinders.wheel.hub import HedgingHub
-from cylinders.wheel.spokes import LagrangianSpoke, LShapedSpoke, RollingSpoke
+from cylinders.wheel.spokes import SPOKES
 from cylinders.wheel.subproblems import Subproblems
 from tfm_sppy.methods.run import Run
-
-SPOKES: dict[str, Any] = {
-    spoke.name: spoke for spoke in (LagrangianSpoke, RollingSpoke, LShapedSpoke)
-}
-_BRIEF_PATIENCE = 8
 
 
 def spin(comm: Any, run: Run, briefly: bool = False) -> None:
     """Run the hub and its spokes until the gap closes or the hub stops. Every rank calls this.
 
     Args:
-        comm: The ranks.
-        run: The run, whose ledger gets the bounds. Its deadline stays open for what follows.
+        comm: The communicator of all the ranks.
+        run: The run, whose tracker gets the bounds. Its deadline stays open for what follows.
         briefly: Whether to stop soon after the gap has stopped narrowing, since HiGHS follows.
     """
     if RankPool(comm, threads=1).on_leader(lambda: run.tracker.gap_reached or run.deadline.passed):
         return
     decomposition = decompose(run.within(math.inf), comm.size)
     if briefly:
-        decomposition.patience, decomposition.last_dives = _BRIEF_PATIENCE, 1
+        rules = decomposition.stopping_rules
+        decomposition.stopping_rules = replace(rules, patience=8, final_dives=1)
     with messenger_for(decomposition.run, comm) as messenger, silencing_mpisppy():
         if comm.size == 1:
+            # The scenario creator raises this if time runs out while the models are being built.
             with contextlib.suppress(TimeoutError):
-                take_turns(_describe(decomposition, messenger), comm)
+                take_turns(_cylinder_dicts(decomposition, messenger), comm)
         else:
             _spin_on_ranks(decomposition, messenger, comm)
 
 
-def decompose(run: Run, ranks: int) -> Decomposition:
-    program, options = run.program, run.options
-    # A lone bundle at each leaf would leave plain progressive hedging nothing to do.
-    bundles = options.bundles or (2 * len(program.leaves) if options.runs_textbook_ph else None)
-    relaxed = relaxes_bundles(program, bundles)
-    layout = lay_out(ranks, options, program.is_network, relaxed)
-    counts = bundle_counts(program, layout, bundles)
-    return (RelaxedDecomposition if relaxed else IntegerDecomposition)(run, counts, layout)
-
-
 def _spin_on_ranks(decomposition: Decomposition, messenger: Messenger, comm: Any) -> None:
-    needed = comm.rank < decomposition.layout.ranks
-    working = comm.Split(0 if needed else MPI.UNDEFINED)
-    if needed:
-        hub_description, *spokes = _describe(decomposition, messenger)
-        for part in (hub_description, *spokes):
-            role = "hub" if part is hub_description else "spoke"
-            part |= {f"{role}_class": part["spcomm_class"], f"{role}_kwargs": part["spcomm_kwargs"]}
-        WheelSpinner(hub_description, spokes).spin(working)
+    """Spin the wheel on the ranks that the layout uses. Any others stay idle."""
+    is_used = comm.rank < decomposition.layout.ranks
+    used_ranks = comm.Split(0 if is_used else MPI.UNDEFINED)
+    if is_used:
+        hub, *spokes = _cylinder_dicts(decomposition, messenger)
+        for cylinder in (hub, *spokes):
+            role = "hub" if cylinder is hub else "spoke"
+            cylinder[f"{role}_class"] = cylinder["spcomm_class"]
+            cylinder[f"{role}_kwargs"] = cylinder["spcomm_kwargs"]
+        WheelSpinner(hub, spokes).spin(used_ranks)
 
 
-def _describe(decomposition: Decomposition, messenger: Messenger) -> list[dict[str, Any]]:
-    """The cylinders in mpi-sppy's terms, with the hub first."""
+def _cylinder_dicts(decomposition: Decomposition, messenger: Messenger) -> list[dict[str, Any]]:
+    """Describe the cylinders as mpi-sppy's hub and spoke dictionaries do, with the hub first."""
     layout = decomposition.layout
-    hub_class = ExtendedSubproblems if decomposition.run.options.extensions else Subproblems
-    cylinders = [(HedgingHub, hub_class, layout.hub_ranks)]
-    cylinders += [(SPOKES[s], SPOKES[s].opt_class, layout.ranks_of(s)) for s in layout.spokes]
+    hub_opt_class = ExtendedSubproblems if decomposition.run.options.extensions else Subproblems
+    cylinders: list[tuple[type, type, int]] = [(HedgingHub, hub_opt_class, layout.hub_ranks)]
+    for name in layout.spokes:
+        cylinders.append((SPOKES[name], SPOKES[name].opt_class, layout.ranks_of(name)))
     return [
         {
-            "spcomm_class": communicator,
+            "spcomm_class": spcomm_class,
             "spcomm_kwargs": {"messenger": messenger},
             "opt_class": opt_class,
             "opt_kwargs": {
@@ -84,5 +74,5 @@ def _describe(decomposition: Decomposition, messenger: Messenger) -> list[dict[s
             },
             "rank_ratio": ranks,
         }
-        for communicator, opt_class, ranks in cylinders
+        for spcomm_class, opt_class, ranks in cylinders
     ]

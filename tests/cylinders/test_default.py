@@ -46,7 +46,7 @@ def test_chosen_spokes_run_no_other_method():
 
 
 def test_a_large_networks_cylinders_share_prices_unless_the_bundles_are_chosen(monkeypatch):
-    monkeypatch.setattr(default, "SMALL_NETWORK", 0)
+    monkeypatch.setattr(default, "THRESHOLDS", default.Thresholds(small_network=0))
     instance = read_instance(DATA / "net-30.json")
     shared, plain = solve(instance, gap=0.01), solve(instance, gap=0.01, bundles=2)
     assert shared.algorithm == "wheel"

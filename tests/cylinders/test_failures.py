@@ -10,7 +10,7 @@ from tests.support import DATA
 
 FAILING_HUB = """
 from cylinders.wheel.hub import HedgingHub
-HedgingHub._ends_after = lambda *_: 1 / 0
+HedgingHub._reason_to_stop = lambda *_: 1 / 0
 """
 FAILING_SPOKE = """
 from cylinders.wheel.spokes import LagrangianSpoke

@@ -1,1 +1,1 @@
-"""The parts of the wheel that need no MPI: from the hub's iterates to plans and weights."""
+"""The parts of progressive hedging that need neither MPI nor Pyomo."""

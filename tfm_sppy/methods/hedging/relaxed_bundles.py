@@ -1,127 +1,57 @@
-"""Bundles' linear relaxations, solved by capacity prices.
+"""Solves the subproblems of progressive hedging when they are linear relaxations of bundles.
 
-Hedging on binary variables cycles among flights that are alike. On their shares it is the
-alternating direction method of multipliers, and converges. The proximal term is then just the
-kernel's projection, so a subproblem is a few steps of ascent from its last prices.
-
-The Lagrangian spoke's own climb of the capacity dual, over all scenarios at once.
-
-At any capacity prices, this bound is at least as high as that of any weights at the same prices,
-since the flights are held to one decision in every scenario.
+On binary variables, progressive hedging cycles among flights that are alike. On their relaxed
+shares it is the alternating direction method of multipliers (ADMM), and converges. The capacity
+dual's kernel already has a proximal term, so solving a subproblem takes only a few steps of ascent
+from its last prices.
 """
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.methods.capacity_dual import CapacityDual, in_sweep_order, option_rows
-from tfm_sppy.methods.run import Run
+from tfm_sppy.methods.capacity_dual import DualPrices, DualScope, in_sweep_order, option_rows
 from tfm_sppy.recourse.network.dual import SmoothedDual
 from tfm_sppy.recourse.network.sweeps import ChoiceSets, PaddedScenarios, Sweeps
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.workers import WorkerPool
 
-_STEPS, _BOUNDING_STEPS = 15, 8
-_BOUNDS_TO_AN_ASCENT = 4
+
+@dataclass(frozen=True)
+class BundleParams:
+    """Says how thoroughly a relaxed bundle is solved.
+
+    Attributes:
+        solving_steps: The L-BFGS steps in one solve of the hub. More steps make each iteration
+            slower and more exact.
+        bounding_steps: The L-BFGS steps with which the Lagrangian spoke improves the hub's prices.
+        bounding_interval: The spoke takes those steps for one bound in this many. The hub's prices
+            are nearly the best for its weights, so a shorter interval gains little.
+    """
+
+    solving_steps: int = 15
+    bounding_steps: int = 8
+    bounding_interval: int = 4
 
 
 class BundleRows(NamedTuple):
-    """Some of a leaf's scenarios, by their rows in its list."""
+    """A bundle, given by its leaf and by its scenarios' rows in that leaf's list."""
 
     leaf: int
     rows: Ints
 
 
-def target_smoothing_error(gap: float) -> float:
-    """Return the error of smoothing, as a share of the bound, below which a gap gains nothing."""
-    return min(max(gap, 1e-5) / 8, 0.01)
-
-
-class DualScope(NamedTuple):
-    """Says which part of a program a dual covers.
-
-    Attributes:
-        program: The program.
-        scenarios: Each member's scenario, counted through all the leaves, or -1 if it only fills
-            the kernel's lanes.
-        leaves: The leaf of each of the dual's copies of the linking rows.
-    """
-
-    program: Program
-    scenarios: Ints
-    leaves: Ints
-
-    @classmethod
-    def whole(cls, dual: CapacityDual) -> "DualScope":
-        """Return the place of the joint dual, which covers everything."""
-        program = dual.program
-        return cls(program, dual.sweeps.members.numbered(), np.arange(len(program.leaves)))
-
-
-class DualPrices(NamedTuple):
-    """The positive capacity prices, in a form that any cylinder's dual can take.
-
-    Attributes:
-        cell: Each price's cell.
-        scenario: Each price's scenario, counted through all the leaves.
-        value: The prices.
-        rows: For each leaf, the linking rows' prices times the leaf's probability.
-        tau: The width of smoothing at which they were found.
-        blur: About how far that smoothing keeps the bound under the relaxation's.
-    """
-
-    cell: Ints
-    scenario: Ints
-    value: Floats
-    rows: Floats
-    tau: float
-    smoothing_error: float
-
-    @classmethod
-    def of(cls, dual: SmoothedDual, place: DualScope) -> "DualPrices":
-        """Read a dual's prices."""
-        positive = np.flatnonzero(dual.prices > 0)
-        cell, member = np.divmod(positive, len(place.scenarios))
-        by_bundle = dual.row_prices.reshape(len(place.leaves), -1)
-        rows = np.zeros((len(place.program.leaves), by_bundle.shape[1]))
-        if dual.rows:
-            np.add.at(rows, place.leaves, by_bundle * dual.rows.weight.reshape(by_bundle.shape))
-        return cls(
-            cell,
-            place.scenarios[member],
-            dual.prices[positive],
-            rows,
-            dual.tau,
-            dual.smoothing_error,
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["DualPrices"]) -> "DualPrices":
-        """Put together the prices of different scenarios."""
-        cell, scenario, value, rows, tau, smoothing_error = zip(*parts, strict=True)
-        listed = np.concatenate(cell), np.concatenate(scenario), np.concatenate(value)
-        return cls(*listed, np.sum(rows, axis=0), max(tau), sum(smoothing_error))
-
-    def load_into(self, dual: SmoothedDual, place: DualScope) -> None:
-        """Give a dual those of the prices that concern it."""
-        scenarios = place.scenarios
-        member = np.full(max(scenarios.max(), self.scenario.max(initial=0)) + 2, -1)
-        member[scenarios] = np.arange(len(scenarios))
-        kept = member[self.scenario] >= 0
-        entries = self.cell[kept] * len(scenarios) + member[self.scenario[kept]]
-        dual.prices[:] = 0
-        dual.prices[entries] = self.value[kept]
-        dual.row_prices = (self.rows / place.program.probabilities[:, None])[place.leaves].ravel()
-        dual.tau = self.tau
-        dual.survey_next()
-
-
 class RelaxedBundles:
-    """Several bundles in one dual, in which each has its own copy of the flights."""
+    """Several bundles side by side in one capacity dual, each with its own copy of the flights.
+
+    Arrays that are passed in or out have a row for each bundle and a column for each choice.
+    """
+
+    params = BundleParams()
 
     def __init__(
         self,
@@ -130,131 +60,108 @@ class RelaxedBundles:
         deadline: Deadline,
         workers: WorkerPool,
     ) -> None:
-        listed = [leaf.weather.scenarios() for leaf in program.leaves]
-        first = np.cumsum([0, *(len(chances) for chances, _ in listed)])
-        parts = [
-            (program.leaves[leaf].probability * listed[leaf][0][rows], listed[leaf][1][rows])
-            for leaf, rows in bundles
-        ]
-        members = PaddedScenarios.of(parts)
-        scenarios = members.numbered([first[leaf] + rows for leaf, rows in bundles])
-        self._place = DualScope(program, scenarios, np.array([leaf for leaf, _ in bundles]))
-        # Cheap options come first, so that the kernel can pass over the dear ones.
-        sweep_order = in_sweep_order(program)
-        turn = np.argsort(sweep_order)[program.first_stage.pool_of]
-        self._order = np.lexsort((program.first_stage.costs, turn))
-        self._costs, self._position = program.first_stage.costs, np.argsort(self._order)
-        count, flights = len(bundles), len(program.flights)
+        stage, count = program.first_stage, len(bundles)
+        by_leaf = [leaf.weather.scenarios() for leaf in program.leaves]
+        first_of_leaf = np.cumsum([0, *(len(probabilities) for probabilities, _ in by_leaf)])
+        by_bundle = []
+        for leaf, rows in bundles:
+            probabilities, capacities = by_leaf[leaf]
+            probability = program.leaves[leaf].probability
+            by_bundle.append((probability * probabilities[rows], capacities[rows]))
+        scenarios = PaddedScenarios.of(by_bundle)
+        numbers = scenarios.numbered([first_of_leaf[leaf] + rows for leaf, rows in bundles])
+        self._scope = DualScope(program, numbers, np.array([leaf for leaf, _ in bundles]))
+
+        # A flight's cheap options come first, so that the kernel can skip the expensive ones.
+        turn = np.argsort(in_sweep_order(program))[stage.pool_of]
+        self._choice_of_option = np.lexsort((stage.costs, turn))
+        self._option_of_choice = np.argsort(self._choice_of_option)
+        self._costs = np.broadcast_to(stage.costs, (count, len(stage)))
+
+        # To the kernel, each bundle is a node with no parent.
+        flights = len(program.flights)
         sizes = np.tile(np.bincount(turn, minlength=flights), count)
         choice_sets = ChoiceSets(
             first_option=np.append(0, np.cumsum(sizes)),
             node=np.repeat(np.arange(count), flights),
             parent=np.full(count * flights, -1),
-            group=np.tile(program.first_stage.group_of[self._order], count),
-            first_member=members.first[:-1],
-            stop_member=members.first[1:],
-            chance=np.array([chances.sum() for chances, _ in parts]),
+            group=np.tile(stage.group_of[self._choice_of_option], count),
+            first_member=scenarios.first[:-1],
+            stop_member=scenarios.first[1:],
+            chance=np.array([probabilities.sum() for probabilities, _ in by_bundle]),
         )
-        sweeps = Sweeps(program.groups.trajectories, choice_sets, members, workers, deadline)
-        options = len(self._costs) * np.arange(count)[:, None] + self._position
-        linking = option_rows(program.first_stage.rows, options, choice_sets.chance, choice_sets)
-        self._dual = SmoothedDual(sweeps, np.zeros(len(choice_sets.group)), linking)
-        self._centre: Floats | None = None
-        self._bounds = 0
+        sweeps = Sweeps(program.groups.trajectories, choice_sets, scenarios, workers, deadline)
+        options = len(stage) * np.arange(count)[:, None] + self._option_of_choice
+        linking_rows = option_rows(stage.rows, options, choice_sets.chance, choice_sets)
+        self._dual = SmoothedDual(sweeps, np.zeros(len(choice_sets.group)), linking_rows)
+        self._previous_centre: Floats | None = None
+        self._bounds_from_hub = 0
 
     @property
     def prices(self) -> DualPrices:
-        return DualPrices.of(self._dual, self._place)
+        """The bundles' present prices."""
+        return DualPrices.of(self._dual, self._scope)
 
     @property
     def smoothing_error(self) -> float:
+        """About how far smoothing keeps these bundles' bound under their relaxation's."""
         return self._dual.smoothing_error
 
-    def hedge(
-        self, weights: Floats, xbar: Floats, rho: float | Floats, tau: float, relaxation: float
+    def solve(
+        self, weights: Floats, xbar: Floats, rho: float | Floats, tau: float, over_relaxation: float
     ) -> Floats:
-        """Return each bundle's shares, with its weights and the proximal term.
+        """Return each bundle's solution, with its weights and the proximal term.
 
         Args:
-            weights: The weights, with a row for each bundle and a column for each choice.
-            xbar: The mean of the bundles' last shares, in the same form.
-            rho: One penalty, or one for each bundle and choice. At first it is 0.
-            tau: The width of the smoothing.
-            relaxation: The proximal term's centre moves this many times as far as to x̄.
+            weights: The weights.
+            xbar: The mean of the bundles' last solutions.
+            rho: One penalty, or one for each bundle and choice. In iteration 0 it is 0.
+            tau: The smoothing parameter.
+            over_relaxation: The proximal term's centre moves this many times as far as to x̄.
         """
-        dual, centre, proximal = self._dual, self._as_options(xbar), bool(np.any(rho))
-        if proximal and self._centre is not None:
-            centre = self._centre + relaxation * (centre - self._centre)
-        self._centre = centre if proximal else None
-        dual.costs, dual.tau = self._as_options(self._costs + weights), tau
-        rho = self._as_options(rho) if isinstance(rho, np.ndarray) else rho or 2 * tau
-        dual.ascend(centre, rho, _STEPS)
-        return np.ascontiguousarray(dual.shares.reshape(xbar.shape)[:, self._position])
+        dual = self._dual
+        centre = self._by_option(xbar)
+        is_penalised = bool(np.any(rho))
+        if is_penalised and self._previous_centre is not None:
+            centre = self._previous_centre + over_relaxation * (centre - self._previous_centre)
+        self._previous_centre = centre if is_penalised else None
+        dual.costs = self._by_option(self._costs + weights)
+        dual.tau = tau
+        # The dual is smooth only with some proximal term, so iteration 0 gets a slight one.
+        rho = self._by_option(rho) if isinstance(rho, np.ndarray) else rho or 2 * tau
+        dual.ascend(centre, rho, self.params.solving_steps)
+        return self._by_choice(dual.shares)
 
-    def solve_alone(self, accuracy: float) -> float:
-        """Solve the bundles without weights to about this accuracy, and return the last tau."""
-        self._dual.costs = np.tile(self._costs[self._order], len(self._place.leaves))
+    def solve_without_weights(self, accuracy: float) -> float:
+        """Solve each bundle on its own to about this accuracy, and return the tau that took."""
+        self._dual.costs = self._by_option(self._costs)
         self._dual.maximise(accuracy)
         return self._dual.tau
 
-    def marginal_costs(self, prices: DualPrices) -> Floats:
+    def adopt_prices(self, prices: DualPrices) -> Floats:
         """Go on from these prices, and return what each choice costs each bundle at them."""
-        dual, self._centre = self._dual, None
-        prices.load_into(dual, self._place)
-        dual.costs = np.tile(self._costs[self._order], len(self._place.leaves))
-        marginal = dual.costs_with_rows() + dual.recourse_costs()
-        return np.asarray(marginal.reshape(len(self._place.leaves), -1)[:, self._position])
+        dual = self._dual
+        self._previous_centre = None
+        prices.load_into(dual, self._scope)
+        dual.costs = self._by_option(self._costs)
+        return self._by_choice(dual.costs_with_rows() + dual.recourse_costs())
 
     def bound(self, weights: Floats, start: DualPrices | None = None) -> float:
-        """These bundles' part of the Lagrangian bound, from a start or at their own prices."""
+        """Return these bundles' part of the Lagrangian bound, from given prices or their own."""
         dual = self._dual
-        dual.costs = self._as_options(self._costs + weights)
+        dual.costs = self._by_option(self._costs + weights)
         if start is None:
             return dual.bound()
-        start.load_into(dual, self._place)
+        start.load_into(dual, self._scope)
         bound = dual.bound()
-        # The hub's prices are nearly the best for these weights too, so steps gain little.
-        self._bounds += 1
-        if self._bounds % _BOUNDS_TO_AN_ASCENT:
+        self._bounds_from_hub += 1
+        if self._bounds_from_hub % self.params.bounding_interval:
             return bound
-        dual.ascend(dual.shares, dual.tau / 2, _BOUNDING_STEPS)
+        dual.ascend(dual.shares, dual.tau / 2, self.params.bounding_steps)
         return max(bound, dual.bound())
 
-    def _as_options(self, rows: Floats) -> Floats:
-        return rows[:, self._order].ravel()
+    def _by_option(self, by_choice: Floats) -> Floats:
+        return by_choice[:, self._choice_of_option].ravel()
 
-
-class BoundAtPrices(NamedTuple):
-    """A proved lower bound, and the prices that prove it."""
-
-    bound: float
-    prices: DualPrices
-
-
-class JointAscent:
-    """Climbs on its own as far as the gap needs, and after that from the hub's prices."""
-
-    def __init__(self, run: Run, workers: WorkerPool) -> None:
-        self._dual = CapacityDual(run.program, run.deadline, workers)
-        self._place = DualScope.whole(self._dual)
-        self._climb = self._dual.climb(target_smoothing_error(run.options.gap))
-        self._best = -math.inf
-
-    def climb(self) -> BoundAtPrices | None:
-        """Climb at the next width of smoothing, or return None if there is no such width."""
-        bound = next(self._climb, None)
-        return None if bound is None else self._reached(bound)
-
-    def climb_from(self, prices: DualPrices) -> BoundAtPrices | None:
-        """Take over these prices if they give a higher bound, and climb a little from there."""
-        dual = self._dual
-        prices.load_into(dual, self._place)
-        if (bound := dual.bound()) <= self._best:
-            return None
-        found = self._reached(bound)
-        dual.ascend(dual.shares, dual.tau / 2)
-        return self._reached(higher) if (higher := dual.bound()) > bound else found
-
-    def _reached(self, bound: float) -> BoundAtPrices:
-        self._best = max(self._best, bound)
-        return BoundAtPrices(bound, DualPrices.of(self._dual, self._place))
+    def _by_choice(self, by_option: Floats) -> Floats:
+        return np.ascontiguousarray(by_option.reshape(self._costs.shape)[:, self._option_of_choice])

@@ -1,7 +1,11 @@
-"""The rolling-horizon spoke's work when the hub hedges on shares: from x̄ and prices to plans."""
+"""The rolling-horizon spoke's heuristic for relaxed bundles, which dives from x̄ to plans.
+
+A first, hasty dive gives a usable plan early. Careful dives follow once the prices are good, at
+growing intervals and with other noise each time. Some of them roll through the day a window at a
+time, as the thesis's rolling horizon does.
+"""
 
 import math
-from collections import deque
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -9,9 +13,8 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.plan_cost import PlanEvaluator
-from tfm_sppy.methods.capacity_dual import CapacityDual
+from tfm_sppy.methods.capacity_dual import CapacityDual, DualPrices
 from tfm_sppy.methods.diving import DivingParams, dive, relaxed_cost
-from tfm_sppy.methods.hedging.relaxed_bundles import DualPrices, DualScope
 from tfm_sppy.methods.run import Run
 from tfm_sppy.recourse.network.dual import initial_tau
 from tfm_sppy.recourse.network.expectation import ROUGH
@@ -20,26 +23,27 @@ from tfm_sppy.runtime.workers import WorkerPool
 
 
 @dataclass(frozen=True)
-class RollingParams:
-    """Says when the spoke dives for a plan, and how. Errors are shares of the lower bound.
+class DiveScheduleParams:
+    """Says when the spoke dives, and how. An error is the smoothing error over the lower bound.
 
     Attributes:
-        hasty: The first dive, which gives a usable plan early.
-        hasty_error: That dive begins once smoothing's error is this small. A larger error gives a
-            dearer plan sooner.
-        careful: The second dive. Each later one has other noise.
-        series: The penalty grows more slowly after each series of this many dives. Other noise
-            helps as often as more rounds do, and is quicker.
+        hasty: The settings of the first dive.
+        hasty_error: That dive begins once the error is this small. A larger error gives a more
+            expensive plan sooner.
+        careful: The settings of the first careful dive.
         careful_error: That dive begins once the error is this small, or the bound has settled.
-        least_error: No dive has sharper minima, which leave the prices too little time to adjust.
-        slowest: No dive takes more than this many times the rounds of the second.
+        least_error: Tau is raised for a dive until the error is at least this. With a smaller tau,
+            the prices would need more steps to adjust than a dive gives them.
+        series: The penalty grows more slowly after each series of this many careful dives. Other
+            noise helps as often as more rounds do, and is quicker.
+        slowest: No dive takes more than this many times the rounds of the first careful one.
         spacing: The hub's iterations grow by this factor from one dive to the next, or by twice
             as much while the bound is still rising.
-        rewidening: Before a careful dive, the prices are climbed again from minima that are wider
-            by this many doublings. Dives straight from sharp prices give dearer plans.
-        patience: Once the hub has ended, the spoke ends after this many dives that hardly help.
-        markup_share: A plan's true cost is above its relaxed cost. It is not worked out if even
-            this share of the least such difference would make it dearer than the incumbent.
+        tau_doublings: Before a careful dive, tau is doubled this often and the dual maximised
+            again from there. Dives straight from a small tau give more expensive plans.
+        markup_share: A plan's true cost exceeds its relaxed cost by a markup. A plan is evaluated
+            only if it would beat the incumbent with this share of the least markup seen so far.
+            A smaller share evaluates more plans.
     """
 
     hasty: DivingParams = field(default=DivingParams(growth=1.7, dual_steps=5))
@@ -50,94 +54,120 @@ class RollingParams:
     series: int = 4
     slowest: float = 4.0
     spacing: float = 1.25
-    rewidening: int = 2
-    patience: int = 4
+    tau_doublings: int = 2
     markup_share: float = 0.5
 
 
 class RollingDives:
-    """Dives now and then while the hub runs, and keeps the cheapest plan."""
+    """Dives now and then while the hub runs. Every worker of the pool must make the same calls."""
 
-    def __init__(self, run: Run, workers: WorkerPool, params: RollingParams | None = None) -> None:
-        self._run, self._params = run, params or RollingParams()
-        self._evaluator = PlanEvaluator(
-            run.program, run.deadline, run.evaluator.threads, workers=workers
-        )
+    params = DiveScheduleParams()
+
+    def __init__(self, run: Run, workers: WorkerPool, final_dives: int) -> None:
+        """Prepare to dive until the hub has ended and `final_dives` in a row have hardly helped."""
+        self._run = run
+        self._final_dives = final_dives
+        threads = run.evaluator.threads
+        self._evaluator = PlanEvaluator(run.program, run.deadline, threads, workers=workers)
         self._dual = CapacityDual(run.program, run.deadline, workers)
         self._rng = np.random.default_rng(run.options.seed)
         self._has_dived = False
-        self._careful_dives = self._idle_dives = self._next_iteration = 0
-        self._best_cost = self._least_markup = math.inf
-        self._seen: set[bytes] = set()
+        self._careful_dives = 0
+        self._fruitless_dives = 0
+        self._next_iteration = 0
+        self._incumbent_cost = math.inf
+        self._least_markup = math.inf
+        self._seen_plans: set[bytes] = set()
 
-    def next_dive(
-        self, iteration: int, error: float, settled: bool, last: bool
+    def begin_next(
+        self, iteration: int, error: float, bound_has_settled: bool, hub_has_ended: bool
     ) -> DivingParams | None:
-        """Return the settings of the dive that is due, if one is.
+        """Return the settings of the dive that is due, if one is, and count it as made.
 
         Args:
             iteration: The hub's iteration.
-            error: Smoothing's error at the best prices, as a share of the lower bound.
-            settled: Whether the lower bound has all but stopped rising.
-            last: Whether the hub has ended.
+            error: The smoothing error at the best prices, as a share of the lower bound.
+            bound_has_settled: Whether the lower bound has all but stopped rising.
+            hub_has_ended: Whether the hub has made its last iteration.
         """
-        params, count = self._params, self._careful_dives
-        if last:
-            due = self._idle_dives < params.patience
-        elif count:
-            due = iteration >= (self._next_iteration if settled else 2 * self._next_iteration + 1)
+        params = self.params
+        if hub_has_ended:
+            careful_is_due = self._fruitless_dives < self._final_dives
+        elif not self._careful_dives:
+            careful_is_due = bound_has_settled or error <= params.careful_error
+        elif bound_has_settled:
+            careful_is_due = iteration >= self._next_iteration
         else:
-            due = settled or error <= params.careful_error
-        if not due:
-            return None if self._has_dived or error > params.hasty_error else params.hasty
-        series, place = divmod(count, params.series)
+            careful_is_due = iteration > 2 * self._next_iteration
+        if not careful_is_due and (self._has_dived or error > params.hasty_error):
+            return None
+
+        diving = self._next_careful_dive() if careful_is_due else params.hasty
+        self._has_dived = True
+        self._careful_dives += careful_is_due
+        self._fruitless_dives += hub_has_ended  # A plan that helps sets this back to 0.
+        self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
+        return diving
+
+    def _next_careful_dive(self) -> DivingParams:
+        params = self.params
+        series, position = divmod(self._careful_dives, params.series)
         growth = params.careful.growth ** (1 / min(1 + series, params.slowest))
-        # The last dive of each series rolls through the day, as the thesis's heuristic does.
-        window = self._run.options.pd if place == params.series - 1 else math.inf
+        # The last dive of each series rolls through the day.
+        window = self._run.options.pd if position == params.series - 1 else math.inf
         return replace(params.careful, growth=growth, window=window)
 
-    def roll(
-        self, diving: DivingParams, xbar: Floats, prices: DualPrices, iteration: int, last: bool
-    ) -> Bounds:
-        """Dive from x̄, which has a row for each leaf. Every worker of the crew calls this alike."""
-        params, dual, hasty = self._params, self._dual, diving == self._params.hasty
-        self._has_dived = True
-        self._careful_dives += not hasty
-        self._idle_dives += last
-        self._next_iteration = max(int(params.spacing * iteration), iteration + 1)
-        dual.shares = dual.tree.shares(xbar)
-        prices.load_into(dual, DualScope.whole(dual))
-        dual.tau *= max(params.least_error * dual.bound() / dual.smoothing_error, 1)
-        if not hasty:
-            # In dense traffic even the widest minima have a small error, but blur the costs.
-            dual.tau = min(dual.tau * 2**params.rewidening, initial_tau(dual.sweeps.trajectories))
-            deque(islice(dual.climb(0.0), params.rewidening + 1), maxlen=0)
-        taken = dive(dual, diving, self._rng)
+    def dive(self, diving: DivingParams, xbar: Floats, prices: DualPrices) -> Bounds:
+        """Dive from a fractional solution, and evaluate the plan if it may be the best so far.
+
+        Args:
+            diving: The settings from `begin_next`.
+            xbar: How much each leaf takes of each choice.
+            prices: The best prices that any cylinder has.
+
+        Returns:
+            The plan with its cost, or no bound if the plan is not a new incumbent.
+        """
+        is_hasty = diving == self.params.hasty
+        self._start_from(xbar, prices, is_hasty)
+        taken = dive(self._dual, diving, self._rng)
         if taken is None:
             return Bounds()
-        if hasty or dual.stopped:
-            return self._priced(taken, ROUGH)
-        if taken.tobytes() in self._seen:
+        if is_hasty or self._dual.stopped:
+            return self._evaluate(taken, ROUGH)
+        if taken.tobytes() in self._seen_plans:
             return Bounds()
-        self._seen.add(taken.tobytes())
-        relaxed = relaxed_cost(dual, taken)
-        if (
-            relaxed + params.markup_share * self._least_markup
-            >= self._best_cost
-            > self._least_markup
-        ):
-            return Bounds()
-        found = self._priced(taken, self._run.options.gap / 4)
-        self._least_markup = min(self._least_markup, found.upper - relaxed)
-        return found
+        self._seen_plans.add(taken.tobytes())
 
-    def _priced(self, taken: Floats, accuracy: float) -> Bounds:
-        evaluator, plan = self._evaluator, self._run.program.decisions(taken)
-        arrivals = evaluator.tender(plan)._replace(prices=self._dual.prices_by_leaf())
-        price = evaluator.evaluate(arrivals, accuracy, self._best_cost)
-        if price.upper >= self._best_cost or not evaluator.is_reportable(price):
+        relaxed = relaxed_cost(self._dual, taken)
+        expected_cost = relaxed + self.params.markup_share * self._least_markup
+        markup_is_known = self._least_markup < self._incumbent_cost
+        if markup_is_known and expected_cost >= self._incumbent_cost:
             return Bounds()
-        if price.upper < self._best_cost * (1 - self._run.options.gap / 10):
-            self._idle_dives = 0
-        self._best_cost = price.upper
-        return evaluator.upper_bound(plan, price)
+        bounds = self._evaluate(taken, self._run.options.gap / 4)
+        self._least_markup = min(self._least_markup, bounds.upper - relaxed)
+        return bounds
+
+    def _start_from(self, xbar: Floats, prices: DualPrices, is_hasty: bool) -> None:
+        params, dual = self.params, self._dual
+        dual.shares = dual.tree.shares(xbar)
+        prices.load_into(dual, dual.scope)
+        dual.tau *= max(params.least_error * dual.bound() / dual.smoothing_error, 1)
+        if not is_hasty:
+            # In dense traffic even a tau past the costs has a small error, but it would hide them.
+            largest_tau = initial_tau(dual.sweeps.trajectories)
+            dual.tau = min(dual.tau * 2**params.tau_doublings, largest_tau)
+            for _ in islice(dual.climb(0.0), params.tau_doublings + 1):
+                pass
+
+    def _evaluate(self, taken: Floats, accuracy: float) -> Bounds:
+        evaluator = self._evaluator
+        plan = self._run.program.decisions(taken)
+        tender = evaluator.tender(plan)._replace(prices=self._dual.prices_by_leaf())
+        cost = evaluator.evaluate(tender, accuracy, self._incumbent_cost)
+        if cost.upper >= self._incumbent_cost or not evaluator.is_reportable(cost):
+            return Bounds()
+        if cost.upper < self._incumbent_cost * (1 - self._run.options.gap / 10):
+            self._fruitless_dives = 0
+        self._incumbent_cost = cost.upper
+        return evaluator.upper_bound(plan, cost)

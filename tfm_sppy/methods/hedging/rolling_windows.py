@@ -1,4 +1,9 @@
-"""The rolling horizon over bundles' plans, in steps short enough to keep listening to the hub."""
+"""The rolling-horizon spoke's heuristic for integer bundles.
+
+It first makes the thesis's rolling-horizon plan. Then, for each of the hub's iterates, it evaluates
+the plans that the iterate suggests, fixes the flights on which the bundles agree, and runs the
+rolling horizon over the rest. The work comes in short steps, so the spoke keeps hearing the hub.
+"""
 
 from collections.abc import Iterator
 
@@ -10,66 +15,73 @@ from tfm_sppy.runtime.bounds import Bounds
 
 
 class RollingWindows:
-    """Finds the thesis's plan. For each iterate, prices its plans and rolls over its disputes."""
+    """A queue of jobs that make and evaluate plans. Each job is an iterator over its steps."""
 
     def __init__(self, run: Run) -> None:
-        self._evaluator, self._options = run.evaluator, run.options
+        self._evaluator = run.evaluator
+        self._options = run.options
+        self._incumbent = Bounds()
+        self._seen: set[int] = set()
         if run.start is None:
             self._jobs = [self._roll(run.options.pd, None)]
         else:
-            # A sample's plan is better than the thesis's, and already made.
-            self._jobs = [self._price([run.first_plan])]
-        self._incumbent = Bounds()
-        self._seen: set[int] = set()
+            # Sampling has already made a better plan than the thesis's.
+            self._jobs = [self._evaluate([run.first_plan])]
 
     def consider(self, iterate: Iterate) -> None:
-        """Pricing is quick and often ends the run, so it goes ahead of any rolling."""
-        self._jobs.insert(0, self._price(iterate.plans))
-        self._jobs.append(self._settle_disputes(iterate))
+        """Queue the jobs for an iterate. Evaluating its plans often ends the run, so goes first."""
+        self._jobs.insert(0, self._evaluate(iterate.plans))
+        self._jobs.append(self._roll_over_disputes(iterate))
 
     def step(self) -> Bounds | None:
-        """The outcome of the next step, or None when nothing is left to do."""
+        """Take the next step and return any new incumbent, or None if no job is left."""
         while self._jobs:
-            if (found := next(self._jobs[0], None)) is not None:
-                return found
+            if (bounds := next(self._jobs[0], None)) is not None:
+                return bounds
             del self._jobs[0]
         return None
 
-    def _settle_disputes(self, iterate: Iterate) -> Iterator[Bounds]:
-        """Keep the flights on which the iterate and the best plan agree, and roll over the rest."""
+    def _roll_over_disputes(self, iterate: Iterate) -> Iterator[Bounds]:
+        """Fix the flights on which the iterate and the incumbent agree, and roll over the rest."""
         plan = iterate.plans[0]
-        best = self._incumbent.decisions or plan
-        kept = [i for i in iterate.agreed() if all(plan[b][i] == best[b][i] for b in plan)]
-        flights = len(self._evaluator.program.flights)
-        decisions = (tuple(decided[i] for i in kept) for decided in plan.values())
-        if len(kept) < flights and self._is_new((tuple(kept), *decisions)):
+        incumbent = self._incumbent.decisions or plan
+        fixed = [
+            flight
+            for flight in iterate.agreed_flights()
+            if all(plan[branch][flight] == incumbent[branch][flight] for branch in plan)
+        ]
+        flight_count = len(self._evaluator.program.flights)
+        fixed_decisions = (tuple(decisions[i] for i in fixed) for decisions in plan.values())
+        if len(fixed) < flight_count and self._is_new((tuple(fixed), *fixed_decisions)):
             # With fewer flights to decide, a window can be longer for the same work.
-            pd = self._options.pd * flights // (flights - len(kept))
-            yield from self._roll(pd, (kept, plan))
+            pd = self._options.pd * flight_count // (flight_count - len(fixed))
+            yield from self._roll(pd, (fixed, plan))
 
-    def _roll(self, pd: int, settled: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
-        options, plans = self._options, []
-        if self._evaluator.program.is_linked:
+    def _roll(self, pd: int, fixed: tuple[list[int], Decisions] | None) -> Iterator[Bounds]:
+        """Run the rolling horizon, one window in each step, and evaluate its last plan."""
+        evaluator, options = self._evaluator, self._options
+        if evaluator.program.is_linked:
             return  # A window leaves out flights that the linking rows may tie to its own.
-        schedule = list(windows(self._evaluator.program.flights, pd, options.fupd))
-        for _, plan in roll(self._evaluator, schedule, options.gap / 4, options.seed, settled):
-            plans = [plan]
+        schedule = list(windows(evaluator.program.flights, pd, options.fupd))
+        last_plan = []
+        for _, plan in roll(evaluator, schedule, options.gap / 4, options.seed, fixed):
+            last_plan = [plan]
             yield Bounds()
-        yield from self._price(plans)
+        yield from self._evaluate(last_plan)
 
-    def _price(self, plans: list[Decisions]) -> Iterator[Bounds]:
+    def _evaluate(self, plans: list[Decisions]) -> Iterator[Bounds]:
+        """Yield each of these plans that is new, obeys the rows and beats the incumbent."""
         evaluator = self._evaluator
-        fresh = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
-        fresh = [plan for plan in fresh if not evaluator.program.broken_row(plan)]
+        plans = [plan for plan in plans if self._is_new(tuple(map(tuple, plan.values())))]
+        plans = [plan for plan in plans if not evaluator.program.broken_row(plan)]
         if not evaluator.enumerable:
-            # A fine walk is slow, so only the plan that looks best gets one.
-            fresh = sorted(fresh, key=self._rough_cost)[:1]
-        for plan in fresh:
-            price = evaluator.evaluate(
-                evaluator.tender(plan), self._options.gap / 2, self._incumbent.upper
-            )
-            if price.upper < self._incumbent.upper and evaluator.is_reportable(price):
-                self._incumbent = Bounds(upper=price.upper, decisions=plan)
+            # An accurate evaluation is slow, so only the plan that looks best gets one.
+            plans = sorted(plans, key=self._rough_cost)[:1]
+        for plan in plans:
+            cutoff = self._incumbent.upper
+            cost = evaluator.evaluate(evaluator.tender(plan), self._options.gap / 2, cutoff)
+            if cost.upper < cutoff and evaluator.is_reportable(cost):
+                self._incumbent = Bounds(upper=cost.upper, decisions=plan)
                 yield self._incumbent
 
     def _rough_cost(self, plan: Decisions) -> float:
@@ -77,6 +89,7 @@ class RollingWindows:
         return evaluator.estimate(evaluator.tender(plan), evaluator.coarse_tolerance / 64).lower
 
     def _is_new(self, key: object) -> bool:
-        count = len(self._seen)
+        """Return whether this key has not been seen before, and remember it."""
+        is_new = hash(key) not in self._seen
         self._seen.add(hash(key))
-        return len(self._seen) > count
+        return is_new
