@@ -1,3 +1,5 @@
+"""The bound tracker refuses bounds that cross, and prefers proved bounds to statistical ones."""
+
 import math
 
 import pytest
@@ -13,7 +15,7 @@ PLAN = {(): [INSTANCE.flights[0].scheduled]}
 
 @pytest.fixture
 def tracker():
-    """Holds bounds of 90 and 100."""
+    """Return a tracker that holds bounds of 90 and 100."""
     tracker = BoundTracker("wheel", INSTANCE, Options(), Deadline(), None, cost_unit=1)
     tracker.record("rolling", Bounds(upper=100.0, decisions=PLAN))
     tracker.record("lagrangian", Bounds(lower=90.0))

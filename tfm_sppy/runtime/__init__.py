@@ -1,1 +1,1 @@
-"""How a run goes: its options, its clock, its bounds so far, HiGHS and the compiler."""
+"""What every method needs while it runs: options, a clock, bounds, HiGHS and the compiler."""

@@ -1,4 +1,7 @@
-"""The best bounds so far, who found each, and whether that is enough."""
+"""Track the best bounds of a solve, who found each, and whether they are close enough to stop.
+
+Every method reports to a `BoundTracker`, which checks each report and builds the `Result`.
+"""
 
 import logging
 import math
@@ -23,7 +26,7 @@ from tfm_sppy.runtime.options import Options
 from tfm_sppy.runtime.workers import work_done
 
 Progress = Callable[[Result], None]
-"""Called with the result so far: once there is a plan, and whenever a cylinder improves."""
+"""A callback that gets the result so far, once there is a plan and whenever a source improves."""
 
 OPTIMAL_GAP = 1e-7
 """The solvers' tolerances leave a gap this small unresolved."""
@@ -31,8 +34,10 @@ OPTIMAL_GAP = 1e-7
 PATIENCE = 180.0
 """With no limit of the user's, a run ends when its gap has not halved in this many seconds."""
 
-_CROSSING = 1e-6
-_TERMINATIONS = {
+_CROSSING_TOLERANCE = 1e-6
+"""Rounding may put a lower bound above an upper bound by this share of it and of the cost unit."""
+
+_STOP_MESSAGES = {
     Status.OPTIMAL: "The plan is proved to be optimal.",
     Status.GAP_REACHED: "The gap is reached.",
     Status.TIME_LIMIT: "The time limit has passed.",
@@ -45,49 +50,91 @@ _log = logging.getLogger("tfm_sppy.solve")
 
 
 class Bounds(NamedTuple):
-    """A lower bound, a plan with its cost, both, or no news."""
+    """A report of a lower bound, of a plan with its cost, or of both. The default reports nothing.
+
+    Attributes:
+        lower: A lower bound on the least expected cost.
+        upper: An upper bound on the expected cost of `decisions`.
+        decisions: The plan.
+        confidence: The confidence level of statistical bounds, or None if they are proved.
+        recourse: In a network, the holds and diversions with which the plan costs `upper`.
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
     decisions: Decisions | None = None
     confidence: float | None = None
-    """Given when the bounds are statistical."""
     recourse: tuple[ScenarioRecourse, ...] | None = None
-    """In a network, the holds and diversions with which the plan costs `upper`."""
 
 
 class Bracket(NamedTuple):
-    """The bounds with the highest lower bound and the lowest upper one."""
+    """The two reports that enclose the optimum most tightly.
+
+    Attributes:
+        below: The report with the highest lower bound.
+        above: The report with the lowest upper bound, whose plan is the incumbent.
+    """
 
     below: Bounds = Bounds()
     above: Bounds = Bounds()
 
     @property
     def lower(self) -> float:
+        """The highest lower bound."""
         return self.below.lower
 
     @property
     def upper(self) -> float:
+        """The lowest upper bound."""
         return self.above.upper
 
     @property
     def gap(self) -> float:
-        known = math.isfinite(self.upper - self.lower)
-        return relative_gap(self.lower, self.upper) if known else math.inf
+        """The relative gap, which is infinite until both bounds are known."""
+        is_finite = math.isfinite(self.upper - self.lower)
+        return relative_gap(self.lower, self.upper) if is_finite else math.inf
 
-    def narrowed(self, found: Bounds) -> "Bracket":
+    def narrowed(self, bounds: Bounds) -> "Bracket":
+        """Return the bracket with a new report on each side that it improves."""
         return Bracket(
-            found if found.lower > self.lower else self.below,
-            found if found.upper < self.upper else self.above,
+            bounds if bounds.lower > self.lower else self.below,
+            bounds if bounds.upper < self.upper else self.above,
         )
 
 
 def gap_is_closed(lower: float, upper: float, gap: float) -> bool:
+    """Return whether the bounds are within a relative gap, or within `OPTIMAL_GAP`."""
     return upper < math.inf and upper - lower <= max(gap, OPTIMAL_GAP) * abs(upper)
 
 
 class BoundTracker:
-    """Collects bounds and turns them into results."""
+    """Collects the bounds of one solve, checks that they do not cross, and builds its result.
+
+    A method calls `record` with each bound that it finds. It sets the attributes from `iterations`
+    on itself, and the result passes them on.
+
+    Args:
+        method: The method's name, for the result.
+        instance: The instance that is being solved.
+        options: The gap and the limits at which to stop.
+        deadline: The solve's clock.
+        progress: A callback for the result so far.
+        cost_unit: The scale of the costs, which sets the tolerance for rounding.
+        needs_proof: Whether only proved bounds count towards the gap.
+        broken_row: A function that names a linking row that a plan breaks, or returns None.
+
+    Attributes:
+        best: The best bounds, whether proved or statistical.
+        proved: The best proved bounds.
+        iterations: The number of iterations so far.
+        trace: A row for each iteration of progressive hedging.
+        algorithm: The name of the algorithm that the method chose.
+        row_prices: What one more unit of each linking row would save in a relaxation. The rows of
+            the instance's limits come first.
+        disagreement: How far apart the subproblems of progressive hedging are. Once a hub sets it,
+            each entry of the history names its iteration.
+        reason: Why the method ended by itself, to be shown if the gap is still open.
+    """
 
     def __init__(
         self,
@@ -100,39 +147,41 @@ class BoundTracker:
         needs_proof: bool = False,
         broken_row: Callable[[Decisions], str | None] = lambda _: None,
     ) -> None:
-        """With `needs_proof`, statistical bounds do not count towards the gap."""
+        self._method = method
+        self._instance = instance
+        self._options = options
+        self._deadline = deadline
+        self._progress = progress
         self._broken_row = broken_row
-        self._method, self._instance, self._options = method, instance, options
-        self._deadline, self._progress = deadline, progress
-        self._rounding = _CROSSING * cost_unit
-        self.needs_proof = needs_proof
-        self.best = self.proved = Bracket()
-        self._own: dict[tuple[str, float | None], Bracket] = {}
+        self._rounding = _CROSSING_TOLERANCE * cost_unit
+        self._best_by_source: dict[tuple[str, float | None], Bracket] = {}
         self._history: list[Improvement] = []
-        self._plans: tuple[Bounds | None, tuple[Plan, ...]] = None, ()
+        self._latest_plans: tuple[Bounds | None, tuple[Plan, ...]] = None, ()
         self._gap_to_halve: float | None = None
         self._earlier_work = work_done()
+        self.needs_proof = needs_proof
+        self.best = self.proved = Bracket()
         self.iterations = 0
         self.trace: list[Iteration] = []
         self.algorithm: str | None = None
         self.row_prices: Floats | None = None
-        """What one more unit of each linking row would save in a relaxation. Limits come first."""
         self.disagreement: float | None = None
-        """Given by a hub, whose iterations the history then shows."""
         self.reason: str | None = None
-        """Why the method ended by itself, in case the gap is still open."""
 
     @property
     def work(self) -> int:
+        """The units of work that this process's kernels have done since the solve began."""
         return work_done() - self._earlier_work
 
     @property
     def seconds(self) -> float:
+        """The time since the solve began."""
         return round(self._deadline.elapsed, 4)
 
     @property
     def gap_reached(self) -> bool:
-        return self._closes(self.proved if self.needs_proof else self.best)
+        """Whether the bounds that count are within the gap that the user asked for."""
+        return self._is_within_gap(self.proved if self.needs_proof else self.best)
 
     @property
     def finished(self) -> bool:
@@ -142,61 +191,84 @@ class BoundTracker:
         return self.gap_reached or self._deadline.passed or out_of_iterations
 
     def end_when_stalled(self) -> None:
-        """From now on, lose `PATIENCE`, unless the user has said how long to go on."""
+        """From now on, end the solve when its gap has not halved in `PATIENCE` seconds.
+
+        This does nothing if the user has set a time limit or an iteration limit.
+        """
         if self._options.time_limit is None and self._options.max_iterations is None:
             self._gap_to_halve = math.inf
             self._deadline.allow(PATIENCE)
 
-    def record(self, source: str, found: Bounds) -> None:
-        if math.isnan(found.lower) or math.isnan(found.upper):
+    def record(self, source: str, bounds: Bounds) -> None:
+        """Take in a report, and add it to the history if it improves on its source's earlier ones.
+
+        Args:
+            source: The name of the method or cylinder that found the bounds.
+            bounds: What it found.
+
+        Raises:
+            SolverError: A bound is not a number, the plan breaks a linking row, or proved bounds
+                cross.
+        """
+        if math.isnan(bounds.lower) or math.isnan(bounds.upper):
             raise SolverError(f"{source} reported a bound that is not a number")
-        if found.decisions and (row := self._broken_row(found.decisions)):
+        if bounds.decisions and (row := self._broken_row(bounds.decisions)):
             raise SolverError(f"{source} reported a plan that breaks {row}")
-        if -math.inf < found.lower < 0:
-            found = found._replace(lower=0.0)  # No cost is negative.
-        if not found.confidence:
-            self._note_proof(source, found)
-        elif self._crossed(self.best.narrowed(found)):
-            return  # Chance may put a statistical bound on the wrong side.
-        self.best = self.best.narrowed(found)
-        own = self._own.get((source, found.confidence), Bracket())
-        if found.lower <= own.lower and found.upper >= own.upper:
+        if -math.inf < bounds.lower < 0:
+            bounds = bounds._replace(lower=0.0)  # No cost is negative.
+        if not bounds.confidence:
+            self._record_proved(source, bounds)
+        elif self._crosses(self.best.narrowed(bounds)):
+            return  # Sampling error may put a statistical bound on the wrong side.
+        self.best = self.best.narrowed(bounds)
+        earlier = self._best_by_source.get((source, bounds.confidence), Bracket())
+        if bounds.lower <= earlier.lower and bounds.upper >= earlier.upper:
             return
-        self._own[source, found.confidence] = own.narrowed(found)
+        self._best_by_source[source, bounds.confidence] = earlier.narrowed(bounds)
         self._history.append(
             Improvement(
                 seconds=self.seconds,
                 source=source,
-                lower_bound=found.lower if found.lower > own.lower else None,
-                upper_bound=found.upper if found.upper < own.upper else None,
-                confidence=found.confidence,
+                lower_bound=bounds.lower if bounds.lower > earlier.lower else None,
+                upper_bound=bounds.upper if bounds.upper < earlier.upper else None,
+                confidence=bounds.confidence,
                 iteration=None if self.disagreement is None else self.iterations,
             )
         )
-        self._renew_patience()
+        self._extend_if_gap_halved()
         if self._progress and self.best.above.decisions is not None:
             self._progress(self.result(Status.INTERRUPTED))
 
     def follow(self, source: str, iterations: Iterable[Bounds]) -> None:
-        """Record a method's bounds, one an iteration, until it ends or has done enough."""
+        """Record each iteration's bounds, until the iterations end or the solve is `finished`."""
         if self.finished:
             return
-        for found in iterations:
+        for bounds in iterations:
             self.iterations += 1
-            self.record(source, found)
+            self.record(source, bounds)
             if self.finished:
                 return
 
     def result(self, status: Status | None = None) -> Result:
+        """Build the result from the best bounds so far. A plan must have been recorded.
+
+        Args:
+            status: Why the solve stopped. By default it follows from the bounds and the clock.
+                `INTERRUPTED` also marks the result of a solve that is still running.
+
+        Returns:
+            The incumbent with its bounds and their history.
+        """
         # A proof that suffices is worth more than a sample that is a little tighter.
-        bracket = self.proved if self._closes(self.proved) else self.best
-        final = status != Status.INTERRUPTED
-        status, upper = status or self._status(), bracket.upper
+        bracket = self.proved if self._is_within_gap(self.proved) else self.best
+        is_final = status != Status.INTERRUPTED
+        status = status or self._status()
+        upper = bracket.upper
         # `record` has refused any crossing that is more than rounding.
         lower = min(bracket.lower, upper) if bracket.lower > -math.inf else None
         reason = self._reason() if status == Status.ITERATION_LIMIT else None
-        if final:
-            _log.info("The solve stops. %s", reason or _TERMINATIONS[status])
+        if is_final:
+            _log.info("The solve stops. %s", reason or _STOP_MESSAGES[status])
         return Result.model_construct(
             version=2 if self._instance.is_network else 1,
             method=self._method,
@@ -229,7 +301,7 @@ class BoundTracker:
     def _status(self) -> Status:
         if gap_is_closed(self.proved.lower, self.proved.upper, 0):
             return Status.OPTIMAL
-        if self._closes(self.best):
+        if self._is_within_gap(self.best):
             return Status.GAP_REACHED
         if INTERRUPT.is_set():
             return Status.INTERRUPTED
@@ -241,33 +313,36 @@ class BoundTracker:
             return f"The gap had not halved in {PATIENCE:.0f} s. --time-limit allows longer."
         return self.reason
 
-    def _renew_patience(self) -> None:
+    def _extend_if_gap_halved(self) -> None:
         gap = (self.proved if self.needs_proof else self.best).gap
         if self._gap_to_halve is not None and gap < self._gap_to_halve / 2:
             self._gap_to_halve = gap
             self._deadline.allow(PATIENCE)
 
-    def _plans_of(self, found: Bounds) -> tuple[Plan, ...]:
-        if self._plans[0] is not found:
-            assert found.decisions is not None
-            decisions = with_impossible_branches(self._instance, found.decisions)
-            self._plans = found, as_plans(self._instance.flights, decisions)
-        return self._plans[1]
+    def _plans_of(self, bounds: Bounds) -> tuple[Plan, ...]:
+        """Convert a report's decisions to plans, and reuse them while the incumbent is the same."""
+        converted, plans = self._latest_plans
+        if converted is not bounds:
+            assert bounds.decisions is not None
+            decisions = with_impossible_branches(self._instance, bounds.decisions)
+            plans = as_plans(self._instance.flights, decisions)
+            self._latest_plans = bounds, plans
+        return plans
 
-    def _note_proof(self, source: str, found: Bounds) -> None:
-        """Proved bounds must never cross, and they overrule the statistical ones that they do."""
-        self.proved = self.proved.narrowed(found)
-        if self._crossed(self.proved):
+    def _record_proved(self, source: str, bounds: Bounds) -> None:
+        """Record proved bounds, and drop the statistical ones if these contradict them."""
+        self.proved = self.proved.narrowed(bounds)
+        if self._crosses(self.proved):
             raise SolverError(
                 f"the bounds cross after a report from {source}: "
                 f"lower {self.proved.lower:.10g} is above upper {self.proved.upper:.10g}"
             )
-        if self._crossed(self.best.narrowed(found)):
+        if self._crosses(self.best.narrowed(bounds)):
             self.best = self.proved
-            self._own.clear()
+            self._best_by_source.clear()
 
-    def _closes(self, bracket: Bracket) -> bool:
+    def _is_within_gap(self, bracket: Bracket) -> bool:
         return gap_is_closed(bracket.lower, bracket.upper, self._options.gap)
 
-    def _crossed(self, bracket: Bracket) -> bool:
-        return bracket.lower > bracket.upper * (1 + _CROSSING) + self._rounding
+    def _crosses(self, bracket: Bracket) -> bool:
+        return bracket.lower > bracket.upper * (1 + _CROSSING_TOLERANCE) + self._rounding

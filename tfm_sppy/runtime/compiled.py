@@ -1,4 +1,7 @@
-"""How kernels are compiled: once, into a cache that is writable wherever we are installed."""
+"""Compile the numerical kernels with numba, and cache their machine code.
+
+A kernel is compiled once. Its cache is in a writable folder wherever the package is installed.
+"""
 
 import contextlib
 import fcntl
@@ -16,7 +19,7 @@ import numba
 from numba.core import event
 
 from tfm_sppy.runtime import numba_adapter
-from tfm_sppy.runtime.numba_adapter import LEAN, cache_in
+from tfm_sppy.runtime.numba_adapter import LEAN_OPTIONS, cache_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,28 +27,42 @@ _log = logging.getLogger("tfm_sppy.kernels")
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It may not allocate, and it releases the GIL."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **LEAN)
+    """Compile and cache a function that Python calls. It releases the GIL, and may not allocate."""
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **LEAN_OPTIONS)
     if not numba.config.DISABLE_JIT:
-        cache_in(_cache_folder(_home(function)), compiled)
+        cache_in(_cache_folder(_package_folder(function)), compiled)
     return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, error_model="numpy", **LEAN)
+    """Compile a function that only kernels call. It is inlined into them."""
+    inlined = numba.njit(
+        no_cpython_wrapper=True, forceinline=True, error_model="numpy", **LEAN_OPTIONS
+    )
     return cast(Function, inlined(function))
 
 
-def _home(function: Callable[..., Any]) -> Path:
+def _package_folder(function: Callable[..., Any]) -> Path:
     return Path(inspect.getfile(inspect.unwrap(function))).parent
 
 
 @cache
 def _cache_folder(package: Path) -> Path:
-    """Named after a kernel's whole package: numba only notices edits to the kernel's own file."""
-    compiler = (Path(__file__), Path(numba_adapter.__file__))
-    source = b"".join(path.read_bytes() for path in (*compiler, *sorted(package.glob("*.py"))))
+    """Return a writable folder, creating it if need be, for the cache of a package's kernels.
+
+    The folder's name is a hash of the whole package's source, because numba itself notices only
+    edits to the file that defines the kernel.
+
+    Args:
+        package: The folder of the kernels' source files.
+
+    Returns:
+        The first usable place among numba's cache folder or the package's `__pycache__`, the
+        user's cache, and the temporary folder.
+    """
+    compiler_files = (Path(__file__), Path(numba_adapter.__file__))
+    files = (*compiler_files, *sorted(package.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in files)
     name = f"tfm-sppy-{hashlib.sha256(source).hexdigest()[:12]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     candidates = [
@@ -64,29 +81,29 @@ def _cache_folder(package: Path) -> Path:
 
 @contextlib.contextmanager
 def one_at_a_time(compiled: Callable[..., Any]) -> Iterator[None]:
-    """While the cache is cold, let one process fill it and the others that started with it wait."""
-    folder = _cache_folder(_home(compiled))
+    """While a kernel's cache is empty, let one process fill it and make the others wait."""
+    folder = _cache_folder(_package_folder(compiled))
     filled = folder / "filled"
     if filled.exists():
         yield
         return
-    with contextlib.ExitStack() as held:
+    with contextlib.ExitStack() as stack:
         # The disk may be full, and some cluster file systems have no locks.
         with contextlib.suppress(OSError):
-            fcntl.flock(held.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
+            fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
         yield
         with contextlib.suppress(OSError):
             filled.touch()
 
 
-class _Announcer(event.Listener):
-    """Explains the pause when a kernel is not in the cache."""
+class _CompileAnnouncer(event.Listener):
+    """Logs one line to explain the pause when a kernel is not in the cache."""
 
     announced = False
 
     def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("tfm_sppy.")
-        if ours and not self.announced:
+        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("tfm_sppy.")
+        if is_ours and not self.announced:
             self.announced = True
             _log.info("Compiling the kernels. This happens once and takes a few seconds.")
 
@@ -94,4 +111,4 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileAnnouncer())

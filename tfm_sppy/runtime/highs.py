@@ -1,9 +1,9 @@
-"""What every use of HiGHS shares: its options, and how a solve is run and may end.
+"""Run HiGHS, and prove the bounds of linear programs independently of its tolerances.
 
-A linear program in HiGHS, whose bounds are proved here from the duals that HiGHS suggests.
-
-Any duals of the right signs give a bound, so none of HiGHS's tolerances can make one wrong; they
-can only make it weaker (Neumaier and Shcherbina, 2004).
+Every use of HiGHS goes through `new_highs` and `run_until`. `LinearProgram` builds on them, and
+computes its own lower bound from the duals that HiGHS suggests. Any duals of the right signs give
+a bound, so HiGHS's tolerances can weaken it but cannot make it wrong (Neumaier and Shcherbina,
+2004).
 """
 
 import contextlib
@@ -28,13 +28,20 @@ LEAN_SEARCH: dict[str, Any] = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
 }
-"""For models that are nearly whole at the root, where these would take most of the time."""
+"""Options for a model whose relaxation is nearly integer, where these steps would take longest."""
+
+_FEASIBILITY_TOLERANCE = 1e-9
+"""A solution may break a row by this share of the row's value, or of 1 if that is larger."""
+
+_FARKAS_TOLERANCE = 1e-9
+"""To prove infeasibility, a dual ray whose largest entry is 1 must give a bound above this."""
 
 _RUNNING = ContextVar("running", default=False)
+"""Whether this thread is inside a run of HiGHS."""
 
 
 class Termination(Enum):
-    """How a solve ended. Only the first two say anything about the model."""
+    """How a solve ended. Only `OPTIMAL` and `INFEASIBLE` say anything about the model."""
 
     OPTIMAL = auto()
     INFEASIBLE = auto()
@@ -52,6 +59,7 @@ _TERMINATIONS = {
 
 
 def new_highs(options: dict[str, Any] | None = None) -> Any:
+    """Return an empty HiGHS model that is silent and uses one thread, unless `options` differ."""
     highs = highspy.Highs()
     # Ranks must not fight over the cores.
     for name, value in ({"output_flag": False, "threads": 1} | (options or {})).items():
@@ -60,43 +68,45 @@ def new_highs(options: dict[str, Any] | None = None) -> Any:
 
 
 def run_until(highs: Any, deadline: Deadline) -> Termination:
-    for presolve in ("choose", "off", None):
+    """Run HiGHS until the deadline. If it fails, retry without its basis, then without presolve."""
+    for next_presolve in ("choose", "off", "choose"):
         if deadline.passed:
             return Termination.STOPPED
         # HiGHS counts its time limit over all runs of one model.
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
-        with _own_scheduler():
+        with _fresh_scheduler():
             highs.run()
-        if ending := _TERMINATIONS.get(highs.getModelStatus()):
-            return ending
+        if termination := _TERMINATIONS.get(highs.getModelStatus()):
+            return termination
         # The last basis may be to blame, or else presolve.
         highs.clearSolver()
-        highs.setOptionValue("presolve", presolve or "choose")
+        highs.setOptionValue("presolve", next_presolve)
     return Termination.FAILED
 
 
 @contextlib.contextmanager
-def _own_scheduler() -> Iterator[None]:
-    """HiGHS keeps a thread's first `threads`, and refuses models that ask for another number."""
+def _fresh_scheduler() -> Iterator[None]:
+    """Reset HiGHS's scheduler around a run, or it would refuse a model with other `threads`."""
     if _RUNNING.get():  # We are in another solve's callback, which a reset would crash.
         yield
         return
-    before = _RUNNING.set(True)
+    token = _RUNNING.set(True)
     highspy.Highs.resetGlobalScheduler(True)
     try:
         yield
     finally:
         highspy.Highs.resetGlobalScheduler(True)
-        _RUNNING.reset(before)
-
-
-_ROUNDING = 1e-9
-_CONTRADICTION = 1e-9
-"""A ray whose largest entry is 1 must prove more than this."""
+        _RUNNING.reset(token)
 
 
 class Rows:
-    """Constraints gathered for one call into HiGHS."""
+    """A batch of constraints, gathered so that one call adds them all to HiGHS.
+
+    Attributes:
+        limits: The lower and upper sides of each block of rows.
+        entries: The matrix, as arrays of rows, columns and coefficients.
+        count: The number of rows so far.
+    """
 
     def __init__(self) -> None:
         self.limits: list[tuple[ArrayLike, ArrayLike]] = []
@@ -106,54 +116,80 @@ class Rows:
     def add(
         self, lower: NDArray[Any], upper: NDArray[Any], *terms: tuple[Ints, Ints, ArrayLike]
     ) -> None:
-        """Add a block of rows. A term gives rows in the block, columns and coefficients."""
+        """Add a block of rows.
+
+        Args:
+            lower: Each row's lower side.
+            upper: Each row's upper side.
+            *terms: Entries of the matrix, as rows counted from the block's first, columns and
+                coefficients. One coefficient may stand for all of a term's.
+        """
         for rows, columns, values in terms:
             self.entries.append((rows + self.count, columns, np.full(len(rows), values, float)))
         self.limits.append((lower, upper))
         self.count += len(lower)
 
     def add_one(self, columns: Ints, values: Floats, lower: float) -> None:
+        """Add the row `values @ x[columns] >= lower`."""
         self.entries.append((np.full(len(columns), self.count), columns, values))
         self.limits.append(([lower], [np.inf]))
         self.count += 1
 
 
 class Solution(NamedTuple):
-    """A proved lower bound, and the duals that prove it."""
+    """A proved lower bound on a linear program, and the duals of the rows from which it comes."""
 
     bound: float
     duals: Floats
 
 
 class LinearProgram:
-    """Minimises over columns that are not negative."""
+    """A minimisation over non-negative columns, whose lower bounds are proved by weak duality.
+
+    It starts with no rows and with costs of zero.
+
+    Args:
+        upper: The columns' upper bounds, as HiGHS is to see them.
+        implied: Upper bounds that every feasible solution obeys, which the proofs use. A column
+            whose implied bound is infinite must be given a positive cost.
+        options: HiGHS's options.
+    """
 
     def __init__(self, upper: Floats, implied: Floats, options: dict[str, Any]) -> None:
-        """`implied` are upper limits that the rows enforce. A column with none must have a cost."""
         self._highs = new_highs(options)
         self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
-        self._most, self._implied = upper, implied
+        self._given_upper = upper
+        self._implied_upper = implied
         self._cost, self._lower = np.zeros((2, len(upper)))
-        self._open = np.isinf(implied)
-        self._upper = np.where(self._open, 0, implied)
-        # Plain arrays of entries: importing scipy's matrices takes as long as a small solve.
+        self._unbounded = np.isinf(implied)
+        # The proofs use these bounds. `solve` makes sure that an unbounded column adds nothing.
+        self._upper = np.where(self._unbounded, 0, implied)
+        # The matrix is in plain arrays, since importing scipy's takes as long as a small solve.
         self._row, self._column = np.zeros((2, 0), np.int64)
         self._value = np.zeros(0)
         self._row_limits = np.zeros((2, 0))
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
         return self._row_limits.shape[1], len(self._cost)
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
+        """Set the objective coefficients of some columns."""
         self._cost[columns] = costs
         self._highs.changeColsCost(len(columns), columns, costs)
 
     def limit(self, column: int, low: float, high: float) -> None:
-        self._lower[column], self._upper[column] = low, min(high, self._implied[column])
-        self._highs.changeColBounds(column, low, min(high, self._most[column]))
+        """Set a column's bounds, for example to branch. Its original upper bound still holds."""
+        self._lower[column], self._upper[column] = low, min(high, self._implied_upper[column])
+        self._highs.changeColBounds(column, low, min(high, self._given_upper[column]))
 
     def add_rows(self, rows: Rows) -> None:
+        """Append a batch of rows.
+
+        Raises:
+            SolverError: HiGHS refuses their coefficients.
+        """
         if not rows.count:
             return
         limits = np.array([np.concatenate(side) for side in zip(*rows.limits, strict=True)])
@@ -161,37 +197,51 @@ class LinearProgram:
         order = np.argsort(row, kind="stable")
         order = order[value[order] != 0]
         row, column, value = row[order], column[order], value[order]
-        entries = len(row), np.searchsorted(row, np.arange(rows.count)), column, value
-        if self._highs.addRows(rows.count, *limits, *entries).name == "kError":
+        row_starts = np.searchsorted(row, np.arange(rows.count))
+        status = self._highs.addRows(rows.count, *limits, len(row), row_starts, column, value)
+        if status.name == "kError":
             raise SolverError("HiGHS refused a constraint: the costs span too wide a range")
         self._row = np.append(self._row, self.shape[0] + row)
-        self._column, self._value = np.append(self._column, column), np.append(self._value, value)
+        self._column = np.append(self._column, column)
+        self._value = np.append(self._value, value)
         self._row_limits = np.hstack([self._row_limits, limits])
 
     def delete_rows(self, rows: Ints) -> None:
+        """Delete the rows with these numbers. The later rows move up."""
         self._highs.deleteRows(len(rows), rows)
         kept = np.ones(self.shape[0], bool)
         kept[rows] = False
-        entries, self._row_limits = kept[self._row], self._row_limits[:, kept]
-        self._row = (np.cumsum(kept) - 1)[self._row[entries]]
-        self._column, self._value = self._column[entries], self._value[entries]
+        kept_entries = kept[self._row]
+        self._row_limits = self._row_limits[:, kept]
+        self._row = (np.cumsum(kept) - 1)[self._row[kept_entries]]
+        self._column = self._column[kept_entries]
+        self._value = self._value[kept_entries]
 
     def solve(self, deadline: Deadline) -> Solution | Termination:
-        """An ending comes only without a solution, and `INFEASIBLE` only if that is proved."""
-        ending = run_until(self._highs, deadline)
-        if ending is Termination.INFEASIBLE and not self._proved_infeasible():
+        """Solve the linear program.
+
+        Returns:
+            The proved bound if HiGHS found an optimum, and otherwise how the solve ended. That is
+            `INFEASIBLE` only if a dual ray proves it.
+        """
+        termination = run_until(self._highs, deadline)
+        if termination is Termination.INFEASIBLE and not self._proved_infeasible():
             return Termination.FAILED
-        if ending is not Termination.OPTIMAL:
-            return ending
-        duals = self._usable(np.array(self._highs.getSolution().row_dual))
-        earned = self._earned(duals)
-        # An unlimited column that earns more than it costs would spoil any bound.
-        scale = float((earned[self._open] / self._cost[self._open]).max(initial=1))
-        return Solution(self._bound(duals / scale, self._cost - earned / scale), duals)
+        if termination is not Termination.OPTIMAL:
+            return termination
+        duals = self._with_valid_signs(np.array(self._highs.getSolution().row_dual))
+        column_prices = self._column_prices(duals)
+        # An unbounded column with a negative reduced cost would make the bound minus infinity, so
+        # the duals are scaled down until there is none.
+        scale = float((column_prices[self._unbounded] / self._cost[self._unbounded]).max(initial=1))
+        return Solution(self._dual_bound(duals / scale, self._cost - column_prices / scale), duals)
 
     def values(self) -> Floats:
-        """Of the latest solution. HiGHS may overstep a limit, and branching there goes nowhere."""
-        upper = np.where(self._open, np.inf, self._upper)
+        """Return the latest solution, clipped to the columns' bounds.
+
+        HiGHS may overstep a bound slightly, and branching on such a value would make no progress.
+        """
+        upper = np.where(self._unbounded, np.inf, self._upper)
         return np.array(self._highs.getSolution().col_value).clip(self._lower, upper)
 
     def search(
@@ -203,15 +253,19 @@ class LinearProgram:
         on_solution: Callable[[Floats], None],
         on_bound: Callable[[float], None],
     ) -> Termination:
-        """Make some columns whole for good, and run HiGHS's branch and cut.
+        """Make some columns integer for good, and run HiGHS's branch and cut.
 
         Args:
-            whole: The columns that must be whole.
+            whole: The columns that must be integer.
             gap: The relative gap at which to stop.
-            start: Values of the first columns, which are completed to the first solution.
+            start: Values of the first columns, which are completed to the first incumbent.
             deadline: When to give up.
-            on_solution: Hears of each better solution.
-            on_bound: Hears of the lower bound now and then. This bound is HiGHS's own.
+            on_solution: A callback for each better solution.
+            on_bound: A callback that gets the lower bound now and then. This bound is HiGHS's own,
+                and is not proved here.
+
+        Returns:
+            How the search ended.
         """
         highs = self._highs
         highs.clearSolver()  # Or else HiGHS would take the relaxation's solution for a start.
@@ -220,15 +274,7 @@ class LinearProgram:
         highs.setOptionValue("mip_abs_gap", 0.0)
         highs.setOptionValue("presolve", "choose")
         if start is not None:
-            # HiGHS could complete the start itself, but would report that search's bounds as ours.
-            fixed = np.arange(len(start))
-            highs.changeColsBounds(len(start), fixed, start, start)
-            completed = run_until(highs, deadline) is Termination.OPTIMAL
-            solution = highs.getSolution()
-            highs.changeColsBounds(len(start), fixed, self._lower[fixed], self._most[fixed])
-            highs.clearSolver()
-            if completed:
-                highs.setSolution(solution)
+            self._complete_start(start, deadline)
 
         def on_poll(event: Any) -> None:
             on_bound(event.data_out.mip_dual_bound)
@@ -238,39 +284,56 @@ class LinearProgram:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: on_solution(np.array(event.data_out.mip_solution))
         )
-        ending = run_until(highs, deadline)
-        if ending in (Termination.OPTIMAL, Termination.STOPPED) and highs.getInfo().valid:
+        termination = run_until(highs, deadline)
+        if termination in (Termination.OPTIMAL, Termination.STOPPED) and highs.getInfo().valid:
             if highs.getSolution().value_valid:
                 on_solution(np.array(highs.getSolution().col_value))
             on_bound(highs.getInfo().mip_dual_bound)
-        return ending
+        return termination
 
     def satisfied_by(self, values: Floats) -> bool:
-        """Check a solution against the rows in our own arithmetic."""
+        """Return whether a solution satisfies the rows, in our own arithmetic."""
         sums = np.bincount(self._row, self._value * values[self._column], self.shape[0])
-        slack = _ROUNDING * np.abs(sums).clip(1)
-        return bool(
-            ((self._row_limits[0] - slack <= sums) & (sums <= self._row_limits[1] + slack)).all()
-        )
+        slack = _FEASIBILITY_TOLERANCE * np.abs(sums).clip(1)
+        lower, upper = self._row_limits
+        return bool(((lower - slack <= sums) & (sums <= upper + slack)).all())
+
+    def _complete_start(self, start: Floats, deadline: Deadline) -> None:
+        """Solve with the first columns fixed, and give HiGHS the solution as its incumbent.
+
+        HiGHS could complete the start itself, but would report that search's bounds as ours.
+        """
+        highs = self._highs
+        fixed = np.arange(len(start))
+        highs.changeColsBounds(len(start), fixed, start, start)
+        completed = run_until(highs, deadline) is Termination.OPTIMAL
+        solution = highs.getSolution()
+        highs.changeColsBounds(len(start), fixed, self._lower[fixed], self._given_upper[fixed])
+        highs.clearSolver()
+        if completed:
+            highs.setSolution(solution)
 
     def _proved_infeasible(self) -> bool:
-        """Farkas's lemma: with no costs at all, some duals still prove a bound above zero."""
-        _, found, ray = self._highs.getDualRay()
-        if not (found and ray.any()):
+        """Check HiGHS's dual ray by Farkas's lemma: with zero costs, it proves a positive bound."""
+        _, has_ray, ray = self._highs.getDualRay()
+        if not (has_ray and ray.any()):
             return False
-        duals = self._usable(ray / np.abs(ray).max())
-        duals[self._row[self._open[self._column]]] = 0
-        return self._bound(duals, -self._earned(duals)) > _CONTRADICTION
+        duals = self._with_valid_signs(ray / np.abs(ray).max())
+        duals[self._row[self._unbounded[self._column]]] = 0
+        return self._dual_bound(duals, -self._column_prices(duals)) > _FARKAS_TOLERANCE
 
-    def _earned(self, duals: Floats) -> Floats:
-        earned = np.bincount(self._column, duals[self._row] * self._value, len(self._cost))
-        return earned.astype(float, copy=False)
+    def _column_prices(self, duals: Floats) -> Floats:
+        """Return Aᵀy for the duals y. A column's reduced cost is its cost less this."""
+        column_prices = np.bincount(self._column, duals[self._row] * self._value, len(self._cost))
+        return column_prices.astype(float, copy=False)
 
-    def _usable(self, duals: Floats) -> Floats:
+    def _with_valid_signs(self, duals: Floats) -> Floats:
+        """Set to zero each dual whose sign belongs to an infinite side of its row."""
         return np.where(np.isinf(np.where(duals > 0, *self._row_limits)), 0, duals)
 
-    def _bound(self, duals: Floats, reduced_costs: Floats) -> float:
+    def _dual_bound(self, duals: Floats, reduced_costs: Floats) -> float:
+        """Return the minimum of the Lagrangian over the columns' bounds."""
         used = duals != 0
         sides = np.where(duals > 0, *self._row_limits)[used]
-        cheapest = np.where(reduced_costs > 0, self._lower, self._upper)
-        return float(duals[used] @ sides + reduced_costs @ cheapest)
+        minimiser = np.where(reduced_costs > 0, self._lower, self._upper)
+        return float(duals[used] @ sides + reduced_costs @ minimiser)

@@ -1,4 +1,4 @@
-"""Whether mpiexec or srun started this process, known without starting MPI."""
+"""Find out whether mpiexec or srun started this process, and act on it before MPI starts."""
 
 import contextlib
 import os
@@ -13,14 +13,16 @@ from typing import NamedTuple, NoReturn, TypeVar
 from tfm_sppy.errors import InputError
 
 INTERRUPTED_EXIT = 130
+"""The exit code of an interrupted command, which shells also use for Ctrl-C."""
 
 LOADING = threading.Lock()
-"""Held while an entry point is loaded.
+"""The lock to hold while loading an entry point.
 
-Python lets a thread import a module while another is still setting up that module's package.
+Without it, Python lets a thread import a module while another still sets up that module's package.
 """
 
 _SECONDS_FOR_RANK_0 = 5.0
+"""How long another rank waits at start-up, so that rank 0 can report bad input first."""
 
 _Answer = TypeVar("_Answer")
 
@@ -29,22 +31,24 @@ _RANK_AND_SIZE = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+"""The environment variables in which each launcher gives a process its rank and the job's size."""
+
 _SET_BY_MPIEXEC = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE")
 _LINKS_TO_OTHER_TASKS = ("PMI_RANK", "PMIX_RANK")
 
 
 class Launch(NamedTuple):
-    """This process's place in the job."""
+    """This process's rank, and the number of processes in its job."""
 
     rank: int = 0
     size: int = 1
 
 
 class Job:
-    """What the command line needs of the processes that run a method. Here there is one."""
+    """The processes that run a method, as the command line sees them. This base class has one."""
 
     def sharing_bad_input(self) -> contextlib.AbstractContextManager[None]:
-        """If any process meets an `InputError` inside, all of them raise it."""
+        """Return a context in which one process's `InputError` is raised in all of them."""
         return contextlib.nullcontext()
 
     def on_leader(self, task: Callable[[], _Answer]) -> _Answer:
@@ -60,6 +64,7 @@ class Job:
 
 
 def launched() -> Launch:
+    """Return this process's rank and the job's size, as the launcher's variables give them."""
     if _in_slurm_shell():
         return Launch()
     for rank, size in _RANK_AND_SIZE:
@@ -69,9 +74,10 @@ def launched() -> Launch:
 
 
 def _in_slurm_shell() -> bool:
-    """A shell from `srun --pty` is task 0 of several, but what is typed there runs only once.
+    """Return whether this command was typed in a shell that `srun --pty` started.
 
-    A script that srun starts on every task differs: it has links to the others, and no terminal.
+    Such a shell is task 0 of several, but what is typed there runs only once. A script that srun
+    starts on every task differs: it has links to the other tasks, and no terminal.
     """
     variables = os.environ
     return (
@@ -90,7 +96,10 @@ def _has_terminal() -> bool:
 
 
 def end_at_ctrl_c() -> None:
-    """Inside an import or a library's callback, a `KeyboardInterrupt` would print a traceback."""
+    """Make Ctrl-C end the process at once, unless the signal is being ignored.
+
+    Inside an import or a library's callback, a `KeyboardInterrupt` would print a traceback.
+    """
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         return
     if launched().size > 1:
@@ -101,7 +110,11 @@ def end_at_ctrl_c() -> None:
 
 @contextlib.contextmanager
 def starting_up() -> Iterator[None]:
-    """Until MPI has started, a rank that fails must die by a signal, or the others wait for it."""
+    """Return a context in which a rank that fails reports its error and kills itself.
+
+    Until MPI has started, only a death by a signal makes the launcher end the other ranks, which
+    would otherwise wait for this one. In a single process the error is raised as usual.
+    """
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Memory: how much there is, whether a method's scenarios fit, and when not to sweep it."""
+"""Check that a method's scenarios fit in memory, and pause the garbage collector."""
 
 import contextlib
 import gc
@@ -12,15 +12,25 @@ from tfm_sppy.errors import InputError
 
 
 def check_scenarios_fit(scenarios: int, asked_for: str, bytes_each: float, most: int) -> None:
-    """`asked_for` is the option that the message blames."""
-    allowed = usable_bytes()
+    """Refuse to list a forecast's scenarios if they would not fit in memory.
+
+    Args:
+        scenarios: The number of scenarios.
+        asked_for: The option that needs them listed, which the message names.
+        bytes_each: The estimated memory for one scenario.
+        most: The most scenarios to allow, however much memory there is.
+
+    Raises:
+        InputError: There are too many scenarios.
+    """
+    usable = usable_bytes()
     if scenarios > most:
         cause = f"the limit is {most:,}"
-    elif scenarios * bytes_each > allowed:
-        needed = scenarios * bytes_each
-        cause = f"they need about {needed / 1e9:,.1f} GB, and {allowed / 1e9:,.1f} GB is usable"
+    elif (needed := scenarios * bytes_each) > usable:
+        cause = f"they need about {needed / 1e9:,.1f} GB, and {usable / 1e9:,.1f} GB is usable"
     else:
         return
+    # The count may be too large for a float.
     count = f"{scenarios:,}" if scenarios < 10**9 else f"{Decimal(scenarios):.1e}"
     raise InputError(
         f"{asked_for} would not fit in memory with {count} scenarios: {cause}; "
@@ -29,7 +39,7 @@ def check_scenarios_fit(scenarios: int, asked_for: str, bytes_each: float, most:
 
 
 def usable_bytes() -> int:
-    """Two thirds of the least of the machine's, the container's and this process's memory."""
+    """Return two thirds of the smallest memory limit: the machine's, container's or process's."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with contextlib.suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))

@@ -1,4 +1,4 @@
-"""What we use of numba beyond its public interface: a lean mode, and its cache's classes."""
+"""Everything that we use of numba's private interface: lean compile options and its cache."""
 
 import contextlib
 import pickle
@@ -11,14 +11,14 @@ import numba
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
-# Without reference counts on arrays, calls between kernels cost nothing and compile much sooner.
-LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
+LEAN_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+"""Without reference counts on arrays, calls between kernels cost nothing and compile far sooner."""
 
 _CHOOSING_FOLDER = threading.Lock()
 
 
 def cache_in(folder: Path, compiled: Any) -> None:
-    """Give a numba function a cache whose faults cost only a compile."""
+    """Cache a numba function in a folder, so that a fault in the cache costs only a compile."""
     # numba reads this setting as it makes a cache; other code's functions keep their own folder.
     with _CHOOSING_FOLDER:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -29,7 +29,7 @@ def cache_in(folder: Path, compiled: Any) -> None:
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
-    """Machine code with a hole in it would unpickle, and then crash the process."""
+    """Stores a checksum, because damaged machine code would unpickle and then crash the process."""
 
     def reduce(self, compiled: Any) -> tuple[bytes, int]:
         content = serialize.dumps(super().reduce(compiled))
@@ -43,7 +43,7 @@ class _Checksummed(caching.CompileResultCacheImpl):
 
 
 class _ForgivingCache(caching.FunctionCache):
-    """Takes a damaged file for a missing one. Unpickling such a file can raise anything."""
+    """Treats a damaged file as a missing one. Unpickling such a file can raise any exception."""
 
     _impl_class = _Checksummed
 
@@ -55,7 +55,7 @@ class _ForgivingCache(caching.FunctionCache):
             return self._load_overload(signature, context)
         except Exception:
             with contextlib.suppress(OSError):
-                self.flush()  # Saving reads the index too, so that must be whole.
+                self.flush()  # Saving reads the index too, so a damaged one must go.
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -1,9 +1,7 @@
-"""The workers that share independent tasks.
+"""Share independent tasks among workers, and count the work that the kernels do.
 
-The kernels' work in this process, counted so that it does not depend on the machine.
-
-A unit is a node of the sector's walk, a period of a scenario, or a step of a passage
-priced in one scenario.
+Work is counted in units that do not depend on the machine. A unit is a node of a sector's
+enumeration, a period of a scenario, or a step of a trajectory in one scenario.
 """
 
 import threading
@@ -16,58 +14,68 @@ from tfm_sppy.arrays import Floats
 
 Outcome = TypeVar("Outcome")
 
+_work_lock = threading.Lock()
+_work_units = 0
+
 
 class WorkerPool:
-    """One process's threads. In an MPI job every rank makes the same calls, and gets the same."""
+    """The threads of one process, which share numbered tasks.
+
+    A subclass spreads the tasks over MPI ranks too. Every rank must then make the same calls, and
+    all get the same answers.
+
+    Attributes:
+        size: The number of workers in all processes.
+        local: The numbers of the workers in this process.
+    """
 
     def __init__(self, threads: int = 1) -> None:
         self._threads = self.size = threads
         self.local = range(threads)
-        """The numbers of the workers in this process."""
 
     def with_at_most(self, threads: int) -> "WorkerPool":
+        """Return a pool like this one, with at most this many threads in each process."""
         return WorkerPool(min(threads, self._threads))
 
     def map_or_none(
         self, task: Callable[[int], Outcome | None], count: int
     ) -> list[Outcome] | None:
-        """Each numbered task's outcome; or None if any of them, cut short, has none."""
+        """Run tasks 0 to `count - 1`, and return their outcomes, or None if any returns None."""
         outcomes = self.map(task, range(count))
         finished = [outcome for outcome in outcomes if outcome is not None]
         return finished if len(finished) == count else None
 
     def map(self, task: Callable[[int], Outcome], numbers: range) -> list[Outcome]:
+        """Run the task for each number, and return the outcomes in order."""
         if self._threads == 1:
             return list(map(task, numbers))
-        return list(self._pool.map(task, numbers))
+        return list(self._executor.map(task, numbers))
 
     def sum(self, task: Callable[[int], Floats]) -> Floats:
-        """The sum of an array from each worker. It may overwrite the first."""
-        others = [self._pool.submit(task, worker) for worker in self.local[1:]]
+        """Run the task for each worker's number and sum the arrays, overwriting the first."""
+        futures = [self._executor.submit(task, worker) for worker in self.local[1:]]
         total = task(self.local[0])
-        for other in others:
-            total += other.result()
+        for future in futures:
+            total += future.result()
         return total
 
     def on_leader(self, task: Callable[[], Outcome]) -> Outcome:
-        """The outcome of a task that only the leader does, such as asking the ledger."""
+        """Run a task in the first process alone, and give every process its outcome."""
         return task()
 
     @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        """Its threads end when the crew is let go."""
+    def _executor(self) -> ThreadPoolExecutor:
+        """The threads, which end when the pool is garbage-collected."""
         return ThreadPoolExecutor(self._threads)
 
 
-_lock = threading.Lock()
-_done = 0
-
-
 def add_work(units: int) -> None:
-    global _done
-    with _lock:
-        _done += units
+    """Add to this process's count of work. Any thread may call this."""
+    global _work_units
+    with _work_lock:
+        _work_units += units
 
 
 def work_done() -> int:
-    return _done
+    """Return the units of work that this process's kernels have done so far."""
+    return _work_units
