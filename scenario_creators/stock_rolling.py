@@ -17,8 +17,7 @@ from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive
-from tfm_sppy.methods.hedging.consensus import Iterate
-from tfm_sppy.methods.hedging.rolling_windows import RollingWindows
+from tfm_sppy.methods.hedging.rolling_windows import Iterate, RollingWindows
 from tfm_sppy.methods.lshaped.method import rough_cost
 from tfm_sppy.methods.run import Run, begin, evaluate_plan
 from tfm_sppy.problem.instance import Instance

@@ -21,9 +21,8 @@ from cylinders.wheel.decompositions import Decomposition
 from cylinders.wheel.subproblems import FirstStageOnly, Subproblems
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.capacity_dual import DualAscent, DualPrices
-from tfm_sppy.methods.hedging.consensus import Iterate
 from tfm_sppy.methods.hedging.rolling_dives import RollingDives
-from tfm_sppy.methods.hedging.rolling_windows import RollingWindows
+from tfm_sppy.methods.hedging.rolling_windows import Iterate, RollingWindows
 from tfm_sppy.methods.lshaped import method as lshaped
 from tfm_sppy.runtime.bounds import Bounds
 from tfm_sppy.runtime.options import available_cores
@@ -99,7 +98,7 @@ class LagrangianSpoke(TurnTaking, LagrangianOuterBound):
     """Proves a lower bound for each of the hub's iterations, for which the hub waits.
 
     By default on a network, the bound is the capacity dual's, over all the scenarios at once.
-    Otherwise it is the Lagrangian bound from the hub's weights (Gade and others, 2016).
+    Otherwise it is the Lagrangian bound from the hub's weights.
     """
 
     name = "lagrangian"
