@@ -14,7 +14,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from itertools import count
 from typing import Any
@@ -190,7 +190,7 @@ class HedgingHub(PHHub):
         if self.cylinder_rank == 0:
             self._messenger.send(Report(NAME, bounds))
 
-    def _await_spokes(self, names: tuple[str, ...], iteration: float) -> None:
+    def _await_spokes(self, names: Container[str], iteration: float) -> None:
         """Wait until these spokes have dealt with an iteration, or time is up."""
         spokes = [spoke for spoke in self.decomposition.layout.spokes if spoke in names]
         while not self._run.deadline.passed and any(
@@ -199,8 +199,9 @@ class HedgingHub(PHHub):
             self.wait()
 
     def _let_spokes_finish(self, state: HubState) -> None:
+        """Wait for each spoke's last work. The Lagrangian spoke has none without new weights."""
         self._messenger.hub_state = state._replace(has_ended=True)
-        self._await_spokes(("rolling", "lshaped"), math.inf)
+        self._await_spokes(set(self.decomposition.layout.spokes) - {"lagrangian"}, math.inf)
 
     def _record_residuals(self, iteration: int, previous_xbar: Floats | None) -> None:
         """Begin the iteration's row of the trace."""
