@@ -6,9 +6,8 @@ Numbers, with either decimal mark and any thousands separator.
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time, timedelta
-from itertools import chain, islice
 from typing import Any, NamedTuple
 
 HEAD_LINES = 200
@@ -28,42 +27,6 @@ class Sheet(NamedTuple):
     """Stream all that follows a line's number. It can be called once."""
     separator: str | None
     """None in a workbook."""
-
-
-class MergedCell(NamedTuple):
-    """A cell that reaches down over several rows. Columns count from 0, and rows from 1."""
-
-    column: int
-    last_row: int
-
-
-def sheet_of_rows(rows: Iterator[list[str]], merged: Mapping[int, list[MergedCell]]) -> Sheet:
-    """Number a spreadsheet's rows, and repeat each merged cell in all the rows that it covers.
-
-    Args:
-        rows: The rows, in which only the first of a merged cell's has its text.
-        merged: The merged cells, by their first row.
-
-    Returns:
-        A sheet that reads the rows as they are needed.
-    """
-
-    def lines() -> Iterator[Line]:
-        above: dict[MergedCell, str] = {}
-        for number, cells in enumerate(rows, 1):
-            if above:
-                above = {cell: text for cell, text in above.items() if cell.last_row >= number}
-            # A row with nothing of its own only makes the one above it taller.
-            for cell, text in above.items() if any(cells) else ():
-                cells += [""] * (cell.column + 1 - len(cells))
-                cells[cell.column] = text
-            for cell in merged.get(number, ()):
-                above[cell] = cells[cell.column] if cell.column < len(cells) else ""
-            yield Line(number, cells)
-
-    rest = lines()
-    head = list(islice(rest, HEAD_LINES))
-    return Sheet(head, lambda number: chain(head[number:], rest), None)
 
 
 def clean(cell: str) -> str:

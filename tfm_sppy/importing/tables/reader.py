@@ -12,12 +12,11 @@ from tfm_sppy.importing.tables.cells import Line, Sheet, clean, decimal_mark
 from tfm_sppy.importing.tables.file_formats import (
     PARQUET_MARK,
     ZIP_MARK,
-    html_sheet,
-    is_markup,
     text_sheets,
     unpacked,
 )
 from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
+from tfm_sppy.importing.tables.spreadsheets import html_sheet, is_markup, workbook_sheets
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.typed import DataFrame, Wanted, frame_sheet, parquet_sheet
 
@@ -96,10 +95,6 @@ def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
         if stream.peek(4).startswith(PARQUET_MARK):
             yield [parquet_sheet(path, stream, wanted)]
         elif stream.peek(4).startswith(ZIP_MARK):
-            from tfm_sppy.importing.tables.file_formats import (
-                workbook_sheets,  # openpyxl is slow to load.
-            )
-
             yield list(workbook_sheets(path, stream))
         elif is_markup(stream):
             yield [html_sheet(path, stream)]
