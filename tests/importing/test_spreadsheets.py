@@ -1,6 +1,8 @@
 """Merged cells, pages that are saved as workbooks, and Spark's timestamps."""
 
 import io
+import subprocess
+import sys
 from datetime import datetime
 
 import openpyxl
@@ -33,6 +35,11 @@ def test_a_merged_date_holds_far_down_a_schedule(times):
     rows += [[f"Z{n}", "13:00", "14:30", "2025-07-15"] for n in range(300)]
     found = times(workbook(rows, "D2:D301"))
     assert (len(found), set(found.values())) == (300, {("07-15 13:00", "07-15 14:30", 90)})
+
+
+def test_openpyxl_is_not_loaded_until_a_workbook_is_read():
+    code = "import sys, tfm_sppy.importing.prepare; print('openpyxl' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
 PAGE = """<!DOCTYPE html><html><head><title>Rates (UTC)</title><style>td {}</style></head>

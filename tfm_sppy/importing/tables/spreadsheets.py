@@ -13,9 +13,6 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import openpyxl
-from openpyxl.utils import column_index_from_string
-
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.tables.cells import (
     HEAD_LINES,
@@ -177,6 +174,8 @@ _XML_CHUNK = 1 << 20
 
 
 def workbook_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
+    import openpyxl  # It is slow to load, and most tables are not workbooks.
+
     with _reading(path):
         sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
     for sheet in sheets:
@@ -199,6 +198,8 @@ def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:
 
 def _merged_cells(sheet: Any) -> dict[int, list[MergedCell]]:
     """By their first row. openpyxl tells of them only if it loads every cell into memory."""
+    from openpyxl.utils import column_index_from_string
+
     merged: dict[int, list[MergedCell]] = {}
     with sheet._get_source() as xml:
         unfinished = b""
