@@ -115,13 +115,15 @@ class Limit(Record):
 
 def amount(measure: Measure, flight: Flight, decision: Decision) -> float:
     """Return what one flight's decision adds to a measure."""
-    if measure == "planned_cost":
-        return flight.cost(decision)
-    if decision is None:
-        return float(measure == "cancellations")
-    if measure == "ground_delay":
-        return flight.ground_delay(decision)
-    return float(measure == "reroutes" and decision.route is not None)
+    match measure:
+        case "planned_cost":
+            return flight.cost(decision)
+        case "ground_delay":
+            return 0.0 if decision is None else flight.ground_delay(decision)
+        case "cancellations":
+            return float(decision is None)
+        case "reroutes":
+            return float(decision is not None and decision.route is not None)
 
 
 class Links:
