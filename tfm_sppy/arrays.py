@@ -1,4 +1,8 @@
-"""The kinds of array that the solvers pass around, and a few operations on them."""
+"""The types of array that the solvers pass around, and a few operations on them.
+
+Lists of unequal length are stored end to end in one array, as the rows of a sparse matrix are. A
+second array, by convention named `first_...`, says where each list begins.
+"""
 
 from collections.abc import Hashable, Iterable
 from itertools import pairwise
@@ -12,7 +16,7 @@ Ints = NDArray[np.int64]
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
-    """The numbers of several ranges, end to end."""
+    """Concatenate `range(start, start + size)` for each start and size."""
     offsets: Ints = np.repeat(starts + sizes - np.cumsum(sizes), sizes)
     return np.arange(len(offsets)) + offsets
 
@@ -29,6 +33,7 @@ def first_equal(items: Iterable[Hashable]) -> Ints:
 
 
 def first_equal_slices(table: Floats, first: Ints) -> Ints:
-    """For each run of rows that `first` marks off, return the first run with the same content."""
-    content, row_bytes = table.tobytes(), table.itemsize * table.shape[1]
+    """Return, for each slice `table[first[i] : first[i + 1]]`, the first slice equal to it."""
+    content = table.tobytes()
+    row_bytes = table.itemsize * table.shape[1]
     return first_equal(content[a:b] for a, b in pairwise((first * row_bytes).tolist()))

@@ -1,3 +1,5 @@
+"""Check that bundles partition a weather, and that each resembles the whole."""
+
 import random
 
 import pytest
@@ -65,9 +67,9 @@ def test_parity_bundles_resemble_the_whole_over_any_three_periods(count):
     whole = chain(independent(1, *[SHOWER] * 12))
     bundles, law = partition(whole, count), law_of_chain(whole)
     assert [bundle.share for bundle in bundles] == pytest.approx([1 / count] * count, abs=0.01)
-    for own in (law_of_chain(bundle.weather) for bundle in bundles):
+    for bundle_law in (law_of_chain(bundle.weather) for bundle in bundles):
         for t in range(10):
-            assert distance(restricted(own, t, t + 3), restricted(law, t, t + 3)) < 0.01
+            assert distance(restricted(bundle_law, t, t + 3), restricted(law, t, t + 3)) < 0.01
 
 
 @pytest.mark.parametrize(("members", "count"), [(4, 4), (8, 8), (20, 4), (200, 8)])
@@ -75,6 +77,6 @@ def test_an_ensemble_fills_as_many_bundles_as_asked(members, count):
     assert len(partition(chain(ensemble([[i, i % 3] for i in range(members)])), count)) == count
 
 
-def test_dealing_needs_no_list_of_scenarios():
+def test_partitioning_needs_no_list_of_scenarios():
     bundles = partition(chain(independent(1, *[SHOWER] * 80)), 4)
     assert [bundle.weather.scenario_count for bundle in bundles] == [2**78] * 4

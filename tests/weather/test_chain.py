@@ -1,3 +1,5 @@
+"""Check a chain, and its windows, samples and mixtures, against listed scenarios."""
+
 import random
 from itertools import combinations
 

@@ -1,1 +1,1 @@
-"""What may happen: the weather as a chain, its samples and its bundles."""
+"""The distribution of the capacities: its form as a chain, its bundles, and past weather."""

@@ -1,10 +1,21 @@
-"""Deal a weather's scenarios into bundles that each look like the whole over any few periods.
+"""Partition a weather's scenarios into bundles that each resemble the whole over any few periods.
 
-Every edge of the chain gets a label from a small commutative group, and a scenario goes to the
-bundle that its labels add up to. For 2^r bundles that is r parities. The rule needs no list of
-scenarios, and a bundle is again a chain, whose states also remember the sum so far.
+Progressive hedging has less to reconcile when its bundles agree. A sector's cost is a sum over busy
+periods, which are mostly short. So bundles agree well if, in every short window of periods, each
+has nearly the same distribution of capacities as the whole weather.
+
+Every edge of the chain gets a label from a commutative group G, which has one element for each
+bundle. A scenario goes to the bundle that its edges' labels add up to. For 2^r bundles, that sum is
+r parities. The rule needs no list of scenarios, and a bundle is again a chain, whose states also
+hold the sum so far.
+
+A bundle has the whole's distribution on a window if the labels outside the window add up to a
+uniform element of G, whatever happens inside. A sum S is uniform exactly when E[chi(S)] = 0 for
+every character chi of G but the constant one. A local search therefore chooses the labels so as to
+minimise the squares of these Fourier coefficients, summed over all windows.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,49 +23,95 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.weather.chain import Chain, Layer, trimmed
 
-_WINDOW = 3
-"""The periods that a typical busy spell sees."""
-_ROUNDS = 60
-_CANDIDATES = 128
-_SEARCH_BUDGET = 2_000_000
-"""Candidates times edges times bundles, in one round."""
-_WIDE = 64
-"""A layer with more edges than this is an ensemble's, and is dealt by severity instead."""
-_UNBIASED = 1e-9
+
+@dataclass(frozen=True)
+class BundlingParams:
+    """Settings of the local search for the labels.
+
+    Attributes:
+        window: The uncertain periods over which a bundle should resemble the whole, which is about
+            the length of a busy period. A longer window is harder to match.
+        rounds: The most rounds of the search. More rounds take longer and leave less bias.
+        candidates: The labellings that one round compares. More of them have the same effect.
+        work_per_round: The most candidates times edges times bundles in one round. A large chain
+            gets fewer candidates, so as to stay within this.
+        widest_layer: A layer with more edges than this is taken for an ensemble's. Its edges are
+            labelled in order of severity, and there is no search.
+        negligible_bias: The search ends once the bias is below this.
+    """
+
+    window: int = 3
+    rounds: int = 60
+    candidates: int = 128
+    work_per_round: int = 2_000_000
+    widest_layer: int = 64
+    negligible_bias: float = 1e-9
 
 
 class Bundle(NamedTuple):
-    """Some of a weather's scenarios: their total probability, and their law among themselves."""
+    """Some of a weather's scenarios.
+
+    Attributes:
+        share: Their total probability.
+        weather: Their distribution, given that one of them happens.
+    """
 
     share: float
     weather: Chain
 
 
-def partition(weather: Chain, count: int) -> list[Bundle]:
+def partition(weather: Chain, count: int, params: BundlingParams | None = None) -> list[Bundle]:
     """Split the scenarios into `count` bundles, or fewer if there are too few scenarios."""
     count = min(count, weather.scenario_count)
     if count == 1:
         return [Bundle(1.0, weather)]
-    digits = _prime_factors(count)
-    members = np.stack(np.unravel_index(np.arange(count), digits), axis=1)
-    sums = (members[:, None] + members[None]) % digits
-    addition = np.ravel_multi_index(tuple(np.moveaxis(sums, 2, 0)), digits)
-    characters = np.exp(2j * np.pi * (members / digits) @ members[1:].T)
-    layers, final_sum = _with_sums(weather, _labels(weather, characters), addition)
-    return [_given(layers, final_sum == total) for total in np.unique(final_sum)]
+    addition, characters = _commutative_group(count)
+    labels = _search_labels(weather, characters, params or BundlingParams())
+    layers, final_sum = _with_sums(weather, labels, addition)
+    return [_conditioned(layers, final_sum == total) for total in np.unique(final_sum)]
 
 
 def by_severity(capacities: Ints, count: int) -> list[Ints]:
-    """Deal listed scenarios into `count` bundles, or fewer. Each is the numbers of its rows."""
+    """Split listed scenarios into bundles that each range from mild to severe.
+
+    Args:
+        capacities: A row for each scenario. Its severity is the sum, over the columns, of the
+            share by which it falls short of the column's highest capacity.
+        count: The number of bundles. There are fewer if there are too few scenarios.
+
+    Returns:
+        The numbers of each bundle's rows.
+    """
     lost = (capacities.max(axis=0) - capacities) / capacities.max(axis=0).clip(1)
-    bundle = _to_and_fro(lost.sum(axis=1), min(count, len(capacities)))
+    bundle = _serpentine(lost.sum(axis=1), min(count, len(capacities)))
     return np.split(bundle.argsort(kind="stable"), np.cumsum(np.bincount(bundle))[:-1])
 
 
-def _to_and_fro(severity: Floats, count: int) -> Ints:
-    """So that no bundle always gets the worse of two neighbours."""
-    turn = severity.argsort().argsort() % (2 * count)
-    return np.minimum(turn, 2 * count - 1 - turn)
+def _serpentine(keys: Floats, count: int) -> Ints:
+    """Assign items, in order of their keys, to the bundles 0, 1, ..., count - 1, count - 1, ..., 0.
+
+    The turn at each end keeps any bundle from always getting the worse of two neighbours.
+
+    Returns:
+        Each item's bundle.
+    """
+    position = keys.argsort().argsort() % (2 * count)
+    return np.minimum(position, 2 * count - 1 - position)
+
+
+def _commutative_group(size: int) -> tuple[Ints, np.ndarray]:
+    """Build the product of cyclic groups of prime order that has this many elements.
+
+    Returns:
+        Its table of addition, and its characters without the constant one. The latter have a row
+        for each element and a column for each character.
+    """
+    orders = _prime_factors(size)
+    elements = np.stack(np.unravel_index(np.arange(size), orders), axis=1)
+    sums = (elements[:, None] + elements[None]) % orders
+    addition = np.ravel_multi_index(tuple(np.moveaxis(sums, 2, 0)), orders)
+    characters = np.exp(2j * np.pi * (elements / orders) @ elements[1:].T)
+    return addition, characters
 
 
 def _prime_factors(number: int) -> list[int]:
@@ -62,67 +119,92 @@ def _prime_factors(number: int) -> list[int]:
     return [] if factor is None else [factor, *_prime_factors(number // factor)]
 
 
-def _labels(weather: Chain, characters: np.ndarray) -> list[Ints]:
-    """Start from a fair guess, and keep the best of many small changes to it."""
-    count, rng = len(characters), np.random.default_rng(0)  # Every rank must find the same deal.
+def _search_labels(weather: Chain, characters: np.ndarray, params: BundlingParams) -> list[Ints]:
+    """Return each layer's labels. Each round keeps the best of many changes to two of them."""
+    count = len(characters)
+    rng = np.random.default_rng(0)  # The seed is fixed, since every rank must get the same bundles.
     sizes = [len(layer.source) for layer in weather.layers]
     splits = np.cumsum(sizes)[:-1]
-    labels = np.concatenate(_first_labels(weather, count, rng))
-    free = np.flatnonzero(np.concatenate([layer.probability < 1 for layer in weather.layers]))
-    candidates = min(_CANDIDATES, _SEARCH_BUDGET // (len(labels) * count))
-    for _ in range(_ROUNDS if max(sizes) <= _WIDE and candidates > 1 and len(free) else 0):
+    labels = np.concatenate(_initial_labels(weather, count, rng, params.widest_layer))
+    uncertain = np.flatnonzero(np.concatenate([layer.probability < 1 for layer in weather.layers]))
+    candidates = min(params.candidates, params.work_per_round // (len(labels) * count))
+    if max(sizes) > params.widest_layer or candidates <= 1 or not len(uncertain):
+        return np.split(labels, splits)
+    for _ in range(params.rounds):
         trials = np.tile(labels, (candidates, 1))
+        # The first candidate is left as it is, so that the bias never rises.
         others = np.arange(1, candidates)[:, None]
-        changed = rng.choice(free, (candidates - 1, 2))
+        changed = rng.choice(uncertain, (candidates - 1, 2))
         trials[others, changed] = rng.integers(count, size=changed.shape)
-        bias = _bias(weather, np.split(characters[trials], splits, axis=1))
+        bias = _bias(weather, np.split(characters[trials], splits, axis=1), params.window)
         labels = trials[bias.argmin()]
-        if bias.min() < _UNBIASED:
+        if bias.min() < params.negligible_bias:
             break
     return np.split(labels, splits)
 
 
-def _first_labels(weather: Chain, count: int, rng: np.random.Generator) -> list[Ints]:
+def _initial_labels(
+    weather: Chain, count: int, rng: np.random.Generator, widest_layer: int
+) -> list[Ints]:
+    """Label the edges that pick a member or a first state by severity, and the others at random."""
     labels = []
-    later_capacity = np.zeros(len(weather.marginals[-1]))
+    capacity_to_go = np.zeros(len(weather.marginals[-1]))
     for layer in reversed(weather.layers):
-        capacity = layer.capacity + later_capacity[layer.target]
-        later_capacity = np.bincount(layer.source, layer.probability * capacity).astype(float)
-        if len(capacity) > _WIDE or len(later_capacity) == 1 < layer.width:
-            label = _to_and_fro(capacity, count)
+        # This is the expected total capacity from each edge to the end of the horizon.
+        capacity = layer.capacity + capacity_to_go[layer.target]
+        capacity_to_go = np.bincount(layer.source, layer.probability * capacity).astype(float)
+        fans_out = len(capacity_to_go) == 1 and layer.width > 1
+        if len(capacity) > widest_layer or fans_out:
+            label = _serpentine(capacity, count)
         else:
             label = rng.integers(count, size=len(capacity))
         labels.append(np.where(layer.probability < 1, label, 0))
     return labels[::-1]
 
 
-def _bias(weather: Chain, phases: list[np.ndarray]) -> Floats:
-    """For each candidate, how unlike the whole the bundles are, summed over windows.
+def _bias(weather: Chain, phases: list[np.ndarray], window: int) -> Floats:
+    """Measure how far the bundles are from the whole, summed over all windows.
 
-    A bundle differs from the whole on a window only as far as the labels outside it fail to add up
-    to something uniform. The characters of the group measure that, as a Fourier transform would.
+    Given the states at a window's two ends, the labels before it and after it are independent. So a
+    Fourier coefficient of their sum is a product, whose factors come from one pass forward along
+    the chain and one pass backward.
+
+    Args:
+        weather: The chain.
+        phases: For each layer, the characters' values at its labels. The axes are the candidate
+            labelling, the edge and the character.
+        window: The number of uncertain layers in a window.
+
+    Returns:
+        The bias of each candidate.
     """
     uncertain = [t for t, layer in enumerate(weather.layers) if len(layer.source) > 1]
-    forward = backward = np.ones_like(phases[0][:, :1])
-    before, after = [forward[:, 0].real], [forward[:, 0].real]
-    backward = np.repeat(backward, weather.layers[uncertain[-1]].width, axis=1)
-    for t, back in zip(uncertain, reversed(uncertain), strict=True):
+    ones = np.ones_like(phases[0][:, :1])
+
+    forward = ones
+    before = [ones[:, 0].real]
+    for t in uncertain:
         layer = weather.layers[t]
-        into = np.eye(layer.width)[:, layer.target] * layer.probability
-        forward = into @ (forward[:, layer.source] * phases[t])
+        into_state = np.eye(layer.width)[:, layer.target] * layer.probability
+        forward = into_state @ (forward[:, layer.source] * phases[t])
         before.append((1 / weather.marginals[t + 1].clip(1e-300)) @ np.abs(forward) ** 2)
-        layer = weather.layers[back]
-        out_of = np.eye(len(weather.marginals[back]))[:, layer.source] * layer.probability
-        backward = out_of @ (backward[:, layer.target] * phases[back])
-        after.append(weather.marginals[back] @ np.abs(backward) ** 2)
+
+    backward = np.repeat(ones, weather.layers[uncertain[-1]].width, axis=1)
+    after = [ones[:, 0].real]
+    for t in reversed(uncertain):
+        layer = weather.layers[t]
+        out_of_state = np.eye(len(weather.marginals[t]))[:, layer.source] * layer.probability
+        backward = out_of_state @ (backward[:, layer.target] * phases[t])
+        after.append(weather.marginals[t] @ np.abs(backward) ** 2)
+
+    width = min(window, len(uncertain))
+    by_window = np.array(before[: len(before) - width]) * np.array(after[::-1][width:])
     # The empty window counts too, so that even a short forecast is split evenly.
-    width = min(_WINDOW, len(uncertain))
-    windows = np.array(before[: len(before) - width]) * np.array(after[::-1][width:])
-    return np.asarray(windows.sum(axis=(0, 2)) + before[-1].sum(axis=1))
+    return np.asarray(by_window.sum(axis=(0, 2)) + before[-1].sum(axis=1))
 
 
 def _with_sums(weather: Chain, labels: list[Ints], addition: Ints) -> tuple[list[Layer], Ints]:
-    """The chain whose states also hold the labels' sum, and the sum in each of its last states."""
+    """Return layers whose states also hold the labels' sum, and the sum in each last state."""
     state = total = np.zeros(1, np.int64)
     layers = []
     for layer, label in zip(weather.layers, labels, strict=True):
@@ -134,11 +216,14 @@ def _with_sums(weather: Chain, labels: list[Ints], addition: Ints) -> tuple[list
     return layers, total
 
 
-def _given(layers: list[Layer], wanted: np.ndarray) -> Bundle:
-    """Condition the chain on ending in a wanted state."""
-    chance, conditioned = wanted.astype(float), []
+def _conditioned(layers: list[Layer], is_in_bundle: np.ndarray) -> Bundle:
+    """Condition the chain on ending in one of the marked states, by Bayes's rule."""
+    # This is the probability of ending in a marked state, from each state of the current layer.
+    likelihood = is_in_bundle.astype(float)
+    conditioned = []
     for layer in reversed(layers):
-        joint = layer.probability * chance[layer.target]
-        chance = np.bincount(layer.source, joint).astype(float)
-        conditioned.append(layer._replace(probability=joint / chance.clip(1e-300)[layer.source]))
-    return Bundle(float(chance[0]), trimmed(conditioned[::-1]))
+        joint = layer.probability * likelihood[layer.target]
+        likelihood = np.bincount(layer.source, joint).astype(float)
+        probability = joint / likelihood.clip(1e-300)[layer.source]
+        conditioned.append(layer._replace(probability=probability))
+    return Bundle(float(likelihood[0]), trimmed(conditioned[::-1]))
