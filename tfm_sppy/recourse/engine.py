@@ -1,7 +1,9 @@
-"""What a method may ask of a recourse engine. An engine serves one leaf's weather.
+"""The interface between a solution method and the second stage.
 
-A plan reaches it as *counts*: the flights in each group. It answers with the plan's cost, a proved
-lower limit on that cost, and the prices that prove the limit, which also bound any other plan.
+A recourse engine serves the weather of one leaf of the tree of forecast updates. A plan reaches it
+as *counts*, the number of flights in each group, where a group is a set of flights that the second
+stage cannot tell apart. The engine returns proved bounds on the expected recourse cost. A sector's
+engine also returns optimality cuts, which bound the cost of every other plan.
 """
 
 from collections.abc import Sequence
@@ -12,9 +14,16 @@ from tfm_sppy.arrays import Floats, Ints
 
 
 class Cut(NamedTuple):
-    """The flights that arrive in `slots` cost at least `intercept + prices @ counts[groups]`.
+    """An optimality cut on the expected recourse cost of the flights that arrive in some slots.
 
-    That holds for any counts, whatever arrives in other slots.
+    Those flights cost at least `intercept + prices @ counts[groups]`. That holds for any counts,
+    whatever arrives in the other slots.
+
+    Attributes:
+        slots: The slots of arrival that the cut covers. Slot t is the sector's t-th period.
+        groups: The groups that arrive in those slots.
+        prices: The cut's coefficient for each of those groups.
+        intercept: The cut's constant term.
     """
 
     slots: range
@@ -23,35 +32,46 @@ class Cut(NamedTuple):
     intercept: float
 
     def at(self, counts: Floats) -> float:
+        """Return the cut's value, given the number of flights in every group."""
         return self.intercept + float(self.prices @ counts[self.groups])
 
 
 class HoldingPattern(NamedTuple):
-    """What one flight of a group does in one scenario, if it does not fly as planned."""
+    """What one flight does in one scenario, if it does not fly as planned.
+
+    Attributes:
+        group: The flight's group.
+        held: The periods that it has held so far on entering each crossing, or None if it diverts.
+    """
 
     group: int
     held: tuple[int, ...] | None
-    """The periods held so far on entering each crossing, or None for a diversion."""
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """Proved limits on the expected cost of holding and diverting."""
+    """Proved bounds on the expected cost of holding and diverting.
+
+    Attributes:
+        lower: The lower bound.
+        upper: The upper bound.
+        cuts: Optimality cuts, which add up to `lower` at the counts that were evaluated. Only a
+            sector's engine gives any.
+        amounts: The expected number of flights on each arc of a sector's flow, if asked for.
+        nodes: The nodes that a sector's enumeration visited, as a measure of its work.
+        patterns: For each scenario of a network, the holds and diversions that cost `upper`.
+    """
 
     lower: float
     upper: float
     cuts: list[Cut]
-    """At these counts they add up to `lower`. Only an engine for the L-shaped method gives any."""
     amounts: Floats
-    """The expected flights that take each arc of a sector's flow, if asked for."""
     nodes: int
-    """The work that it took."""
     patterns: Sequence[Sequence[HoldingPattern]] = ()
-    """By scenario, from an engine whose upper limit is only as good as the ways that it found."""
 
 
 class Recourse(Protocol):
-    """The expected cost of holding and diverting under one weather, for any counts."""
+    """The expected recourse function of one weather, which can be evaluated at any counts."""
 
     def expect(
         self,
@@ -62,10 +82,19 @@ class Recourse(Protocol):
         amounts: bool = False,
         prices: Floats | None = None,
     ) -> Expectation:
-        """Price the arrivals in `slots`, or all. A larger tolerance gives wider limits sooner.
+        """Bound the expected cost of holding and diverting.
 
-        `prices` are a guess at the cells', with a row for each scenario. An engine may ignore it.
+        Args:
+            counts: The number of flights in each group.
+            slots: In a sector, only the flights that arrive in these slots count. None means all.
+            tolerance: A larger tolerance gives wider bounds sooner. Each engine states its unit.
+            amounts: Whether a sector's engine should fill in `Expectation.amounts`.
+            prices: A guess at the capacity prices, with a row for each scenario and a column for
+                each cell. An engine may ignore it.
+
+        Returns:
+            The bounds, with the cuts or the holding patterns that prove them.
         """
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
-        """The cost under each row of capacities, which need not be among the weather's."""
+        """Return the cost under each row of capacities, which need not be among the weather's."""

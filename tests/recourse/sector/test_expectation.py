@@ -1,4 +1,4 @@
-"""The compiled walk against brute force."""
+"""Check a sector's compiled enumeration of busy periods against brute force."""
 
 import random
 
@@ -7,9 +7,7 @@ import pytest
 
 from tests import brute_force
 from tests.small_instances import KINDS, independent, random_weather
-from tfm_sppy.recourse.sector import expectation
-from tfm_sppy.recourse.sector.expectation import SectorRecourse
-from tfm_sppy.recourse.sector.flow import empty_flow
+from tfm_sppy.recourse.sector.expectation import EnumerationParams, SectorRecourse
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.weather.chain import of_weather
 
@@ -17,7 +15,7 @@ SLOTS = range(6)
 
 
 class Case:
-    """Random groups that all differ, with costs that neither rise nor are convex."""
+    """A sector of random groups that all differ, with costs that neither rise nor are convex."""
 
     def __init__(self, seed):
         self.rng = rng = random.Random(seed)
@@ -35,7 +33,7 @@ class Case:
         return self.groups.count(self.rng.choices(list(self.groups.index), k=7))
 
     def costs(self, counts, parts=1):
-        """By scenario. Cutting every flight and slot into equal parts makes fractions whole."""
+        """Return each scenario's cost. Dividing flights and slots makes the counts integer."""
         pieces = zip(self.groups.index, (counts * parts).round().astype(int), strict=True)
         arrivals = tuple(group for group, count in pieces for _ in range(count))
         return [
@@ -54,19 +52,22 @@ def case(request):
     return Case(request.param)
 
 
-def long_spell(periods, threads=1):
-    """Flights hold through every period, so that one spell covers the horizon."""
+def long_busy_period(periods, threads=1, **settings):
+    """Make flights hold through every period, so that one busy period covers the horizon."""
     slots = range(periods)
     groups = Groups((Group(t, (1.0 + t, 30.0 + t), 500.0) for t in slots[:-2]), slots)
     weather = of_weather(independent(0, *[{3: 0.5, 2: 0.3, 1: 0.2}] * periods), slots)
-    return SectorRecourse(groups, weather, threads), np.full(len(groups), 3.0)
+    params = EnumerationParams(nodes_worth_threads=-1, **settings)
+    return SectorRecourse(groups, weather, threads, params=params), np.full(len(groups), 3.0)
 
 
 def test_expectation_is_exact(case):
     counts = case.counts()
-    walk = case.recourse.expect(counts, amounts=True)
-    paid = walk.amounts @ case.groups.graph.cost
-    assert [walk.lower, walk.upper, paid] == pytest.approx([case.expected(counts)] * 3, abs=1e-9)
+    expectation = case.recourse.expect(counts, amounts=True)
+    paid = expectation.amounts @ case.groups.graph.cost
+    assert [expectation.lower, expectation.upper, paid] == pytest.approx(
+        [case.expected(counts)] * 3, abs=1e-9
+    )
 
 
 def test_each_scenario_is_exact(case):
@@ -85,41 +86,39 @@ def test_fractional_counts(case):
 def test_cuts_hold_at_other_counts_for_their_own_slots_alone(case, tolerance):
     counts = case.counts()
     intervals = [None, *(range(start, start + n) for n in (1, 2, 4) for start in range(7 - n))]
-    walks = [case.recourse.expect(counts, slots=s, tolerance=tolerance) for s in intervals]
+    expectations = [case.recourse.expect(counts, slots=s, tolerance=tolerance) for s in intervals]
     for other in (counts, case.counts(), case.counts(), 0 * counts):
-        for cut in (cut for walk in walks for cut in walk.cuts):
+        for cut in (cut for expectation in expectations for cut in expectation.cuts):
             alone = other * np.isin(case.groups.slot, cut.slots)
             assert cut.at(other) <= case.expected(alone) + 1e-9
 
 
-def test_closing_spells_early_brackets_the_cost(case):
+def test_truncating_busy_periods_brackets_the_cost(case):
     counts = case.counts()
     for tolerance in (0.1, 3, 30, np.inf):
-        walk = case.recourse.expect(counts, tolerance=tolerance)
-        assert walk.lower - 1e-9 <= case.expected(counts) <= walk.upper + 1e-9
+        expectation = case.recourse.expect(counts, tolerance=tolerance)
+        assert expectation.lower - 1e-9 <= case.expected(counts) <= expectation.upper + 1e-9
 
 
-def test_finer_walks_close_in_on_a_long_spell():
-    recourse, counts = long_spell(11)
+def test_smaller_tolerances_close_in_on_a_long_busy_period():
+    recourse, counts = long_busy_period(11)
     coarse, fine, exact = (recourse.expect(counts, tolerance=t) for t in (10, 0.1, 0))
     assert coarse.lower < fine.lower < exact.lower == exact.upper < fine.upper < coarse.upper
     assert coarse.nodes < fine.nodes < exact.nodes
 
 
-def test_a_halted_walk_still_brackets_the_cost():
-    recourse, counts = long_spell(11)
-    halted = SectorRecourse(recourse.groups, recourse.weather, halt=np.ones(1, np.int64)).expect(
-        counts
-    )
+def test_a_halted_enumeration_still_brackets_the_cost():
+    recourse, counts = long_busy_period(11)
+    halt = np.ones(1, np.int64)
+    halted = SectorRecourse(recourse.groups, recourse.weather, halt=halt).expect(counts)
     assert halted.lower < recourse.expect(counts).lower < halted.upper
 
 
 @pytest.mark.parametrize("tolerance", [0, 0.01])
-def test_threads_equal_one_thread(monkeypatch, tolerance):
-    monkeypatch.setattr(expectation, "_NODES_WORTH_THREADS", -1)
+def test_threads_equal_one_thread(tolerance):
     one, three = (
         recourse.expect(counts, tolerance=tolerance, amounts=True)
-        for recourse, counts in (long_spell(11), long_spell(11, threads=3))
+        for recourse, counts in (long_busy_period(11), long_busy_period(11, threads=3))
     )
     assert (three.lower, three.upper) == pytest.approx((one.lower, one.upper), rel=1e-9)
     assert three.amounts == pytest.approx(one.amounts)
@@ -128,30 +127,25 @@ def test_threads_equal_one_thread(monkeypatch, tolerance):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_full_undo_log_grows(monkeypatch, threads):
-    monkeypatch.setattr(expectation, "_NODES_WORTH_THREADS", -1)
-    roomy, counts = long_spell(9)
+def test_a_full_undo_log_grows(threads):
+    roomy, counts = long_busy_period(9)
     rows = roomy.weather.sample(20, np.random.default_rng(0))
     for size in range(1, 60, 3):
-        cramped, _ = long_spell(9, threads)
-        cramped._flows = [empty_flow(roomy.groups.graph, size) for _ in range(threads)]
+        cramped, _ = long_busy_period(9, threads, first_log_size=size)
         if size % 2:
             assert cramped.expect(counts).lower == pytest.approx(roomy.expect(counts).lower)
         costs = cramped.scenario_costs(counts, rows)
         assert costs == pytest.approx(roomy.scenario_costs(counts, rows))
 
 
-def test_work_follows_the_spells_and_not_the_horizon():
-    def nodes(spell, repeats):
-        slots = range((spell + 1) * repeats)
-        busy = (Group(t, (5.0,), 100.0) for t in slots if t % (spell + 1) < spell)
+def test_work_follows_the_busy_periods_and_not_the_horizon():
+    def nodes(length, repeats):
+        slots = range((length + 1) * repeats)
+        busy = (Group(t, (5.0,), 100.0) for t in slots if t % (length + 1) < length)
         groups = Groups(busy, slots)
-        weather = independent(0, *([{2: 0.5, 1: 0.5}] * spell + [9]) * repeats)
-        return (
-            SectorRecourse(groups, of_weather(weather, slots))
-            .expect(np.full(len(groups), 2.0))
-            .nodes
-        )
+        weather = independent(0, *([{2: 0.5, 1: 0.5}] * length + [9]) * repeats)
+        recourse = SectorRecourse(groups, of_weather(weather, slots))
+        return recourse.expect(np.full(len(groups), 2.0)).nodes
 
     assert nodes(4, repeats=100) == 100 * nodes(4, repeats=1)
     assert nodes(12, repeats=1) > 50 * nodes(4, repeats=1)

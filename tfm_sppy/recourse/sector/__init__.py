@@ -1,1 +1,5 @@
-"""One sector, exactly: a min-cost flow, walked over busy spells."""
+"""The exact recourse of a single sector, where each scenario is a minimum-cost flow.
+
+`groups.py` builds the flow's graph, and `flow.py` solves one scenario. `walk.py` takes the
+expectation by enumerating busy periods. `expectation.py` is the entry point.
+"""
