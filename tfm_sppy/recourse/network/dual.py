@@ -1,12 +1,29 @@
-"""The Lagrangian dual of the capacities, which has a price for each cell in each scenario.
+"""The Lagrangian dual of a network's capacities, and its maximisation.
 
-At any prices the flights decide alone. Their least cost, less what the capacity is worth, is then a
-proved lower bound, and at the best prices it is the linear relaxation's. No solver is involved.
+Give each cell k in each scenario s a price m_ks >= 0, and each linking row of A x <= b a price
+l >= 0. The flights then decide independently of each other, and the dual function is
 
-Linking rows A x <= b in the capacity dual, where each has a price of its own.
+    L(m, l) = sum over flights of (the flight's least expected cost at the prices)
+              - sum_s p_s sum_k m_ks K_ks - l b,
 
-A price adds its row's coefficients to the options' costs, and takes the row's right-hand side off
-the bound. The kernel needs no other change.
+where p_s is a scenario's probability and K_ks a capacity. A row's price just adds the row's
+coefficients to the options' costs, so the kernel knows nothing of the rows. By weak duality, L is a
+lower bound at any prices, and its maximum is the value of the linear relaxation. `bound` evaluates
+L in double precision and without smoothing, so the bound holds however the prices were found. No
+solver is involved.
+
+L is concave but piecewise linear, so the ascent works on a smooth approximation. The minima over
+holding patterns are smoothed with a parameter tau, and a proximal term with weight rho pulls each
+flight's shares towards a centre. The gradient is then p_s (load_ks - K_ks) for a cell, and A x - b
+for a row. The ascent has three levels:
+
+1. `ascend` is one *round*, which takes some steps of projected L-BFGS.
+2. `climb` repeats rounds, and moves the centre to the latest shares each time, as the proximal
+   point method does.
+3. When a round gains little, `climb` halves tau, until the smoothing error is small enough.
+
+Few cells ever need a price. So most sweeps see only an *active set* of cells, those that were
+priced or overfull at the last sweep over all of them.
 """
 
 import math
@@ -19,31 +36,69 @@ import numpy as np
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.network.dynamic_program import Trajectories
 from tfm_sppy.recourse.network.lbfgs import descend
-from tfm_sppy.recourse.network.sweeps import ChoiceSets, Objective, Sweeps, Swept
+from tfm_sppy.recourse.network.sweeps import ChoiceSets, Objective, SweepResult, Sweeps
+
+_ROUNDING = 1e-13
+"""A bound is lowered by this share of the size of its terms, to allow for rounding errors."""
+
+
+@dataclass(frozen=True)
+class AscentParams:
+    """Settings of the ascent of the smoothed dual.
+
+    Attributes:
+        tau_divisor: The first tau is the highest cost of recourse divided by this, so that a price
+            can reach that cost in about this many steps. A larger divisor starts with less
+            smoothing error, but with prices that move more slowly.
+        steps: The L-BFGS steps in one round. Longer rounds keep more of the curvature, but are
+            slower to notice a cell that has come to need a price.
+        most_rounds: The most rounds at one value of tau.
+        least_gain: A round that gains less than this share of the smoothing error is the last at
+            its tau. A smaller share gives a slightly higher bound in more steps.
+        violation: A cell or a row may get a price once it is exceeded by more than this. A larger
+            value keeps the active set smaller.
+        rounds_between_full_sweeps: A sweep over all the cells renews the active set, and costs
+            about four steps. It comes at least this often.
+        most_missed_overflow: If a full sweep finds more expected flights than this over the
+            capacities of inactive cells, the next round begins with another.
+        row_step: How long the steps of the rows' prices are, compared with those of the cells'.
+        negligible_gain: A round ends at a failed step that promised to gain less than this many
+            times tau. A smaller value spends more sweeps on rounding errors.
+    """
+
+    tau_divisor: float = 30
+    steps: int = 20
+    most_rounds: int = 8
+    least_gain: float = 0.05
+    violation: float = 1e-3
+    rounds_between_full_sweeps: int = 3
+    most_missed_overflow: float = 2.0
+    row_step: float = 0.6
+    negligible_gain: float = 1e-4
 
 
 class OptionRows(NamedTuple):
-    """Some linking rows, stated over the menus' options. Each leaf or bundle has its own copy.
+    """Some linking rows A x <= b, stated over the options. Each leaf or bundle has its own copy.
 
     Attributes:
-        matrix: A sparse matrix with a column for each of `options`.
-        transposed: The same matrix, with a row for each of `options`.
-        sizes: The same matrix, without its signs.
-        upper: Each row's right-hand side.
+        matrix: The sparse matrix A, with a column for each of `options`.
+        transposed: The transpose of A.
+        magnitudes: The absolute values of A.
+        upper: The right-hand sides b.
         weight: The probability of each row's leaf or bundle.
         options: The options that are in some row.
-        chance: The probability of each of those options' nodes.
-        paths: A column for each of those options: itself and the options of waiting that lead to
-            it, padded with -1.
+        node_probability: The probability of each of those options' nodes.
+        paths: A column for each of those options, which holds the option itself and then the
+            options of waiting that lead to it. It is padded with -1.
     """
 
     matrix: Any
     transposed: Any
-    sizes: Any
+    magnitudes: Any
     upper: Floats
     weight: Floats
     options: Ints
-    chance: Floats
+    node_probability: Floats
     paths: Ints
 
     @classmethod
@@ -60,105 +115,81 @@ class OptionRows(NamedTuple):
 
         row, option, value = entries
         options = np.arange(len(choice_sets.group))
-        choice_set_of = np.repeat(
-            np.arange(len(choice_sets.node)), np.diff(choice_sets.first_option)
-        )
-        above, paths = np.append(choice_sets.parent[choice_set_of], -1), [options]
-        while (above[paths[-1]] >= 0).any():
-            paths.append(above[paths[-1]])
+        sizes = np.diff(choice_sets.first_option)
+        # The extra last entry makes -1 its own parent, which pads the shorter paths.
+        parent = np.append(np.repeat(choice_sets.parent, sizes), -1)
+        paths = [options]
+        while (parent[paths[-1]] >= 0).any():
+            paths.append(parent[paths[-1]])
         matrix = csr_array((value, (row, option)), shape=(len(upper), len(options)))
-        chance = choice_sets.chance[choice_sets.node[choice_set_of]]
-        return cls(matrix, None, None, upper, weight, options, chance, np.array(paths)).at(
-            slice(None)
-        )
+        probability = np.repeat(choice_sets.chance[choice_sets.node], sizes)
+        over_all = cls(matrix, None, None, upper, weight, options, probability, np.array(paths))
+        return over_all.select(slice(None))
 
-    def at(self, rows: Ints | slice) -> "OptionRows":
-        """Keep only these rows, and the options that are in them."""
+    def select(self, rows: Ints | slice) -> "OptionRows":
+        """Return only these rows, over only the options that are in them."""
         matrix = self.matrix[rows]
         used = np.zeros(len(self.options), bool)
         used[matrix.indices] = True
-        stored = matrix.data, (np.cumsum(used) - 1)[matrix.indices], matrix.indptr
-        matrix = type(matrix)(stored, shape=(matrix.shape[0], int(used.sum())))
-        by_option = self.options[used], self.chance[used], self.paths[:, used]
+        renumbered = matrix.data, (np.cumsum(used) - 1)[matrix.indices], matrix.indptr
+        matrix = type(matrix)(renumbered, shape=(matrix.shape[0], int(used.sum())))
         return OptionRows(
-            matrix, matrix.T, abs(matrix), self.upper[rows], self.weight[rows], *by_option
+            matrix=matrix,
+            transposed=matrix.T,
+            magnitudes=abs(matrix),
+            upper=self.upper[rows],
+            weight=self.weight[rows],
+            options=self.options[used],
+            node_probability=self.node_probability[used],
+            paths=self.paths[:, used],
         )
 
     def extra_costs(self, prices: Floats) -> Floats:
         """Return what the rows' prices add to the cost of each of `options`, given its node."""
-        return np.asarray(self.transposed @ (self.weight * prices) / self.chance)
+        return np.asarray(self.transposed @ (self.weight * prices) / self.node_probability)
 
     def amounts(self, shares_on_paths: Floats) -> Floats:
-        """Return how much is taken of each of `options`, given the share of each of `paths`."""
+        """Return x, the amount taken of each of `options`, given the share of each of `paths`."""
         return np.asarray(shares_on_paths.prod(axis=0, where=self.paths >= 0))
 
     def worth_pricing(self, prices: Floats, amounts: Floats, tolerance: float) -> Ints:
-        """Return the rows that are priced or broken, and the tight rows that share their options.
-
-        A price on one row mostly pushes a flight into the next, so that one must be ready too.
-        """
+        """Return the rows that are priced or violated, and tight rows that share their options."""
         excess = self.matrix @ amounts - self.upper
         active = (prices > 0) | (excess > tolerance)
-        touched = np.zeros(len(self.options))
-        touched[self.matrix[np.flatnonzero(active)].indices] = 1
-        return np.flatnonzero(active | ((excess > -0.5) & (self.sizes @ touched > 0)))
+        # A price on one row mostly pushes a flight into the next, so that one must be ready too.
+        in_active_row = np.zeros(len(self.options))
+        in_active_row[self.matrix[np.flatnonzero(active)].indices] = 1
+        tight = excess > -0.5
+        return np.flatnonzero(active | (tight & (self.magnitudes @ in_active_row > 0)))
 
     def curvature(self, amounts: Floats) -> Floats:
         """Estimate how fast each row's left side falls with its price, times rho."""
-        split = self.matrix.power(2) @ (amounts * (1 - amounts))
-        # Where no flight is split, the first to move will mostly have a small coefficient.
+        of_fractions = self.matrix.power(2) @ (amounts * (1 - amounts))
+        # Where no flight is fractional, the first to move will mostly have a small coefficient.
+        # So half of the harmonic mean of the squared coefficients is added.
         inverse_squares = self.matrix.power(-2.0).sum(axis=1).clip(1e-300)
-        return np.asarray(split + np.diff(self.matrix.indptr).clip(1) / inverse_squares / 2)
+        return np.asarray(of_fractions + np.diff(self.matrix.indptr).clip(1) / inverse_squares / 2)
 
 
-_ROUNDING = 1e-13
-
-
-@dataclass(frozen=True)
-class AscentParams:
-    """Settings of the ascent of the smoothed dual.
-
-    Attributes:
-        steps: The L-BFGS steps in one round. Longer rounds keep more of the curvature, but are
-            slower to notice a cell that has come to need a price.
-        most_rounds: The rounds at one width of smoothing.
-        settled: A round that gains less than this share of the smoothing's own error is the last
-            at its width. A smaller share gives a slightly higher bound in more steps.
-        overfull: A cell may get a price once its load is this far past its capacity.
-        rounds_between_surveys: Most rounds see only the watched cells. A survey of all the cells
-            costs about four steps, and comes at least this often.
-        few_overflows: A survey that finds more expected flights than this over the capacities of
-            cells that were not watched is followed by another.
-        row_step: How long the steps of the rows' prices are, beside those of the cells'.
-        negligible: A round ends at a failed step that promised less than this many times tau.
-    """
-
-    steps: int = 20
-    most_rounds: int = 8
-    settled: float = 0.05
-    overfull: float = 1e-3
-    rounds_between_surveys: int = 3
-    few_overflows: float = 2.0
-    row_step: float = 0.6
-    negligible: float = 1e-4
-
-
-def initial_tau(trajectories: Trajectories) -> float:
-    """Return a width at which a price can reach the dearest cost in a few dozen steps."""
-    return float(trajectories.cost.max(initial=0)) / 30 or 1.0
+def initial_tau(trajectories: Trajectories, params: AscentParams | None = None) -> float:
+    """Return the smoothing parameter with which an ascent from zero prices begins."""
+    highest_cost = float(trajectories.cost.max(initial=0))
+    return highest_cost / (params or AscentParams()).tau_divisor or 1.0
 
 
 class SmoothedDual:
-    """The prices, and the flights' shares in their options at those prices.
+    """The dual's current prices, and the flights' shares in their options at those prices.
+
+    An *entry* is a position in `prices`, that is, one cell in one scenario.
 
     Attributes:
-        sweeps: The kernel.
+        sweeps: What solves the flights' subproblems.
         costs: Each option's own cost. An infinite cost closes an option.
-        prices: The cells' prices, by cell and then scenario.
+        prices: The cells' prices in a flat table, by cell and then scenario.
         rows: The linking rows, if there are any.
-        row_prices: Their prices.
-        shares: Each option's share of its menu, after the latest ascent.
-        tau: The width over which the minima are smoothed.
+        row_prices: The rows' prices.
+        shares: Each option's share of its choice set, after the latest round.
+        tau: The smoothing parameter.
         stopped: Whether the deadline has passed, as all the workers agree.
     """
 
@@ -169,126 +200,119 @@ class SmoothedDual:
         rows: OptionRows | None = None,
         params: AscentParams | None = None,
     ) -> None:
-        self.sweeps, self.costs, self._params = sweeps, costs, params or AscentParams()
-        self.rows, self.row_prices = rows, np.zeros(len(rows.upper) if rows else 0)
-        self._capacity = sweeps.members.capacities.T.astype(float, order="C").ravel()
-        self._width = len(sweeps.members.probabilities)
-        self._weight = np.tile(sweeps.members.probabilities, len(self._capacity) // self._width)
+        self._params = params or AscentParams()
+        members = sweeps.members
+        self._scenario_count = len(members.probabilities)
+        # The capacities and the probabilities are laid out as the prices are.
+        self._capacity = members.capacities.T.astype(float, order="C").ravel()
+        self._probability = np.tile(members.probabilities, members.capacities.shape[1])
+        self.sweeps = sweeps
+        self.costs = costs
         self.prices = np.zeros(len(self._capacity))
+        self.rows = rows
+        self.row_prices = np.zeros(len(rows.upper) if rows else 0)
         self.shares = np.zeros(len(costs))
-        self.tau = initial_tau(sweeps.trajectories)
+        self.tau = initial_tau(sweeps.trajectories, self._params)
         self.stopped = False
         self._step_size = 1.0
-        self._watched = np.zeros(0, np.int64)
-        self._rounds_to_survey = 0
-
-    @property
-    def smoothing_error(self) -> float:
-        """About how far smoothing keeps the bound under the relaxation's."""
-        return self.tau * max(float(self._weight[self.prices > 0].sum()), 1)
-
-    def prices_by_leaf(self) -> list[Floats]:
-        """Return a table for each leaf, with a row of prices for each of its scenarios."""
-        members = self.sweeps.members
-        rows = self.prices.reshape(-1, self._width).T[members.real]
-        return np.split(rows, np.searchsorted(members.real, members.first[1:-1]))
+        self._active_entries = np.zeros(0, np.int64)
+        self._rounds_to_full_sweep = 0
 
     def bound(self) -> float:
-        """Return a proved lower bound at any prices, or minus infinity if time ran out."""
-        self._watch_priced_cells()
-        objective = Objective(self.costs_with_rows(), self.shares, 0.0)
-        least, priced = self._sweep(objective, 0.0, self._watched[:0]).least, self._watched
-        worth = size = float((self._weight[priced] * self.prices[priced]) @ self._capacity[priced])
+        """Return L at the current prices, a proved lower bound, or -inf if time ran out."""
+        self._activate_priced_cells()
+        active = self._active_entries
+        objective = Objective(self.costs_with_rows(), self.shares, rho=0.0)
+        least_cost = self._sweep(objective, tau=0.0, entries=active[:0]).least_cost
+        expected_prices = self._probability[active] * self.prices[active]
+        constant = magnitude = float(expected_prices @ self._capacity[active])
         if self.rows:
             weighted = self.rows.weight * self.row_prices
-            worth += float(weighted @ self.rows.upper)
-            size += float(weighted @ (np.abs(self.rows.upper) + self.rows.sizes.sum(axis=1)))
-        return least - worth - _ROUNDING * (abs(least) + size)
-
-    def recourse_costs(self) -> Floats:
-        """Return each option's smoothed cost of holding, diverting and the cells that it takes."""
-        self._watch_priced_cells()
-        return self.sweeps.recourse_costs(self.prices, self.tau)
+            constant += float(weighted @ self.rows.upper)
+            row_magnitudes = np.abs(self.rows.upper) + self.rows.magnitudes.sum(axis=1)
+            magnitude += float(weighted @ row_magnitudes)
+        return least_cost - constant - _ROUNDING * (abs(least_cost) + magnitude)
 
     def maximise(self, accuracy: float) -> float:
-        """Return a bound that is within about `accuracy` of the best."""
+        """Return a bound that is below the best by no more than about this share of it."""
         return max(self.climb(accuracy))
 
     def climb(self, accuracy: float) -> Iterator[float]:
-        """Halve tau until it costs less than `accuracy`, and yield the bound at each width."""
-        params, best, earlier = self._params, -math.inf, None
+        """Ascend, and halve tau until the smoothing error is at most `accuracy` times the bound.
+
+        Yields:
+            The bound at each value of tau.
+        """
+        params = self._params
         costs = np.concatenate([self.costs, self.sweeps.trajectories.cost])
-        least_cost = float(costs.min(where=costs > 0, initial=math.inf))
+        # The error is measured against this where the bound is near zero.
+        least_positive_cost = float(costs.min(where=costs > 0, initial=math.inf))
+        best = -math.inf
+        previous_prices = None
         while True:
             for _ in range(params.most_rounds):
-                if self.ascend(self.shares, self.tau / 2) < params.settled * self.smoothing_error:
+                gain = self.ascend(self.shares, rho=self.tau / 2)
+                if gain < params.least_gain * self.smoothing_error:
                     break
-            best = max(best, bound := self.bound())
+            bound = self.bound()
+            best = max(best, bound)
             yield bound
-            if self.smoothing_error <= accuracy * max(best, least_cost) or self.stopped:
+            if self.smoothing_error <= accuracy * max(best, least_positive_cost) or self.stopped:
                 return
-            # The best prices are piecewise linear in tau, so the last move foretells the next.
-            earlier, latest = self.prices.copy(), earlier
-            if latest is not None:
-                self.prices = (1.5 * earlier - 0.5 * latest).clip(0) * (earlier > 0)
+            # The best prices are piecewise linear in tau, so the next are found by extrapolation.
+            prices = self.prices.copy()
+            if previous_prices is not None:
+                self.prices = (1.5 * prices - 0.5 * previous_prices).clip(0) * (prices > 0)
+            previous_prices = prices
             self.tau /= 2
 
     def ascend(self, centre: Floats, rho: float | Floats, steps: int | None = None) -> float:
-        """Raise the smoothed dual, with the shares pulled towards `centre`, and return the gain.
+        """Take one round of steps on the smoothed dual, and update the prices and the shares.
 
-        Only the prices that are positive, or on overfull cells or broken rows, can move.
+        Only the prices that are positive, on overfull cells, or on rows that are violated or tight
+        can move.
+
+        Args:
+            centre: The shares towards which the proximal term pulls.
+            rho: The positive weight of the proximal term, or one for each option.
+            steps: The most L-BFGS steps, in place of `AscentParams.steps`.
+
+        Returns:
+            How far the smoothed dual rose.
         """
         objective = Objective(self.costs_with_rows(), centre, float(np.mean(rho)))
         if isinstance(rho, np.ndarray):
             objective = objective._replace(rhos=rho)
-        if self._rounds_to_survey <= 0 or self._prices_unwatched_cells():
-            self._survey(objective)
-        self._rounds_to_survey -= 1
-        self.sweeps.widen()
-        first = self._sweep(objective, self.tau, self._watched)
-        if first.least == -math.inf:
+        if self._rounds_to_full_sweep <= 0 or self._has_inactive_prices():
+            self._renew_active_set(objective)
+        self._rounds_to_full_sweep -= 1
+        self.sweeps.include_all_flights()
+        first_sweep = self._sweep(objective, self.tau, self._active_entries)
+        if first_sweep.least_cost == -math.inf:
             return 0.0
-        free = self._may_move(self._watched, first.load)
-        cells = self._watched[free]
-        weight, capacity = self._weight[cells], self._capacity[cells]
-        # This evens out the curvature, which grows with a cell's probability and its flights.
-        scale, upper = np.sqrt(self.tau / (weight * capacity.clip(1))), capacity
-        numbers, rows = self._working_rows()
-        self.sweeps.narrow(rows and rows.options)
-        if rows:
-            curvature = rows.weight * rows.curvature(self._amounts(rows)) / objective.rho
-            scale = np.append(scale, np.sqrt(self._params.row_step / curvature))
-            weight, upper = np.append(weight, rows.weight), np.append(upper, rows.upper)
-        worth, slope = weight * upper, weight * scale
-
-        def loss_of(least: float, load: Floats) -> tuple[float, Floats]:
-            # The kernel sees the cells' prices in single precision, and so must the capacity.
-            prices: Any = self.prices[cells].astype(np.float32)
-            if rows:
-                prices = np.append(prices, self.row_prices[numbers])
-                load = np.append(load, rows.matrix @ self._amounts(rows))
-            return float(worth @ prices) - least, slope * (upper - load)
-
-        def loss(point: Floats) -> tuple[float, Floats]:
-            prices = point * scale
-            self.prices[cells], self.row_prices[numbers] = (
-                prices[: len(cells)],
-                prices[len(cells) :],
-            )
-            if rows:
-                extra = rows.extra_costs(self.row_prices[numbers])
-                objective.cost[rows.options] = self.costs[rows.options] + extra
-            return loss_of(*self._sweep(objective, self.tau, cells)[:2])
-
-        def more(taken: int) -> bool:
-            return taken < (steps or self._params.steps) and not self.stopped
-
-        start = np.append(self.prices[cells], self.row_prices[numbers]) / scale
-        at_start = loss_of(first.least, first.load[free])
-        negligible = self._params.negligible * self.tau
-        _, gain, self._step_size = descend(loss, start, at_start, self._step_size, more, negligible)
+        may_move = self._may_move(self._active_entries, first_sweep.load)
+        gain = self._run_lbfgs(
+            objective,
+            self._active_entries[may_move],
+            first_sweep._replace(load=first_sweep.load[may_move]),
+            steps or self._params.steps,
+        )
         self.shares = self.sweeps.shares()
         return gain
+
+    @property
+    def smoothing_error(self) -> float:
+        """An estimate of how far smoothing keeps the bound below the linear relaxation's value.
+
+        It is tau times the expected number of cells that have a price, and at least tau.
+        """
+        return self.tau * max(float(self._probability[self.prices > 0].sum()), 1)
+
+    def prices_by_leaf(self) -> list[Floats]:
+        """Return a table for each leaf, with a row of prices for each of its scenarios."""
+        members = self.sweeps.members
+        by_scenario = self.prices.reshape(-1, self._scenario_count).T[members.real]
+        return np.split(by_scenario, np.searchsorted(members.real, members.first[1:-1]))
 
     def costs_with_rows(self) -> Floats:
         """Return each option's cost, with what the rows' prices add to it."""
@@ -298,52 +322,124 @@ class SmoothedDual:
         costs[self.rows.options] += self.rows.extra_costs(self.row_prices)
         return costs
 
-    def _working_rows(self) -> tuple[Ints, OptionRows | None]:
-        """Pick the rows whose prices may move, by the shares of the latest sweep."""
-        if not self.rows:
-            return np.zeros(0, np.int64), None
-        amounts, tolerance = self._amounts(self.rows), self._params.overfull
-        numbers = self.rows.worth_pricing(self.row_prices, amounts, tolerance)
-        return numbers, self.rows.at(numbers)
-
-    def _amounts(self, rows: OptionRows) -> Floats:
-        return rows.amounts(self.sweeps.shares(rows.paths))
+    def recourse_costs(self) -> Floats:
+        """Return each option's smoothed cost of holding, diverting and the cells that it takes."""
+        self._activate_priced_cells()
+        return self.sweeps.recourse_costs(self.prices, self.tau)
 
     def survey_next(self) -> None:
-        """Have the next ascent look at every cell, since the flights have moved far."""
-        self._rounds_to_survey = 0
+        """Make the next round renew the active set. Call this when the flights have moved far."""
+        self._rounds_to_full_sweep = 0
 
-    def _survey(self, objective: Objective) -> None:
-        """Work out every cell's load, and watch the cells that are priced or overfull."""
-        self.sweeps.watch(None)
-        load = self._sweep(objective, self.tau, None).load
-        overflow = (load - self._capacity).clip(0) * self._weight
-        overflow[self._watched] = 0
-        surprised = overflow.sum() > self._params.few_overflows
-        self._rounds_to_survey = 1 if surprised else self._params.rounds_between_surveys
-        self._watch(np.flatnonzero(self._may_move(slice(None), load)))
+    def _run_lbfgs(
+        self, objective: Objective, entries: Ints, first_sweep: SweepResult, steps: int
+    ) -> float:
+        """Minimise the *loss*, which is minus the smoothed dual, over some of the prices.
 
-    def _watch_priced_cells(self) -> None:
-        if self._prices_unwatched_cells():
-            self._watch(np.flatnonzero(self.prices > 0))
-            self._rounds_to_survey = 0
-        self.sweeps.widen()
+        The variables are the prices of `entries` and then those of the rows that are worth pricing.
+        Each is divided by a scale, so that the loss has about the same curvature in all of them.
 
-    def _watch(self, entries: Ints) -> None:
-        """Watch every scenario of the cells that these entries of the table belong to."""
-        cells = np.unique(entries // self._width)
-        self.sweeps.watch(cells)
-        self._watched = (cells[:, None] * self._width + np.arange(self._width)).ravel()
+        Args:
+            objective: The options' costs, which are kept in step with the rows' prices.
+            entries: The entries whose prices may move.
+            first_sweep: The sweep at the current prices, with the loads of `entries`.
+            steps: The most steps.
+
+        Returns:
+            How far the loss fell.
+        """
+        row_numbers, rows = self._rows_worth_pricing()
+        self.sweeps.skip_unaffected_flights(keeping=rows.options if rows else None)
+        weight, upper = self._probability[entries], self._capacity[entries]
+        # A cell's curvature grows with its probability and its flights, and falls with tau.
+        scale = np.sqrt(self.tau / (weight * upper.clip(1)))
+        if rows:
+            curvature = rows.weight * rows.curvature(self._amounts(rows)) / objective.rho
+            scale = np.append(scale, np.sqrt(self._params.row_step / curvature))
+            weight = np.append(weight, rows.weight)
+            upper = np.append(upper, rows.upper)
+        weighted_upper = weight * upper
+        gradient_scale = weight * scale
+
+        def loss_after(sweep: SweepResult) -> tuple[float, Floats]:
+            # The kernel sees the cells' prices in single precision, and so must the other term.
+            prices: Any = self.prices[entries].astype(np.float32)
+            load = sweep.load
+            if rows:
+                prices = np.append(prices, self.row_prices[row_numbers])
+                load = np.append(load, rows.matrix @ self._amounts(rows))
+            loss = float(weighted_upper @ prices) - sweep.least_cost
+            return loss, gradient_scale * (upper - load)
+
+        def loss_at(point: Floats) -> tuple[float, Floats]:
+            prices = point * scale
+            self.prices[entries] = prices[: len(entries)]
+            self.row_prices[row_numbers] = prices[len(entries) :]
+            if rows:
+                extra_costs = rows.extra_costs(self.row_prices[row_numbers])
+                objective.cost[rows.options] = self.costs[rows.options] + extra_costs
+            return loss_after(self._sweep(objective, self.tau, entries))
+
+        descent = descend(
+            loss_at,
+            point=np.append(self.prices[entries], self.row_prices[row_numbers]) / scale,
+            at_point=loss_after(first_sweep),
+            step_size=self._step_size,
+            should_continue=lambda steps_taken: steps_taken < steps and not self.stopped,
+            negligible_gain=self._params.negligible_gain * self.tau,
+        )
+        self._step_size = descent.step_size
+        return descent.gain
+
+    def _rows_worth_pricing(self) -> tuple[Ints, OptionRows | None]:
+        """Return the numbers of the rows whose prices may move, and those rows themselves."""
+        if not self.rows:
+            return np.zeros(0, np.int64), None
+        amounts = self._amounts(self.rows)
+        numbers = self.rows.worth_pricing(self.row_prices, amounts, self._params.violation)
+        return numbers, self.rows.select(numbers)
+
+    def _amounts(self, rows: OptionRows) -> Floats:
+        """Return the amount taken of each of the rows' options in the latest sweep."""
+        return rows.amounts(self.sweeps.shares(rows.paths))
 
     def _may_move(self, entries: Ints | slice, load: Floats) -> np.ndarray:
-        overfull = load > self._capacity[entries] + self._params.overfull
-        return np.asarray(((self.prices[entries] > 0) | overfull) & (self._weight[entries] > 0))
+        """Mark which of these entries are priced or overfull, in a scenario that can happen."""
+        overfull = load > self._capacity[entries] + self._params.violation
+        priced = self.prices[entries] > 0
+        return np.asarray((priced | overfull) & (self._probability[entries] > 0))
 
-    def _prices_unwatched_cells(self) -> bool:
+    def _renew_active_set(self, objective: Objective) -> None:
+        """Sweep over all the cells, and make active just those that are priced or overfull."""
+        params = self._params
+        self.sweeps.set_active_cells(None)
+        load = self._sweep(objective, self.tau, None).load
+        missed_overflow = (load - self._capacity).clip(0) * self._probability
+        missed_overflow[self._active_entries] = 0
+        was_stale = missed_overflow.sum() > params.most_missed_overflow
+        self._rounds_to_full_sweep = 1 if was_stale else params.rounds_between_full_sweeps
+        self._set_active(np.flatnonzero(self._may_move(slice(None), load)))
+
+    def _activate_priced_cells(self) -> None:
+        """Make sure that the next sweep sees every price and every flight."""
+        if self._has_inactive_prices():
+            self._set_active(np.flatnonzero(self.prices > 0))
+            self._rounds_to_full_sweep = 0
+        self.sweeps.include_all_flights()
+
+    def _set_active(self, entries: Ints) -> None:
+        """Make the active set the cells that these entries belong to, in every scenario."""
+        stride = self._scenario_count
+        cells = np.unique(entries // stride)
+        self.sweeps.set_active_cells(cells)
+        self._active_entries = (cells[:, None] * stride + np.arange(stride)).ravel()
+
+    def _has_inactive_prices(self) -> bool:
+        """Say whether a cell outside the active set has a price, as when a caller has set them."""
         priced = self.prices > 0
-        return bool(np.count_nonzero(priced) > np.count_nonzero(priced[self._watched]))
+        return bool(np.count_nonzero(priced) > np.count_nonzero(priced[self._active_entries]))
 
-    def _sweep(self, objective: Objective, tau: float, entries: Ints | None) -> Swept:
-        swept = self.sweeps.run(objective, self.prices, tau, entries)
-        self.stopped = swept.stopped
-        return swept
+    def _sweep(self, objective: Objective, tau: float, entries: Ints | None) -> SweepResult:
+        sweep = self.sweeps.run(objective, self.prices, tau, entries)
+        self.stopped = sweep.stopped
+        return sweep

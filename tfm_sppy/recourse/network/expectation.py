@@ -1,4 +1,9 @@
-"""What a plan's holding and diverting cost in a network: capacity prices, then whole flights."""
+"""The recourse engine of a network, which evaluates a plan in each member of an ensemble.
+
+Once the plan is fixed, the members are independent problems, which `holding.py` solves. It starts
+from a guess at the capacity prices. If none comes with the plan, a rough ascent of the capacity
+dual finds one for all the members at once.
+"""
 
 import numpy as np
 
@@ -6,26 +11,31 @@ from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.engine import Expectation
 from tfm_sppy.recourse.network.dual import SmoothedDual
 from tfm_sppy.recourse.network.groups import NetworkGroups
-from tfm_sppy.recourse.network.holding import Holding, HoldingProblem
+from tfm_sppy.recourse.network.holding import HoldingParams, HoldingProblem, HoldingSolution
 from tfm_sppy.recourse.network.sweeps import ChoiceSets, PaddedScenarios, Sweeps
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.workers import WorkerPool
 from tfm_sppy.weather.chain import Chain
 
 ROUGH = 1.0
-"""At this tolerance flights take their ways first come, first served, and nothing is proved."""
-
-_PRICE_ACCURACY = 0.05
-"""The prices only choose the first columns, but rougher ones take more rounds to mend."""
+"""From this tolerance on, only the greedy heuristic runs, and the lower bound is 0."""
 
 
 class NetworkRecourse:
-    """The `Recourse` of a network. Its tolerance is a share of the cost."""
+    """The `Recourse` of a network. After the deadline it falls back on the greedy heuristic."""
 
     def __init__(
-        self, groups: NetworkGroups, weather: Chain, workers: WorkerPool, deadline: Deadline
+        self,
+        groups: NetworkGroups,
+        weather: Chain,
+        workers: WorkerPool,
+        deadline: Deadline,
+        params: HoldingParams | None = None,
     ) -> None:
-        self._groups, self._workers, self._deadline = groups, workers, deadline
+        self._groups = groups
+        self._workers = workers
+        self._deadline = deadline
+        self._params = params or HoldingParams()
         self._probabilities, self._capacities = weather.scenarios()
 
     def expect(
@@ -37,52 +47,65 @@ class NetworkRecourse:
         amounts: bool = False,
         prices: Floats | None = None,
     ) -> Expectation:
-        if tolerance < ROUGH and prices is None:
-            prices = self._prices(counts, self._probabilities, self._capacities)
-        holdings = self._holdings(counts, self._capacities, prices, tolerance)
-        lower, upper = self._probabilities @ [(own.lower, own.cost) for own in holdings]
-        patterns = [own.patterns for own in holdings]
-        return Expectation(float(lower), float(upper), [], np.zeros(0), 0, patterns)
+        """Bound the expected cost, as `Recourse.expect` describes.
+
+        The tolerance is a share of the cost. `slots` and `amounts` are ignored.
+
+        Returns:
+            The bounds, and each member's holds and diversions.
+        """
+        if prices is None and tolerance < ROUGH:
+            prices = self._guess_prices(counts, self._probabilities, self._capacities)
+        elif prices is None:
+            prices = np.zeros(self._capacities.shape)
+        solutions = self._solve_members(counts, self._capacities, prices, tolerance)
+        bounds = [(solution.lower, solution.cost) for solution in solutions]
+        lower, upper = (self._probabilities @ bounds).tolist()
+        patterns = [solution.patterns for solution in solutions]
+        return Expectation(lower, upper, cuts=[], amounts=np.zeros(0), nodes=0, patterns=patterns)
 
     def scenario_costs(self, counts: Floats, capacities: Ints) -> Floats:
-        chances = np.full(len(capacities), 1 / len(capacities))
-        prices = self._prices(counts, chances, capacities)
-        return np.array([own.cost for own in self._holdings(counts, capacities, prices, 0.0)])
+        """Return the cost of the best holds and diversions found under each row of capacities."""
+        probabilities = np.full(len(capacities), 1 / len(capacities))
+        prices = self._guess_prices(counts, probabilities, capacities)
+        solutions = self._solve_members(counts, capacities, prices, tolerance=0.0)
+        return np.array([solution.cost for solution in solutions])
 
-    def _holdings(
-        self, counts: Floats, capacities: Ints, guess: Floats | None, tolerance: float
-    ) -> list[Holding]:
-        trajectories, prices = (
-            self._groups.trajectories,
-            np.zeros(capacities.shape) if guess is None else guess,
+    def _solve_members(
+        self, counts: Floats, capacities: Ints, prices: Floats, tolerance: float
+    ) -> list[HoldingSolution]:
+        """Find holds and diversions for each row of capacities, given a row of prices for each."""
+        trajectories = self._groups.trajectories
+        problem = HoldingProblem(trajectories, counts, capacities.shape[1], self._params)
+        first_cell = trajectories.cell[trajectories.first_step[problem.flown]]
+        first_come = problem.flown[np.argsort(self._groups.period_of[first_cell], kind="stable")]
+
+        def solve(member: int) -> HoldingSolution:
+            capacity, guess = capacities[member], prices[member]
+            solution = None
+            if tolerance < ROUGH:
+                solution = problem.solve(capacity, guess, tolerance, self._deadline)
+            return solution or problem.first_fit(capacity, guess, first_come)
+
+        return self._workers.map(solve, range(len(capacities)))
+
+    def _guess_prices(self, counts: Floats, probabilities: Floats, capacities: Ints) -> Floats:
+        """Maximise the dual roughly with the plan fixed, and return each member's row of prices."""
+        group_of_flight = np.repeat(np.arange(len(counts)), counts.round().astype(np.int64))
+        flights = len(group_of_flight)
+        members = PaddedScenarios.of([(probabilities, capacities)])
+        # The tree has one node, and each flight has one option there, which is its planned trip.
+        choice_sets = ChoiceSets(
+            first_option=np.arange(flights + 1),
+            node=np.zeros(flights, np.int64),
+            parent=np.full(flights, -1),
+            group=group_of_flight,
+            first_member=members.first[:1],
+            stop_member=members.first[1:],
+            chance=np.ones(1),
         )
-        problem = HoldingProblem(trajectories, counts, capacities.shape[1])
-        first_period = self._groups.period_of[
-            trajectories.cell[trajectories.first_step[problem.flown]]
-        ]
-        order = problem.flown[np.argsort(first_period, kind="stable")]
-
-        def fit(member: int) -> Holding:
-            scenario = capacities[member], prices[member]
-            found = (
-                problem.solve(*scenario, tolerance, self._deadline) if tolerance < ROUGH else None
-            )
-            return found or problem.first_fit(*scenario, order)
-
-        return self._workers.map(fit, range(len(capacities)))
-
-    def _prices(self, counts: Floats, chances: Floats, capacities: Ints) -> Floats:
-        """A row for each member. Here a flight's menu has one option: its group."""
-        flights = np.repeat(np.arange(len(counts)), counts.round().astype(np.int64))
-        members, numbers = PaddedScenarios.of([(chances, capacities)]), np.arange(len(flights) + 1)
-        alone = 0 * flights, 0 * flights - 1, flights, members.first[:1], members.first[1:]
-        sweeps = Sweeps(
-            self._groups.trajectories,
-            ChoiceSets(numbers, *alone, np.ones(1)),
-            members,
-            self._workers,
-            self._deadline,
-        )
-        dual = SmoothedDual(sweeps, np.zeros(len(flights)))
-        dual.maximise(_PRICE_ACCURACY)
+        trajectories = self._groups.trajectories
+        sweeps = Sweeps(trajectories, choice_sets, members, self._workers, self._deadline)
+        dual = SmoothedDual(sweeps, np.zeros(flights))
+        dual.maximise(self._params.price_accuracy)
         return dual.prices_by_leaf()[0]

@@ -1,10 +1,15 @@
-"""Projected L-BFGS over numbers that may not be negative.
+"""Projected L-BFGS, which minimises a smooth convex function over nonnegative variables.
 
-scipy's L-BFGS-B takes as many steps, but six times as long over each.
+A variable is *free* if it is positive, or if the gradient would make it so. Each step applies the
+two-loop recursion to the gradient of the free variables, which gives a direction d. The next point
+is max(x - t d, 0), where backtracking from t = 1 finds a t that meets Armijo's condition.
+
+SciPy's L-BFGS-B takes as many steps, but six times as long over each.
 """
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
@@ -12,21 +17,48 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats
 
-_MEMORY = 5
-_MOST_BACKTRACKS = 12
-_SUFFICIENT = 1e-4
+
+@dataclass(frozen=True)
+class LbfgsParams:
+    """Settings of L-BFGS and of its line search.
+
+    Attributes:
+        memory: The latest steps from which the curvature is estimated. A longer memory gives better
+            directions, each of which takes longer to work out.
+        sufficient_decrease: A step must gain this share of what the gradient promises. A larger
+            share backtracks more often.
+        most_backtracks: The descent ends at a step that still fails after this many.
+        shrink_range: Each backtrack shortens the step by a factor in this range.
+        default_shrink: It uses this factor if the projected step does not lead downhill.
+        least_curvature: A step is remembered only if its estimate of the inverse curvature is above
+            this, which keeps the approximate Hessian positive definite.
+    """
+
+    memory: int = 5
+    sufficient_decrease: float = 1e-4
+    most_backtracks: int = 12
+    shrink_range: tuple[float, float] = (0.1, 0.5)
+    default_shrink: float = 0.3
+    least_curvature: float = 1e-10
 
 
 class Descent(NamedTuple):
-    """Where a descent ended."""
+    """The outcome of a descent.
+
+    Attributes:
+        point: Where it ended.
+        gain: How far the function fell.
+        step_size: The last estimate of the inverse curvature, from which another descent can start.
+    """
 
     point: Floats
     gain: float
     step_size: float
-    """Its last estimate of the inverse curvature, from which the next descent can start."""
 
 
-class _Pair(NamedTuple):
+class _CorrectionPair(NamedTuple):
+    """One step s, the change y of the gradient over it, and their inner product."""
+
     move: Floats
     change: Floats
     curvature: float
@@ -37,59 +69,76 @@ def descend(
     point: Floats,
     at_point: tuple[float, Floats],
     step_size: float,
-    more: Callable[[int], bool],
-    negligible: float,
+    should_continue: Callable[[int], bool],
+    negligible_gain: float,
+    params: LbfgsParams | None = None,
 ) -> Descent:
-    """Lower a function for as long as `more(steps so far)` is true.
+    """Take steps that lower a function, until told to stop or until no step succeeds.
 
     Args:
-        function: Returns the value and the gradient at a point. It is last called at the end point.
+        function: Returns the value and the gradient at a point. An infinite value says that time
+            ran out, and ends the descent. Otherwise its last call is at the end point.
         point: Where to start.
         at_point: What `function` returns there.
         step_size: An estimate of the inverse curvature.
-        more: Says whether to take another step.
-        negligible: A gain this small may be the function's rounding, and is not worth a search.
+        should_continue: Says whether to take another step, given the number taken so far.
+        negligible_gain: A gain this small may be a rounding error, and is not worth a search.
+        params: The method's settings.
+
+    Returns:
+        The end point and the gain.
     """
+    params = params or LbfgsParams()
+    least_shrink, most_shrink = params.shrink_range
     value, gradient = at_point
-    first_value, steps = value, 0
-    pairs: deque[_Pair] = deque(maxlen=_MEMORY)
-    while more(steps):
-        direction = _direction(gradient, (point > 0) | (gradient < 0), pairs, step_size)
+    first_value = value
+    pairs: deque[_CorrectionPair] = deque(maxlen=params.memory)
+    steps = 0
+    while should_continue(steps):
+        free = (point > 0) | (gradient < 0)
+        direction = _direction(gradient, free, pairs, step_size)
         for backtracks in count():
             trial = np.maximum(point - direction, 0)
             move = trial - point
             slope = float(gradient @ move)
             trial_value, trial_gradient = function(trial)
-            if trial_value == np.inf:  # Time ran out in the middle of the call.
+            if trial_value == np.inf:
                 return Descent(point, first_value - value, step_size)
-            if trial_value <= value + _SUFFICIENT * min(slope, 0):
+            if trial_value <= value + params.sufficient_decrease * min(slope, 0):
                 break
-            if backtracks == _MOST_BACKTRACKS or abs(slope) < negligible:
+            if backtracks == params.most_backtracks or abs(slope) < negligible_gain:
                 function(point)  # The caller may read what the last call left behind.
                 return Descent(point, first_value - value, step_size)
-            # Go to the bottom of the parabola through what is known, within reason.
-            bottom = -slope / (2 * (trial_value - value - slope)) if slope < 0 else 0.3
-            direction *= min(max(bottom, 0.1), 0.5)
+            shrink = params.default_shrink
+            if slope < 0:
+                # This is the minimum of the parabola that fits the two values and the slope.
+                shrink = -slope / (2 * (trial_value - value - slope))
+            direction *= min(max(shrink, least_shrink), most_shrink)
         if not slope:
             break
         change = (trial_gradient - gradient) * (move != 0)
-        curvature, squared = float(move @ change), float(change @ change)
-        if curvature > 1e-10 * squared:
-            pairs.append(_Pair(move, change, curvature))
-            step_size = curvature / squared
+        curvature = float(move @ change)
+        squared_change = float(change @ change)
+        if curvature > params.least_curvature * squared_change:
+            pairs.append(_CorrectionPair(move, change, curvature))
+            step_size = curvature / squared_change
         else:
-            step_size *= 2
-        point, value, gradient, steps = trial, trial_value, trial_gradient, steps + 1
+            step_size *= 2  # The function is nearly linear here.
+        point, value, gradient = trial, trial_value, trial_gradient
+        steps += 1
     return Descent(point, first_value - value, step_size)
 
 
-def _direction(gradient: Floats, free: np.ndarray, pairs: deque[_Pair], size: float) -> Floats:
-    """The two-loop recursion (Nocedal and Wright, algorithm 7.4), on the free variables."""
-    direction, weights = gradient * free, []
+def _direction(
+    gradient: Floats, free: np.ndarray, pairs: deque[_CorrectionPair], step_size: float
+) -> Floats:
+    """Apply the two-loop recursion (Nocedal and Wright, algorithm 7.4) to the free variables."""
+    direction = gradient * free
+    weights = []
     for move, change, curvature in reversed(pairs):
         weights.append(move @ direction / curvature)
         direction -= weights[-1] * change
-    direction *= size * free
+    direction *= step_size * free
     for (move, change, curvature), weight in zip(pairs, reversed(weights), strict=True):
         direction += (weight - change @ direction / curvature) * move
     return np.asarray(direction * free)
