@@ -24,11 +24,11 @@ from tfm_sppy.importing.costs.flights import priced_flights
 from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
-from tfm_sppy.importing.schedules.aircraft import Chain, rotations_of, with_later_flights
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.request import Request
+from tfm_sppy.importing.schedules.rotations import Chain, rotations_of, with_later_flights
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.moments import AnyTime, wall_clock
 from tfm_sppy.importing.tables.reader import TableSource, source_name

@@ -22,8 +22,8 @@ from tfm_sppy.importing.forecasts.rows import (
     read_forecast_table,
     read_rate_rows,
 )
+from tfm_sppy.importing.tables.dataframes import DataFrame
 from tfm_sppy.importing.tables.reader import TableSource
-from tfm_sppy.importing.tables.typed import DataFrame
 from tfm_sppy.importing.timeline import Timeline, Window
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Forecast

@@ -9,6 +9,7 @@ from pathlib import Path
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import Line, Sheet, clean, decimal_mark
+from tfm_sppy.importing.tables.dataframes import DataFrame, Wanted, frame_sheet, parquet_sheet
 from tfm_sppy.importing.tables.file_formats import (
     PARQUET_MARK,
     ZIP_MARK,
@@ -18,7 +19,6 @@ from tfm_sppy.importing.tables.file_formats import (
 from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
 from tfm_sppy.importing.tables.spreadsheets import html_sheet, is_markup, workbook_sheets
 from tfm_sppy.importing.tables.table import Table
-from tfm_sppy.importing.tables.typed import DataFrame, Wanted, frame_sheet, parquet_sheet
 
 TableSource = str | PathLike[str] | DataFrame
 Labeller = Callable[[list[str]], list[str] | None]
