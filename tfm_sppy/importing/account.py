@@ -11,11 +11,11 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def skipped(self, lines: Sequence[int], why: str) -> None:
+    def warn_skipped(self, lines: Sequence[int], why: str) -> None:
         if lines:
             self.warnings.append(f"skipped {counted(len(lines), 'line')} {why}: {at_lines(lines)}")
 
-    def reserved(self, flights: int) -> None:
+    def note_reserved(self, flights: int) -> None:
         if flights:
             self.notes.append(
                 f"Reserved the scheduled slots of {counted(flights, 'flight')} outside the window."

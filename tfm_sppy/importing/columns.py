@@ -54,7 +54,7 @@ US_TIMES = _vocabulary(
 )
 
 # Ours come first, then those of timetables, EUROCONTROL and OpenSky.
-_OWN_FIELDS = _vocabulary(
+_PLAIN_FIELDS = _vocabulary(
     flight="flight flightid id callsign flightnumber flightno flightnr flightcode flightiata "
     "flighticao fltno flt arcid acid fltid aircraftid ectrlid",
     transponder="icao24",
@@ -66,7 +66,7 @@ _OWN_FIELDS = _vocabulary(
     "destinationicao destinationcode arrivalstation arrstation to ades estarrivalairport",
     miles="miles distance actualdistanceflown",
 )
-OWN_TIMES = _vocabulary(
+PLAIN_TIMES = _vocabulary(
     departure="departure scheduleddeparture departuretime std etd scheduleddeparturetime "
     "scheduleddeptime scheddep deptime sobt eobt iobt filedoffblocktime etot firstseen "
     "takeofftime takeoff",
@@ -78,11 +78,11 @@ _AT_THE_RUNWAY = _vocabulary(
     departure="firstseen etot ctot ttot stot atot wheelsoff takeofftime takeoff",
     arrival="lastseen eldt tldt sldt aldt wheelson landingtime landing touchdown",
 )
-TIMES_IN_THE_AIR = names_in(_AT_THE_RUNWAY)
+RUNWAY_TIMES = names_in(_AT_THE_RUNWAY)
 """The names of times at the runway. All others are taken to be at the gate."""
 
-ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _OWN_FIELDS, _DATES), **US_TIMES, **TERMS}
-PLAIN: Vocabulary = {**_joined(_OWN_FIELDS, _US_FIELDS, _DATES), **OWN_TIMES, **TERMS}
+ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _PLAIN_FIELDS, _DATES), **US_TIMES, **TERMS}
+PLAIN: Vocabulary = {**_joined(_PLAIN_FIELDS, _US_FIELDS, _DATES), **PLAIN_TIMES, **TERMS}
 
 # A column named aircraft may hold types, so it comes after the names that are sure.
 AIRCRAFT: Vocabulary = _vocabulary(

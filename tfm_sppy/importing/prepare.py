@@ -141,7 +141,7 @@ def _reserved(
     reach = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
     arrivals = (timeline.locate(leg.arrival)[0] for leg in selected.outside)
     taken = [period for period in arrivals if period in reach]
-    account.reserved(len(taken))
+    account.note_reserved(len(taken))
     return Reserved.from_counts(Counter((None, period) for period in taken))
 
 

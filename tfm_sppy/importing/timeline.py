@@ -21,7 +21,7 @@ class Window(NamedTuple):
         midnight = datetime.combine(day, time())
         return cls(midnight + first_minute * MINUTE, midnight + last_minute * MINUTE)
 
-    def holds(self, wall: datetime) -> bool:
+    def contains(self, wall: datetime) -> bool:
         return self.opens <= wall < self.closes
 
     def shifted(self, days: int) -> "Window":

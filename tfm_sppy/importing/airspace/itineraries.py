@@ -18,7 +18,7 @@ from tfm_sppy.importing.costs.flights import is_exempt, pricing_of
 from tfm_sppy.importing.costs.policy import Policy, Taxi
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.leg import Leg
-from tfm_sppy.importing.schedules.time_columns import is_in_the_air
+from tfm_sppy.importing.schedules.time_columns import is_runway_time
 from tfm_sppy.importing.timeline import MINUTE, Timeline
 from tfm_sppy.problem.route import Crossing, Reroute
 
@@ -149,8 +149,8 @@ class Navigator:
 
     def _takeoff_and_flying_time(self, leg: Leg) -> tuple[datetime, timedelta]:
         table = leg.row.table
-        out_minutes = 0 if is_in_the_air(table, "departure") else self.taxi.out_minutes
-        in_minutes = 0 if is_in_the_air(table, "arrival") else self.taxi.in_minutes
+        out_minutes = 0 if is_runway_time(table, "departure") else self.taxi.out_minutes
+        in_minutes = 0 if is_runway_time(table, "arrival") else self.taxi.in_minutes
         taxi_minutes = out_minutes + in_minutes
         # A flight that is too short for both taxi times has them shortened in proportion.
         scale = min(leg.minutes / taxi_minutes, 1) if taxi_minutes else 1
@@ -200,7 +200,7 @@ def detours_of(
         for name, track in detours[direct].items():
             itinerary = navigator.itinerary(leg, track)
             cost = costs.detour_cost((itinerary.arrival - leg.arrival) / MINUTE)
-            with leg.named_in_faults():
+            with leg.explain_validation_errors():
                 crossings = itinerary.crossings(timeline)
                 enroute = itinerary.enroute(timeline)
                 reroute = Reroute(name=name, cost=cost, enroute=enroute, crossings=crossings)

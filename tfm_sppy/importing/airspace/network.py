@@ -28,7 +28,7 @@ from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.first_period import note_first_period, timeline_for
 from tfm_sppy.importing.schedules.leg import Leg, Schedule
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.rotations import Chain, rotations_of, with_later_flights
+from tfm_sppy.importing.schedules.rotations import LinkedLegs, rotations_of, with_later_flights
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.moments import AnyTime, wall_clock
 from tfm_sppy.importing.tables.reader import TableSource, source_name
@@ -100,7 +100,7 @@ class NetworkImport:
         if airspace:
             self._warn_of_swapped_coordinates(airspace, navigator)
         selected = self._keep_entering_flights(selected, direct, rates.rows.keys())
-        chains: list[Chain] = []
+        chains: list[LinkedLegs] = []
         if self.request.rotations:
             self.progress("Linking each aircraft's flights")
             selected, chains = with_later_flights(selected, self.account)
@@ -140,7 +140,7 @@ class NetworkImport:
         if unplaced and navigator.features:
             ends = {code for leg in unplaced for code in (leg.origin, leg.destination)}
             unknown = sorted(code or "none given" for code in ends if not airport_position(code))
-            self.account.skipped(
+            self.account.warn_skipped(
                 sorted(leg.row.line for leg in unplaced),
                 f"at lines and outlines, for an airport of unknown position ({listed(unknown, 5)})",
             )
@@ -162,7 +162,7 @@ class NetworkImport:
             flight_id: [
                 visit.resource
                 for visit in itinerary.visits
-                if window.holds(wall_clock(visit.enters, zone))
+                if window.contains(wall_clock(visit.enters, zone))
             ]
             for flight_id, itinerary in direct.items()
         }
@@ -213,7 +213,7 @@ class NetworkImport:
             ]
             reserved.update(contested)
             flights_with_slots += bool(contested)
-        self.account.reserved(flights_with_slots)
+        self.account.note_reserved(flights_with_slots)
         return reserved
 
     def _note_detours(self, flights: int, miles: float) -> None:

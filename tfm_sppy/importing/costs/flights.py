@@ -206,7 +206,7 @@ def _flight(leg: Leg, policy: Policy, timeline: Timeline, route_fields: dict[str
             "late_costs": costs.speed_costs("late", leg.minutes),
             "cancel_cost": costs.cancel_cost(),
         }
-    with leg.named_in_faults(fields):
+    with leg.explain_validation_errors(fields):
         return Flight(**fields)
 
 

@@ -177,7 +177,7 @@ class PeriodGrid:
         half = self.timeline.period_minutes * MINUTE / 2
         middles = [begins + half for begins in self.beginnings]
         spans = {row.span for row in rows if row.span}
-        unused = {span for span in spans if not any(map(span.holds, middles))}
+        unused = {span for span in spans if not any(map(span.contains, middles))}
         if unused != spans:
             # A table may well cover more of the day than the flights do.
             unused = {span for span in unused if middles[0] < span.opens < middles[-1]}
@@ -407,13 +407,13 @@ def _rows_at(spans: _Spans, begins: datetime, minutes: int, account: Account) ->
     """Return the rows whose span holds the middle of a period, or none if no span does."""
     middle = begins + minutes * MINUTE / 2
     for span, rows in spans.items():
-        if span and span.holds(middle):
+        if span and span.contains(middle):
             return rows
     if None in spans:
         return spans[None]
     # Delays run past the end of a table that lists the hours of one day.
     for span, rows in spans.items():
-        if span and not rows[0].dated and any(span.shifted(d).holds(middle) for d in (-1, 1)):
+        if span and not rows[0].dated and any(span.shifted(d).contains(middle) for d in (-1, 1)):
             warning = (
                 f"the forecast has no row for other times, so {span} repeats on {middle.date()}"
             )

@@ -15,7 +15,7 @@ from tfm_sppy.importing.schedules.airports import resource_airport
 from tfm_sppy.importing.tables.cells import clean, clean_code, parse_number
 from tfm_sppy.importing.tables.header import HOURLY, SHARE, names_in
 from tfm_sppy.importing.tables.moments import (
-    DAY,
+    MINUTES_PER_DAY,
     STAND_IN_DAY,
     Moment,
     evident_order,
@@ -138,8 +138,10 @@ def read_rate_rows(
     for row in rows:
         span, dated = None, False
         if row.text("from") or row.text("to"):
-            begins = row.require("from", parse_time).by_default_in(stated_zone)
-            ends = row.require("to", partial(parse_time, day_marks=True)).by_default_in(stated_zone)
+            begins = row.require("from", parse_time).with_default_zone(stated_zone)
+            ends = row.require("to", partial(parse_time, day_marks=True)).with_default_zone(
+                stated_zone
+            )
             span = _span(row, begins, ends, window, zone)
             dated = begins.day is not None
             if zone and window.opens.date() == STAND_IN_DAY:
@@ -160,9 +162,9 @@ def _check_no_rate_is_missing(table: Table, rows: list[Row]) -> None:
     A row for all other times has no digit once its rate is gone, which makes it look like one.
     """
     for key in ("resource", "member"):
-        if key in table.columns and table.remarks:
+        if key in table.columns and table.skipped_lines:
             names = {row.text(key) for row in rows} - {""}
-            for line in table.remarks:
+            for line in table.skipped_lines:
                 name = clean(line.cells[table.columns[key]])
                 rates = (line.cells[table.columns[k]] for k in _RATE_COLUMNS if k in table.columns)
                 marked_missing = any(cell.strip() and not clean(cell) for cell in rates)
@@ -182,7 +184,7 @@ def _warn_of_similar_members(rows: list[Row], account: Account) -> None:
 
 def _stated_zone(table: Table, zone: tzinfo | None) -> tzinfo | None:
     """Return the zone that the headers or title give the times, or None for the flights' own."""
-    begins, ends = (table.clock(key) or table.titled_clock(zone) or LOCAL for key in ("from", "to"))
+    begins, ends = (table.clock(key) or table.title_clock(zone) or LOCAL for key in ("from", "to"))
     if begins != ends:
         raise table.fault(
             f"the columns {table.label('from')} and {table.label('to')} seem to be on different "
@@ -242,7 +244,7 @@ def _span(row: Row, begins: Moment, ends: Moment, window: Window, zone: tzinfo |
     zone = zone or UTC
     day = begins.day or window.opens.date()
     if begins.offset and not begins.day:  # The date is the sector's, as for a time on its clock.
-        day = begins.first_from(datetime.combine(day, time()), zone).day or day
+        day = begins.first_on_or_after(datetime.combine(day, time()), zone).day or day
     opens, closes = begins.shown_in(zone, day), ends.shown_in(zone, day)
     if not ends.day and (closes < opens or begins.minutes == ends.minutes == 0):
         closes += ONE_DAY  # The span runs past midnight, or lasts the whole day.
@@ -256,4 +258,6 @@ def _span(row: Row, begins: Moment, ends: Moment, window: Window, zone: tzinfo |
 
 def _gap(one: Window, other: Window) -> int:
     """Return the minutes between two windows, which are negative if they overlap."""
-    return max(-DAY, (max(one.opens, other.opens) - min(one.closes, other.closes)) // MINUTE)
+    return max(
+        -MINUTES_PER_DAY, (max(one.opens, other.opens) - min(one.closes, other.closes)) // MINUTE
+    )

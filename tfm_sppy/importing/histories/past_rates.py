@@ -23,7 +23,7 @@ from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.header import HOURLY, ColumnChoice, names_in
 from tfm_sppy.importing.tables.moments import (
     DATE_PARTS,
-    DAY,
+    MINUTES_PER_DAY,
     DateOrder,
     Moment,
     date_text,
@@ -159,13 +159,13 @@ def _beginnings(
         del table.columns["quarter"]
 
     date_clock = table.clock(table.date_column())
-    clock = table.clock(key) or date_clock or table.titled_clock(zone)
+    clock = table.clock(key) or date_clock or table.title_clock(zone)
     stated_zone = clock if isinstance(clock, tzinfo) else None
     dated = []
     for row, moment in zip(rows, moments, strict=True):
         if not moment.day:
             moment = _with_date(row, moment, _date_of(row, order, choice), clock, zone)
-        dated.append(moment.by_default_in(stated_zone))
+        dated.append(moment.with_default_zone(stated_zone))
     walls = [_on_airport_clock(row, moment, zone) for row, moment in zip(rows, dated, strict=True)]
 
     # What remains is the case of a date in a column of its own, on another clock than the time.
@@ -195,7 +195,7 @@ def _check_times_of_day(
 ) -> None:
     """Refuse a column that seems to give the rows' ends, or that has no time of day."""
     minutes = {moment.minutes for moment in moments}
-    if DAY in minutes and 0 not in minutes:
+    if MINUTES_PER_DAY in minutes and 0 not in minutes:
         raise table.fault(
             f"column {table.label(key)} runs to 24 and has no 0, so it may give each row's end; "
             "give the time at which each begins"
@@ -289,9 +289,9 @@ def _within_dates(
     for row, (day, minutes, offset) in zip(rows, moments, strict=True):
         assert day
         midnight = datetime.combine(day, time())
-        moment = Moment(None, minutes, offset or zone).first_from(midnight, dates_zone)
+        moment = Moment(None, minutes, offset or zone).first_on_or_after(midnight, dates_zone)
         # The day on which the clocks go back is long enough to hold an hour of UTC twice.
-        again = moment._replace(minutes=moment.minutes + DAY)
+        again = moment._replace(minutes=moment.minutes + MINUTES_PER_DAY)
         if moment in placed and again.shown_in(dates_zone, day).date() == day:
             moment = again
         placed.add(moment)
@@ -323,8 +323,8 @@ def _rates_by_time(
                 f"{begins:%Y-%m-%d %H:%M} already has the rate {rates[begins]:g}, "
                 f"on line {lines[begins]}; keep one row for each time"
             )
-    account.skipped(blank, "of the history with no rate")
-    account.skipped(repeated, "of the history repeating a time, as when the clocks go back")
+    account.warn_skipped(blank, "of the history with no rate")
+    account.warn_skipped(repeated, "of the history repeating a time, as when the clocks go back")
     return rates
 
 

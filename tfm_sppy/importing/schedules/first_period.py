@@ -6,7 +6,13 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted
 from tfm_sppy.importing.schedules.leg import Schedule
-from tfm_sppy.importing.tables.moments import DAY, AnyTime, Moment, moment_option, wall_clock
+from tfm_sppy.importing.tables.moments import (
+    MINUTES_PER_DAY,
+    AnyTime,
+    Moment,
+    moment_option,
+    wall_clock,
+)
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.flight import Flight
 
@@ -14,8 +20,10 @@ _LONGEST_EVENING_LEAD = timedelta(hours=12)
 
 
 def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -> Timeline:
-    if not isinstance(period_minutes, int) or not 1 <= period_minutes <= DAY:
-        raise InputError(f"--period-minutes: should be 1 to {DAY}, but is {period_minutes!r}")
+    if not isinstance(period_minutes, int) or not 1 <= period_minutes <= MINUTES_PER_DAY:
+        raise InputError(
+            f"--period-minutes: should be 1 to {MINUTES_PER_DAY}, but is {period_minutes!r}"
+        )
     zone = schedule.zone or UTC
     if now is None:
         first = min(leg.departure for leg in schedule.legs)

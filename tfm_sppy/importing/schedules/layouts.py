@@ -15,17 +15,17 @@ from tfm_sppy.importing.account import Account, listed
 from tfm_sppy.importing.columns import (
     AIRCRAFT,
     ON_TIME,
-    OWN_TIMES,
     PLAIN,
+    PLAIN_TIMES,
+    RUNWAY_TIMES,
     TERMS,
-    TIMES_IN_THE_AIR,
     US_TIMES,
 )
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.cells import clean_code
 from tfm_sppy.importing.tables.header import ColumnChoice, names_in
-from tfm_sppy.importing.tables.moments import DATE_PARTS, date_text, readings
+from tfm_sppy.importing.tables.moments import DATE_PARTS, date_text, possible_dates
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Row, Table
 
@@ -44,7 +44,7 @@ class Survey:
     """Lines with no destination or no date."""
 
 
-def titled_airport(table: Table, role: str) -> str | None:
+def title_airport(table: Table, role: str) -> str | None:
     """The airport that a Detailed Statistics report names above its table."""
     matches = (re.match(rf"{role} airport:.*\((\w{{3}})\)", t, re.IGNORECASE) for t in table.titles)
     return next((airport_code(match[1]) for match in matches if match), None)
@@ -53,7 +53,7 @@ def titled_airport(table: Table, role: str) -> str | None:
 def take_survey(table: Table, request: Request) -> Survey:
     """Without a `day`, only a file of one date can be used, so only the first date is kept."""
     survey, day = Survey(request.airport), request.day
-    only_destination = titled_airport(table, "destination") or ""
+    only_destination = title_airport(table, "destination") or ""
     destination_at = table.columns.get("destination")
     date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
     destination_in = cache(lambda cell: airport_code(clean_code(cell)))
@@ -61,10 +61,10 @@ def take_survey(table: Table, request: Request) -> Survey:
 
     @cache
     def may_be_wanted(text: str) -> bool:
-        dates = set(readings(text).values())
+        dates = set(possible_dates(text).values())
         if day:
             return any(abs((found - day).days) <= _DAYS_AROUND for found in dates)
-        return not survey.kept or bool(dates & set(readings(survey.kept[0][0]).values()))
+        return not survey.kept or bool(dates & set(possible_dates(survey.kept[0][0]).values()))
 
     for line, cells in table.lines():
         bound_for = only_destination
@@ -94,8 +94,8 @@ _ONLY_IN_DOWNLOADS = re.compile(
     r"|(op|mkt|unique)+carrier\w*|\w*reportingairline|(origin|dest)airport(seq)?id"
 )
 # In a download, these are the times that were flown.
-_ACTUAL_TIMES = {"departuretime", "arrivaltime", "deptime", "arrtime", *TIMES_IN_THE_AIR}
-_NEVER_IN_DOWNLOADS = names_in(OWN_TIMES) - names_in(US_TIMES) - _ACTUAL_TIMES
+_ACTUAL_TIMES = {"departuretime", "arrivaltime", "deptime", "arrtime", *RUNWAY_TIMES}
+_NEVER_IN_DOWNLOADS = names_in(PLAIN_TIMES) - names_in(US_TIMES) - _ACTUAL_TIMES
 _US_TIME_COLUMNS = {
     "departure": "CRSDepTime (CRS_DEP_TIME)",
     "arrival": "CRSArrTime (CRS_ARR_TIME)",
@@ -142,7 +142,7 @@ def is_download(table: Table) -> bool:
     if has_download_names(table):
         placed = fields & {"destination", "duration"} and _is_dated(fields)
         return not plain_will_do or bool(placed and not own_times)
-    own = own_times or fields & TERMS.keys() or table.chosen.keys() & OWN_TIMES.keys()
+    own = own_times or fields & TERMS.keys() or table.chosen.keys() & PLAIN_TIMES.keys()
     return not _lacking_for_download(table) and not (plain_will_do and own)
 
 
@@ -201,12 +201,12 @@ def _lacking_for_plain(table: Table) -> list[str]:
 def _lacking_for_download(table: Table) -> list[str]:
     fields = table.matches(ON_TIME).keys()
     lacking = [] if _is_dated(fields) else ["FlightDate (FL_DATE)"]
-    if "destination" not in fields and not titled_airport(table, "destination"):
+    if "destination" not in fields and not title_airport(table, "destination"):
         lacking.append("Dest (DEST)")
     times = [name for key, name in _US_TIME_COLUMNS.items() if key not in fields]
     if len(times) > 1:
         lacking.append(" or ".join(times) if len(times) == 2 else " and ".join(times))
-    origin_known = "origin" in fields or titled_airport(table, "origin")
+    origin_known = "origin" in fields or title_airport(table, "origin")
     if not origin_known and not fields >= {"arrival", "duration"}:
         lacking.append("Origin (ORIGIN)")
     if len(times) == len(_US_TIME_COLUMNS):

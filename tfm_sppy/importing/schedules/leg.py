@@ -48,7 +48,7 @@ class Leg:
         return f"{self.row.table.name}: line {self.row.line}"
 
     @contextmanager
-    def named_in_faults(self, fields: Any = None) -> Iterator[None]:
+    def explain_validation_errors(self, fields: Any = None) -> Iterator[None]:
         """Lay a failed check of what is made from this leg at its line."""
         try:
             yield

@@ -19,19 +19,19 @@ from tfm_sppy.importing.schedules.layouts import (
     has_download_names,
     name_download_columns,
     take_survey,
-    titled_airport,
+    title_airport,
 )
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.time_columns import Clocks, stated_clocks
 from tfm_sppy.importing.tables.cells import parse_number
 from tfm_sppy.importing.tables.header import DISTANCE, DURATION
-from tfm_sppy.importing.tables.moments import DAY, Moment, parse_moment
+from tfm_sppy.importing.tables.moments import MINUTES_PER_DAY, Moment, parse_moment
 from tfm_sppy.importing.tables.table import Row, Table
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
 
-# A rough flight time. It only chooses between the two readings of an hour that repeats.
+# A rough flight time. It only chooses between the two possible_dates of an hour that repeats.
 _TAXI_MINUTES, _MILES_PER_MINUTE = 35, 8
 
 _LONGEST_ROUTE_MILES = 13_000
@@ -49,7 +49,7 @@ class Times(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LocalTimes:
+class ScheduledTimes:
     day: date
     """The date of the departure, at the origin."""
     departure: Moment | None
@@ -80,7 +80,7 @@ class LocalTimes:
     def _back_from_arrival(self, clock: Moment, duration: timedelta) -> Times:
         # The departure only picks the arrival's day, so the sector's zone is near enough for an
         # unknown origin, and noon for a departure that is known only to be on this date.
-        rough = self.departure or Moment(None, DAY // 2)
+        rough = self.departure or Moment(None, MINUTES_PER_DAY // 2)
         stated = [rough.instant(self.day, self.origin_zone or self.zone, fold) for fold in (0, 1)]
         arrival = min(
             self._arrivals(clock), key=lambda at: min(abs(at - duration - s) for s in stated)
@@ -111,7 +111,7 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     clocks = Clocks(stated.departure or LOCAL, stated.arrival or LOCAL)
     rows = counted(survey.counts.total(), "row")
     account.notes.insert(0, f"Read {rows} of {table.name} as US on-time data, with {clocks}.")
-    account.skipped(survey.unplaced, "with no readable destination or date")
+    account.warn_skipped(survey.unplaced, "with no readable destination or date")
 
     dates = settle_dates(table, {text for _, text in survey.counts}, request, account)
     airport = None if request.network else survey.airport
@@ -137,7 +137,7 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
         except UnusableTimesError as why:
             unusable[str(why)].append(row.line)
     for reason, lines in unusable.items():
-        account.skipped(lines, reason)
+        account.warn_skipped(lines, reason)
     return Schedule(legs, airport, zone, window, contents)
 
 
@@ -193,7 +193,7 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
     arrives = row.read("arrival", partial(clock, day_marks=True))
     leaves_in = clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
     arrives_in = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
-    times = LocalTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()
+    times = ScheduledTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()
     carrier = row.text("carrier").upper().rstrip(".")
     number = re.sub(r"^0+(?=\d)|[.,]00?$|[,. ]", "", row.text("flight")).removeprefix(carrier)
     name = "-".join(filter(None, (carrier + number, origin))) or "flight"
@@ -212,4 +212,4 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
 
 
 def _airport(row: Row, end: str) -> str | None:
-    return airport_in(row, end) or titled_airport(row.table, end)
+    return airport_in(row, end) or title_airport(row.table, end)

@@ -16,18 +16,18 @@ from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
 from tfm_sppy.importing.schedules.layouts import name_plain_columns
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
-from tfm_sppy.importing.schedules.time_columns import Clocks, is_in_the_air, stated_clocks
+from tfm_sppy.importing.schedules.time_columns import Clocks, is_runway_time, stated_clocks
 from tfm_sppy.importing.tables.header import DISTANCE
 from tfm_sppy.importing.tables.moments import (
     DATE_PARTS,
-    DAY,
+    MINUTES_PER_DAY,
     STAND_IN_DAY,
     DateOrder,
     Moment,
     date_text,
+    format_clock,
     parse_date,
     parse_moment,
-    show_clock,
     wall_clock,
     warn_if_season_matters,
     written_as_hhmm,
@@ -41,7 +41,7 @@ _SUSPICIOUS_LULL_MINUTES = 16 * 60
 _FLIGHT_PLAN_TIMES = {"eobt", "iobt", "etot", "sobt"}
 
 
-class Entry(NamedTuple):
+class RowTimes(NamedTuple):
     """A row's times, before they are placed in a time zone."""
 
     row: Row
@@ -69,7 +69,7 @@ class Entry(NamedTuple):
 
 def read_entries(
     table: Table, rows: list[Row], clocks: Clocks, request: Request, account: Account
-) -> list[Entry]:
+) -> list[RowTimes]:
     times = {row.text(key) for row in rows for key in ("departure", "arrival")}
     order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
     moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times), day_marks=True)
@@ -82,11 +82,11 @@ def read_entries(
             departure = departure._replace(day=day)
             if not departure.offset:
                 offset = row.offset_of_date(day, clocks.departure, request.sector_zone)
-                departure = departure.by_default_in(offset)
-                arrival = arrival.by_default_in(None if clocks.arrival else offset)
+                departure = departure.with_default_zone(offset)
+                arrival = arrival.with_default_zone(None if clocks.arrival else offset)
         if arrival.days_later:  # 07:10+1 counts its days from the departure's date.
             arrival = arrival._replace(day=departure.day)
-        entries.append(Entry(row, departure, arrival))
+        entries.append(RowTimes(row, departure, arrival))
     if all(entry.departure.days_later for entry in entries):
         raise table.fault(
             f"every departure has a mark, as in {rows[0].text('departure')!r}, which could be "
@@ -96,8 +96,8 @@ def read_entries(
 
 
 def with_dates(
-    entries: list[Entry], zone: tzinfo, request: Request, account: Account
-) -> list[Entry]:
+    entries: list[RowTimes], zone: tzinfo, request: Request, account: Account
+) -> list[RowTimes]:
     """In a table without dates, flights arrive on the day that was asked for."""
     undated = [entry for entry in entries if not (entry.departure.day or entry.arrival.day)]
     if not undated:
@@ -128,24 +128,26 @@ def _date_of(row: Row, order: DateOrder) -> date | None:
     return parse_date(text) if text else None
 
 
-def _on_the_date(entry: Entry, zone: tzinfo, request: Request) -> Entry:
+def _on_the_date(entry: RowTimes, zone: tzinfo, request: Request) -> RowTimes:
     """The date is the sector's. The small hours are on the next if the window runs into them."""
     row, departure, arrival = entry
-    overrun = max(request.minutes[1] - DAY, 0) if request.minutes else 0
-    dated = arrival.first_from(Window.on(request.day or STAND_IN_DAY, overrun, DAY).opens, zone)
+    overrun = max(request.minutes[1] - MINUTES_PER_DAY, 0) if request.minutes else 0
+    dated = arrival.first_on_or_after(
+        Window.on(request.day or STAND_IN_DAY, overrun, MINUTES_PER_DAY).opens, zone
+    )
     if dated.day and arrival.days_later:
         departure = departure._replace(day=dated.day - arrival.days_later * ONE_DAY)
-    return Entry(row, departure, dated)
+    return RowTimes(row, departure, dated)
 
 
 def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
     for early, late in pairwise(sorted(arrival_minutes)):
         if late - early > _SUSPICIOUS_LULL_MINUTES:
-            morning, evening = show_clock(early), show_clock(late)
+            morning, evening = format_clock(early), format_clock(late)
             raise table.fault(
                 f"the arrival at {morning} could be before or after the one at {evening}; add a "
                 f"date column, or give --from 00:00 for one day or --from {evening} --to "
-                f"{show_clock(early + 1)} for one night"
+                f"{format_clock(early + 1)} for one night"
             )
 
 
@@ -154,16 +156,18 @@ def _around(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
     return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]
 
 
-def on_clocks(entry: Entry, clocks: Clocks, request: Request) -> Entry:
+def on_clocks(entry: RowTimes, clocks: Clocks, request: Request) -> RowTimes:
     row, departure, arrival = entry
     here = _zone_of(row, "destination") or airport_zone(request.airport)
     if clocks.departure == LOCAL and "origin" in row.table.columns and not departure.offset:
-        departure = departure.by_default_in(_origin_zone(row))
+        departure = departure.with_default_zone(_origin_zone(row))
     leaves_in, arrives_in = (here if clock == LOCAL else clock for clock in clocks)
-    return Entry(row, departure.by_default_in(leaves_in), arrival.by_default_in(arrives_in))
+    return RowTimes(
+        row, departure.with_default_zone(leaves_in), arrival.with_default_zone(arrives_in)
+    )
 
 
-def sector_zone(entries: list[Entry], request: Request) -> tzinfo | None:
+def sector_zone(entries: list[RowTimes], request: Request) -> tzinfo | None:
     """The zone that was named. The first arrival's stands in for it, if the times have one."""
     if named := request.sector_zone:
         return named
@@ -175,7 +179,7 @@ def sector_zone(entries: list[Entry], request: Request) -> tzinfo | None:
     return min(entries, key=lambda e: e.arrival.instant(e.day, UTC)).arrival.offset
 
 
-def clocks_in_words(as_written: list[Entry], clocks: Clocks) -> str:
+def clocks_in_words(as_written: list[RowTimes], clocks: Clocks) -> str:
     offsets = [moment.offset for e in as_written for moment in (e.departure, e.arrival)]
     if all(offsets):
         return "times that give their own offset from UTC"
@@ -183,7 +187,7 @@ def clocks_in_words(as_written: list[Entry], clocks: Clocks) -> str:
 
 
 def warn_of_likelier_clock(
-    table: Table, entries: list[Entry], zone: tzinfo | None, account: Account
+    table: Table, entries: list[RowTimes], zone: tzinfo | None, account: Account
 ) -> None:
     """Tables that were not written for us seldom put departures on the sector's clock."""
     header = table.header("departure")
@@ -239,7 +243,7 @@ def read_plain(table: Table, request: Request, account: Account) -> Schedule:
     if zone:
         account.notes.insert(1, f"The sector's clock is {zone}.")
     warn_of_likelier_clock(table, entries, zone, account)
-    in_the_air = [table.label(key) for key in Clocks._fields if is_in_the_air(table, key)]
+    in_the_air = [table.label(key) for key in Clocks._fields if is_runway_time(table, key)]
     if request.network and in_the_air:
         account.notes.append(f"Allowed no taxiing for the times in the air: {listed(in_the_air)}.")
 
@@ -273,7 +277,9 @@ def _bound_for(airport: str | None, table: Table, account: Account) -> tuple[lis
     if not rows[airport]:
         others = listed(sorted(filter(None, counts)), 30)
         raise table.fault(f"no flight goes to {airport}: it has flights to {others}")
-    account.skipped([row.line for row in rows[""]], "with no destination for --airport to go by")
+    account.warn_skipped(
+        [row.line for row in rows[""]], "with no destination for --airport to go by"
+    )
     return rows[airport], counts.total()
 
 
@@ -284,7 +290,7 @@ def _window(arrivals: list[datetime], request: Request) -> Window | None:
         return request.window(request.day)
     if request.minutes:
         days = {at.date() - back * ONE_DAY for at in arrivals for back in (0, 1)}
-        used = [w for w in map(request.window, days) if any(map(w.holds, arrivals))]
+        used = [w for w in map(request.window, days) if any(map(w.contains, arrivals))]
         return None if len(used) > 1 else next(iter(used), request.window(first.date()))
     if first.date() == last.date():
         return request.window(first.date())

@@ -10,7 +10,13 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.importing.columns import AIRCRAFT, ON_TIME, chosen_columns
 from tfm_sppy.importing.schedules.airports import airport_code, airport_zone
 from tfm_sppy.importing.tables.header import ColumnChoice
-from tfm_sppy.importing.tables.moments import DAY, DateOrder, moment_option, parse_date, show_clock
+from tfm_sppy.importing.tables.moments import (
+    MINUTES_PER_DAY,
+    DateOrder,
+    format_clock,
+    moment_option,
+    parse_date,
+)
 from tfm_sppy.importing.tables.zones import zone_option
 from tfm_sppy.importing.timeline import Window
 
@@ -73,7 +79,7 @@ class Request:
         return self.zone or airport_zone(self.airport)
 
     def window(self, day: dt.date) -> Window:
-        return Window.on(day, *(self.minutes or (0, DAY)))
+        return Window.on(day, *(self.minutes or (0, MINUTES_PER_DAY)))
 
 
 def _codes(given: str | Iterable[str]) -> Iterable[str]:
@@ -93,13 +99,13 @@ def _window_minutes(
     if from_time is None and to_time is None:
         return None
     opens = 0 if from_time is None else _clock("--from", from_time)
-    closes = DAY if to_time is None else _clock("--to", to_time) or DAY
+    closes = MINUTES_PER_DAY if to_time is None else _clock("--to", to_time) or MINUTES_PER_DAY
     if opens < closes:
         return opens, closes
     # 22:00 to 02:00 is a night, but 20:00 to 16:00 is more likely a slip.
-    if opens - closes < DAY // 2:
-        raise InputError(f"--to {show_clock(closes)} is not after --from {show_clock(opens)}")
-    return opens, closes + DAY
+    if opens - closes < MINUTES_PER_DAY // 2:
+        raise InputError(f"--to {format_clock(closes)} is not after --from {format_clock(opens)}")
+    return opens, closes + MINUTES_PER_DAY
 
 
 def _clock(option: str, value: str | dt.time) -> int:

@@ -32,14 +32,14 @@ _NIGHT_STOP = timedelta(hours=6)
 _LATEST_AFTER_THE_DAY = timedelta(hours=12)
 
 
-class Chain(NamedTuple):
+class LinkedLegs(NamedTuple):
     """An aircraft's flights, each of which leaves from where the last landed, and after it did."""
 
     aircraft: str
     legs: list[Leg]
 
 
-def with_later_flights(selected: Schedule, account: Account) -> tuple[Schedule, list[Chain]]:
+def with_later_flights(selected: Schedule, account: Account) -> tuple[Schedule, list[LinkedLegs]]:
     """Find each aircraft's chains, and add the flights that follow a selected one in them.
 
     Args:
@@ -60,7 +60,7 @@ def with_later_flights(selected: Schedule, account: Account) -> tuple[Schedule, 
         rested = leg.departure - last.arrival >= _NIGHT_STOP
         return past_midnight >= (timedelta() if rested else _LATEST_AFTER_THE_DAY)
 
-    chains: list[Chain] = []
+    chains: list[LinkedLegs] = []
     breaks: defaultdict[str, list[int]] = defaultdict(list)
     for aircraft, legs in fleet.items():
         chain: list[Leg] = []
@@ -71,7 +71,7 @@ def with_later_flights(selected: Schedule, account: Account) -> tuple[Schedule, 
                 breaks[cause].append(leg.row.line)
                 chain = []
             if not chain and leg.row.line in chosen:
-                chains.append(Chain(aircraft, chain := [leg]))
+                chains.append(LinkedLegs(aircraft, chain := [leg]))
             elif chain:
                 chain.append(leg)
     chains = [chain for chain in chains if len(chain.legs) > 1]
@@ -82,12 +82,12 @@ def with_later_flights(selected: Schedule, account: Account) -> tuple[Schedule, 
     named = with_unique_ids([*selected.legs, *_by_arrival(added)], account)
     by_line = {leg.row.line: leg for leg in named}
     outside = tuple(leg for leg in selected.outside if leg.row.line not in by_line)
-    chains = [Chain(name, [by_line[leg.row.line] for leg in legs]) for name, legs in chains]
+    chains = [LinkedLegs(name, [by_line[leg.row.line] for leg in legs]) for name, legs in chains]
     return replace(selected, legs=_by_arrival(named), outside=outside), chains
 
 
 def rotations_of(
-    chains: Iterable[Chain], policy: Policy, timeline: Timeline, account: Account
+    chains: Iterable[LinkedLegs], policy: Policy, timeline: Timeline, account: Account
 ) -> tuple[Rotation, ...]:
     """Give each stop the policy's least turn time, or the schedule's if that is shorter."""
     rotations, shortened = [], 0
@@ -168,7 +168,7 @@ def _by_arrival(legs: Iterable[Leg]) -> list[Leg]:
 
 
 def _report(
-    chains: Sequence[Chain], added: int, breaks: dict[str, list[int]], account: Account
+    chains: Sequence[LinkedLegs], added: int, breaks: dict[str, list[int]], account: Account
 ) -> None:
     if chains:
         flights, aircraft = sum(len(legs) for _, legs in chains), len({name for name, _ in chains})

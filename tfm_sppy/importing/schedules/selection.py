@@ -98,7 +98,7 @@ def _in_window(table: Table, schedule: Schedule, request: Request, account: Acco
     legs = [
         leg
         for leg, at in zip(schedule.legs, arrivals, strict=True)
-        if window.holds(at)
+        if window.contains(at)
         or (
             request.network
             and at >= window.opens
@@ -143,7 +143,7 @@ def _of_carriers(
             raise table.fault(f"{news}; the carriers: {listed(sorted(present), 30)}")
         account.warnings.append(news)
     unknown = [leg.row.line for leg in legs if not leg.carrier]
-    account.skipped(unknown, "with no carrier for --carriers to go by")
+    account.warn_skipped(unknown, "with no carrier for --carriers to go by")
     return [leg for leg in legs if leg.carrier in carriers]
 
 
@@ -157,7 +157,7 @@ def without_repeats(legs: list[Leg], account: Account) -> list[Leg]:
         key = (leg.id, leg.origin, leg.departure, leg.arrival, leg.terms, numbered or leg.row.line)
         if first.setdefault(key, leg) is not leg:
             repeats.append(leg.row.line)
-    account.skipped(sorted(repeats), "repeating another")
+    account.warn_skipped(sorted(repeats), "repeating another")
     return list(first.values())
 
 
@@ -257,5 +257,5 @@ def _arrival_days(dating: _Dating, order: DateOrder, on_own_clock: bool) -> set[
 
 def _due(schedule: Schedule, account: Account) -> Schedule:
     zone, window = schedule.zone or UTC, schedule.window
-    legs = [leg for leg in schedule.legs if window.holds(wall_clock(leg.arrival, zone))]
+    legs = [leg for leg in schedule.legs if window.contains(wall_clock(leg.arrival, zone))]
     return replace(schedule, legs=in_order_once_each(legs, account))

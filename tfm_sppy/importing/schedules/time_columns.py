@@ -3,7 +3,7 @@
 from datetime import UTC, tzinfo
 from typing import NamedTuple
 
-from tfm_sppy.importing.columns import TIMES_IN_THE_AIR
+from tfm_sppy.importing.columns import RUNWAY_TIMES
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.zones import LOCAL, Clock
 
@@ -43,7 +43,7 @@ def stated_clocks(table: Table, zone: tzinfo | None) -> Clocks:
 
     def clock_of(key: str) -> Clock | None:
         by_name = UTC if key in table.columns and table.header(key).name in _ALWAYS_UTC else None
-        return table.clock(key) or of_date or table.titled_clock(zone) or by_name
+        return table.clock(key) or of_date or table.title_clock(zone) or by_name
 
     clocks = Clocks(clock_of("departure"), clock_of("arrival"))
     if of_date and of_date != clocks.departure:
@@ -54,9 +54,9 @@ def stated_clocks(table: Table, zone: tzinfo | None) -> Clocks:
     return clocks
 
 
-def is_in_the_air(table: Table, key: str) -> bool:
+def is_runway_time(table: Table, key: str) -> bool:
     """Whether the `departure` or the `arrival` is that of the runway, and so has no taxiing."""
-    return key in table.columns and table.header(key).stem in TIMES_IN_THE_AIR
+    return key in table.columns and table.header(key).stem in RUNWAY_TIMES
 
 
 def _in_words(clock: Clock | None, airport: str) -> str:

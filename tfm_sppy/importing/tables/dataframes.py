@@ -10,7 +10,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.importing.tables.cells import Line, Sheet, as_text
 from tfm_sppy.importing.tables.header import Header
 
-Wanted = Callable[[str], bool]
+ColumnFilter = Callable[[str], bool]
 """Whether a label is of use. A download has a hundred columns, so the others are left empty."""
 
 _BATCH_ROWS = 10_000
@@ -25,7 +25,7 @@ class DataFrame(Protocol):
     def itertuples(self) -> Any: ...
 
 
-def frame_sheet(frame: Any, wanted: Wanted) -> Sheet:
+def frame_sheet(frame: Any, wanted: ColumnFilter) -> Sheet:
     if any(name and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     labels = [str(label) for label in frame.columns]
@@ -34,7 +34,7 @@ def frame_sheet(frame: Any, wanted: Wanted) -> Sheet:
     return _sheet(labels, places, used.where(used.notna(), None).itertuples(index=False, name=None))
 
 
-def parquet_sheet(path: Path, stream: io.BufferedReader, wanted: Wanted) -> Sheet:
+def parquet_sheet(path: Path, stream: io.BufferedReader, wanted: ColumnFilter) -> Sheet:
     try:
         from pyarrow import parquet, timestamp
     except ImportError:

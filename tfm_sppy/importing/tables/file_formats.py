@@ -42,7 +42,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[io.BufferedReader]:
+def open_unpacked(path: Path) -> Iterator[io.BufferedReader]:
     """Stream the content. The first bytes tell the packing, since names often lie."""
     try:
         with ExitStack() as stack:
@@ -94,7 +94,7 @@ _LONGEST_LINE = 200_000
 
 def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
     """The text as each usual separator would cut it."""
-    text = decoded(stream)
+    text = open_text(stream)
     rest = iter(partial(text.readline, _LONGEST_LINE), "")
     head = list(islice(rest, HEAD_LINES))
 
@@ -115,7 +115,7 @@ def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
         yield Sheet(list(_cut(head, separator)), partial(lines_after, separator), separator)
 
 
-def decoded(stream: io.BufferedReader) -> io.TextIOWrapper:
+def open_text(stream: io.BufferedReader) -> io.TextIOWrapper:
     """The stream as text in UTF-8, UTF-16 or UTF-32."""
     encoding = json.detect_encoding(stream.peek(4)[:4])
     # Bytes of an old code page are kept, and refused only in a cell that is used.

@@ -78,7 +78,7 @@ def names_in(*vocabularies: Vocabulary) -> set[str]:
     return {name for words in vocabularies for names in words.values() for name in names}
 
 
-def places_named(names: Sequence[str], headers: Mapping[int, Header]) -> list[int]:
+def columns_named(names: Sequence[str], headers: Mapping[int, Header]) -> list[int]:
     """The columns with the best of the names. A stem counts only where one column has it."""
     for name in names:
         if places := [i for i, header in headers.items() if header.name == name]:
@@ -88,10 +88,10 @@ def places_named(names: Sequence[str], headers: Mapping[int, Header]) -> list[in
     return []
 
 
-def place_chosen(choice: Header, headers: Sequence[Header]) -> int:
+def chosen_column(choice: Header, headers: Sequence[Header]) -> int:
     """The column with that label, or else with that name. Raises a ValueError unless it is one."""
     places = [i for i, header in enumerate(headers) if header.label == choice.label]
-    places = places or places_named([choice.name], dict(enumerate(headers)))
+    places = places or columns_named([choice.name], dict(enumerate(headers)))
     if len(places) != 1:
         labels = listed([header.label for header in headers if header.label], 30)
         how_many = "several columns are" if places else "no column is"

@@ -38,7 +38,7 @@ _YEARS = range(1901, 2200)
 
 
 @lru_cache(maxsize=4096)
-def readings(text: str) -> dict[DateOrder, date]:
+def possible_dates(text: str) -> dict[DateOrder, date]:
     """The date that the text begins with, under each order that makes it one."""
     found: dict[DateOrder, date] = {}
     if match := _match(text):
@@ -58,7 +58,7 @@ def time_after_date(text: str) -> str | None:
 
 
 def parse_date(text: str, order: DateOrder | None = None) -> date:
-    dates = {day for its_order, day in readings(text).items() if order in (None, its_order)}
+    dates = {day for its_order, day in possible_dates(text).items() if order in (None, its_order)}
     if len(dates) > 1:
         raise ValueError(f"could be {min(dates)} or {max(dates)}; write dates in that form")
     if not dates and re.fullmatch(r"\d{6}", text):
@@ -72,7 +72,7 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
 
 def evident_order(texts: Collection[str], wanted: date | None = None) -> DateOrder | None:
     """The only order that fits all the dates, or else the only one that holds the `wanted` day."""
-    dated = [found for found in map(readings, texts) if found]
+    dated = [found for found in map(possible_dates, texts) if found]
     orders = [order for order in _ORDERS if all(order in found for found in dated)]
     if len(orders) > 1:
         orders = [order for order in orders if any(found[order] == wanted for found in dated)]
@@ -85,10 +85,10 @@ def date_text(cells: str | tuple[str, ...]) -> str:
         text = clean(cells)
     else:
         text = "-".join(re.sub(r"[.,]0+$|[, ]", "", clean(cell)) for cell in cells)
-    return text if readings(text) else ""
+    return text if possible_dates(text) else ""
 
 
-def compact_form(label: str) -> re.Pattern[str] | None:
+def digit_date_pattern(label: str) -> re.Pattern[str] | None:
     """The form of dates that are all digits, if their column's label gives it.
 
     That is a label like `Date (DDMMYY)`, or an ICAO flight plan's DOF, which is YYMMDD.
@@ -105,7 +105,7 @@ def compact_form(label: str) -> re.Pattern[str] | None:
     return re.compile(rf"(?:DOF/)?{''.join(parts)}(?:\.0)?")
 
 
-def spelt_out(cell: str, form: re.Pattern[str]) -> str:
+def as_iso_date(cell: str, form: re.Pattern[str]) -> str:
     """The cell's date as 2025-07-15 if it has the compact `form`, and otherwise the cell."""
     match = form.fullmatch(clean(cell))
     return f"{_year(match['y'])}-{match['m']:0>2}-{match['d']:0>2}" if match else cell
@@ -132,7 +132,7 @@ _DAY_MARK = re.compile(
 # Seconds since 1970, from 2001 to 2036. Any higher, and a number is likelier 2507151605.
 _UNIX_TIME = re.compile(r"((?:1\d|20)\d{8})(?:[.,]\d+)?")
 
-DAY = 24 * 60
+MINUTES_PER_DAY = 24 * 60
 
 _PUNCTUATED = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::[0-5]\d(?:\.\d+)?)?)? ?(?:([ap])\.?m\.?)?")
 _BARE = re.compile(r"(\d{1,4}|\d[,. ]\d{3})(?:[.,]00?)?")
@@ -152,7 +152,7 @@ class Moment(NamedTuple):
     @property
     def days_later(self) -> int:
         """The days that a mark like +1 adds. 24:00 is the end of its own day."""
-        return 0 if self.minutes == DAY else self.minutes // DAY
+        return 0 if self.minutes == MINUTES_PER_DAY else self.minutes // MINUTES_PER_DAY
 
     def wall(self, day: date) -> datetime:
         """The clock's reading, on `day` unless the moment has a date of its own."""
@@ -162,14 +162,14 @@ class Moment(NamedTuple):
         """In UTC, where differences are elapsed time. `fold` picks from an hour that repeats."""
         return self.wall(day).replace(tzinfo=self.offset or zone, fold=fold).astimezone(UTC)
 
-    def by_default_in(self, zone: tzinfo | None) -> "Moment":
+    def with_default_zone(self, zone: tzinfo | None) -> "Moment":
         """An offset that came with the time wins over the zone that its column names."""
         return self._replace(offset=self.offset or zone)
 
-    def first_from(self, earliest: datetime, zone: tzinfo) -> "Moment":
+    def first_on_or_after(self, earliest: datetime, zone: tzinfo) -> "Moment":
         """This time of day, dated so that it is the first from `earliest` on the `zone`'s clock."""
         days = (earliest.date() + timedelta(days=shift) for shift in range(-2, 3))
-        dated = (Moment(day, self.minutes % DAY, self.offset) for day in days)
+        dated = (Moment(day, self.minutes % MINUTES_PER_DAY, self.offset) for day in days)
         return next(m for m in dated if m.shown_in(zone, earliest.date()) >= earliest)
 
     def shown_in(self, zone: tzinfo, day: date) -> datetime:
@@ -208,7 +208,7 @@ def parse_moment(
         clock, days = clock[: mark.start()], int(mark[1] + mark[2]) if mark[1] else 1
     if match := _OFFSET.search(clock):
         clock, offset = clock[: match.start()], fixed_offset(*match.groups())
-    return Moment(day, parse_clock(clock, hhmm) + days * DAY, offset)
+    return Moment(day, parse_clock(clock, hhmm) + days * MINUTES_PER_DAY, offset)
 
 
 @lru_cache(maxsize=4096)
@@ -250,7 +250,7 @@ def parse_clock(text: str, hhmm: bool = False) -> int:
             hours = hours % 12 + (12 if match[3] == "p" else 0)
     else:
         raise ValueError("is not a time like 16:00")
-    if minutes >= 60 or hours * 60 + minutes > DAY:
+    if minutes >= 60 or hours * 60 + minutes > MINUTES_PER_DAY:
         raise ValueError("is not a time of day")
     return hours * 60 + minutes
 
@@ -260,8 +260,8 @@ def written_as_hhmm(texts: Iterable[str]) -> bool:
     return any(len(_bare_digits(text)) > 2 for text in texts)
 
 
-def show_clock(minutes: int) -> str:
-    hours, past = divmod(minutes if minutes == DAY else minutes % DAY, 60)
+def format_clock(minutes: int) -> str:
+    hours, past = divmod(minutes if minutes == MINUTES_PER_DAY else minutes % MINUTES_PER_DAY, 60)
     return f"{hours:02}:{past:02}"
 
 
@@ -274,6 +274,6 @@ def warn_if_season_matters(moments: Iterable[Moment], zone: tzinfo, account: Acc
     """The hours between two clocks can depend on daylight saving, and so on the true date."""
     news = "times were put on the sector's clock as in January; give --date for another season"
     for moment in moments:
-        readings = {moment.shown_in(zone, day).time() for day in SEASONS}
-        if len(readings) > 1 and news not in account.warnings:
+        possible_dates = {moment.shown_in(zone, day).time() for day in SEASONS}
+        if len(possible_dates) > 1 and news not in account.warnings:
             account.warnings.append(news)

@@ -9,19 +9,19 @@ from pathlib import Path
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import Line, Sheet, clean, decimal_mark
-from tfm_sppy.importing.tables.dataframes import DataFrame, Wanted, frame_sheet, parquet_sheet
+from tfm_sppy.importing.tables.dataframes import ColumnFilter, DataFrame, frame_sheet, parquet_sheet
 from tfm_sppy.importing.tables.file_formats import (
     PARQUET_MARK,
     ZIP_MARK,
+    open_unpacked,
     text_sheets,
-    unpacked,
 )
 from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
 from tfm_sppy.importing.tables.spreadsheets import html_sheet, is_markup, workbook_sheets
 from tfm_sppy.importing.tables.table import Table
 
 TableSource = str | PathLike[str] | DataFrame
-Labeller = Callable[[list[str]], list[str] | None]
+HeaderGuesser = Callable[[list[str]], list[str] | None]
 """Gives the column names for a row of a layout that is known to have no header."""
 
 _HEADER_LINES = 40
@@ -34,7 +34,7 @@ def open_table(
     known: Collection[str],
     needed: Sequence[str],
     choice: ColumnChoice,
-    headerless: Labeller | None = None,
+    headerless: HeaderGuesser | None = None,
 ) -> Iterator[Table]:
     """Open the table in a file or a DataFrame. Its header is the line with the most known names.
 
@@ -86,12 +86,12 @@ def source_name(source: TableSource) -> str:
 
 
 @contextmanager
-def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
+def _sheets(source: TableSource, wanted: ColumnFilter) -> Iterator[list[Sheet]]:
     if isinstance(source, DataFrame):
         yield [frame_sheet(source, wanted)]
         return
     path = Path(source)
-    with unpacked(path) as stream:
+    with open_unpacked(path) as stream:
         if stream.peek(4).startswith(PARQUET_MARK):
             yield [parquet_sheet(path, stream, wanted)]
         elif stream.peek(4).startswith(ZIP_MARK):
@@ -102,7 +102,9 @@ def _sheets(source: TableSource, wanted: Wanted) -> Iterator[list[Sheet]]:
             yield list(text_sheets(path, stream))
 
 
-def _assumed_header(lines: list[tuple[Sheet, Line]], label: Labeller) -> tuple[Sheet, Line] | None:
+def _assumed_header(
+    lines: list[tuple[Sheet, Line]], label: HeaderGuesser
+) -> tuple[Sheet, Line] | None:
     for sheet, line in lines:
         if labels := label(line.cells):
             return sheet, Line(line.number - 1, labels)

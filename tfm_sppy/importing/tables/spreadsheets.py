@@ -20,7 +20,7 @@ from tfm_sppy.importing.tables.cells import (
     Sheet,
     as_text,
 )
-from tfm_sppy.importing.tables.file_formats import decoded
+from tfm_sppy.importing.tables.file_formats import open_text
 
 
 class MergedCell(NamedTuple):
@@ -78,7 +78,7 @@ def html_sheet(path: Path, stream: io.BufferedReader) -> Sheet:
     parser = _RowParser(path)
 
     def rows() -> Iterator[list[str]]:
-        for chunk in iter(partial(decoded(stream).read, _CHUNK), ""):
+        for chunk in iter(partial(open_text(stream).read, _CHUNK), ""):
             parser.feed(chunk)
             yield from parser.take_rows()
         parser.close()

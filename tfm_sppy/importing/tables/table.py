@@ -20,11 +20,11 @@ from tfm_sppy.importing.tables.header import (
     Header,
     Quantity,
     Vocabulary,
-    place_chosen,
-    places_named,
+    chosen_column,
+    columns_named,
     stated_factor,
 )
-from tfm_sppy.importing.tables.moments import compact_form, spelt_out, time_with_offset
+from tfm_sppy.importing.tables.moments import as_iso_date, digit_date_pattern, time_with_offset
 from tfm_sppy.importing.tables.zones import (
     HOW_TO_NAME,
     Clock,
@@ -55,7 +55,7 @@ class Table:
     columns: dict[str, int] = field(default_factory=dict)
     chosen: dict[str, list[int]] = field(default_factory=dict)
     """The column, or none, that the user gave a field."""
-    remarks: list[Line] = field(default_factory=list)
+    skipped_lines: list[Line] = field(default_factory=list)
     """The lines that were passed over as footers, units, totals or repeated headers."""
     warnings: list[str] = field(default_factory=list)
 
@@ -64,7 +64,7 @@ class Table:
         for key, label in choice.labels.items():
             header = Header.parse(label)
             try:
-                self.chosen[key] = [place_chosen(header, self.headers)] if label else []
+                self.chosen[key] = [chosen_column(header, self.headers)] if label else []
             except ValueError as error:
                 raise self.fault(f"{choice.option}: {error}") from None
             for place in self.chosen[key] if header.remarks else ():
@@ -74,7 +74,7 @@ class Table:
         """The fields that are there, each with all the columns that could be it."""
         taken = [place for places in self.chosen.values() for place in places]
         free = {i: header for i, header in enumerate(self.headers) if i not in taken}
-        named = {key: places_named(names, free) for key, names in vocabulary.items()}
+        named = {key: columns_named(names, free) for key, names in vocabulary.items()}
         return {key: places for key in named if (places := self.chosen.get(key, named[key]))}
 
     def name_columns(self, vocabulary: Vocabulary) -> None:
@@ -82,7 +82,7 @@ class Table:
             if others:
                 raise self.fault(f"two columns are named {self.headers[place].label!r}")
             self.columns[key] = place
-        if "date" in self.columns and (form := compact_form(self.label("date"))):
+        if "date" in self.columns and (form := digit_date_pattern(self.label("date"))):
             self.source = _with_dates_spelt_out(self.source, self.columns["date"], form)
 
     def how_to_choose(self, fields: Sequence[str], choice: ColumnChoice) -> str:
@@ -98,8 +98,8 @@ class Table:
 
     def report(self, account: Account) -> None:
         """Tell the user what was passed over or is in doubt, once the rows have been read."""
-        lines = [line.number for line in self.remarks]
-        account.skipped(lines, f"of remarks or totals in {self.name}")
+        lines = [line.number for line in self.skipped_lines]
+        account.warn_skipped(lines, f"of remarks or totals in {self.name}")
         account.warnings += [f"{self.name}: {news}" for news in dict.fromkeys(self.warnings)]
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
@@ -143,7 +143,7 @@ class Table:
         """The field that gives the day: a whole date, or else the day of the month."""
         return "day" if "day" in self.columns and "date" not in self.columns else "date"
 
-    def titled_clock(self, zone: tzinfo | None) -> Clock | None:
+    def title_clock(self, zone: tzinfo | None) -> Clock | None:
         """The clock that a title or a footer names. The `zone` is the sector's, if it is known."""
         try:
             clock = clock_in_titles(self.titles, zone, self.warnings)
@@ -172,7 +172,7 @@ class Table:
 
     def _pass_over(self, number: int, cells: list[str]) -> None:
         """A footer is kept, since it may name the table's clock as a title does."""
-        self.remarks.append(Line(number, cells))
+        self.skipped_lines.append(Line(number, cells))
         if " " in cells[0].strip() and cells != self.labels:
             self.titles.append(clean(" ".join(cells)))
 
@@ -196,7 +196,7 @@ def _is_summary(cells: list[str], timed: int) -> bool:
 def _with_dates_spelt_out(
     lines: Iterator[tuple[int, list[str]]], place: int, form: re.Pattern[str]
 ) -> Iterator[tuple[int, list[str]]]:
-    spell = cache(partial(spelt_out, form=form))
+    spell = cache(partial(as_iso_date, form=form))
     for number, cells in lines:
         if place < len(cells):
             cells[place] = spell(cells[place])
