@@ -1,1 +1,4 @@
-"""Other people's files: tables, schedules, forecasts and costs."""
+"""Make instances from the files that users already have: schedules, forecasts, costs and maps.
+
+Start at `prepare.import_schedule`, which calls the rest in order.
+"""

@@ -1,6 +1,8 @@
 """The names that the columns of schedules, forecasts and histories go by.
 
-Each field lists its names with the best first, in lower case and without punctuation.
+A field is something that the import reads, such as a flight's `origin`. A vocabulary lists, for
+each field, the names that its column may have. They are in order of preference, in lower case and
+without punctuation.
 """
 
 import re
@@ -17,8 +19,12 @@ def _vocabulary(**names: str) -> dict[str, list[str]]:
 
 
 def _joined(*vocabularies: Vocabulary) -> dict[str, list[str]]:
-    keys = (key for words in vocabularies for key in words)
-    return {key: [name for words in vocabularies for name in words.get(key, ())] for key in keys}
+    """Merge vocabularies. A field prefers the names from the earlier ones."""
+    merged: dict[str, list[str]] = {}
+    for vocabulary in vocabularies:
+        for key, names in vocabulary.items():
+            merged.setdefault(key, []).extend(names)
+    return merged
 
 
 _DATES = _vocabulary(
@@ -31,6 +37,7 @@ _DATES = _vocabulary(
 TERMS: Vocabulary = {name: [plain_name(name)] for name in FlightTerms.model_fields} | _vocabulary(
     aircraft_class="aircraftclass class"
 )
+"""The columns in which a row may set its own flight's class, bounds and costs."""
 
 # The operating carrier comes before the marketing one, since it tells more about the aircraft.
 _US_FIELDS = _vocabulary(
@@ -53,7 +60,7 @@ US_TIMES = _vocabulary(
     duration="crselapsedtime scheduledtime scheduledelapsedtime scheduledduration",
 )
 
-# Ours come first, then those of timetables, EUROCONTROL and OpenSky.
+# The names that the manual gives come first, then those of timetables, EUROCONTROL and OpenSky.
 _PLAIN_FIELDS = _vocabulary(
     flight="flight flightid id callsign flightnumber flightno flightnr flightcode flightiata "
     "flighticao fltno flt arcid acid fltid aircraftid ectrlid",
@@ -74,17 +81,19 @@ PLAIN_TIMES = _vocabulary(
     "scheduledarrtime schedarr arrtime sibt eibt filedarrivaltime eldt lastseen "
     "landingtime landing",
 )
-_AT_THE_RUNWAY = _vocabulary(
+_RUNWAY_FIELDS = _vocabulary(
     departure="firstseen etot ctot ttot stot atot wheelsoff takeofftime takeoff",
     arrival="lastseen eldt tldt sldt aldt wheelson landingtime landing touchdown",
 )
-RUNWAY_TIMES = names_in(_AT_THE_RUNWAY)
+RUNWAY_TIMES = names_in(_RUNWAY_FIELDS)
 """The names of times at the runway. All others are taken to be at the gate."""
 
 ON_TIME: Vocabulary = {**_joined(_US_FIELDS, _PLAIN_FIELDS, _DATES), **US_TIMES, **TERMS}
+"""The columns of a US on-time download."""
 PLAIN: Vocabulary = {**_joined(_PLAIN_FIELDS, _US_FIELDS, _DATES), **PLAIN_TIMES, **TERMS}
+"""The columns of a plain flights table."""
 
-# A column named aircraft may hold types, so it comes after the names that are sure.
+# A column named aircraft may hold types, so the names that always mean a tail come first.
 AIRCRAFT: Vocabulary = _vocabulary(
     aircraft="tailnum tailnumber tailno tailnr tail registration aircraftregistration "
     "acregistration acreg reg aircraft icao24",
@@ -121,6 +130,7 @@ HISTORY: Vocabulary = _joined(
 )
 
 _BETWEEN_CHOICES = re.compile(r",(?=[\w ]+=)")
+"""A label may contain commas, so only a comma before `field=` begins the next choice."""
 
 
 def chosen_columns(
@@ -143,13 +153,13 @@ def chosen_columns(
         pairs = [item.split("=", 1) for item in _BETWEEN_CHOICES.split(columns.strip(", ")) if item]
     else:
         pairs = [[str(field), str(label)] for field, label in columns.items()]
-    fields = {name: key for key, names in vocabulary.items() for name in names}
-    fields |= {plain_name(key): key for key in vocabulary}
+    field_by_name = {name: key for key, names in vocabulary.items() for name in names}
+    field_by_name |= {plain_name(key): key for key in vocabulary}
     labels = {}
     for field, *label in pairs:
         if not label:
             raise InputError(f"{option}: {field!r} is not like {next(iter(vocabulary))}=NAME")
-        if not (key := fields.get(plain_name(field))):
+        if not (key := field_by_name.get(plain_name(field))):
             known = listed(list(vocabulary), len(vocabulary))
             raise InputError(f"{option}: {field.strip()!r} is not a field; the fields are {known}")
         if key in labels:

@@ -35,13 +35,17 @@ from tfm_sppy.problem.instance import Instance
 
 @dataclass(frozen=True)
 class Prepared:
-    """An instance that is ready to solve, and an account of how it was made."""
+    """An instance that is ready to solve, and an account of how it was made.
+
+    Attributes:
+        instance: The instance.
+        notes: What was read, selected and derived.
+        warnings: What was skipped or assumed.
+    """
 
     instance: Instance
     notes: tuple[str, ...]
-    """What was read, selected and derived."""
     warnings: tuple[str, ...]
-    """What was skipped or assumed."""
 
 
 def import_schedule(
@@ -68,38 +72,60 @@ def import_schedule(
     rotations: bool = False,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Prepared:
-    """Make the instance for the flights due in [`from_time`, `to_time`) on `date`.
+    """Make an instance from a schedule and a forecast, as `tfm-sppy import` does.
 
-    `schedule` is a US on-time download or a plain flights table; `airport` and `date` are needed
-    only if it has several, and `columns`, like `{"flight": "Vol"}`, for names that are not known.
-    `forecast` is a table of hourly rates, a JSON file or a forecast. A table may be a DataFrame.
-    A table's rates are drawn anew in each period, or with `draw="span"` once for each span.
-    Period 1 begins at `now`, by default just before the first departure. `policy` is a TOML file
-    of costs, bounds and exemptions. Raises `InputError` with the place and cause of a fault.
-    Flights that only the window leaves out keep their scheduled slots, unless `reserve` is false.
+    A forecast table with a `resource` column makes a network. Any other forecast makes a single
+    sector.
 
-    A table with a `resource` column makes a network, on the clock of `timezone`. Its lines and
-    outlines are in `airspace`, a GeoJSON file or object, and `detours` offers reroutes that many
-    miles to either side. `airport` may then be several, like `"EWR,JFK"`. `progress` hears each
-    step's name. `name_property` chooses the property that holds the features' names, and
-    `forecast_columns` is to the forecast what `columns` is to the schedule. With `rotations`, a
-    network's flights are linked by their tail numbers.
+    Args:
+        schedule: A US on-time download or a plain flights table, as a file or a DataFrame.
+        forecast: A table of hourly rates, as a file or a DataFrame; a JSON file; or a forecast.
+        airport: The destination, which is needed if a download has several. For a network it may
+            be a list like `"EWR,JFK"`, and only the flights that land there are kept.
+        date: The day of arrival, which is needed if the schedule has several.
+        from_time: Flights are selected if they are due at this time or later.
+        to_time: Flights are selected if they are due before this time.
+        now: When period 1 begins. By default it is the last period boundary at or before the
+            first departure.
+        carriers: If given, only these carriers' flights are selected.
+        policy: A TOML file of costs, bounds, exemptions and limits.
+        period_minutes: The length of a period.
+        timezone: The zone of the sector's clock, like `"Europe/Paris"`. By default it is the
+            airport's. A network needs it.
+        date_order: `"mdy"` or `"dmy"`, for a date like 01/02/2024 that nothing else settles.
+        columns: The schedule's labels for columns that are not recognised, like
+            `{"flight": "Vol"}`.
+        draw: Whether a forecast table's rate is drawn anew in each `"period"`, or once for each
+            `"span"`.
+        airspace: A network's lines and areas, as a GeoJSON file or dictionary.
+        detours: If given, a network's flights are offered reroutes this many miles to either side.
+        name_property: The GeoJSON property that holds the features' names, if it is not found.
+        forecast_columns: The forecast table's labels for columns that are not recognised.
+        reserve: Whether the flights outside the time window keep their scheduled slots.
+        rotations: Whether a network's flights are linked by their tail numbers.
+        progress: Is called with the name of each step of a network's import as it begins.
+
+    Returns:
+        The instance, with notes on what was read and warnings about what was skipped or assumed.
+
+    Raises:
+        InputError: A file or an option cannot be used. The message gives the place and the cause.
     """
     request = Request.parse(
         airport, date, from_time, to_time, carriers, timezone, date_order, columns
     )
-    rules = read_policy(Path(policy)) if policy else Policy()
+    parsed_policy = read_policy(Path(policy)) if policy else Policy()
     account = Account(warnings=doubts_about(request.zone))
-    opened = open_forecast(forecast, forecast_columns)
-    if isinstance(opened, ForecastTable) and opened.names_resources:
+    opened_forecast = open_forecast(forecast, forecast_columns)
+    if isinstance(opened_forecast, ForecastTable) and opened_forecast.names_resources:
         # Only a network needs shapely and pyproj, which are slow to load.
         from tfm_sppy.importing.airspace.network import NetworkImport
 
         request = request.for_network(airport or (), rotations)
-        job = NetworkImport(request, rules, account, progress)
-        fields = job.fields(
+        network_import = NetworkImport(request, parsed_policy, account, progress)
+        fields = network_import.fields(
             schedule,
-            opened,
+            opened_forecast,
             airspace,
             now=now,
             period_minutes=period_minutes,
@@ -120,33 +146,46 @@ def import_schedule(
         )
     selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)
-    flights = priced_flights(selected.legs, rules, timeline, account)
+    flights = priced_flights(selected.legs, parsed_policy, timeline, account)
     note_first_period(timeline, flights, account)
     clock = SectorClock(timeline, selected.window, selected.zone)
     fields = {
         "name": f"{selected.airport or 'Sector'} {selected.window}",
         **timeline.instance_fields(selected.zone),
-        "reserved": _reserved(selected, flights, timeline, account) if reserve else None,
+        "reserved": _reserved_slots(selected, flights, timeline, account) if reserve else None,
         "flights": flights,
-        "limits": rules.limits_of(flights, account),
-        "forecast": load_forecast(opened, draw, flights, clock, account),
+        "limits": parsed_policy.limits_of(flights, account),
+        "forecast": load_forecast(opened_forecast, draw, flights, clock, account),
     }
     return prepared(fields, forecast, account)
 
 
-def _reserved(
+def _reserved_slots(
     selected: Schedule, flights: Sequence[Flight], timeline: Timeline, account: Account
 ) -> Reserved | None:
-    """The slots of the flights outside the window, in the periods that `flights` could reach."""
+    """Reserve the slots of the flights outside the window, where `flights` could want them."""
     reach = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
     arrivals = (timeline.locate(leg.arrival)[0] for leg in selected.outside)
-    taken = [period for period in arrivals if period in reach]
-    account.note_reserved(len(taken))
-    return Reserved.from_counts(Counter((None, period) for period in taken))
+    contested = [period for period in arrivals if period in reach]
+    account.note_reserved(len(contested))
+    return Reserved.from_counts(Counter((None, period) for period in contested))
 
 
 def prepared(fields: dict[str, Any], forecast: object, account: Account) -> Prepared:
-    """The flights are sound by now, so a fault is laid at the `forecast`'s door."""
+    """Validate an instance, and return it with the account of how it was made.
+
+    Args:
+        fields: The keyword arguments for the `Instance`.
+        forecast: The source of the forecast. The flights have been checked by now, so if this is
+            a path, an error names it as the file at fault.
+        account: The notes and warnings.
+
+    Returns:
+        The instance with its notes and warnings.
+
+    Raises:
+        InputError: The fields do not make a valid instance.
+    """
     try:
         instance = Instance(**fields)
     except ValidationError as error:

@@ -1,7 +1,4 @@
-"""The lines of cells that a file of any format is cut into, and the text of a cell.
-
-Numbers, with either decimal mark and any thousands separator.
-"""
+"""The lines of cells that every format is cut into, and the text or number in a cell."""
 
 import math
 import re
@@ -11,37 +8,52 @@ from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 HEAD_LINES = 200
-"""How far down to look for the column names, and for how numbers are written."""
+"""This many lines are read ahead, to find the header and to see how numbers are written."""
 
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "\\n"))
 
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+"""In a number like 1,234, the mark could separate either thousands or decimals."""
+_SHOWS_DECIMAL_MARK = re.compile(r"[-+]?(?:[\d ]+([.,])\d\d?|0([.,])\d+)")
+"""In a number like 12,5 or 0,125, it can only be the decimal mark."""
+
 
 class Line(NamedTuple):
+    """A row of cells, with the number by which messages name it. The first line is 1."""
+
     number: int
     cells: list[str]
 
 
 class Sheet(NamedTuple):
+    """A grid of cells in which the header has not been found yet.
+
+    Attributes:
+        head: The first lines.
+        lines_after: Streams all the lines after the one of this number. It can be called once.
+        separator: The separator of a text file, or None in a format that needs none.
+    """
+
     head: list[Line]
     lines_after: Callable[[int], Iterator[tuple[int, list[str]]]]
-    """Stream all that follows a line's number. It can be called once."""
     separator: str | None
-    """None in a workbook."""
 
 
 def clean(cell: str) -> str:
-    """The cell without spacing or typography, and empty if it says that there is no value."""
+    """Normalise a cell's spaces and characters. A mark for no value, like NA, becomes ""."""
     text = " ".join(unicodedata.normalize("NFKC", cell).split()).strip("\0\ufeff\u200b")
     return "" if text.lower() in _MISSING else text
 
 
 def clean_code(cell: str) -> str:
-    """Clean a cell that holds a code or a name. Nadi's is NAN, where programs write NaN or nan."""
+    """Clean a cell that holds a code. `NAN` is the airport of Nadi, and only `NaN` is no value."""
     return "NAN" if cell.strip() == "NAN" else clean(cell)
 
 
 def as_text(value: Any) -> str:
-    """A typed value as a CSV would hold it."""
+    """Write a typed value as a CSV file would hold it."""
     # Times that were stored as fractions of a day can fall just short of their minute.
     if isinstance(value, timedelta):
         hours, minutes = divmod(round(value.total_seconds()) // 60, 60)
@@ -57,33 +69,38 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_SHOWS_DECIMAL_MARK = re.compile(r"[-+]?(?:[\d ]+([.,])\d\d?|0([.,])\d+)")
-
-
 def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
-    """The mark that a table's numbers use, if anything in it shows that."""
+    """Return the decimal mark that a table's cells or its separator show, or else None."""
     if separator is None:
         return "."
-    shown = (_SHOWS_DECIMAL_MARK.fullmatch(cell.strip()) for cell in cells)
-    marks = {match[1] or match[2] for match in shown if match}
+    matches = (_SHOWS_DECIMAL_MARK.fullmatch(cell.strip()) for cell in cells)
+    marks = {match[1] or match[2] for match in matches if match}
     if len(marks) == 1:
         return marks.pop()
     return "." if separator == "," else None
 
 
 def parse_number(text: str, mark: str | None = None) -> float:
-    """Read a finite number. The table's decimal `mark` decides only a case like 1,234."""
+    """Parse a finite number, with either decimal mark and any thousands separator.
+
+    Args:
+        text: The number, which may have a currency sign.
+        mark: The table's decimal mark, if it is known. It decides only a case like 1,234.
+
+    Returns:
+        The number.
+
+    Raises:
+        ValueError: It is no number, or it could be two. The message continues from the text.
+    """
     digits = text.strip("$€£ ")
-    unclear = _EITHER_WAY.fullmatch(digits)
-    if unclear and mark is None:
-        whole = digits.replace(unclear[1], "")
+    ambiguous = _AMBIGUOUS.fullmatch(digits)
+    if ambiguous and mark is None:
+        whole = digits.replace(ambiguous[1], "")
         raise ValueError(f"could be {whole} or a decimal; write it as {whole} or {digits}0")
-    if (grouped := _GROUPED.fullmatch(digits)) and not (unclear and unclear[1] == mark):
+    if (grouped := _WITH_THOUSANDS.fullmatch(digits)) and not (ambiguous and ambiguous[1] == mark):
         digits = digits.replace(grouped[1], "")
     digits = digits.replace(",", ".")
-    if not _PLAIN.fullmatch(digits) or not math.isfinite(float(digits)):
+    if not _PLAIN_NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
         raise ValueError("is not a number")
     return float(digits)

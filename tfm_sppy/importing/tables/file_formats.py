@@ -1,11 +1,4 @@
-"""Cut text into cells.
-
-Open a file's content, whether it is plain, compressed or in a zip archive.
-
-Read the tables of an HTML page, which is what many sites export under the name ".xls".
-
-Read an xlsx workbook's cells as the text that a CSV would hold.
-"""
+"""Unpack a compressed or zipped file, and cut delimited text into cells."""
 
 import bz2
 import csv
@@ -23,45 +16,59 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.tables.cells import (
-    HEAD_LINES,
-    Line,
-    Sheet,
-)
+from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, Sheet
 
-ZIP_MARK = b"PK\x03\x04"
-PARQUET_MARK = b"PAR1"
+# A format's magic number is the bytes that every such file begins with.
+ZIP_MAGIC = b"PK\x03\x04"
+PARQUET_MAGIC = b"PAR1"
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zX": lzma.open}
-_OTHER_FORMATS = {
+_UNSUPPORTED_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"%PDF": "a PDF file",
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _PAGE_SUFFIXES = (".xls", ".html", ".htm")
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+_SEPARATORS = ",;\t|"
+_LONGEST_LINE = 200_000
+"""A longer line is read in pieces, so that a file with no line ends cannot fill the memory."""
 
 
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[io.BufferedReader]:
-    """Stream the content. The first bytes tell the packing, since names often lie."""
+    """Open a file that may be compressed, or may be a zip archive with one table in it.
+
+    The first bytes tell the format, since a file's suffix is often wrong.
+
+    Args:
+        path: The file.
+
+    Yields:
+        The table's bytes. A workbook stays the zip file that it is.
+
+    Raises:
+        InputError: The file is missing, damaged, or in a format that is not supported.
+    """
     try:
         with ExitStack() as stack:
             stream: Any = stack.enter_context(path.open("rb"))
-            for mark, decompress in _DECOMPRESSORS.items():
-                if stream.peek(4).startswith(mark):
+            for magic, decompress in _DECOMPRESSORS.items():
+                if stream.peek(4).startswith(magic):
                     stream = stack.enter_context(io.BufferedReader(decompress(stream)))
-            if stream.peek(4).startswith(ZIP_MARK):
+            if stream.peek(4).startswith(ZIP_MAGIC):
                 stream = stack.enter_context(_table_in_archive(path, stream))
-            for mark, name in _OTHER_FORMATS.items():
-                if stream.peek(4).startswith(mark):
+            for magic, name in _UNSUPPORTED_FORMATS.items():
+                if stream.peek(4).startswith(magic):
                     raise InputError(f"{path}: this is {name}; save it as CSV or xlsx")
             yield stream
-    except _DAMAGE as error:
+    except _READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"{path}: cannot be read: {cause}") from None
 
 
 def _table_in_archive(path: Path, stream: Any) -> Any:
+    """Open the table in a zip file, or return the file itself if it is a workbook."""
     try:
         archive = zipfile.ZipFile(stream)
         if "xl/workbook.xml" in archive.namelist():
@@ -74,10 +81,11 @@ def _table_in_archive(path: Path, stream: Any) -> Any:
 
 
 def _only_table(path: Path, members: list[str]) -> str:
+    """Return the name of an archive's one table. A web page counts only if there is no other."""
     hidden = (".", "readme")
-    shown = [name for name in members if not PurePosixPath(name).name.lower().startswith(hidden)]
-    tables = [name for name in shown if name.lower().endswith(_TABLE_SUFFIXES)]
-    tables = tables or [name for name in shown if name.lower().endswith(_PAGE_SUFFIXES)]
+    visible = [name for name in members if not PurePosixPath(name).name.lower().startswith(hidden)]
+    tables = [name for name in visible if name.lower().endswith(_TABLE_SUFFIXES)]
+    tables = tables or [name for name in visible if name.lower().endswith(_PAGE_SUFFIXES)]
     if len(tables) != 1:
         found = (
             f"several tables ({', '.join(tables[:5])})"
@@ -88,12 +96,8 @@ def _only_table(path: Path, members: list[str]) -> str:
     return tables[0]
 
 
-_SEPARATORS = ",;\t|"
-_LONGEST_LINE = 200_000
-
-
 def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
-    """The text as each usual separator would cut it."""
+    """Yield a sheet for each usual separator. Only one of them may be read beyond its head."""
     text = open_text(stream)
     rest = iter(partial(text.readline, _LONGEST_LINE), "")
     head = list(islice(rest, HEAD_LINES))
@@ -112,18 +116,19 @@ def text_sheets(path: Path, stream: io.BufferedReader) -> Iterator[Sheet]:
             raise InputError(f"{path}: line {start}: a quote is out of place ({error})") from None
 
     for separator in _SEPARATORS:
-        yield Sheet(list(_cut(head, separator)), partial(lines_after, separator), separator)
+        yield Sheet(list(_split_head(head, separator)), partial(lines_after, separator), separator)
 
 
 def open_text(stream: io.BufferedReader) -> io.TextIOWrapper:
-    """The stream as text in UTF-8, UTF-16 or UTF-32."""
+    """Decode a stream as UTF-8, UTF-16 or UTF-32, whichever its first bytes show."""
     encoding = json.detect_encoding(stream.peek(4)[:4])
     # Bytes of an old code page are kept, and refused only in a cell that is used.
     errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
     return io.TextIOWrapper(stream, encoding, errors, newline="")
 
 
-def _cut(head: list[str], separator: str) -> Iterator[Line]:
+def _split_head(head: list[str], separator: str) -> Iterator[Line]:
+    """Split the first lines leniently, since this may be the wrong separator."""
     reader = csv.reader(head, delimiter=separator, skipinitialspace=True)
     with suppress(csv.Error):
         for cells in reader:

@@ -1,7 +1,4 @@
-"""What a column's label says, and which column a name or a user's choice refers to.
-
-The unit that a header says its numbers are in.
-"""
+"""Parse the labels of columns: the name in each, and any time zone or unit that it states."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,19 +18,27 @@ _ZONE_OR_UNIT = re.compile(
 )
 
 Vocabulary = Mapping[str, Sequence[str]]
-"""For each field, the names that its column may have, best first, as `plain_name` gives them."""
+"""For each field, the names that its column may have. The preferred one comes first."""
 
 
 class Header(NamedTuple):
+    """A column's label, taken apart.
+
+    Attributes:
+        label: The label as it is written, like `Departure UTC (planned)`.
+        name: The label as `plain_name` reduces it, like `departureutc`.
+        stem: The name without a zone or a unit, like `departure`.
+        remarks: What is in brackets, and then any zone or unit outside them, like `planned, UTC`.
+    """
+
     label: str
     name: str
     stem: str
-    """The name without a zone or a unit: `departure` for `departure_utc`."""
     remarks: tuple[str, ...]
-    """What is in brackets, and then any zone or unit outside them."""
 
     @classmethod
     def parse(cls, cell: str) -> Self:
+        """Take a cell of the header apart."""
         label = clean(cell)
         bracketed = re.split(r"[][()]", " ".join(_BRACKETED.findall(label)))
         words = _BETWEEN_WORDS.sub(" ", _BRACKETED.sub("", label))
@@ -47,19 +52,19 @@ class ColumnChoice(NamedTuple):
 
     Attributes:
         option: The option that chooses them, such as `--columns`.
-        labels: By field. An empty label leaves the field without a column.
+        labels: The label of each field's column. An empty label leaves the field without a column.
     """
 
     option: str
     labels: Mapping[str, str]
 
     def advice(self, fields: Iterable[str]) -> str:
-        """The option as it would be written to choose these fields' columns."""
+        """Write the option as it would choose these fields' columns."""
         return f"{self.option} {','.join(f'{key}=NAME' for key in fields)}"
 
 
 def parse_headers(labels: list[str], below: list[str]) -> list[Header]:
-    """The line `below` the labels adds to them any zones and units, unless it is a row of data."""
+    """Parse the labels. If the line `below` is no row of data, add its zones and units to them."""
     headers = [Header.parse(label) for label in labels]
     remarks = [clean(cell).strip("()[]") for cell in below[: len(labels)]]
     if not any(re.search(r"\d", _ZONE_OR_UNIT.sub("", remark)) for remark in remarks):
@@ -70,40 +75,59 @@ def parse_headers(labels: list[str], below: list[str]) -> list[Header]:
 
 
 def plain_name(label: str) -> str:
-    """`CRS_DEP_TIME` and `CRS Dep Time (local)` are both `crsdeptime`."""
+    """Reduce a label, so that `CRS_DEP_TIME` and `CRS Dep Time (local)` are both `crsdeptime`."""
     return re.sub(r"[\W_]", "", _BRACKETED.sub("", clean(label).lower()))
 
 
 def names_in(*vocabularies: Vocabulary) -> set[str]:
-    return {name for words in vocabularies for names in words.values() for name in names}
+    """Return the names of all the fields in the vocabularies."""
+    return {name for fields in vocabularies for names in fields.values() for name in names}
 
 
 def columns_named(names: Sequence[str], headers: Mapping[int, Header]) -> list[int]:
-    """The columns with the best of the names. A stem counts only where one column has it."""
+    """Find the columns with the first name that any has. A stem counts only if it is unique."""
     for name in names:
-        if places := [i for i, header in headers.items() if header.name == name]:
-            return places
-        if len(places := [i for i, header in headers.items() if header.stem == name]) == 1:
-            return places
+        if columns := [i for i, header in headers.items() if header.name == name]:
+            return columns
+        if len(columns := [i for i, header in headers.items() if header.stem == name]) == 1:
+            return columns
     return []
 
 
 def chosen_column(choice: Header, headers: Sequence[Header]) -> int:
-    """The column with that label, or else with that name. Raises a ValueError unless it is one."""
-    places = [i for i, header in enumerate(headers) if header.label == choice.label]
-    places = places or columns_named([choice.name], dict(enumerate(headers)))
-    if len(places) != 1:
+    """Find the column that the user chose, by its label or else by its name.
+
+    Args:
+        choice: The label that the user gave.
+        headers: The table's headers.
+
+    Returns:
+        The column's index.
+
+    Raises:
+        ValueError: No column fits, or several do.
+    """
+    columns = [i for i, header in enumerate(headers) if header.label == choice.label]
+    columns = columns or columns_named([choice.name], dict(enumerate(headers)))
+    if len(columns) != 1:
         labels = listed([header.label for header in headers if header.label], 30)
-        how_many = "several columns are" if places else "no column is"
+        how_many = "several columns are" if columns else "no column is"
         raise ValueError(f"{how_many} named {choice.label!r}; its columns are {labels}")
-    return places[0]
+    return columns[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """A kind of number, such as a distance, and the units that a header may give it.
+
+    Attributes:
+        advice: The units to suggest when another is not understood.
+        factors: For each unit's regular expression, the factor that converts it to the standard
+            unit, whose factor is 1. The first that matches is used.
+    """
+
     advice: str
     factors: Mapping[str, float]
-    """For each unit's pattern, what turns a number into our own unit. The first match wins."""
 
 
 _PER = r"(?:per |/ ?)"
@@ -137,25 +161,36 @@ PER_FLIGHT = Quantity(
     {rf"{_PER}flight|dollars|euros|pounds|seats|passengers": 1},
 )
 
-_MULTIPLE = re.compile(r"thousand|million|hundred|(?<!\d)1?[,']?000|^k ?(?:[$€£]|usd|eur|gbp|$)")
-# A rate, a short symbol or a lone plural is some unit, where "scheduled" or "great circle" is none.
+_MULTIPLIER = re.compile(r"thousand|million|hundred|(?<!\d)1?[,']?000|^k ?(?:[$€£]|usd|eur|gbp|$)")
+# A rate, a short symbol or a lone plural looks like a unit. "Scheduled" or "great circle" does not.
 _SOME_UNIT = re.compile(r"\bper |/|[%‰]|^(?:in )?(?:\d+ ?)?(?:[a-z]{1,2}|[a-z]+s|feet|min|deg)$")
 
 
 @lru_cache
 def stated_factor(remarks: tuple[str, ...], quantity: Quantity) -> float:
-    """1 if no unit is named. Raises a ValueError for a unit that is not understood."""
+    """Find the factor that converts a column's numbers to the standard unit.
+
+    Args:
+        remarks: The remarks in the column's header.
+        quantity: What the column measures.
+
+    Returns:
+        The factor, which is 1 if no unit is named.
+
+    Raises:
+        ValueError: A remark looks like a unit, but is not one of the quantity's.
+    """
     for remark in remarks:
         text = remark.lower()
-        fitting = (f for unit, f in quantity.factors.items() if _names(unit, text))
-        factor = next(fitting, None)
-        if _MULTIPLE.search(text) or (not factor and _SOME_UNIT.search(text)):
+        factors = (f for unit, f in quantity.factors.items() if _has_unit(unit, text))
+        factor = next(factors, None)
+        if _MULTIPLIER.search(text) or (not factor and _SOME_UNIT.search(text)):
             raise ValueError(f"the unit {remark!r} is not understood; use {quantity.advice}")
         if factor:
             return factor
     return 1
 
 
-def _names(unit: str, text: str) -> bool:
-    """Whether the unit is there as whole words, and is no part of another, as km is of km/h."""
+def _has_unit(unit: str, text: str) -> bool:
+    """Return whether the text has the unit as whole words, and not as km/h has km."""
     return bool(re.search(rf"(?:(?<![\w/])|(?=/))(?:{unit})(?![\w/]| per )", text))
