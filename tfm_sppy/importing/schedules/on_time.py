@@ -2,31 +2,38 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
-from functools import partial
+from functools import cache, partial
+from operator import itemgetter
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
 from tfm_sppy.importing.schedules.airports import (
+    airport_code,
     airport_in,
     airport_zone,
     miles_between,
 )
 from tfm_sppy.importing.schedules.day_order import settle_dates, show_dates
 from tfm_sppy.importing.schedules.layouts import (
-    Survey,
     has_download_names,
     name_download_columns,
-    take_survey,
     title_airport,
 )
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.time_columns import Clocks, stated_clocks
-from tfm_sppy.importing.tables.cells import parse_number
+from tfm_sppy.importing.tables.cells import clean_code, parse_number
 from tfm_sppy.importing.tables.header import DISTANCE, DURATION
-from tfm_sppy.importing.tables.moments import MINUTES_PER_DAY, Moment, parse_moment
+from tfm_sppy.importing.tables.moments import (
+    DATE_PARTS,
+    MINUTES_PER_DAY,
+    Moment,
+    date_text,
+    parse_moment,
+    possible_dates,
+)
 from tfm_sppy.importing.tables.table import Row, Table
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
@@ -36,6 +43,21 @@ _TAXI_MINUTES, _MILES_PER_MINUTE = 35, 8
 
 _LONGEST_ROUTE_MILES = 13_000
 _RED_EYES_LAND_BY = 9
+
+
+# A flight can arrive two dates after it left, or one before, across the date line.
+_DAYS_AROUND = 2
+
+
+@dataclass
+class _Survey:
+    airport: str | None
+    """The one asked for, or else the first in the file."""
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Rows, by destination and the text of their date."""
+    kept: list[tuple[str, Row]] = field(default_factory=list)
+    unplaced: list[int] = field(default_factory=list)
+    """Lines with no destination or no date."""
 
 
 class UnusableTimesError(Exception):
@@ -103,7 +125,7 @@ class ScheduledTimes:
 
 def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     name_download_columns(table, account)
-    survey = take_survey(table, request)
+    survey = _take_survey(table, request)
     if not survey.counts or not survey.airport:
         unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
         raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
@@ -141,8 +163,44 @@ def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
     return Schedule(legs, airport, zone, window, contents)
 
 
+def _take_survey(table: Table, request: Request) -> _Survey:
+    """Without a `day`, only a file of one date can be used, so only the first date is kept."""
+    survey, day = _Survey(request.airport), request.day
+    only_destination = title_airport(table, "destination") or ""
+    destination_at = table.columns.get("destination")
+    date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
+    destination_in = cache(lambda cell: airport_code(clean_code(cell)))
+    date_in = cache(date_text)
+
+    @cache
+    def may_be_wanted(text: str) -> bool:
+        dates = set(possible_dates(text).values())
+        if day:
+            return any(abs((found - day).days) <= _DAYS_AROUND for found in dates)
+        return not survey.kept or bool(dates & set(possible_dates(survey.kept[0][0]).values()))
+
+    for line, cells in table.lines():
+        bound_for = only_destination
+        if destination_at is not None:
+            bound_for = destination_in(cells[destination_at])
+        dated = date_in(date_cells(cells))
+        if not (bound_for and dated):
+            survey.unplaced.append(line)
+            continue
+        survey.counts[bound_for, dated] += 1
+        survey.airport = survey.airport or bound_for
+        if (request.network or bound_for == survey.airport) and may_be_wanted(dated):
+            survey.kept.append((dated, Row(table, line, cells)))
+    return survey
+
+
+def _date_columns(table: Table) -> tuple[str, ...]:
+    """Separate columns are preferred, since they leave no doubt which is the month."""
+    return DATE_PARTS if table.columns.keys() >= set(DATE_PARTS) else ("date",)
+
+
 def _choose_day(
-    table: Table, survey: Survey, dates: dict[str, date], request: Request
+    table: Table, survey: _Survey, dates: dict[str, date], request: Request
 ) -> tuple[date, str]:
     """The day to import, and a description of the others that there are."""
     arrivals: Counter[str] = Counter()
