@@ -45,7 +45,7 @@ class Window(NamedTuple):
 class Timeline:
     """The periods of an instance.
 
-    Periods count elapsed time, so they keep their length when the clocks change for daylight saving.
+    Periods count elapsed time, so daylight saving does not change their length.
 
     Attributes:
         start: The instant at which period 1 begins.
@@ -58,7 +58,7 @@ class Timeline:
     period_minutes: int
 
     def locate(self, instant: datetime) -> tuple[int, int]:
-        """Return an instant's period, and how many minutes into that period it is."""
+        """Return an instant's period, and how many minutes into it the instant is."""
         elapsed, minutes = divmod((instant - self._start_in_utc) // MINUTE, self.period_minutes)
         return 1 + elapsed, minutes
 

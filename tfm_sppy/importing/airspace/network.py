@@ -100,10 +100,10 @@ class NetworkImport:
         if airspace:
             self._warn_of_swapped_coordinates(airspace, navigator)
         selected = self._keep_entering_flights(selected, direct, rates.rows.keys())
-        chains: list[LinkedLegs] = []
+        linked_legs: list[LinkedLegs] = []
         if self.request.rotations:
             self.progress("Linking each aircraft's flights")
-            selected, chains = with_later_flights(selected, self.account)
+            selected, linked_legs = with_later_flights(selected, self.account)
             direct = _itineraries(selected.legs, navigator)
         timeline = timeline_for(selected, now, period_minutes)
         routes = {leg.id: _route_fields(leg, direct[leg.id], timeline) for leg in selected.legs}
@@ -130,7 +130,7 @@ class NetworkImport:
             "outlines": outlines or None,
             "reserved": Reserved.from_counts(reserved),
             "flights": flights,
-            "rotations": rotations_of(chains, self.policy, timeline, self.account),
+            "rotations": rotations_of(linked_legs, self.policy, timeline, self.account),
             "limits": self.policy.limits_of(flights, self.account),
             "forecast": ensemble,
         }

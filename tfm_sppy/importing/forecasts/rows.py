@@ -130,6 +130,7 @@ def read_rate_rows(
     times = {row.text(key) for row in rows for key in ("from", "to")}
     order = evident_order(times, window.opens.date())
     parse_time = partial(parse_moment, order=order, hhmm=written_as_hhmm(times))
+    parse_end = partial(parse_time, day_marks=True)
     if stated_zone := _stated_zone(table, zone):
         account.notes.append(f"Read the forecast's times in {stated_zone}.")
     table.report(account)
@@ -139,9 +140,7 @@ def read_rate_rows(
         span, dated = None, False
         if row.text("from") or row.text("to"):
             begins = row.require("from", parse_time).with_default_zone(stated_zone)
-            ends = row.require("to", partial(parse_time, day_marks=True)).with_default_zone(
-                stated_zone
-            )
+            ends = row.require("to", parse_end).with_default_zone(stated_zone)
             span = _span(row, begins, ends, window, zone)
             dated = begins.day is not None
             if zone and window.opens.date() == STAND_IN_DAY:
@@ -258,6 +257,5 @@ def _span(row: Row, begins: Moment, ends: Moment, window: Window, zone: tzinfo |
 
 def _gap(one: Window, other: Window) -> int:
     """Return the minutes between two windows, which are negative if they overlap."""
-    return max(
-        -MINUTES_PER_DAY, (max(one.opens, other.opens) - min(one.closes, other.closes)) // MINUTE
-    )
+    gap = max(one.opens, other.opens) - min(one.closes, other.closes)
+    return max(-MINUTES_PER_DAY, gap // MINUTE)

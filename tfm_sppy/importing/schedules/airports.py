@@ -1,4 +1,4 @@
-"""Airport codes, time zones and positions."""
+"""Look up airports' codes, time zones and positions. Each airport goes by its IATA code."""
 
 import math
 import re
@@ -13,27 +13,29 @@ from tfm_sppy.importing.tables.cells import clean_code
 from tfm_sppy.importing.tables.table import Row
 
 EARTH_RADIUS_MILES = 3959
-# They are in older on-time files, but no longer in airportsdata.
+# These airports are in older on-time files, but no longer in airportsdata.
 _CLOSED_AIRPORT_ZONES = {"ISN": "America/Chicago", "PFN": "America/Chicago"}
 _CLOSED_AIRPORT_POSITIONS = {"ISN": (-103.64, 48.18), "PFN": (-85.68, 30.21)}
-# Renamed airports keep one code here, whichever of the two this release of airportsdata has.
-_OTHER_CODES = {"PBI": "DJT", "BSZ": "FRU", "NQZ": "TSE", "RMO": "KIV"}
+# A renamed airport goes by the first code of its pair, whichever one airportsdata has.
+_RENAMED_AIRPORTS = {"PBI": "DJT", "BSZ": "FRU", "NQZ": "TSE", "RMO": "KIV"}
 _AFTER_A_NAME = re.compile(r".*\(([A-Z]{3,4})\)")
 _BRACKETED = re.compile(r"[(\[]([^][()]*)[)\]]")
 _BETWEEN_NAMES = re.compile(r"[/|:\N{EN DASH}\N{EM DASH}-]")
-# A sequence id is the airport's id with two more digits.
+# The US DOT gives each airport an id of five digits, and a sequence id that adds two more.
 _NUMERIC_ID = re.compile(r"(1\d{4})(?:\d\d)?(?:[.,]0+)?")
 _AIRPORT_RESOURCE = re.compile(r"(\w+) (arrival|departure)s?", re.IGNORECASE)
 
 
 class Position(NamedTuple):
+    """A point on the earth, in degrees."""
+
     longitude: float
     latitude: float
 
 
 @lru_cache(maxsize=4096)
 def airport_code(text: str) -> str:
-    """The IATA code for a code of any kind or a US DOT id. An unknown one stands for itself."""
+    """Convert any code or US DOT id to the IATA code. An unknown one stands for itself."""
     text = text.strip().rstrip(".")
     code = _code_beside_name(text.upper() if text.islower() else text) or text.upper()
     if match := _NUMERIC_ID.fullmatch(code):
@@ -42,17 +44,25 @@ def airport_code(text: str) -> str:
 
 
 def airport_in(row: Row, key: str) -> str:
-    """The IATA code of the airport in a row's cell. It is empty if the cell has no value."""
+    """Return the IATA code of the airport in a row's field, or "" if the cell has no value."""
     return airport_code(row.text(key, clean_code))
 
 
+@lru_cache(maxsize=4096)
+def airport_in_cell(cell: str) -> str:
+    """Return the IATA code in a raw cell. A pass over a large file meets each cell many times."""
+    return airport_code(clean_code(cell))
+
+
 def airport_zone(code: str | None) -> ZoneInfo | None:
+    """Return an airport's time zone, or None if it is unknown."""
     airport = _airports().get(code or "")
     name = _CLOSED_AIRPORT_ZONES.get(code or "") or (airport["tz"] if airport else None)
     return ZoneInfo(name) if name else None
 
 
 def airport_position(code: str | None) -> Position | None:
+    """Return an airport's position, or None if it is unknown."""
     if airport := _airports().get(code or ""):
         return Position(airport["lon"], airport["lat"])
     closed = _CLOSED_AIRPORT_POSITIONS.get(code or "")
@@ -60,7 +70,7 @@ def airport_position(code: str | None) -> Position | None:
 
 
 def resource_airport(name: str) -> tuple[str, str] | None:
-    """The code and `arrivals` or `departures`, if the resource is a known airport's."""
+    """Split a name like `KEWR arrivals` into `EWR` and `arrivals`, if it is an airport's."""
     match = _AIRPORT_RESOURCE.fullmatch(name)
     if not match or not airport_position(code := airport_code(match[1])):
         return None
@@ -68,17 +78,17 @@ def resource_airport(name: str) -> tuple[str, str] | None:
 
 
 def miles_between(origin: str | None, destination: str | None) -> float | None:
-    """The great-circle distance, if both airports are known."""
+    """Return the great-circle distance between two airports, if both are known."""
     one, other = _airports().get(origin or ""), _airports().get(destination or "")
     if not (one and other):
         return None
-    a, b, apart = map(math.radians, (one["lat"], other["lat"], one["lon"] - other["lon"]))
-    cosine = math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(apart)
+    lat1, lat2, lon_gap = map(math.radians, (one["lat"], other["lat"], one["lon"] - other["lon"]))
+    cosine = math.sin(lat1) * math.sin(lat2) + math.cos(lat1) * math.cos(lat2) * math.cos(lon_gap)
     return round(EARTH_RADIUS_MILES * math.acos(min(cosine, 1)))
 
 
 def _code_beside_name(text: str) -> str | None:
-    """The code in a text like `Orlando (MCO)`, `Orlando (MCO/KMCO)` or `MCO - Orlando`."""
+    """Find the code in a text like `Orlando (MCO)`, `Orlando (MCO/KMCO)` or `MCO - Orlando`."""
     if text.isalnum():
         return None
     if match := _AFTER_A_NAME.fullmatch(text):
@@ -96,7 +106,7 @@ def _code_beside_name(text: str) -> str | None:
 @cache
 def _airports() -> dict[str, airportsdata.Airport]:
     airports = airportsdata.load("IATA")
-    for code, other in _OTHER_CODES.items():
+    for code, other in _RENAMED_AIRPORTS.items():
         if other in airports:
             airports[code] = airports.pop(other)
     return airports
@@ -104,9 +114,9 @@ def _airports() -> dict[str, airportsdata.Airport]:
 
 @cache
 def _codes_by_alias() -> dict[str, str]:
-    """ICAO codes, and those that a renaming leaves behind or brings before IATA follows."""
+    """Map ICAO codes, FAA codes and the other codes of renamed airports to the IATA code."""
     airports = _airports()
-    aliases = {other: code for code, other in _OTHER_CODES.items()}
+    aliases = {other: code for code, other in _RENAMED_AIRPORTS.items()}
     for code, airport in airports.items():
         if airport["lid"] and airport["lid"] not in airports:  # The FAA's own code.
             aliases[airport["lid"]] = code

@@ -1,4 +1,4 @@
-"""When period 1 begins."""
+"""Decide when period 1 begins."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -17,9 +17,24 @@ from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.flight import Flight
 
 _LONGEST_EVENING_LEAD = timedelta(hours=12)
+"""`--now` may mean the evening before, if that is at most this long before the window opens."""
 
 
 def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -> Timeline:
+    """Lay out the periods for the selected flights.
+
+    Args:
+        schedule: The selected flights.
+        now: When period 1 begins. By default it is the last period boundary, counted from
+            midnight, at or before the first departure.
+        period_minutes: The length of a period.
+
+    Returns:
+        The periods, on the schedule's clock.
+
+    Raises:
+        InputError: The period's length is out of range, or `now` does not fit the schedule.
+    """
     if not isinstance(period_minutes, int) or not 1 <= period_minutes <= MINUTES_PER_DAY:
         raise InputError(
             f"--period-minutes: should be 1 to {MINUTES_PER_DAY}, but is {period_minutes!r}"
@@ -35,10 +50,11 @@ def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -
         raise InputError(
             "--now: it has an offset from UTC, but the table has none; give --timezone"
         )
-    return Timeline(_instant(moment, schedule.window, zone), zone, period_minutes)
+    return Timeline(_instant_of_now(moment, schedule.window, zone), zone, period_minutes)
 
 
 def note_first_period(timeline: Timeline, flights: Sequence[Flight], account: Account) -> None:
+    """Say when period 1 begins, and warn of flights that should have arrived by then."""
     account.notes.append(
         f"Period 1 begins at {timeline.wall(1):%Y-%m-%d %H:%M}, "
         f"with {counted(sum(flight.airborne for flight in flights), 'flight')} already gone."
@@ -50,8 +66,8 @@ def note_first_period(timeline: Timeline, flights: Sequence[Flight], account: Ac
         )
 
 
-def _instant(now: Moment, window: Window, zone: tzinfo) -> datetime:
-    """A bare time is on the date, unless only the evening before or the night after makes sense."""
+def _instant_of_now(now: Moment, window: Window, zone: tzinfo) -> datetime:
+    """Put an undated `--now` on the window's day, or the night after, or the evening before."""
     day = window.opens.date()
     wall = wall_clock(now.instant(day, zone), zone)
     if not now.day and wall + ONE_DAY < window.closes:

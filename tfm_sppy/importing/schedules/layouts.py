@@ -1,6 +1,7 @@
-"""Which layout a schedule is nearest to, and what it lacks of it.
+"""Open a schedule, decide which of the two layouts it has, and find its columns.
 
-One pass over a download: count all that it holds, and keep the few rows that may be wanted.
+A download of the US on-time data has local times at each airport, and is read by `on_time`. Any
+other schedule is a plain flights table, which `plain` reads.
 """
 
 import re
@@ -24,8 +25,8 @@ from tfm_sppy.importing.tables.moments import DATE_PARTS
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
 
-_NEEDED = ("flight", "departure", "arrival")
-_PLACE = re.compile(r"[A-Za-z]\w{2,3}|\D+")
+_NEEDED_COLUMNS = ("flight", "departure", "arrival")
+_AIRPORT_OR_CITY = re.compile(r"[A-Za-z]\w{2,3}|\D+")
 
 _ONLY_IN_DOWNLOADS = re.compile(
     r"crs(dep|arr|elapsed)\w*time|sched(dep|arr)time|scheduled(elapsed)?time|fldate|dayofmonth"
@@ -41,7 +42,7 @@ _US_TIME_COLUMNS = {
 }
 
 _DATA_EXPO_WIDTH = 29
-_DATA_EXPO = {
+_DATA_EXPO_LABELS = {
     0: "Year",
     1: "Month",
     2: "DayofMonth",
@@ -60,10 +61,21 @@ _DATA_EXPO = {
 
 @contextmanager
 def open_schedule(source: TableSource, request: Request) -> Iterator[Table]:
-    """Open a schedule of any layout, with the columns that the user chose."""
+    """Open a schedule of either layout.
+
+    Args:
+        source: A file or a DataFrame.
+        request: Gives the columns that the user chose, and whether tail numbers are needed.
+
+    Yields:
+        The table, whose rows can be read until the context ends.
+
+    Raises:
+        InputError: The table cannot be read, or rotations need tail numbers that it lacks.
+    """
     known = names_in(ON_TIME, PLAIN)
-    with open_table(source, known, _NEEDED, request.columns, _data_expo_labels) as table:
-        _set_aside_places(table)
+    with open_table(source, known, _NEEDED_COLUMNS, request.columns, _data_expo_labels) as table:
+        _reassign_airport_columns(table)
         if request.rotations:
             table.name_columns(AIRCRAFT)
             if "aircraft" not in table.columns:
@@ -73,18 +85,23 @@ def open_schedule(source: TableSource, request: Request) -> Iterator[Table]:
 
 
 def is_download(table: Table) -> bool:
-    """Names that only one layout has settle it. After them, a term shows a user's own table."""
+    """Return whether a schedule is nearer to a US on-time download than to a plain table."""
     fields = table.matches(ON_TIME).keys()
-    plain_will_do = not _lacking_for_plain(table)
-    own_times = any(header.stem in _NEVER_IN_DOWNLOADS for header in table.headers)
+    fits_plain = not _lacking_for_plain(table)
+    has_plain_times = any(header.stem in _NEVER_IN_DOWNLOADS for header in table.headers)
     if has_download_names(table):
-        placed = fields & {"destination", "duration"} and _is_dated(fields)
-        return not plain_will_do or bool(placed and not own_times)
-    own = own_times or fields & TERMS.keys() or table.chosen.keys() & PLAIN_TIMES.keys()
-    return not _lacking_for_download(table) and not (plain_will_do and own)
+        can_place_arrivals = fields & {"destination", "duration"} and _is_dated(fields)
+        return not fits_plain or bool(can_place_arrivals and not has_plain_times)
+    # Both layouts use names like scheduled_departure. A column of terms, or a time that the user
+    # chose, shows that the user made the table.
+    looks_plain = (
+        has_plain_times or fields & TERMS.keys() or table.chosen.keys() & PLAIN_TIMES.keys()
+    )
+    return not _lacking_for_download(table) and not (fits_plain and looks_plain)
 
 
 def name_download_columns(table: Table, account: Account) -> None:
+    """Find the columns of a US on-time download, or say which to download it again with."""
     if lacking := _lacking_for_download(table):
         raise table.fault(
             "it is nearest to a US on-time download, but lacks columns that place a flight's "
@@ -94,10 +111,11 @@ def name_download_columns(table: Table, account: Account) -> None:
     if terms := [table.label(key) for key in TERMS if key in table.columns]:
         account.notes.append(f"Took each flight's own terms from {listed(terms)}.")
     if not has_download_names(table):
-        _warn_of_unused(table, account)
+        _warn_of_unused_columns(table, account)
 
 
 def name_plain_columns(table: Table, choice: ColumnChoice, account: Account) -> None:
+    """Find the columns of a plain flights table, or say how to choose the missing ones."""
     if lacking := _lacking_for_plain(table):
         raise table.fault(
             "it is nearest to a flights table, which needs a column named "
@@ -105,32 +123,32 @@ def name_plain_columns(table: Table, choice: ColumnChoice, account: Account) -> 
         )
     table.name_columns(PLAIN)
     renamed = [key for key in table.columns if key not in TERMS and table.header(key).name != key]
-    if taken := [f"{key} from {table.label(key)}" for key in renamed]:
-        account.notes.append(f"Took {listed(taken)}.")
-    _warn_of_unused(table, account)
+    if sources := [f"{key} from {table.label(key)}" for key in renamed]:
+        account.notes.append(f"Took {listed(sources)}.")
+    _warn_of_unused_columns(table, account)
 
 
 def has_download_names(table: Table) -> bool:
-    """Whether some column has a name that only the US on-time data use."""
+    """Return whether some column has a name that only the US on-time data use."""
     return any(_ONLY_IN_DOWNLOADS.fullmatch(header.stem) for header in table.headers)
 
 
-def title_airport(table: Table, role: str) -> str | None:
-    """The airport that a Detailed Statistics report names above its table."""
-    matches = (re.match(rf"{role} airport:.*\((\w{{3}})\)", t, re.IGNORECASE) for t in table.titles)
+def title_airport(table: Table, end: str) -> str | None:
+    """Return the `origin` or `destination` that a Detailed Statistics report's title names."""
+    matches = (re.match(rf"{end} airport:.*\((\w{{3}})\)", t, re.IGNORECASE) for t in table.titles)
     return next((airport_code(match[1]) for match in matches if match), None)
 
 
-def _set_aside_places(table: Table) -> None:
-    """Columns named departure and arrival may hold airports, and leave the times to others."""
+def _reassign_airport_columns(table: Table) -> None:
+    """Take a column named departure or arrival as the airport's, if it mostly holds airports."""
     fields = table.matches(PLAIN)
     for time, end in (("departure", "origin"), ("arrival", "destination")):
-        for place in () if time in table.chosen else fields.get(time, ()):
-            values = table.first_values(place) if table.headers[place].name == time else []
-            if 2 * sum(bool(_PLACE.fullmatch(value)) for value in values) > len(values):
+        for column in () if time in table.chosen else fields.get(time, ()):
+            values = table.first_values(column) if table.headers[column].name == time else []
+            if 2 * sum(bool(_AIRPORT_OR_CITY.fullmatch(value)) for value in values) > len(values):
                 # A column that is chosen for any key is no longer found by its name.
-                named = end in fields or end in table.chosen
-                table.chosen[f"unused {place}" if named else end] = [place]
+                has_airport_column = end in fields or end in table.chosen
+                table.chosen[f"unused {column}" if has_airport_column else end] = [column]
 
 
 def _is_dated(fields: Collection[str]) -> bool:
@@ -139,10 +157,11 @@ def _is_dated(fields: Collection[str]) -> bool:
 
 def _lacking_for_plain(table: Table) -> list[str]:
     fields = table.matches(PLAIN)
-    return [key for key in _NEEDED if key not in fields]
+    return [key for key in _NEEDED_COLUMNS if key not in fields]
 
 
 def _lacking_for_download(table: Table) -> list[str]:
+    """Describe the columns that a download needs and the table lacks, by TranStats' names."""
     fields = table.matches(ON_TIME).keys()
     lacking = [] if _is_dated(fields) else ["FlightDate (FL_DATE)"]
     if "destination" not in fields and not title_airport(table, "destination"):
@@ -158,17 +177,17 @@ def _lacking_for_download(table: Table) -> list[str]:
     return lacking
 
 
-def _warn_of_unused(table: Table, account: Account) -> None:
+def _warn_of_unused_columns(table: Table, account: Account) -> None:
     used = table.columns.values()
     if unused := [h.label for i, h in enumerate(table.headers) if i not in used and h.label]:
         account.warnings.append(f"ignored the columns that are not known: {listed(unused)}")
 
 
 def _data_expo_labels(cells: list[str]) -> list[str] | None:
-    """Name the columns of a Data Expo 2009 row; pieces of those files have no header."""
+    """Return the labels for a row of Data Expo 2009, since pieces of its files have no header."""
     if len(cells) < _DATA_EXPO_WIDTH or any(map(str.strip, cells[_DATA_EXPO_WIDTH:])):
         return None
-    telling = " ".join(cells[i].strip() for i in (0, 1, 2, 16, 17))
-    if not re.fullmatch(r"\d{4} \d\d? \d\d? [A-Za-z]{3} [A-Za-z]{3}", telling):
+    date_and_airports = " ".join(cells[i].strip() for i in (0, 1, 2, 16, 17))
+    if not re.fullmatch(r"\d{4} \d\d? \d\d? [A-Za-z]{3} [A-Za-z]{3}", date_and_airports):
         return None
-    return [_DATA_EXPO.get(i, "") for i in range(_DATA_EXPO_WIDTH)]
+    return [_DATA_EXPO_LABELS.get(i, "") for i in range(_DATA_EXPO_WIDTH)]

@@ -1,10 +1,11 @@
-"""What every layout of schedule is read into.
+"""A scheduled flight and a schedule, which every layout of table is read into.
 
-The class, bounds and costs that a row gives its flight.
+A row may also set its flight's terms: the class, bounds and costs that a policy would otherwise
+give it.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
@@ -21,11 +22,29 @@ from tfm_sppy.importing.tables.table import Row
 from tfm_sppy.importing.timeline import MINUTE, Window
 
 LONGEST_FLIGHT = timedelta(hours=20)
+"""A flight that seems to last longer than this has a wrong time, or is placed on the wrong day."""
+DAYS_AROUND = range(-2, 3)
+"""A flight arrives this many days from the date on its row, whatever clock that date is on."""
+
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
 @dataclass(frozen=True)
 class Leg:
-    """One scheduled flight, with its times in UTC."""
+    """A scheduled flight as its row gives it, before it has periods or costs.
+
+    Attributes:
+        row: The row that it was read from.
+        id: The flight's name, which becomes unique when the flights are selected.
+        carrier: The carrier's code, if it is known.
+        origin: The origin's IATA code, if it is known.
+        destination: The destination's IATA code, if it is known.
+        departure: The scheduled departure, in UTC.
+        arrival: The scheduled arrival, in UTC.
+        miles: The distance, if it is known.
+        terms: The class, bounds and costs that the row sets, if any.
+        derived: What the row lacked and was worked out, in words that follow "Derived the".
+    """
 
     row: Row
     id: str
@@ -37,19 +56,20 @@ class Leg:
     miles: float | None
     terms: FlightTerms | None = None
     derived: str | None = None
-    """What had to be worked out, in words that can follow a count of flights."""
 
     @property
     def minutes(self) -> int:
+        """The scheduled duration."""
         return (self.arrival - self.departure) // MINUTE
 
     @property
     def place(self) -> str:
+        """The table and the line, for messages."""
         return f"{self.row.table.name}: line {self.row.line}"
 
     @contextmanager
     def explain_validation_errors(self, fields: Any = None) -> Iterator[None]:
-        """Lay a failed check of what is made from this leg at its line."""
+        """Turn a failed validation of `fields` into an error that names this flight's line."""
         try:
             yield
         except ValidationError as error:
@@ -59,34 +79,43 @@ class Leg:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Flights bound for a sector, of which those that arrive in the window are wanted."""
+    """The flights of a table, and the time window in which they are wanted.
+
+    Attributes:
+        legs: The flights that were read or, after `select_flights`, those that it selected.
+        airport: The code of a single sector's airport, if it is known.
+        zone: The zone of the sector's clock. If nothing gives one it is None, and UTC stands in.
+        window: The time window, on the sector's clock.
+        contents: A description of what the table holds, for the message if nothing is selected.
+        outside: After selection, the flights that only the time window leaves out.
+        unselected: After selection, all the flights that were left out, including repeated rows.
+    """
 
     legs: list[Leg]
     airport: str | None
     zone: tzinfo | None
-    """None when nothing says where the sector is. Its clock is then treated as UTC."""
     window: Window
     contents: str
-    """What the file holds, for the message when nothing is selected."""
     outside: tuple[Leg, ...] = ()
-    """Once flights are selected: those that only the window leaves out."""
     unselected: tuple[Leg, ...] = ()
-    """Once flights are selected: all others, with any repeats among them."""
 
 
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+def by_arrival(legs: Iterable[Leg]) -> list[Leg]:
+    """Sort flights by arrival. Ties are broken so that the order of the rows does not matter."""
+    return sorted(legs, key=lambda leg: (leg.arrival, leg.departure, leg.id))
 
 
 def terms_in(row: Row) -> FlightTerms | None:
+    """Read the class, bounds and costs that a row sets, or return None if it sets none."""
     keys = [key for key in FlightTerms.model_fields if row.text(key)]
-    fields = {key: row.read(key, _parser(key, row)) for key in keys}
+    fields = {key: row.read(key, _term_parser(key, row)) for key in keys}
     try:
         return FlightTerms(**fields) if fields else None
     except ValidationError as error:
         raise row.fault(explain(error, fields, ())) from None
 
 
-def _parser(key: str, row: Row) -> Callable[[str], Any]:
+def _term_parser(key: str, row: Row) -> Callable[[str], Any]:
     if key in ("exempt", "cancellable"):
         return _yes_or_no
     if key in ("aircraft_class", "fuel_curve"):

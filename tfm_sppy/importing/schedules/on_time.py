@@ -1,4 +1,9 @@
-"""Flights from a download of the US on-time data, in any of its layouts."""
+"""Read the flights from a download of the US on-time data.
+
+A row gives the date of the departure, local times at each airport, and perhaps the duration. Any
+two of departure, arrival and duration fix the flight. The arrival's date is never given, so it is
+worked out. A month has some 600,000 rows, and only the few that may be wanted are kept.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -10,21 +15,21 @@ from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
 from tfm_sppy.importing.schedules.airports import (
-    airport_code,
     airport_in,
+    airport_in_cell,
     airport_zone,
     miles_between,
 )
-from tfm_sppy.importing.schedules.day_order import settle_dates, show_dates
+from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
 from tfm_sppy.importing.schedules.layouts import (
     has_download_names,
     name_download_columns,
     title_airport,
 )
-from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
+from tfm_sppy.importing.schedules.leg import DAYS_AROUND, LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.time_columns import Clocks, stated_clocks
-from tfm_sppy.importing.tables.cells import clean_code, parse_number
+from tfm_sppy.importing.tables.cells import parse_number
 from tfm_sppy.importing.tables.header import DISTANCE, DURATION
 from tfm_sppy.importing.tables.moments import (
     DATE_PARTS,
@@ -38,192 +43,151 @@ from tfm_sppy.importing.tables.table import Row, Table
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
 
-# A rough flight time. It only chooses between the two possible_dates of an hour that repeats.
 _TAXI_MINUTES, _MILES_PER_MINUTE = 35, 8
-
+"""These give a rough duration, which only chooses between the two times of an hour that repeats."""
 _LONGEST_ROUTE_MILES = 13_000
-_RED_EYES_LAND_BY = 9
-
-
-# A flight can arrive two dates after it left, or one before, across the date line.
-_DAYS_AROUND = 2
-
-
-@dataclass
-class _Survey:
-    airport: str | None
-    """The one asked for, or else the first in the file."""
-    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """Rows, by destination and the text of their date."""
-    kept: list[tuple[str, Row]] = field(default_factory=list)
-    unplaced: list[int] = field(default_factory=list)
-    """Lines with no destination or no date."""
-
-
-class UnusableTimesError(Exception):
-    """The row does not fix its flight's times. The message reads on from "skipped 3 lines"."""
-
-
-class Times(NamedTuple):
-    departure: datetime
-    arrival: datetime
-    derived: str | None
-
-
-@dataclass(frozen=True)
-class ScheduledTimes:
-    day: date
-    """The date of the departure, at the origin."""
-    departure: Moment | None
-    arrival: Moment | None
-    duration: timedelta | None
-    miles: float | None
-    origin_zone: tzinfo | None
-    zone: tzinfo
-
-    def resolve(self) -> Times:
-        if self.arrival and self.duration:
-            return self._back_from_arrival(self.arrival, self.duration)
-        if not self.departure or not (self.arrival or self.duration):
-            raise UnusableTimesError("without two of scheduled departure, arrival and duration")
-        if not self.origin_zone:
-            raise UnusableTimesError("whose times need the unknown time zone of the origin")
-        left = self.departure.instant(self.day, self.origin_zone)
-        if self.duration:
-            return Times(left, left + self.duration, "arrival from departure and duration")
-        assert self.arrival
-        possible = [at for at in self._arrivals(self.arrival) if left < at <= left + LONGEST_FLIGHT]
-        if not possible:
-            raise UnusableTimesError("whose arrival is not after the departure")
-        usual = (_TAXI_MINUTES + (self.miles or 0) / _MILES_PER_MINUTE) * MINUTE
-        arrival = min(possible, key=lambda at: abs(at - left - usual))
-        return Times(left, arrival, "duration from departure and arrival")
-
-    def _back_from_arrival(self, clock: Moment, duration: timedelta) -> Times:
-        # The departure only picks the arrival's day, so the sector's zone is near enough for an
-        # unknown origin, and noon for a departure that is known only to be on this date.
-        rough = self.departure or Moment(None, MINUTES_PER_DAY // 2)
-        stated = [rough.instant(self.day, self.origin_zone or self.zone, fold) for fold in (0, 1)]
-        arrival = min(
-            self._arrivals(clock), key=lambda at: min(abs(at - duration - s) for s in stated)
-        )
-        disagree = self.origin_zone and arrival - duration not in stated
-        derived = "departure from arrival and duration"
-        if self.departure:
-            return Times(
-                arrival - duration,
-                arrival,
-                f"{derived}, as the three disagree" if disagree else None,
-            )
-        return Times(arrival - duration, arrival, derived)
-
-    def _arrivals(self, clock: Moment) -> list[datetime]:
-        """When the sector's clock shows this time, on either side of the date line."""
-        days = (self.day + shift * ONE_DAY for shift in range(-2, 3))
-        return [clock.instant(day, self.zone, fold) for day in days for fold in (0, 1)]
+"""No two airports are further apart, so a greater distance is an error."""
+_OVERNIGHT_FLIGHTS_LAND_BY = 9
+"""A window that opens before this hour needs the departures of the day before."""
 
 
 def read_on_time(table: Table, request: Request, account: Account) -> Schedule:
+    """Read the flights of a download that may arrive on the requested day.
+
+    Args:
+        table: The download, with its rows still unread.
+        request: Gives the airport and the day. Either may be missing if the table has only one.
+        account: Receives notes on what was read, and warnings about the rows that were skipped.
+
+    Returns:
+        The flights to the airport, or in a network to any, within two days of the requested one.
+
+    Raises:
+        InputError: A column or a value cannot be read, or the airport or the day is unclear.
+    """
     name_download_columns(table, account)
     survey = _take_survey(table, request)
-    if not survey.counts or not survey.airport:
-        unplaced = f" with a destination and a date ({at_lines(survey.unplaced)})"
-        raise table.fault(f"it has no flights{unplaced if survey.unplaced else ''}")
+    if not survey.row_counts or not survey.airport:
+        detail = f" with a destination and a date ({at_lines(survey.unreadable_lines)})"
+        raise table.fault(f"it has no flights{detail if survey.unreadable_lines else ''}")
     stated = stated_clocks(table, request.zone or airport_zone(survey.airport))
     clocks = Clocks(stated.departure or LOCAL, stated.arrival or LOCAL)
-    rows = counted(survey.counts.total(), "row")
+    rows = counted(survey.row_counts.total(), "row")
     account.notes.insert(0, f"Read {rows} of {table.name} as US on-time data, with {clocks}.")
-    account.warn_skipped(survey.unplaced, "with no readable destination or date")
+    account.warn_skipped(survey.unreadable_lines, "with no readable destination or date")
 
-    dates = settle_dates(table, {text for _, text in survey.counts}, request, account)
+    date_texts = {text for _, text in survey.row_counts}
+    order = settle_order(table, date_texts, request, account)
+    dates = {text: possible_dates(text)[order] for text in date_texts}
     airport = None if request.network else survey.airport
     day, contents = _choose_day(table, survey, dates, request)
-    zone = _zone(table, airport, day, request) if airport else request.zone
+    zone = _airport_clock(table, airport, day, request) if airport else request.zone
     window = request.window(day)
-    if window.opens.hour < _RED_EYES_LAND_BY and day - ONE_DAY not in dates.values():
+    if window.opens.hour < _OVERNIGHT_FLIGHTS_LAND_BY and day - ONE_DAY not in dates.values():
         account.warnings.append(
             f"the file has no departures on {day - ONE_DAY}, so overnight flights are missing"
         )
 
     legs, unusable = [], defaultdict(list)
-    # Times under a download's own names are local by definition, whatever the date says.
+    # Times under names like CRSDepTime are local by definition, whatever the date says.
     dates_give_clock = not has_download_names(table)
-    for text, row in survey.kept:
+    for text, row in survey.kept_rows:
         offset = None
         if dates_give_clock:
             origin_zone = airport_zone(_airport(row, "origin"))
             offset = row.offset_of_date(dates[text], stated.departure, origin_zone)
         row_clocks = Clocks(offset, stated.arrival or offset) if offset else clocks
         try:
-            legs.append(_leg(row, dates[text], airport, zone if airport else None, row_clocks))
-        except UnusableTimesError as why:
+            legs.append(_read_leg(row, dates[text], airport, zone if airport else None, row_clocks))
+        except _UnusableTimesError as why:
             unusable[str(why)].append(row.line)
     for reason, lines in unusable.items():
         account.warn_skipped(lines, reason)
     return Schedule(legs, airport, zone, window, contents)
 
 
+@dataclass
+class _Survey:
+    """What one pass over a download finds.
+
+    Attributes:
+        airport: The airport that was asked for, or else the first destination in the file.
+        row_counts: The number of rows for each destination and text of a date.
+        kept_rows: The rows that may be wanted, each with the text of its date.
+        unreadable_lines: The lines with no destination or no date.
+    """
+
+    airport: str | None
+    row_counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    kept_rows: list[tuple[str, Row]] = field(default_factory=list)
+    unreadable_lines: list[int] = field(default_factory=list)
+
+
 def _take_survey(table: Table, request: Request) -> _Survey:
-    """Without a `day`, only a file of one date can be used, so only the first date is kept."""
+    """Count all the rows, and keep those that are near the requested airport and day."""
     survey, day = _Survey(request.airport), request.day
     only_destination = title_airport(table, "destination") or ""
-    destination_at = table.columns.get("destination")
+    destination_column = table.columns.get("destination")
     date_cells = itemgetter(*(table.columns[key] for key in _date_columns(table)))
-    destination_in = cache(lambda cell: airport_code(clean_code(cell)))
     date_in = cache(date_text)
 
     @cache
     def may_be_wanted(text: str) -> bool:
         dates = set(possible_dates(text).values())
         if day:
-            return any(abs((found - day).days) <= _DAYS_AROUND for found in dates)
-        return not survey.kept or bool(dates & set(possible_dates(survey.kept[0][0]).values()))
+            return any((found - day).days in DAYS_AROUND for found in dates)
+        # Without --date, only a file of one date can be used, so keep the first date's rows.
+        if not survey.kept_rows:
+            return True
+        first_date, _ = survey.kept_rows[0]
+        return not dates.isdisjoint(possible_dates(first_date).values())
 
     for line, cells in table.lines():
-        bound_for = only_destination
-        if destination_at is not None:
-            bound_for = destination_in(cells[destination_at])
-        dated = date_in(date_cells(cells))
-        if not (bound_for and dated):
-            survey.unplaced.append(line)
+        destination = only_destination
+        if destination_column is not None:
+            destination = airport_in_cell(cells[destination_column])
+        row_date = date_in(date_cells(cells))
+        if not (destination and row_date):
+            survey.unreadable_lines.append(line)
             continue
-        survey.counts[bound_for, dated] += 1
-        survey.airport = survey.airport or bound_for
-        if (request.network or bound_for == survey.airport) and may_be_wanted(dated):
-            survey.kept.append((dated, Row(table, line, cells)))
+        survey.row_counts[destination, row_date] += 1
+        survey.airport = survey.airport or destination
+        if (request.network or destination == survey.airport) and may_be_wanted(row_date):
+            survey.kept_rows.append((row_date, Row(table, line, cells)))
     return survey
 
 
 def _date_columns(table: Table) -> tuple[str, ...]:
-    """Separate columns are preferred, since they leave no doubt which is the month."""
+    """Prefer separate columns for a date's parts, which leave no doubt about the month."""
     return DATE_PARTS if table.columns.keys() >= set(DATE_PARTS) else ("date",)
 
 
 def _choose_day(
     table: Table, survey: _Survey, dates: dict[str, date], request: Request
 ) -> tuple[date, str]:
-    """The day to import, and a description of the others that there are."""
+    """Return the day to import, and a description of what else the file holds."""
     arrivals: Counter[str] = Counter()
-    for (airport, _), count in survey.counts.items():
+    for (airport, _), count in survey.row_counts.items():
         arrivals[airport] += count
     airports = listed([f"{code} ({count:,})" for code, count in arrivals.most_common()], 30)
     everything = f"it has flights to {airports}, dated {show_dates(dates.values())}"
     if not (request.airport or request.network) and len(arrivals) > 1:
         raise table.fault(f"choose an --airport: {everything}")
     days = {
-        dates[text] for code, text in survey.counts if request.network or code == survey.airport
+        dates[text] for code, text in survey.row_counts if request.network or code == survey.airport
     }
     if not days:
         raise table.fault(f"no flight goes to {survey.airport}: {everything}")
-    bound = "" if request.network else f" to {survey.airport}"
-    contents = f"its flights{bound} are dated {show_dates(days)}"
+    to_airport = "" if request.network else f" to {survey.airport}"
+    contents = f"its flights{to_airport} are dated {show_dates(days)}"
     if not request.day and len(days) > 1:
         raise table.fault(f"choose a --date: {contents}")
     others = f"; it has flights to {airports}" if len(arrivals) > 1 else ""
     return request.day or days.pop(), contents + others
 
 
-def _zone(table: Table, airport: str, day: date, request: Request) -> tzinfo:
+def _airport_clock(table: Table, airport: str, day: date, request: Request) -> tzinfo:
+    """Return the airport's zone. `--timezone` may supply it, but may not contradict it."""
     known, given = airport_zone(airport), request.zone
     opens = request.window(day).opens
     if known and given and known.utcoffset(opens) != given.utcoffset(opens):
@@ -233,11 +197,11 @@ def _zone(table: Table, airport: str, day: date, request: Request) -> tzinfo:
     raise table.fault(f"the time zone of airport {airport} is unknown; give --timezone")
 
 
-def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: Clocks) -> Leg:
-    """In a network, the `airport` and its `zone` are each row's own."""
+def _read_leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: Clocks) -> Leg:
+    """Read one flight. In a network, `airport` and `zone` are None, and the row gives them."""
     airport = airport or _airport(row, "destination")
     if not (zone := zone or airport_zone(airport)):
-        raise UnusableTimesError("whose times need the unknown time zone of the destination")
+        raise _UnusableTimesError("whose times need the unknown time zone of the destination")
     origin = _airport(row, "origin")
     miles = row.measure("miles", DISTANCE)
     if not miles or miles > _LONGEST_ROUTE_MILES:
@@ -246,12 +210,15 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
     minutes = row.read("duration", partial(parse_number, mark=row.table.decimal_mark)) or 0
     minutes *= row.table.factor("duration", DURATION)
     duration = round(minutes) * MINUTE if 1 <= minutes <= LONGEST_FLIGHT / MINUTE else None
-    clock = partial(parse_moment, hhmm=True)
-    leaves = row.read("departure", clock)
-    arrives = row.read("arrival", partial(clock, day_marks=True))
-    leaves_in = clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
-    arrives_in = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
-    times = ScheduledTimes(day, leaves, arrives, duration, miles, leaves_in, arrives_in).resolve()
+    parse_time = partial(parse_moment, hhmm=True)
+    departure = row.read("departure", parse_time)
+    arrival = row.read("arrival", partial(parse_time, day_marks=True))
+    departure_zone = (
+        clocks.departure if isinstance(clocks.departure, tzinfo) else airport_zone(origin)
+    )
+    arrival_zone = clocks.arrival if isinstance(clocks.arrival, tzinfo) else zone
+    local = _LocalTimes(day, departure, arrival, duration, miles, departure_zone, arrival_zone)
+    times = local.in_utc()
     carrier = row.text("carrier").upper().rstrip(".")
     number = re.sub(r"^0+(?=\d)|[.,]00?$|[,. ]", "", row.text("flight")).removeprefix(carrier)
     name = "-".join(filter(None, (carrier + number, origin))) or "flight"
@@ -270,4 +237,76 @@ def _leg(row: Row, day: date, airport: str | None, zone: tzinfo | None, clocks: 
 
 
 def _airport(row: Row, end: str) -> str | None:
+    """Return the `origin` or the `destination`, from the row or else from the title."""
     return airport_in(row, end) or title_airport(row.table, end)
+
+
+class _UnusableTimesError(Exception):
+    """A row does not fix its flight's times. The message continues the words "skipped 3 lines"."""
+
+
+class _UtcTimes(NamedTuple):
+    """A flight's times, and which of them was derived, as `Leg` holds them."""
+
+    departure: datetime
+    arrival: datetime
+    derived: str | None
+
+
+@dataclass(frozen=True)
+class _LocalTimes:
+    """The times as a row gives them. `day` is the date of the departure, at the origin."""
+
+    day: date
+    departure: Moment | None
+    arrival: Moment | None
+    duration: timedelta | None
+    miles: float | None
+    departure_zone: tzinfo | None
+    arrival_zone: tzinfo
+
+    def in_utc(self) -> _UtcTimes:
+        """Work out the times from any two of departure, arrival and duration."""
+        if self.arrival and self.duration:
+            return self._back_from_arrival(self.arrival, self.duration)
+        if not self.departure or not (self.arrival or self.duration):
+            raise _UnusableTimesError("without two of scheduled departure, arrival and duration")
+        if not self.departure_zone:
+            raise _UnusableTimesError("whose times need the unknown time zone of the origin")
+        departure = self.departure.instant(self.day, self.departure_zone)
+        if self.duration:
+            arrival = departure + self.duration
+            return _UtcTimes(departure, arrival, "arrival from departure and duration")
+        assert self.arrival
+        latest = departure + LONGEST_FLIGHT
+        possible = [at for at in self._instants_of(self.arrival) if departure < at <= latest]
+        if not possible:
+            raise _UnusableTimesError("whose arrival is not after the departure")
+        rough_duration = (_TAXI_MINUTES + (self.miles or 0) / _MILES_PER_MINUTE) * MINUTE
+        arrival = min(possible, key=lambda at: abs(at - departure - rough_duration))
+        return _UtcTimes(departure, arrival, "duration from departure and arrival")
+
+    def _back_from_arrival(self, arrival_time: Moment, duration: timedelta) -> _UtcTimes:
+        # The stated departure only picks the arrival's day. So noon is near enough if it is
+        # missing, and so is the destination's zone if the origin's is unknown.
+        departure_time = self.departure or Moment(None, MINUTES_PER_DAY // 2)
+        zone = self.departure_zone or self.arrival_zone
+        stated = [departure_time.instant(self.day, zone, fold) for fold in (0, 1)]
+        arrival = min(
+            self._instants_of(arrival_time),
+            key=lambda at: min(abs(at - duration - departure) for departure in stated),
+        )
+        departure = arrival - duration
+        derived = "departure from arrival and duration"
+        if not self.departure:
+            return _UtcTimes(departure, arrival, derived)
+        if self.departure_zone and departure not in stated:
+            return _UtcTimes(departure, arrival, f"{derived}, as the three disagree")
+        return _UtcTimes(departure, arrival, None)
+
+    def _instants_of(self, arrival_time: Moment) -> list[datetime]:
+        """List the instants near the row's date at which the destination's clock shows a time."""
+        days = (self.day + shift * ONE_DAY for shift in DAYS_AROUND)
+        return [
+            arrival_time.instant(day, self.arrival_zone, fold) for day in days for fold in (0, 1)
+        ]

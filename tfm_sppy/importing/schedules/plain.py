@@ -1,6 +1,8 @@
-"""Flights from a plain table, whose times are on the sector's clock unless it names another.
+"""Read the flights from a plain table.
 
-The times in a plain table, with or without dates, and the zones that they are in.
+Its times are on the sector's clock unless it names another, and they may have no dates. So the
+times are first parsed as written, then given their zones, then given their dates, and only then
+converted to UTC.
 """
 
 import re
@@ -37,12 +39,17 @@ from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
 
 _SUSPICIOUS_LULL_MINUTES = 16 * 60
-
+"""A longer gap between undated arrivals suggests that they are of one night, not of one day."""
 _FLIGHT_PLAN_TIMES = {"eobt", "iobt", "etot", "sobt"}
+"""Columns with these names are usually in UTC."""
+# This finds the carrier in DL100 or DLH4AB. A code with a digit needs a long number after it, or
+# F12 would be flight 2 of carrier F1.
+_CARRIER_IN_ID = re.compile(r"([A-Z]{2,3})(?= ?\d)|([A-Z]\d|\d[A-Z])(?= \d|\d{3})")
+_NUMBER_ALONE = re.compile(r"(\d+)(?:[.,]00?)?")
 
 
-class RowTimes(NamedTuple):
-    """A row's times, before they are placed in a time zone."""
+class _RowTimes(NamedTuple):
+    """A row's departure and arrival, which may still lack a date or a zone."""
 
     row: Row
     departure: Moment
@@ -50,204 +57,62 @@ class RowTimes(NamedTuple):
 
     @property
     def day(self) -> date:
+        """The date from which an undated time of the flight is placed."""
         return self.departure.day or self.arrival.day or STAND_IN_DAY
 
     def instants(self, zone: tzinfo) -> tuple[datetime, datetime]:
-        """A time without a date is the nearest one that keeps the departure first."""
+        """Convert both to UTC. An undated time is the nearest that keeps the departure first."""
         if self.departure.day:
             departure = self.departure.instant(self.day, zone)
-            later = [at for at in _around(self.arrival, self.day, zone) if at >= departure]
+            later = [at for at in _nearby_instants(self.arrival, self.day, zone) if at >= departure]
             arrival = min(later, default=departure - ONE_DAY)
         else:
             arrival = self.arrival.instant(self.day, zone)
-            departure = max(at for at in _around(self.departure, self.day, zone) if at <= arrival)
+            departure = max(
+                at for at in _nearby_instants(self.departure, self.day, zone) if at <= arrival
+            )
         both_dated = self.departure.day and self.arrival.day
         if arrival < departure or (arrival - departure > LONGEST_FLIGHT and not both_dated):
             raise self.row.fault("the arrival is before the departure")
         return departure, arrival
 
 
-def read_entries(
-    table: Table, rows: list[Row], clocks: Clocks, request: Request, account: Account
-) -> list[RowTimes]:
-    times = {row.text(key) for row in rows for key in ("departure", "arrival")}
-    order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
-    moment = partial(parse_moment, order=order, hhmm=written_as_hhmm(times), day_marks=True)
-    entries = []
-    for row in rows:
-        departure, arrival = row.require("departure", moment), row.require("arrival", moment)
-        if not departure.day and (day := _date_of(row, order)):
-            if departure.offset == UTC and table.clock(table.date_column()) == LOCAL:
-                raise row.fault("it is in UTC, but its date is local", "departure")
-            departure = departure._replace(day=day)
-            if not departure.offset:
-                offset = row.offset_of_date(day, clocks.departure, request.sector_zone)
-                departure = departure.with_default_zone(offset)
-                arrival = arrival.with_default_zone(None if clocks.arrival else offset)
-        if arrival.days_later:  # 07:10+1 counts its days from the departure's date.
-            arrival = arrival._replace(day=departure.day)
-        entries.append(RowTimes(row, departure, arrival))
-    if all(entry.departure.days_later for entry in entries):
-        raise table.fault(
-            f"every departure has a mark, as in {rows[0].text('departure')!r}, which could be "
-            "days or an offset from UTC; write an offset like +01:00, or the later date"
-        )
-    return entries
-
-
-def with_dates(
-    entries: list[RowTimes], zone: tzinfo, request: Request, account: Account
-) -> list[RowTimes]:
-    """In a table without dates, flights arrive on the day that was asked for."""
-    undated = [entry for entry in entries if not (entry.departure.day or entry.arrival.day)]
-    if not undated:
-        return entries
-    if len(undated) < len(entries):
-        raise undated[0].row.fault("it has no date, though other rows do")
-    if request.day:
-        account.warnings.append(
-            f"--date selects nothing, as the table has no dates: all arrive on {request.day}"
-        )
-    else:
-        account.notes.append(f"The table has no dates, so {STAND_IN_DAY} stands in; see --date.")
-        warn_if_season_matters(
-            [m for e in entries for m in (e.departure, e.arrival)], zone, account
-        )
-    entries = [_on_the_date(entry, zone, request) for entry in entries]
-    if not request.minutes:
-        arrivals = (entry.arrival.shown_in(zone, entry.day) for entry in entries)
-        _check_not_one_night(entries[0].row.table, [at.hour * 60 + at.minute for at in arrivals])
-    return entries
-
-
-def _date_of(row: Row, order: DateOrder) -> date | None:
-    """From the column of dates, or else from those of their parts."""
-    if day := row.read("date", partial(parse_date, order=order)):
-        return day
-    text = date_text(tuple(map(row.text, DATE_PARTS)))
-    return parse_date(text) if text else None
-
-
-def _on_the_date(entry: RowTimes, zone: tzinfo, request: Request) -> RowTimes:
-    """The date is the sector's. The small hours are on the next if the window runs into them."""
-    row, departure, arrival = entry
-    overrun = max(request.minutes[1] - MINUTES_PER_DAY, 0) if request.minutes else 0
-    dated = arrival.first_on_or_after(
-        Window.on(request.day or STAND_IN_DAY, overrun, MINUTES_PER_DAY).opens, zone
-    )
-    if dated.day and arrival.days_later:
-        departure = departure._replace(day=dated.day - arrival.days_later * ONE_DAY)
-    return RowTimes(row, departure, dated)
-
-
-def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
-    for early, late in pairwise(sorted(arrival_minutes)):
-        if late - early > _SUSPICIOUS_LULL_MINUTES:
-            morning, evening = format_clock(early), format_clock(late)
-            raise table.fault(
-                f"the arrival at {morning} could be before or after the one at {evening}; add a "
-                f"date column, or give --from 00:00 for one day or --from {evening} --to "
-                f"{format_clock(early + 1)} for one night"
-            )
-
-
-def _around(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
-    days = [moment.day] if moment.day else [day + shift * ONE_DAY for shift in range(-3, 4)]
-    return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]
-
-
-def on_clocks(entry: RowTimes, clocks: Clocks, request: Request) -> RowTimes:
-    row, departure, arrival = entry
-    here = _zone_of(row, "destination") or airport_zone(request.airport)
-    if clocks.departure == LOCAL and "origin" in row.table.columns and not departure.offset:
-        departure = departure.with_default_zone(_origin_zone(row))
-    leaves_in, arrives_in = (here if clock == LOCAL else clock for clock in clocks)
-    return RowTimes(
-        row, departure.with_default_zone(leaves_in), arrival.with_default_zone(arrives_in)
-    )
-
-
-def sector_zone(entries: list[RowTimes], request: Request) -> tzinfo | None:
-    """The zone that was named. The first arrival's stands in for it, if the times have one."""
-    if named := request.sector_zone:
-        return named
-    moments = [(m, entry.row) for entry in entries for m in (entry.arrival, entry.departure)]
-    if not any(moment.offset for moment, _ in moments):
-        return None
-    if bare := next((row for moment, row in moments if not moment.offset), None):
-        raise bare.fault("a time here has no offset from UTC, though others do; give --timezone")
-    return min(entries, key=lambda e: e.arrival.instant(e.day, UTC)).arrival.offset
-
-
-def clocks_in_words(as_written: list[RowTimes], clocks: Clocks) -> str:
-    offsets = [moment.offset for e in as_written for moment in (e.departure, e.arrival)]
-    if all(offsets):
-        return "times that give their own offset from UTC"
-    return f"{clocks}, but for those that give an offset from UTC" if any(offsets) else str(clocks)
-
-
-def warn_of_likelier_clock(
-    table: Table, entries: list[RowTimes], zone: tzinfo | None, account: Account
-) -> None:
-    """Tables that were not written for us seldom put departures on the sector's clock."""
-    header = table.header("departure")
-    if header.stem == "departure":
-        return
-    in_utc = header.stem in _FLIGHT_PLAN_TIMES
-    doubtful = 0
-    for entry in entries:
-        read_in = zone or _zone_of(entry.row, "destination")
-        likelier = UTC if in_utc else _zone_of(entry.row, "origin")
-        if read_in and likelier:
-            instant = partial(entry.departure.instant, entry.day)
-            doubtful += instant(read_in) != instant(likelier)
-    if not doubtful:
-        return
-    remark = "UTC" if in_utc else "local"
-    account.warnings.append(
-        f"{header.label} was read on the sector's clock; if the times are {remark}, which changes "
-        f"{counted(doubtful, 'flight')}, write ({remark}) after the names of both columns, "
-        "in the table or in --columns"
-    )
-
-
-def _origin_zone(row: Row) -> tzinfo:
-    if zone := _zone_of(row, "origin"):
-        return zone
-    cause = f"the departure is local, but the time zone of {row.text('origin')!r} is unknown"
-    raise row.fault(cause, "origin")
-
-
-def _zone_of(row: Row, end: str) -> tzinfo | None:
-    return airport_zone(airport_in(row, end))
-
-
-# DL100 or DLH4AB; a code with a digit needs a long number, lest F12 be flight 2 of F1.
-_CARRIER_IN_ID = re.compile(r"([A-Z]{2,3})(?= ?\d)|([A-Z]\d|\d[A-Z])(?= \d|\d{3})")
-_NUMBER_ALONE = re.compile(r"(\d+)(?:[.,]00?)?")
-
-
 def read_plain(table: Table, request: Request, account: Account) -> Schedule:
+    """Read the flights of a plain table.
+
+    Args:
+        table: The table, with its rows still unread.
+        request: Gives the airport, the day and the sector's zone, where the user named them.
+        account: Receives notes on what was read, and warnings about what was skipped or assumed.
+
+    Returns:
+        The flights to the airport, or all the flights if none was requested, on every date.
+
+    Raises:
+        InputError: A column or a value cannot be read, or the day or the clock is unclear.
+    """
     name_plain_columns(table, request.columns, account)
-    rows, count = _bound_for(request.airport, table, account)
+    rows, row_count = _rows_to_airport(request.airport, table, account)
     clocks = stated_clocks(table, request.sector_zone)
-    as_written = read_entries(table, rows, clocks, request, account)
-    entries = [on_clocks(entry, clocks, request) for entry in as_written]
-    zone = sector_zone(entries, request)
+    as_written = _parse_times(table, rows, clocks, request, account)
+    flights = [_with_zones(flight, clocks, request) for flight in as_written]
+    zone = _sector_zone(flights, request)
     account.notes.insert(
         0,
-        f"Read {counted(count, 'row')} of a flights table from {table.name}, "
-        f"with {clocks_in_words(as_written, clocks)}.",
+        f"Read {counted(row_count, 'row')} of a flights table from {table.name}, "
+        f"with {_describe_clocks(as_written, clocks)}.",
     )
-    entries = with_dates(entries, zone or UTC, request, account)
+    flights = _with_dates(flights, zone or UTC, request, account)
     if zone:
         account.notes.insert(1, f"The sector's clock is {zone}.")
-    warn_of_likelier_clock(table, entries, zone, account)
-    in_the_air = [table.label(key) for key in Clocks._fields if is_runway_time(table, key)]
-    if request.network and in_the_air:
-        account.notes.append(f"Allowed no taxiing for the times in the air: {listed(in_the_air)}.")
+    _warn_of_likelier_clock(table, flights, zone, account)
+    runway_columns = [table.label(key) for key in Clocks._fields if is_runway_time(table, key)]
+    if request.network and runway_columns:
+        account.notes.append(
+            f"Allowed no taxiing for the times in the air: {listed(runway_columns)}."
+        )
 
-    legs = [_leg(entry.row, *entry.instants(zone or UTC), request) for entry in entries]
+    legs = [_read_leg(flight.row, *flight.instants(zone or UTC), request) for flight in flights]
     arrivals = sorted(wall_clock(leg.arrival, zone or UTC) for leg in legs)
     contents = f"its flights arrive on {show_dates(at.date() for at in arrivals)}"
     window = _window(arrivals, request)
@@ -256,8 +121,9 @@ def read_plain(table: Table, request: Request, account: Account) -> Schedule:
     return Schedule(legs, request.airport, zone, window, contents)
 
 
-def _bound_for(airport: str | None, table: Table, account: Account) -> tuple[list[Row], int]:
-    """The rows for the airport, and the number of all. A continent's others are not kept."""
+def _rows_to_airport(airport: str | None, table: Table, account: Account) -> tuple[list[Row], int]:
+    """Return the rows of the flights to the airport, and the number of all rows."""
+    # A table may cover a continent, so only these rows and those with no destination are kept.
     rows: dict[str, list[Row]] = {"": [], airport or "": []}
     counts: Counter[str] = Counter()
     for row in rows_of(table):
@@ -283,21 +149,164 @@ def _bound_for(airport: str | None, table: Table, account: Account) -> tuple[lis
     return rows[airport], counts.total()
 
 
-def _window(arrivals: list[datetime], request: Request) -> Window | None:
-    """None if it takes a date to choose between several."""
-    first, last = arrivals[0], arrivals[-1]
+def _parse_times(
+    table: Table, rows: list[Row], clocks: Clocks, request: Request, account: Account
+) -> list[_RowTimes]:
+    """Parse each row's times, and give the departure the row's date if it has none."""
+    times = {row.text(key) for row in rows for key in ("departure", "arrival")}
+    order = settle_order(table, times | {row.text("date") for row in rows}, request, account)
+    parse_time = partial(parse_moment, order=order, hhmm=written_as_hhmm(times), day_marks=True)
+    flights = []
+    for row in rows:
+        departure = row.require("departure", parse_time)
+        arrival = row.require("arrival", parse_time)
+        if not departure.day and (day := _date_of(row, order)):
+            if departure.offset == UTC and table.clock(table.date_column()) == LOCAL:
+                raise row.fault("it is in UTC, but its date is local", "departure")
+            departure = departure._replace(day=day)
+            if not departure.offset:
+                offset = row.offset_of_date(day, clocks.departure, request.sector_zone)
+                departure = departure.with_default_zone(offset)
+                arrival = arrival.with_default_zone(None if clocks.arrival else offset)
+        if arrival.days_later:  # 07:10+1 counts its days from the departure's date.
+            arrival = arrival._replace(day=departure.day)
+        flights.append(_RowTimes(row, departure, arrival))
+    if all(flight.departure.days_later for flight in flights):
+        raise table.fault(
+            f"every departure has a mark, as in {rows[0].text('departure')!r}, which could be "
+            "days or an offset from UTC; write an offset like +01:00, or the later date"
+        )
+    return flights
+
+
+def _date_of(row: Row, order: DateOrder) -> date | None:
+    """Read a row's date from the column of dates, or else from the columns of its parts."""
+    if day := row.read("date", partial(parse_date, order=order)):
+        return day
+    text = date_text(tuple(map(row.text, DATE_PARTS)))
+    return parse_date(text) if text else None
+
+
+def _with_zones(flight: _RowTimes, clocks: Clocks, request: Request) -> _RowTimes:
+    """Put a row's times in the zones that their columns name, unless they have offsets."""
+    row, departure, arrival = flight
+    destination_zone = _zone_of(row, "destination") or airport_zone(request.airport)
+    if clocks.departure == LOCAL and "origin" in row.table.columns and not departure.offset:
+        departure = departure.with_default_zone(_origin_zone(row))
+    departure_zone, arrival_zone = (
+        destination_zone if clock == LOCAL else clock for clock in clocks
+    )
+    return _RowTimes(
+        row, departure.with_default_zone(departure_zone), arrival.with_default_zone(arrival_zone)
+    )
+
+
+def _origin_zone(row: Row) -> tzinfo:
+    if zone := _zone_of(row, "origin"):
+        return zone
+    cause = f"the departure is local, but the time zone of {row.text('origin')!r} is unknown"
+    raise row.fault(cause, "origin")
+
+
+def _zone_of(row: Row, end: str) -> tzinfo | None:
+    return airport_zone(airport_in(row, end))
+
+
+def _sector_zone(flights: list[_RowTimes], request: Request) -> tzinfo | None:
+    """Return the zone that the user named, or else the first arrival's offset, if it has one."""
+    if named := request.sector_zone:
+        return named
+    moments = [(m, flight.row) for flight in flights for m in (flight.arrival, flight.departure)]
+    if not any(moment.offset for moment, _ in moments):
+        return None
+    if row_without_offset := next((row for moment, row in moments if not moment.offset), None):
+        raise row_without_offset.fault(
+            "a time here has no offset from UTC, though others do; give --timezone"
+        )
+    return min(flights, key=lambda flight: flight.arrival.instant(flight.day, UTC)).arrival.offset
+
+
+def _describe_clocks(as_written: list[_RowTimes], clocks: Clocks) -> str:
+    offsets = [moment.offset for row in as_written for moment in (row.departure, row.arrival)]
+    if all(offsets):
+        return "times that give their own offset from UTC"
+    return f"{clocks}, but for those that give an offset from UTC" if any(offsets) else str(clocks)
+
+
+def _with_dates(
+    flights: list[_RowTimes], zone: tzinfo, request: Request, account: Account
+) -> list[_RowTimes]:
+    """If the table has no dates, make its flights arrive on the requested day."""
+    undated = [flight for flight in flights if not (flight.departure.day or flight.arrival.day)]
+    if not undated:
+        return flights
+    if len(undated) < len(flights):
+        raise undated[0].row.fault("it has no date, though other rows do")
     if request.day:
-        return request.window(request.day)
-    if request.minutes:
-        days = {at.date() - back * ONE_DAY for at in arrivals for back in (0, 1)}
-        used = [w for w in map(request.window, days) if any(map(w.contains, arrivals))]
-        return None if len(used) > 1 else next(iter(used), request.window(first.date()))
-    if first.date() == last.date():
-        return request.window(first.date())
-    return Window(first, last + MINUTE) if last - first < ONE_DAY else None
+        account.warnings.append(
+            f"--date selects nothing, as the table has no dates: all arrive on {request.day}"
+        )
+    else:
+        account.notes.append(f"The table has no dates, so {STAND_IN_DAY} stands in; see --date.")
+        moments = [moment for flight in flights for moment in (flight.departure, flight.arrival)]
+        warn_if_season_matters(moments, zone, account)
+    flights = [_on_the_date(flight, zone, request) for flight in flights]
+    if not request.minutes:
+        arrivals = (flight.arrival.shown_in(zone, flight.day) for flight in flights)
+        _check_not_one_night(flights[0].row.table, [at.hour * 60 + at.minute for at in arrivals])
+    return flights
 
 
-def _leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> Leg:
+def _on_the_date(flight: _RowTimes, zone: tzinfo, request: Request) -> _RowTimes:
+    """Date a flight's arrival. An early one is on the next day if the window runs into that."""
+    row, departure, arrival = flight
+    overrun = max(request.minutes[1] - MINUTES_PER_DAY, 0) if request.minutes else 0
+    dated = arrival.first_on_or_after(
+        Window.on(request.day or STAND_IN_DAY, overrun, MINUTES_PER_DAY).opens, zone
+    )
+    if dated.day and arrival.days_later:
+        departure = departure._replace(day=dated.day - arrival.days_later * ONE_DAY)
+    return _RowTimes(row, departure, dated)
+
+
+def _check_not_one_night(table: Table, arrival_minutes: list[int]) -> None:
+    """Refuse undated arrivals that could be of one day, or of one night across midnight."""
+    for early, late in pairwise(sorted(arrival_minutes)):
+        if late - early > _SUSPICIOUS_LULL_MINUTES:
+            morning, evening = format_clock(early), format_clock(late)
+            raise table.fault(
+                f"the arrival at {morning} could be before or after the one at {evening}; add a "
+                f"date column, or give --from 00:00 for one day or --from {evening} --to "
+                f"{format_clock(early + 1)} for one night"
+            )
+
+
+def _warn_of_likelier_clock(
+    table: Table, flights: list[_RowTimes], zone: tzinfo | None, account: Account
+) -> None:
+    """Warn if a label like EOBT or STD suggests another clock than the sector's."""
+    header = table.header("departure")
+    if header.stem == "departure":
+        return
+    in_utc = header.stem in _FLIGHT_PLAN_TIMES
+    changed_flights = 0
+    for flight in flights:
+        assumed_zone = zone or _zone_of(flight.row, "destination")
+        likelier_zone = UTC if in_utc else _zone_of(flight.row, "origin")
+        if assumed_zone and likelier_zone:
+            instant = partial(flight.departure.instant, flight.day)
+            changed_flights += instant(assumed_zone) != instant(likelier_zone)
+    if not changed_flights:
+        return
+    remark = "UTC" if in_utc else "local"
+    account.warnings.append(
+        f"{header.label} was read on the sector's clock; if the times are {remark}, which changes "
+        f"{counted(changed_flights, 'flight')}, write ({remark}) after the names of both columns, "
+        "in the table or in --columns"
+    )
+
+
+def _read_leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> Leg:
     name = row.text("flight") or row.text("transponder") or row.require("flight", str)
     carrier = row.text("carrier").upper() or None
     derived = None
@@ -312,3 +321,24 @@ def _leg(row: Row, departure: datetime, arrival: datetime, request: Request) -> 
         miles = miles_between(origin, destination)
     terms = terms_in(row)
     return Leg(row, name, carrier, origin, destination, departure, arrival, miles, terms, derived)
+
+
+def _window(arrivals: list[datetime], request: Request) -> Window | None:
+    """Return the time window, or None if `--date` is needed to choose among several days."""
+    first, last = arrivals[0], arrivals[-1]
+    if request.day:
+        return request.window(request.day)
+    if request.minutes:
+        days = {at.date() - back * ONE_DAY for at in arrivals for back in (0, 1)}
+        windows = map(request.window, days)
+        used = [window for window in windows if any(map(window.contains, arrivals))]
+        return None if len(used) > 1 else next(iter(used), request.window(first.date()))
+    if first.date() == last.date():
+        return request.window(first.date())
+    return Window(first, last + MINUTE) if last - first < ONE_DAY else None
+
+
+def _nearby_instants(moment: Moment, day: date, zone: tzinfo) -> list[datetime]:
+    """List the instants that a time could mean, on its date or else on those around `day`."""
+    days = [moment.day] if moment.day else [day + shift * ONE_DAY for shift in range(-3, 4)]
+    return [moment.instant(near, zone, fold) for near in days for fold in (0, 1)]

@@ -1,4 +1,4 @@
-"""The clocks that a schedule's departures and arrivals are on."""
+"""Find which clocks a schedule's departures and arrivals are on."""
 
 from datetime import UTC, tzinfo
 from typing import NamedTuple
@@ -7,12 +7,12 @@ from tfm_sppy.importing.columns import RUNWAY_TIMES
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.tables.zones import LOCAL, Clock
 
-# EUROCONTROL's research archive and OpenSky have no other clock.
+# EUROCONTROL's research archive and OpenSky give these columns only in UTC.
 _ALWAYS_UTC = {"filedoffblocktime", "filedarrivaltime", "firstseen", "lastseen"}
 
 
 class Clocks(NamedTuple):
-    """None stands for the sector's clock."""
+    """The clocks of a schedule's two columns of times. None stands for the sector's clock."""
 
     departure: Clock | None
     arrival: Clock | None
@@ -39,14 +39,14 @@ def stated_clocks(table: Table, zone: tzinfo | None) -> Clocks:
     Raises:
         InputError: A zone is not understood, or the date is on another clock than the departure.
     """
-    of_date = table.clock(table.date_column())
+    date_clock = table.clock(table.date_column())
 
     def clock_of(key: str) -> Clock | None:
-        by_name = UTC if key in table.columns and table.header(key).name in _ALWAYS_UTC else None
-        return table.clock(key) or of_date or table.title_clock(zone) or by_name
+        implied = UTC if key in table.columns and table.header(key).name in _ALWAYS_UTC else None
+        return table.clock(key) or date_clock or table.title_clock(zone) or implied
 
     clocks = Clocks(clock_of("departure"), clock_of("arrival"))
-    if of_date and of_date != clocks.departure:
+    if date_clock and date_clock != clocks.departure:
         raise table.fault(
             f"the columns {table.label(table.date_column())} and {table.label('departure')} "
             "are on different clocks; give the date on the departure's"
@@ -55,7 +55,7 @@ def stated_clocks(table: Table, zone: tzinfo | None) -> Clocks:
 
 
 def is_runway_time(table: Table, key: str) -> bool:
-    """Whether the `departure` or the `arrival` is that of the runway, and so has no taxiing."""
+    """Return whether `departure` or `arrival` is a time at the runway, and not at the gate."""
     return key in table.columns and table.header(key).stem in RUNWAY_TIMES
 
 

@@ -150,8 +150,8 @@ def doubts_about(clock: Clock | None) -> list[str]:
     if match := re.fullmatch(r"Etc/GMT([-+])([1-9]\d?)", name):
         direction, opposite = ("ahead of", "behind") if match[1] == "-" else ("behind", "ahead of")
         return [
-            f"the zone {name} is {counted(int(match[2]), 'hour')} {direction} UTC, not {opposite} it, "
-            "and has no summer time; a name like America/New_York is safer"
+            f"the zone {name} is {counted(int(match[2]), 'hour')} {direction} UTC, "
+            f"not {opposite} it, and has no summer time; a name like America/New_York is safer"
         ]
     return []
 
