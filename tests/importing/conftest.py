@@ -1,3 +1,5 @@
+"""Fixtures that import a schedule from its text, and show the result or the error."""
+
 import pytest
 
 from tfm_sppy.errors import InputError
@@ -28,7 +30,7 @@ def load(tmp_path):
 
 @pytest.fixture
 def refusal(load, tmp_path):
-    """The message with which an import is refused."""
+    """Import as `load` does, and return the message with which that is refused."""
 
     def refusal(*files, **options):
         with pytest.raises(InputError) as caught:
@@ -40,7 +42,7 @@ def refusal(load, tmp_path):
 
 @pytest.fixture
 def times(load):
-    """Each flight's departure and arrival on the sector's clock, and its minutes between them."""
+    """Import, and return each flight's departure, arrival and duration on the sector's clock."""
 
     def times(*files, **options):
         instance = load(*files, **options).instance

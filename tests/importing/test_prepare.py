@@ -1,4 +1,4 @@
-"""`tfm-sppy import` on the examples, and on real downloads where they are at hand."""
+"""The examples import, and so do real downloads where they are available."""
 
 import math
 
@@ -13,7 +13,7 @@ EXAMPLES = ROOT / "runs" / "examples"
 REAL = SHARED / "schedules"
 
 
-def scenarios(instance):
+def scenario_count(instance):
     return math.prod(len(period.capacity) for period in instance.forecast.periods)
 
 
@@ -27,13 +27,13 @@ def test_the_example_download_imports(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "Selected 92 flights due at MCO from 2025-07-15 15:00 to 17:00." in done.stdout
     instance = read_instance(tmp_path / "instance.json")
-    assert (len(instance.flights), scenarios(instance)) == (92, 256)
+    assert (len(instance.flights), scenario_count(instance)) == (92, 256)
 
 
 def test_the_example_flights_table_needs_no_options():
-    made = import_schedule(EXAMPLES / "flights.csv", EXAMPLES / "storm_ensemble.csv")
-    assert (len(made.instance.flights), len(made.instance.forecast.members)) == (54, 4)
-    assert made.warnings == ()
+    prepared = import_schedule(EXAMPLES / "flights.csv", EXAMPLES / "storm_ensemble.csv")
+    assert (len(prepared.instance.flights), len(prepared.instance.forecast.members)) == (54, 4)
+    assert prepared.warnings == ()
 
 
 def test_the_output_may_not_replace_an_input(tmp_path):
@@ -51,7 +51,7 @@ def import_real(name, **options):
 @needs_shared
 def test_the_afternoon_at_atlanta():
     instance = import_real("ATL_2008-04-04.csv", from_time="16:00", to_time="20:00", now="14:00")
-    assert (len(instance.flights), scenarios(instance)) == (320, 65_536)
+    assert (len(instance.flights), scenario_count(instance)) == (320, 65_536)
     trips = {flight.id: flight.scheduled for flight in instance.flights}
     expected = read_instance(SHARED / "instances" / "atl-4h.json").flights
     assert all(trips[flight.id] == flight.scheduled for flight in expected)

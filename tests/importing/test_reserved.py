@@ -20,74 +20,71 @@ RATES = "from,to,hourly_rate\n,,4\n16:15,16:45,0\n"
 HOUR = {"date": "2026-07-15", "from_time": "15:00", "to_time": "16:00", "now": "13:00"}
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(table, rates=RATES, **options):
-        (tmp_path / "flights.csv").write_text(table)
-        (tmp_path / "rates.csv").write_text(rates)
-        return tfm_sppy.import_schedule(tmp_path / "flights.csv", tmp_path / "rates.csv", **options)
-
-    return load
-
-
 def reserved(instance):
     counts = instance.reserved.counts() if instance.reserved else {}
     return {(name, f"{instance.clock(at):%H:%M}"): count for (name, at), count in counts.items()}
 
 
 def test_a_flight_that_is_due_after_the_window_keeps_its_slot(load):
-    made = load(TABLE, **HOUR)
-    assert reserved(made.instance) == {(None, "16:00"): 1}
-    assert "Reserved the scheduled slots of 1 flight outside the window." in made.notes
-    result = tfm_sppy.solve(made.instance, "lshaped", gap=0)
+    prepared = load(TABLE, RATES, **HOUR)
+    assert reserved(prepared.instance) == {(None, "16:00"): 1}
+    assert "Reserved the scheduled slots of 1 flight outside the window." in prepared.notes
+    result = tfm_sppy.solve(prepared.instance, "lshaped", gap=0)
     assert result.upper_bound == pytest.approx(2013 + 2396, abs=1)
 
 
 def test_no_reserve_gives_the_same_flights_in_version_1(load, tmp_path, monkeypatch):
-    instance = load(TABLE, **HOUR).instance
+    instance = load(TABLE, RATES, **HOUR).instance
     monkeypatch.chdir(tmp_path)
-    line = "import flights.csv --forecast rates.csv --date 2026-07-15 --from 15:00 --to 16:00"
+    line = "import schedule.csv --forecast forecast.csv --date 2026-07-15 --from 15:00 --to 16:00"
     CliRunner().invoke(app, f"{line} --now 13:00 --no-reserve --out hour.json")
-    bare = tfm_sppy.read_instance("hour.json")
-    assert (bare.version, bare.flights, bare.forecast) == (1, instance.flights, instance.forecast)
+    unreserved = tfm_sppy.read_instance("hour.json")
+    assert (unreserved.version, unreserved.flights, unreserved.forecast) == (
+        1,
+        instance.flights,
+        instance.forecast,
+    )
 
 
 def test_only_slots_in_reach_of_flights_that_nothing_else_leaves_out_are_reserved(load):
-    more = """\
+    other_rows = """\
 AA3,2026-07-15,09:00,16:00
 AA4,2026-07-15,14:00,15:46
 AA5,2026-07-15,09:00,10:00
 AA6,2026-07-16,09:00,16:00
 BB7,2026-07-15,09:00,16:00
 """
-    made = load(TABLE + more, **HOUR | {"from_time": "15:48", "carriers": "AA"})
-    assert reserved(made.instance) == {(None, "15:45"): 2, (None, "16:00"): 1}
+    prepared = load(TABLE + other_rows, RATES, **HOUR | {"from_time": "15:48", "carriers": "AA"})
+    assert reserved(prepared.instance) == {(None, "15:45"): 2, (None, "16:00"): 1}
 
 
 def test_the_end_of_the_day_is_a_window_too(load):
     table = "flight,departure,arrival\nA,2026-07-15 22:00,2026-07-15 23:50\n"
     table += "B,2026-07-15 22:00,2026-07-16 00:05\n"
-    made = load(table, "from,to,hourly_rate\n,,4\n", date="2026-07-15")
-    assert reserved(made.instance) == {(None, "00:00"): 1}
+    prepared = load(table, "from,to,hourly_rate\n,,4\n", date="2026-07-15")
+    assert reserved(prepared.instance) == {(None, "00:00"): 1}
 
 
 # UA1 is in the box from 13:45 to 14:45 in New York. UA2 follows an hour behind.
 NETWORK = HEADER + "2025-07-15,UA,1,ORD,BOS,1200,1520\n2025-07-15,UA,2,ORD,BOS,1300,1620\n"
 BOX = collection(feature("Polygon", [ring(-83, -76)], count="occupancy"))
-PLACE = {"airspace": BOX, "timezone": "America/New_York"}
+NETWORK_OPTIONS = {"airspace": BOX, "timezone": "America/New_York"}
 BOX_RATES = "resource,from,to,at_once\nGate,,,1\n"
 
 
-def test_a_network_reserves_what_the_whole_day_s_other_flights_take(load):
-    whole = load(NETWORK, BOX_RATES, **PLACE, now="12:00").instance
+def test_a_network_reserves_the_slots_of_the_days_other_flights(load):
+    whole = load(NETWORK, BOX_RATES, **NETWORK_OPTIONS, now="12:00").instance
     first, second = whole.flights
     (stay,) = second.stays(second.scheduled)
     assert (whole.reserved, stay.periods) == (None, 4)
-    made = load(NETWORK, BOX_RATES, **PLACE, now="12:00", to_time="14:30")
-    assert made.instance.flights == (first,)
-    assert made.instance.reserved.counts() == {("Gate", stay.period + i): 1 for i in range(4)}
-    assert "Reserved the scheduled slots of 1 flight outside the window." in made.notes
-    assert load(NETWORK, BOX_RATES, **PLACE, to_time="14:30", reserve=False).instance.version == 2
+    prepared = load(NETWORK, BOX_RATES, **NETWORK_OPTIONS, now="12:00", to_time="14:30")
+    assert prepared.instance.flights == (first,)
+    assert prepared.instance.reserved.counts() == {("Gate", stay.period + i): 1 for i in range(4)}
+    assert "Reserved the scheduled slots of 1 flight outside the window." in prepared.notes
+    assert (
+        load(NETWORK, BOX_RATES, **NETWORK_OPTIONS, to_time="14:30", reserve=False).instance.version
+        == 2
+    )
 
 
 @needs_shared
@@ -109,5 +106,5 @@ def test_a_real_morning_costs_what_it_does_among_the_other_flights(tmp_path):
     (member,) = document["forecast"]["members"]
     numbered = enumerate(member["capacity"], morning.forecast.first_period)
     member["capacity"] = [max(slots - others.count(period), 0) for period, slots in numbered]
-    priced = tfm_sppy.evaluate(tfm_sppy.Instance(**document), result)
-    assert priced.expected_cost == pytest.approx(result.upper_bound)
+    evaluation = tfm_sppy.evaluate(tfm_sppy.Instance(**document), result)
+    assert evaluation.expected_cost == pytest.approx(result.upper_bound)

@@ -23,15 +23,15 @@ def test_every_id_has_its_own_code_and_a_time_zone():
 
 
 def test_a_flight_from_a_newer_airport_is_kept(times):
-    found = times(HEADER + "2024-07-15,G4,1,14761,10397,1400,1530")
-    assert found == {"G41-SFB": ("07-15 14:00", "07-15 15:30", 90)}
+    flight_times = times(HEADER + "2024-07-15,G4,1,14761,10397,1400,1530")
+    assert flight_times == {"G41-SFB": ("07-15 14:00", "07-15 15:30", 90)}
 
 
 @pytest.mark.parametrize("asked", PALM_BEACH)
 def test_a_renamed_airport_is_one_destination(times, asked):
     rows = (f"2026-07-15,ZZ,{n},ORD,{code},1100,1510\n" for n, code in enumerate(PALM_BEACH))
-    found = times(HEADER + "".join(rows), airport=asked)
-    assert list(found.values()) == [("07-15 12:00", "07-15 15:10", 190)] * len(PALM_BEACH)
+    flight_times = times(HEADER + "".join(rows), airport=asked)
+    assert list(flight_times.values()) == [("07-15 12:00", "07-15 15:10", 190)] * len(PALM_BEACH)
 
 
 @pytest.mark.parametrize("code", PALM_BEACH)

@@ -29,21 +29,21 @@ def request(airport, day=None):
     return Request.parse(airport, day, None, None, (), None, None, "")
 
 
-def described(schedule):
+def flights_of(schedule):
     return [(leg.id, leg.row.line, leg.departure, leg.arrival) for leg in schedule.legs]
 
 
 def check_against_import(path, airport, days):
-    found = daily_schedules(path, request(airport), days, Account())
+    schedules = daily_schedules(path, request(airport), days, Account())
     expected = (select_flights(path, request(airport, day), Account()) for day in days)
-    assert list(map(described, found)) == list(map(described, expected))
+    assert list(map(flights_of, schedules)) == list(map(flights_of, expected))
 
 
 @pytest.mark.parametrize("header", LAYOUTS)
 def test_a_plain_table(header, tmp_path):
     lines = [
-        f"ZZ{i % 3},{'OAK' if i % 4 == 0 else 'SFO'},{LAYOUTS[header](leaves, leaves + takes)}"
-        for i, (leaves, takes) in enumerate(TRIPS)
+        f"ZZ{i % 3},{'OAK' if i % 4 == 0 else 'SFO'},{LAYOUTS[header](leaves, leaves + duration)}"
+        for i, (leaves, duration) in enumerate(TRIPS)
     ]
     check_against_import(write_lines(tmp_path / "s.csv", header, lines * 2), "SFO", DAYS)
 

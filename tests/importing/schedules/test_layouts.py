@@ -1,4 +1,4 @@
-"""One made-up flight in each layout of the on-time data."""
+"""Every layout of the US on-time data gives the same made-up flight."""
 
 import pytest
 
@@ -34,7 +34,7 @@ LAYOUTS = {
 }
 
 
-def dated(*dates):
+def download_dated(*dates):
     return TRANSTATS + "".join(f"{day},ZZ,{n},ORD,ATL,905,1210\n" for n, day in enumerate(dates))
 
 
@@ -52,8 +52,8 @@ def test_an_airport_goes_by_any_of_its_codes(times, layout, airport):
 def test_an_unknown_airport_id_needs_a_time_zone(times, refusal):
     schedule = KAGGLE + "2023,1,13,ZZ,42,19998,19999,905,950,125,1210,1300"
     assert refusal(schedule).endswith("airport 19999 is unknown; give --timezone")
-    found = times(schedule, timezone="America/New_York")
-    assert found == {"ZZ42-19998": ("01-13 10:05", "01-13 12:10", 125)}
+    flight_times = times(schedule, timezone="America/New_York")
+    assert flight_times == {"ZZ42-19998": ("01-13 10:05", "01-13 12:10", 125)}
 
 
 def test_a_time_zone_cannot_overrule_the_airports(refusal):
@@ -72,7 +72,7 @@ def test_times_that_may_be_the_actual_ones_are_not_taken_for_the_schedule(refusa
 
 
 def test_an_unclear_date_is_not_guessed(refusal):
-    assert refusal(dated("1/2/2024")) == (
+    assert refusal(download_dated("1/2/2024")) == (
         "schedule.csv: the date '1/2/2024' could be 2024-01-02 or 2024-02-01; "
         "give --date-order mdy or dmy"
     )
@@ -89,8 +89,10 @@ def test_an_unclear_date_is_not_guessed(refusal):
     ],
 )
 def test_evidence_settles_the_order_of_day_and_month(times, dates, options, day):
-    assert times(dated(*dates), **options) == {"ZZ0-ORD": (f"{day} 10:05", f"{day} 12:10", 125)}
+    assert times(download_dated(*dates), **options) == {
+        "ZZ0-ORD": (f"{day} 10:05", f"{day} 12:10", 125)
+    }
 
 
 def test_dates_in_both_orders_are_refused(refusal):
-    assert "not in the order of the others" in refusal(dated("1/13/2024", "13/1/2024"))
+    assert "not in the order of the others" in refusal(download_dated("1/13/2024", "13/1/2024"))

@@ -1,4 +1,4 @@
-"""The traps in the on-time data's clocks."""
+"""A download's local times are right across midnight, the date line and daylight saving."""
 
 import pytest
 
@@ -7,7 +7,8 @@ HEADER = (
     "CRS_DEP_TIME,CRS_ARR_TIME,CRS_ELAPSED_TIME,DISTANCE\n"
 )
 
-# date, origin, destination, departure, arrival, duration, miles -> on the destination's clock
+# Each case is a row (date, origin, destination, departure, arrival, duration, miles), and then the
+# departure and the arrival that are expected on the destination's clock.
 FLIGHTS = {
     "arrival at 2400": ("2023-05-10,BNA,ATL,2200,2400,60,214", "05-10 23:00", "05-11 00:00"),
     "arrival at 24:00": ("2023-05-10,BNA,ATL,22:00,24:00,60,214", "05-10 23:00", "05-11 00:00"),
@@ -47,27 +48,27 @@ def test_any_two_times_give_the_third(times, case, missing):
     if missing:
         cells[CELL[missing]] = ""
     schedule = HEADER + ",".join([cells[0], "ZZ", "7", *cells[1:]])
-    found = times(schedule, date=f"2023-{arrival[:5]}")
-    assert found == {f"ZZ7-{cells[1]}": (departure, arrival, minutes)}
+    flight_times = times(schedule, date=f"2023-{arrival[:5]}")
+    assert flight_times == {f"ZZ7-{cells[1]}": (departure, arrival, minutes)}
 
 
 @pytest.mark.parametrize("nothing", ["", "NA", r"\N", "-21"])
 def test_a_missing_duration_is_derived_and_reported(load, nothing):
-    made = load(HEADER + f"2023-05-10,ZZ,7,BNA,ATL,1000,1200,{nothing},214")
-    assert made.instance.flights[0].enroute == 4
-    assert "Derived the duration from departure and arrival: every flight." in made.notes
+    prepared = load(HEADER + f"2023-05-10,ZZ,7,BNA,ATL,1000,1200,{nothing},214")
+    assert prepared.instance.flights[0].enroute == 4
+    assert "Derived the duration from departure and arrival: every flight." in prepared.notes
 
 
 def test_arrival_and_duration_win_when_the_three_disagree(times):
-    found = times(HEADER + "2023-05-10,ZZ,7,CLT,ATL,1000,1200,70,226")
-    assert found == {"ZZ7-CLT": ("05-10 10:50", "05-10 12:00", 70)}
+    flight_times = times(HEADER + "2023-05-10,ZZ,7,CLT,ATL,1000,1200,70,226")
+    assert flight_times == {"ZZ7-CLT": ("05-10 10:50", "05-10 12:00", 70)}
 
 
 def test_an_unknown_origin_needs_arrival_and_duration(load):
     rows = "2023-05-10,ZZ,7,QQQ,ATL,2200,10,70,\n2023-05-10,ZZ,8,QQQ,ATL,2200,10,,\n"
-    made = load(HEADER + rows, date="2023-05-11")
-    assert [flight.id for flight in made.instance.flights] == ["ZZ7-QQQ"]
-    assert made.warnings == (
+    prepared = load(HEADER + rows, date="2023-05-11")
+    assert [flight.id for flight in prepared.instance.flights] == ["ZZ7-QQQ"]
+    assert prepared.warnings == (
         "skipped 1 line whose times need the unknown time zone of the origin: line 3",
     )
 
@@ -76,7 +77,7 @@ def test_a_closed_airport_keeps_its_time_zone(times):
     assert times(HEADER + "2008-05-10,ZZ,7,PFN,ATL,900,1105,,247")["ZZ7-PFN"][2] == 65
 
 
-def test_a_time_that_is_none_names_its_cell(refusal):
+def test_an_invalid_time_names_its_cell(refusal):
     assert refusal(HEADER + "2023-05-10,ZZ,7,CLT,ATL,1075,1200,70,226") == (
         "schedule.csv: line 2, column CRS_DEP_TIME: '1075' is not a time of day"
     )

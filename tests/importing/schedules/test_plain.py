@@ -1,4 +1,4 @@
-"""Our own flights table."""
+"""A plain flights table may write its times in many ways, and set each flight's terms."""
 
 import pytest
 
@@ -27,13 +27,13 @@ def test_times_may_be_written_in_many_ways(times, table, options):
 
 
 def test_a_table_needs_no_date_or_place(load):
-    made = load(HEADER + "DL100,14:10,15:20\nF12,14:30,15:25")
-    assert (made.instance.start.isoformat(), made.instance.timezone) == (
+    prepared = load(HEADER + "DL100,14:10,15:20\nF12,14:30,15:25")
+    assert (prepared.instance.start.isoformat(), prepared.instance.timezone) == (
         "2000-01-01T14:00:00",
         None,
     )
-    assert [flight.carrier for flight in made.instance.flights] == ["DL", None]
-    assert any("2000-01-01 stands in" in note for note in made.notes)
+    assert [flight.carrier for flight in prepared.instance.flights] == ["DL", None]
+    assert any("2000-01-01 stands in" in note for note in prepared.notes)
 
 
 def test_a_dated_night_is_taken_whole(times):
@@ -43,8 +43,8 @@ def test_a_dated_night_is_taken_whole(times):
 
 
 def test_a_named_zone_counts_the_hour_that_daylight_saving_skips(times):
-    found = times(HEADER + "A,2024-03-31 01:30,03:30", timezone="Europe/Paris")
-    assert found["A"][2] == 60
+    flight_times = times(HEADER + "A,2024-03-31 01:30,03:30", timezone="Europe/Paris")
+    assert flight_times["A"][2] == 60
 
 
 def test_an_airport_picks_among_destinations(times):
@@ -54,16 +54,16 @@ def test_an_airport_picks_among_destinations(times):
 
 
 def test_a_row_sets_its_own_class_bounds_and_costs(load):
-    made = load(
+    prepared = load(
         "Flight,Departure,Arrival,Class,Max ground minutes,Hold costs,Cancel cost,Exempt,Gate\n"
         'A,10:00,11:00,Wide-body,30,10 20 15,"1,250.50",,4\n'
         "B,10:00,11:05,,,,,yes,5\n"
     )
-    own, exempt = made.instance.flights
-    assert (own.ground_costs, own.hold_costs) == ((463, 4569), (10, 20, 15))
-    assert own.cancel_cost == 1250.5
+    wide, exempt = prepared.instance.flights
+    assert (wide.ground_costs, wide.hold_costs) == ((463, 4569), (10, 20, 15))
+    assert wide.cancel_cost == 1250.5
     assert (exempt.ground_costs, exempt.cancel_cost, exempt.hold_costs) == ((), None, (394, 2396))
-    assert made.warnings == ("ignored the columns that are not known: Gate",)
+    assert prepared.warnings == ("ignored the columns that are not known: Gate",)
 
 
 @pytest.mark.parametrize(

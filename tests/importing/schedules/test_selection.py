@@ -1,4 +1,4 @@
-"""Which flights are taken, and where period 1 begins."""
+"""The options decide which flights are selected, and when period 1 begins."""
 
 import tracemalloc
 
@@ -59,14 +59,14 @@ def test_period_one_begins_on_the_day_that_makes_sense(load, options, start):
 
 def test_a_number_used_twice_gives_two_ids_but_a_repeated_row_one(load):
     rows = ["2023-05-10,DL,2,MCO,ATL,1800,1930\n", "2023-05-10,DL,2,MCO,ATL,1000,1130\n"]
-    made = load(HEADER + "".join([*rows, rows[0]]), from_time="10:00")
-    assert [flight.id for flight in made.instance.flights] == ["DL2-MCO", "DL2-MCO-2"]
-    assert made.warnings == ("skipped 1 line repeating another: line 4",)
+    prepared = load(HEADER + "".join([*rows, rows[0]]), from_time="10:00")
+    assert [flight.id for flight in prepared.instance.flights] == ["DL2-MCO", "DL2-MCO-2"]
+    assert prepared.warnings == ("skipped 1 line repeating another: line 4",)
 
 
 def test_it_warns_when_the_evening_before_is_not_in_the_file(load):
-    made = load(HEADER + "2023-05-10,DL,2,MCO,ATL,1000,1130")
-    assert "no departures on 2023-05-09" in made.warnings[0]
+    prepared = load(HEADER + "2023-05-10,DL,2,MCO,ATL,1000,1130")
+    assert "no departures on 2023-05-09" in prepared.warnings[0]
 
 
 def test_an_instance_that_starts_in_the_repeated_hour_reads_back(load, tmp_path):
@@ -124,14 +124,14 @@ def test_rows_for_other_airports_and_days_are_not_held_in_memory(load):
 @pytest.mark.parametrize("empty_columns", ["", ",destination,date,carrier"])
 def test_an_option_with_nothing_to_go_by_is_named(load, option, value, empty_columns):
     table = f"flight,departure,arrival{empty_columns}\n1,10:00,11:00\n2,10:30,11:30"
-    made = load(table, **{option: value})
-    assert len(made.instance.flights) == 2
-    assert made.warnings[0].startswith(f"--{option} selects nothing")
+    prepared = load(table, **{option: value})
+    assert len(prepared.instance.flights) == 2
+    assert prepared.warnings[0].startswith(f"--{option} selects nothing")
 
 
 @pytest.mark.parametrize(("option", "value"), [("airport", "MUC"), ("carriers", "LH")])
 def test_rows_that_an_option_cannot_judge_are_reported(load, option, value):
     table = "flight;ADES;carrier;ETD;ETA\n1;EDDM;LH;10:00;11:00\n2;;;10:30;11:30"
-    made = load(table + "\n3;LIRF;AZ;10:00;11:00", **{option: value})
-    assert [flight.id for flight in made.instance.flights] == ["LH1"]
-    assert made.warnings[0].endswith(f"for --{option} to go by: line 3")
+    prepared = load(table + "\n3;LIRF;AZ;10:00;11:00", **{option: value})
+    assert [flight.id for flight in prepared.instance.flights] == ["LH1"]
+    assert prepared.warnings[0].endswith(f"for --{option} to go by: line 3")

@@ -2,9 +2,12 @@
 
 import io
 import sys
+from datetime import datetime
 
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from tfm_sppy import InputError, import_schedule
 
@@ -37,11 +40,11 @@ def frame(text):
 @pytest.mark.parametrize("typing", TYPINGS)
 def test_the_types_do_not_matter(load, typing, schedule):
     expected, typed = load(schedule, FORECAST), TYPINGS[typing](frame(schedule))
-    for made in (
+    for prepared in (
         import_schedule(typed, frame(FORECAST)),
         load(typed.to_parquet(), frame(FORECAST).to_parquet()),
     ):
-        assert (made.instance, made.warnings) == (expected.instance, expected.warnings)
+        assert (prepared.instance, prepared.warnings) == (expected.instance, expected.warnings)
 
 
 def test_times_that_pandas_parsed_without_a_date_have_none(load):
@@ -60,3 +63,22 @@ def test_parquet_without_the_extra_says_what_to_install(refusal, monkeypatch):
     content = frame(FLIGHTS).to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert refusal(content).endswith("needs pyarrow; install it, or tfm-sppy[parquet]")
+
+
+@pytest.mark.parametrize(
+    ("writer", "suffix", "leaves"),
+    [
+        ("org.apache.spark.version", "", "13:00"),
+        ("org.apache.spark.version", "_local", "17:00"),
+        ("another", "", "17:00"),
+    ],
+)
+def test_the_timestamps_of_spark_are_in_utc(times, writer, suffix, leaves):
+    columns = {
+        "flight": ["Z1"],
+        f"departure{suffix}": [datetime(2025, 7, 15, 17)],
+        f"arrival{suffix}": [datetime(2025, 7, 15, 18, 30)],
+    }
+    table, content = pa.table(columns, metadata={writer: "3.5.0"}), io.BytesIO()
+    parquet.write_table(table, content, use_deprecated_int96_timestamps=True)
+    assert times(content.getvalue(), airport="MCO")["Z1"][::2] == (f"07-15 {leaves}", 90)

@@ -9,8 +9,6 @@ from datetime import datetime, time, timedelta
 import openpyxl
 import pytest
 
-from tfm_sppy.importing.tables.cells import decimal_mark, parse_number
-
 FLIGHTS = (
     "flight,date,departure,arrival,cancel_cost\n"
     "Zoë 1,2024-06-30,21:10,22:40,1250.5\n"
@@ -119,26 +117,3 @@ def test_an_old_code_page_matters_only_in_a_cell_that_is_used(load, refusal):
 )
 def test_a_broken_file_gets_one_message(refusal, content, message):
     assert message in refusal(content)
-
-
-@pytest.mark.parametrize(
-    ("text", "mark", "number"),
-    [
-        ("1,234.5", None, 1234.5),
-        ("1.234,5", None, 1234.5),
-        ("1 234,5", None, 1234.5),
-        ("1.234.567", None, 1234567),
-        ("0,125", None, 0.125),
-        ("1,234", ".", 1234),
-        ("1,234", ",", 1.234),
-        ("$2.5e2", None, 250),
-    ],
-)
-def test_numbers(text, mark, number):
-    assert parse_number(text, mark) == number
-
-
-def test_a_mark_that_could_be_either_is_settled_by_other_cells_or_refused():
-    assert decimal_mark(["9.500", "12,5"], ";") == ","
-    with pytest.raises(ValueError, match="could be 9500 or a decimal"):
-        parse_number("9.500", decimal_mark(["9.500", "12"], ";"))

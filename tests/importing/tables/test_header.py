@@ -1,4 +1,4 @@
-"""Zones and units in the headers of schedules and forecasts."""
+"""The zones and units in the headers of schedules and forecasts are honoured or refused."""
 
 import pytest
 
@@ -14,19 +14,19 @@ def table(departure, arrival, row, date="date"):
 
 
 @pytest.fixture
-def stormy(load):
-    """When the periods with one slot begin."""
+def storm_periods(load):
+    """Import a forecast, and return the times at which its periods with one slot begin."""
 
-    def stormy(forecast):
+    def storm_periods(forecast):
         instance = load(FLIGHTS, forecast, **ORLANDO).instance
         periods = zip(instance.forecast.covered, instance.forecast.periods, strict=True)
         return [f"{instance.clock(t):%H:%M}" for t, period in periods if period.capacity == (1,)]
 
-    return stormy
+    return storm_periods
 
 
 def test_the_window_selects_by_the_sectors_clock(load):
-    made = load(
+    prepared = load(
         "flight,date,departure (UTC),arrival (UTC),destination\n"
         "ZZ101,2025-07-15,18:00,19:40,MCO\nZZ102,2025-07-15,18:30,20:10,MCO\n"
         "ZZ103,2025-07-15,14:00,15:40,MCO\n",
@@ -34,9 +34,9 @@ def test_the_window_selects_by_the_sectors_clock(load):
         from_time="15:00",
         to_time="17:00",
     )
-    assert [flight.id for flight in made.instance.flights] == ["ZZ101", "ZZ102"]
-    assert made.notes[0].endswith("with times in UTC.")
-    assert made.notes[1] == "The sector's clock is America/New_York."
+    assert [flight.id for flight in prepared.instance.flights] == ["ZZ101", "ZZ102"]
+    assert prepared.notes[0].endswith("with times in UTC.")
+    assert prepared.notes[1] == "The sector's clock is America/New_York."
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_the_window_selects_by_the_sectors_clock(load):
     ],
 )
 def test_a_zone_is_honoured_and_other_remarks_are_harmless(times, remark, row):
-    found = times(table(f"departure{remark}", f"arrival{remark}", row), **ORLANDO)
-    assert found == {"A": DUE_AT_1540}
+    flight_times = times(table(f"departure{remark}", f"arrival{remark}", row), **ORLANDO)
+    assert flight_times == {"A": DUE_AT_1540}
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,8 @@ def test_a_zone_or_unit_counts_wherever_the_header_has_it(times, schedule):
 
 def test_times_without_dates_arrive_on_the_sectors_date(load, times):
     evening = "flight,departure (UTC),arrival (UTC)\nA,22:00,23:30\nB,23:30,01:00"
-    found = times(evening, **ORLANDO, date="2025-07-15")
-    assert [arrival for _, arrival, _ in found.values()] == ["07-15 19:30", "07-15 21:00"]
+    flight_times = times(evening, **ORLANDO, date="2025-07-15")
+    assert [arrival for _, arrival, _ in flight_times.values()] == ["07-15 19:30", "07-15 21:00"]
     assert "as in January; give --date" in load(evening, **ORLANDO).warnings[-1]
 
 
@@ -156,8 +156,8 @@ def test_a_unit_that_is_not_understood_is_refused(refusal, label):
         "from,to,rate (per half hour),chance (percent)\n,,20,100\n20:00,20:30,2,100",
     ],
 )
-def test_a_forecasts_zone_and_units_are_honoured(stormy, forecast):
-    assert stormy(forecast) == ["20:00", "20:15"]
+def test_a_forecasts_zone_and_units_are_honoured(storm_periods, forecast):
+    assert storm_periods(forecast) == ["20:00", "20:15"]
 
 
 @pytest.mark.parametrize(

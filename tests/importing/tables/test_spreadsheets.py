@@ -1,14 +1,11 @@
-"""Merged cells, pages that are saved as workbooks, and Spark's timestamps."""
+"""Workbooks and HTML pages are read as the tables that they show, with their merged cells."""
 
 import io
 import subprocess
 import sys
-from datetime import datetime
 
 import openpyxl
-import pyarrow as pa
 import pytest
-from pyarrow import parquet
 
 FLIGHTS = "flight,date,departure,arrival\nZ1,2025-07-15,13:00,14:30"
 RATES = "member,from,to,rate\nclear,,,40\nstorm,,,40\nstorm,14:00,15:00,8"
@@ -33,8 +30,11 @@ def test_a_merged_cell_holds_for_all_its_rows(load):
 def test_a_merged_date_holds_far_down_a_schedule(times):
     rows = [["flight", "departure", "arrival", "date"]]
     rows += [[f"Z{n}", "13:00", "14:30", "2025-07-15"] for n in range(300)]
-    found = times(workbook(rows, "D2:D301"))
-    assert (len(found), set(found.values())) == (300, {("07-15 13:00", "07-15 14:30", 90)})
+    flight_times = times(workbook(rows, "D2:D301"))
+    assert (len(flight_times), set(flight_times.values())) == (
+        300,
+        {("07-15 13:00", "07-15 14:30", 90)},
+    )
 
 
 def test_openpyxl_is_not_loaded_until_a_workbook_is_read():
@@ -58,22 +58,3 @@ def test_a_page_is_read_as_its_table(load, encoding):
 
 def test_an_xml_spreadsheet_is_named(refusal):
     assert "XML spreadsheet; save it as CSV" in refusal('<?xml version="1.0"?><Workbook>')
-
-
-@pytest.mark.parametrize(
-    ("writer", "suffix", "leaves"),
-    [
-        ("org.apache.spark.version", "", "13:00"),
-        ("org.apache.spark.version", "_local", "17:00"),
-        ("another", "", "17:00"),
-    ],
-)
-def test_the_timestamps_of_spark_are_in_utc(times, writer, suffix, leaves):
-    columns = {
-        "flight": ["Z1"],
-        f"departure{suffix}": [datetime(2025, 7, 15, 17)],
-        f"arrival{suffix}": [datetime(2025, 7, 15, 18, 30)],
-    }
-    table, content = pa.table(columns, metadata={writer: "3.5.0"}), io.BytesIO()
-    parquet.write_table(table, content, use_deprecated_int96_timestamps=True)
-    assert times(content.getvalue(), airport="MCO")["Z1"][::2] == (f"07-15 {leaves}", 90)

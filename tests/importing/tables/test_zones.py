@@ -1,4 +1,4 @@
-"""Clocks that are stated outside a column's header: in a title, on a date or by an option."""
+"""A clock may be stated outside a column's header: in a title, on a date or by an option."""
 
 import pytest
 
@@ -95,8 +95,8 @@ def test_a_forecasts_title_gives_its_clock(load):
     ],
 )
 def test_an_offset_on_the_date_holds_for_the_rows_times(times, names, day, row):
-    found = times(schedule(row, day).replace("departure,arrival", names), **ORLANDO)
-    assert list(found.values()) == list(AFTERNOON.values())
+    flight_times = times(schedule(row, day).replace("departure,arrival", names), **ORLANDO)
+    assert list(flight_times.values()) == list(AFTERNOON.values())
 
 
 @pytest.mark.parametrize("names", ["departure (local),arrival (local)", "CRSDepTime,CRSArrTime"])
@@ -119,7 +119,7 @@ def test_a_date_on_another_clock_is_refused(refusal, table, cause):
 
 
 @pytest.mark.parametrize(
-    ("zone", "news"),
+    ("zone", "message"),
     [
         ("EST", "EST has no summer time; for a clock that changes, give a name like America/New_Y"),
         ("MST", "MST has no summer time"),
@@ -127,12 +127,12 @@ def test_a_date_on_another_clock_is_refused(refusal, table, cause):
         ("etc/gmt+1", "Etc/GMT+1 is 1 hour behind UTC, not ahead of it"),
     ],
 )
-def test_a_zone_that_is_easily_mistaken_gets_a_warning(load, zone, news):
+def test_a_zone_that_is_easily_mistaken_gets_a_warning(load, zone, message):
     (warning,) = load(schedule(IN_ORLANDO), timezone=zone).warnings
-    assert news in warning
+    assert message in warning
 
 
-def test_so_does_one_in_a_header_but_no_other(load):
+def test_a_mistakable_zone_in_a_header_gets_a_warning_but_a_clear_zone_does_not(load):
     table = schedule(IN_ORLANDO).replace("date", "date (Etc/GMT-4)")
     assert "4 hours ahead of UTC" in load(table, **ORLANDO).warnings[0]
     for zone in ("UTC", "America/Phoenix", "EST5EDT"):
