@@ -1,4 +1,7 @@
-"""What every model shares: the departure and cancellation variables, and their constraints."""
+"""Build the first stage that every Pyomo model shares: departures, cancellations and their rows.
+
+Equation numbers and the names of the variables are the thesis's.
+"""
 
 import math
 from collections import defaultdict
@@ -11,10 +14,17 @@ from tfm_sppy.formulation.program import Program
 
 
 def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple[Any, list[Any]]:
-    """A model in which each flight is sent or cancelled, and its variable for each choice.
+    """Build a model in which each flight is sent or cancelled. It has no objective yet.
 
-    Flights are indexed by position. Every rank so builds the same variables in the same order.
-    See `cost_ceiling` for why a cost may be lowered.
+    Flights are indexed by position, so every rank builds the same variables in the same order.
+
+    Args:
+        program: The program whose first stage is wanted.
+        name: The model's name.
+        ceiling: Any higher cost is lowered to this. `cost_ceiling` says why that is safe.
+
+    Returns:
+        The model, whose `planned_cost` is the first stage's cost, and its variable for each choice.
     """
     model = pyo.ConcreteModel(name)
     stage = program.first_stage
@@ -53,4 +63,5 @@ def first_stage(program: Program, name: str, ceiling: float = math.inf) -> tuple
 
 
 def binaries(indexes: list[Any]) -> Any:
+    """Return a binary variable for each index. The indexes may differ in length."""
     return pyo.Var(pyo.Set(initialize=indexes, dimen=None), within=pyo.Binary)

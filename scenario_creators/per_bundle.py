@@ -1,8 +1,9 @@
-"""One Pyomo model for each bundle of scenarios.
+"""Build a Pyomo model for each bundle of a single sector's scenarios.
 
-In place of every scenario's holding and diverting, a bundle has θ[t], the expected such cost of the
-flights that arrive in slot t. Cuts from the recourse kernel and a flow at mean capacities bound θ
-from below. With any set of cuts the model is a relaxation, so a bound on it is always valid.
+A bundle's model is an L-shaped master problem. In place of every scenario's holding and diverting
+it has θ[t], the expected recourse cost of the flights that arrive in slot t. Optimality cuts and a
+flow at the mean capacities bound θ from below. With any set of cuts the model is a relaxation, so
+a lower bound on it is always valid.
 """
 
 from collections import defaultdict
@@ -21,30 +22,39 @@ from tfm_sppy.weather.bundles import partition
 
 
 class Bundles:
-    """A program's scenarios, dealt into bundles within each leaf."""
+    """A program's scenarios, split into bundles within each leaf.
+
+    Args:
+        program: A program for a single sector.
+        counts: The number of bundles at each leaf.
+
+    Attributes:
+        tree: The bundles' names, probabilities and nodes.
+        weathers: Each bundle's scenarios.
+    """
 
     def __init__(self, program: Program, counts: Iterable[int]) -> None:
-        dealt = [
+        by_leaf = [
             partition(leaf.weather, count)
             for leaf, count in zip(program.leaves, counts, strict=True)
         ]
-        self.tree = NodeTree(program, [[bundle.share for bundle in own] for own in dealt])
-        self.weathers = [bundle.weather for own in dealt for bundle in own]
+        self.tree = NodeTree(program, [[bundle.share for bundle in bundles] for bundles in by_leaf])
+        self.weathers = [bundle.weather for bundles in by_leaf for bundle in bundles]
         self._unit = cost_unit(program)
 
     def program(self, name: str) -> Program:
-        """The two-stage program of one bundle on its own."""
+        """Return the two-stage program of one bundle alone."""
         weather = self.weathers[self.tree.number(name)]
         return replace(self.tree.program, leaves=[Leaf((), (), 1.0, weather)])
 
     def joint_program(self) -> Program:
-        """The whole program, with the bundles as its leaves."""
+        """Return the whole program, with the bundles as its leaves."""
         program = self.tree.as_program()
         parts = zip(program.leaves, self.weathers, strict=True)
         return program.under([leaf._replace(weather=weather) for leaf, weather in parts])
 
     def create(self, name: str) -> Any:
-        """The scenario creator. The model starts without cuts; `add_cuts` brings them."""
+        """Build a bundle's model, without cuts. This is the scenario creator for mpi-sppy."""
         program = self.program(name)
         model, taken = first_stage(program, name, cost_ceiling(program))
         self._count_arrivals(model, program, taken)
@@ -56,6 +66,7 @@ class Bundles:
         return self.tree.attach(model, taken)
 
     def add_cuts(self, model: Any, cuts: Iterable[Cut]) -> None:
+        """Add optimality cuts to a bundle's model."""
         for cut in cuts:
             prices = enumerate((cut.prices / self._unit).tolist(), cut.groups.start)
             model.cuts.add(
@@ -66,6 +77,7 @@ class Bundles:
 
     @staticmethod
     def _count_arrivals(model: Any, program: Program, taken: list[Any]) -> None:
+        """Add `count`, the number of flights that the plan puts in each group."""
         members = defaultdict(list)
         for group, variable in zip(program.first_stage.group_of.tolist(), taken, strict=True):
             members[group].append(variable)
@@ -74,19 +86,20 @@ class Bundles:
         model.counted = pyo.Constraint(groups, rule=lambda _, g: model.count[g] == sum(members[g]))
 
     def _bound_by_mean_flow(self, model: Any, program: Program) -> None:
+        """Bound θ by the recourse at the mean capacities, which Jensen's inequality allows."""
         graph, capacity = program.sector.graph, program.leaves[0].weather.mean_capacity.tolist()
         model.flow = pyo.Var(range(len(graph.slot)), within=pyo.NonNegativeReals)
-        leaving, entering, paid = defaultdict(list), defaultdict(list), defaultdict(list)
+        leaving, entering, costs_by_slot = defaultdict(list), defaultdict(list), defaultdict(list)
         costs = (graph.cost.clip(0, cost_ceiling(program)) / self._unit).tolist()
         for arc, flow in model.flow.items():
             leaving[graph.group[arc]].append(flow)
             entering[graph.slot[arc]].append(flow)
             arrival = program.sector.slot[graph.group[arc]]
-            paid[arrival].append(costs[arc] * flow)
+            costs_by_slot[arrival].append(costs[arc] * flow)
         model.mean_flow = pyo.ConstraintList()
         for group, count in model.count.items():
             model.mean_flow.add(sum(leaving[group]) == count)
         for slot, theta in model.theta.items():
-            model.mean_flow.add(theta >= sum(paid[slot]))
+            model.mean_flow.add(theta >= sum(costs_by_slot[slot]))
             if entering[slot]:
                 model.mean_flow.add(sum(entering[slot]) <= capacity[slot])

@@ -1,7 +1,8 @@
-"""The thesis's model (8)-(15), one Pyomo model for each scenario.
+"""Build the thesis's model (8)-(15) in Pyomo, with one model for each scenario.
 
-With forecast updates the same model serves (39)-(51): only the nodes that tie x and y across
-scenarios change. The functions in `__all__` are what `mpisppy.generic_cylinders` asks of a module.
+With forecast updates the same model serves for (39)-(51), since only the nodes that tie x and y
+across scenarios change. The functions in `__all__` are those that `mpisppy.generic_cylinders`
+looks for in a scenario module.
 """
 
 import math
@@ -20,12 +21,12 @@ from scenario_creators.stock import (
     custom_writer,
     describe_tree,
     hub_and_spoke_dict_callback,
-    repeated,
+    instance_of,
     wants_draws,
 )
 from scenario_creators.tree import NodeTree
+from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.documents import read_instance
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.scale import cost_ceiling
 from tfm_sppy.runtime.memory import check_scenarios_fit
@@ -44,15 +45,26 @@ __all__ = [
 _BYTES_PER_MODEL = 100_000
 _BYTES_PER_VARIABLE = 3_000
 _MOST_MODELS = 2**16 - 1
+"""These estimate the models' memory, and cap their number, so that too many are refused early."""
 
 
 def scenario_model(
     program: Program, name: str, capacity: Sequence[int], ceiling: float = math.inf
 ) -> tuple[Any, list[Any]]:
-    """One scenario's model, given each cell's capacity, and its variable for each choice.
+    """Build one scenario's model.
 
-    The thesis has one sector, so there a flight's trips differ only in t, when it gets there. In a
-    network t also says when it leaves and by which route, and each crossing is an entry.
+    The thesis has one sector, and its recourse is indexed by the flight m and the period t in which
+    it reaches the sector. In a network, t stands for the whole trip, with its departure and its
+    route, and each crossing of a resource is an entry.
+
+    Args:
+        program: The program whose flights and first stage the model has.
+        name: The model's name.
+        capacity: The capacity of each cell in this scenario.
+        ceiling: Any higher cost is lowered to this. `cost_ceiling` says why that is safe.
+
+    Returns:
+        The model, and its variable for each choice.
     """
     model, taken = first_stage(program, name, ceiling)
     flights, groups = program.flights, program.groups
@@ -64,6 +76,7 @@ def scenario_model(
             mt = (m, *trip) if program.is_network else (m, trip.arrival)
             sent[mt].append(x)
             crossings[mt], arrival[mt] = groups.trajectories.crossings(group), trip.arrival
+    # A trip that crosses no resource needs no recourse.
     trips = sorted(mt for mt in sent if crossings[mt])
     holds = {mt: range(len(flights[mt[0]].hold_costs) + 1) for mt in trips}
 
@@ -108,29 +121,38 @@ def scenario_model(
 
 
 class Scenarios:
-    """Every scenario of a program, listed."""
+    """Every scenario of a program, listed so that each can be given a model.
+
+    Args:
+        program: The program.
+        asked_for: The option that needs the models, which an error message names.
+        uniform: Whether to repeat scenarios until every leaf has as many, for the stock driver.
+
+    Attributes:
+        tree: The scenarios' names, probabilities and nodes.
+
+    Raises:
+        InputError: The models would not fit in memory.
+    """
 
     def __init__(self, program: Program, asked_for: str, uniform: bool = False) -> None:
-        """`asked_for` names the option to blame if the models would not fit.
-
-        If `uniform`, scenarios are repeated until every leaf has as many.
-        """
         variables = len(program.first_stage) + sum(
             (flight.trip_count * len(flight.crossings) or len(flight.arrivals))
             * (2 + len(flight.hold_costs))
             for flight in program.flights
         )
         bytes_each = _BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables
-        most = max(leaf.weather.scenario_count for leaf in program.leaves)
-        count = most * len(program.leaves) if uniform else program.scenario_count
+        largest_leaf = max(leaf.weather.scenario_count for leaf in program.leaves)
+        count = largest_leaf * len(program.leaves) if uniform else program.scenario_count
         check_scenarios_fit(count, asked_for, bytes_each, _MOST_MODELS)
         listed = [leaf.weather.scenarios() for leaf in program.leaves]
         if uniform:
-            listed = [repeated(*own, most) for own in listed]
+            listed = [_repeated(*of_leaf, largest_leaf) for of_leaf in listed]
         self.tree = NodeTree(program, [probabilities for probabilities, _ in listed])
         self._capacities = [capacities for _, capacities in listed]
 
     def create(self, name: str) -> Any:
+        """Build the named scenario's model, attached to its nodes."""
         leaf, position = self.tree.locate(name)
         capacity = self._capacities[leaf][position].tolist()
         program, probability = self.tree.program, self.tree.probabilities[self.tree.number(name)]
@@ -138,14 +160,25 @@ class Scenarios:
         return self.tree.attach(*scenario_model(program, name, capacity, ceiling))
 
 
+def _repeated(probabilities: Floats, capacities: Ints, count: int) -> tuple[Floats, Ints]:
+    """Repeat scenarios until there are `count`. The copies of each share its probability."""
+    original = np.arange(count) % len(probabilities)
+    return (probabilities / np.bincount(original))[original], capacities[original]
+
+
 class Draws:
-    """Independent draws from a two-stage program's weather, of equal weight in a batch."""
+    """Independent draws from a two-stage program's weather, for mpi-sppy's MMW intervals.
+
+    Args:
+        program: The program.
+        batch_size: The number of draws in a batch, in which all are equally likely.
+    """
 
     def __init__(self, program: Program, batch_size: int) -> None:
         self._tree = NodeTree(program, [[1 / batch_size]])
 
     def create(self, name: str) -> Any:
-        """The name's number is the seed, so every rank and every call sees the same draw."""
+        """Build a draw's model. The name's number is the seed, so every rank gets the same one."""
         tree = self._tree
         rng = np.random.default_rng(tree.number(name))
         capacity = tree.program.leaves[0].weather.sample(1, rng)[0].tolist()
@@ -157,15 +190,39 @@ class Draws:
 def scenario_creator(
     scenario_name: str, scenarios: Scenarios | Draws, branching_factors: list[int] | None = None
 ) -> Any:
-    """mpi-sppy passes a bundle's `branching_factors`, but the name alone places a scenario."""
+    """Build the Pyomo model of one scenario.
+
+    Args:
+        scenario_name: A name from `scenario_names_creator`.
+        scenarios: The source of the scenarios, which `kw_creator` supplies.
+        branching_factors: mpi-sppy passes these for a bundle. They are not used, since the name
+            alone places a scenario.
+
+    Returns:
+        The model, with its probability and its nodes of the scenario tree.
+    """
     return scenarios.create(scenario_name)
 
 
 def scenario_names_creator(num_scens: int, start: int | None = None) -> list[str]:
+    """Name consecutive scenarios.
+
+    Args:
+        num_scens: The number of names.
+        start: The first scenario's number. The default is 0.
+
+    Returns:
+        Names such as `scenario0` and `scenario1`.
+    """
     return [f"scenario{i}" for i in range(start or 0, (start or 0) + num_scens)]
 
 
 def inparser_adder(cfg: Any) -> None:
+    """Add `--instance`, `--rolling-horizon` and `--result-dir` to the driver's options.
+
+    Args:
+        cfg: The driver's `Config`, before it parses the command line.
+    """
     cfg.add_to_config("instance", description="A tfm-instance file", domain=str, default=None)
     cfg.add_to_config("rolling_horizon", "Add the rolling horizon as an xhat spoke", bool, False)
     cfg.add_to_config("result_dir", "Write a tfm-sppy result to this folder", str, None)
@@ -174,7 +231,14 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Any:
-    """Return what the driver is to use as the module, which our own two options extend."""
+    """Choose the object in which the driver looks for these functions from now on.
+
+    Args:
+        cfg: The driver's options.
+
+    Returns:
+        This module. With `--rolling-horizon` or `--result-dir`, a stand-in that extends its hooks.
+    """
     module = sys.modules[__name__]
     if not cfg.rolling_horizon and cfg.result_dir is None:
         return module
@@ -184,11 +248,18 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
 
 
 def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:
-    """Read `--instance`, and fill in the options that follow from it."""
+    """Read `--instance`, and fill in the options that follow from it.
+
+    Bad input prints one message and ends the process with exit code 2.
+
+    Args:
+        cfg: The driver's options, which this changes.
+
+    Returns:
+        The keyword arguments of `scenario_creator`.
+    """
     try:
-        if cfg.get("instance") is None:
-            raise InputError("--instance is needed")
-        program = program_of(read_instance(cfg.instance), every_choice=True)
+        program = program_of(instance_of(cfg), every_choice=True)
         if wants_draws(cfg):
             return {"scenarios": Draws(program, cfg.num_scens)}
         scenarios = Scenarios(program, "generic_cylinders", uniform=True)
@@ -201,4 +272,10 @@ def kw_creator(cfg: Any) -> dict[str, Scenarios | Draws]:
 
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
-    """mpi-sppy requires this hook. There is nothing to report by scenario."""
+    """Do nothing. mpi-sppy requires this hook, but there is nothing to report by scenario.
+
+    Args:
+        rank: The rank that holds the scenario.
+        scenario_name: The scenario's name.
+        scenario: Its solved model.
+    """

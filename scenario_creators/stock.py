@@ -1,6 +1,8 @@
-"""Fit an instance to stock `mpisppy.generic_cylinders`, which knows only uniform trees.
+"""Fit an instance to mpi-sppy's own driver, `mpisppy.generic_cylinders`.
 
-Optional hooks of `mpisppy.generic_cylinders`, which mend its CVaR, FWPH and MMW intervals.
+The first functions fill in the driver's options from the instance. The two hooks after them make
+its CVaR, its Frank-Wolfe progressive hedging (FWPH) and its Mak-Morton-Wood (MMW) confidence
+intervals work with our models and HiGHS.
 """
 
 import atexit
@@ -18,13 +20,25 @@ from mpisppy.utils.sputils import first_stage_nonant_npy_serializer
 from pyomo.environ import Var
 
 from scenario_creators.tree import NodeTree
-from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.errors import InputError
+from tfm_sppy.files.documents import read_instance
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.formulation.scale import cost_unit
+from tfm_sppy.problem.instance import Instance
 
 _HIGHS = "appsi_highs"
 _HIGHS_FOR_QPS = "highs"
+
+
+MOST_QP_ITERATIONS = 2_000
+"""FWPH's quadratic programs take HiGHS a few dozen iterations, unless it cycles for ever."""
+
+
+def instance_of(cfg: Any) -> Instance:
+    """Read the file that `--instance` names, or raise `InputError`."""
+    if cfg.get("instance") is None:
+        raise InputError("--instance is needed")
+    return read_instance(cfg.instance)
 
 
 def describe_tree(tree: NodeTree, cfg: Any) -> None:
@@ -40,12 +54,6 @@ def describe_tree(tree: NodeTree, cfg: Any) -> None:
         raise InputError("MMW intervals need a forecast without updates, and no --cvar")
 
 
-def repeated(probabilities: Floats, capacities: Ints, count: int) -> tuple[Floats, Ints]:
-    """The same weather in `count` scenarios. Each one's copies share its probability."""
-    original = np.arange(count) % len(probabilities)
-    return (probabilities / np.bincount(original))[original], capacities[original]
-
-
 def choose_defaults(program: Program, cfg: Any) -> None:
     """Fill in what the user left out, so that each algorithm runs on HiGHS."""
     cfg.solver_name = cfg.get("solver_name") or _HIGHS
@@ -57,7 +65,7 @@ def choose_defaults(program: Program, cfg: Any) -> None:
     for option, value in defaults.items():
         if option in cfg and cfg[option] is None:
             cfg[option] = value
-    # Exact for binaries, and HiGHS has no quadratic integer solver.
+    # HiGHS solves no quadratic integer programs, and for binaries the linear form is exact.
     cfg.linearize_binary_proximal_terms = True
     # CVaR adds a continuous variable to the first stage.
     if cfg.get("cvar") and cfg.solver_name in (_HIGHS, _HIGHS_FOR_QPS):
@@ -65,11 +73,12 @@ def choose_defaults(program: Program, cfg: Any) -> None:
 
 
 def wants_draws(cfg: Any) -> bool:
-    """Whether the plan is found, and mpi-sppy now asks for the batches of an MMW interval."""
+    """Return whether mpi-sppy has its plan, and now asks for the batches of an MMW interval."""
     return bool(cfg.get("mmw_batch_size") and cfg.get("EF_2stage"))
 
 
 def _branching_factors(tree: NodeTree) -> list[int] | None:
+    """Return the children of a node at each stage. The driver knows only uniform trees."""
     if tree.node_names is None:
         return None
     children = Counter(name.rpartition("_")[0] for name in tree.node_names[1:])
@@ -82,43 +91,52 @@ def _branching_factors(tree: NodeTree) -> list[int] | None:
     return [count for _, count in sorted(by_depth)]
 
 
-MOST_QP_ITERATIONS = 2_000
-"""FWPH's quadratic programs take HiGHS a few dozen iterations, unless it cycles for ever."""
-
-
 def hub_and_spoke_dict_callback(
     hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
 ) -> None:
-    """Bound CVaR's value at risk, and the work on each of FWPH's quadratic programs.
+    """Bound CVaR's value at risk, and limit the work on each of FWPH's quadratic programs.
 
     Left free, the value at risk makes a subproblem with weights unbounded. A quadratic program that
     is cut short costs FWPH only some progress, since its bounds come from the integer programs.
+
+    Args:
+        hub: The hub's dictionary for `WheelSpinner`, which this changes.
+        spokes: The spokes' dictionaries, likewise.
+        cfg: The driver's options.
     """
     for cylinder in (hub, *spokes):
         arguments = cylinder["opt_kwargs"]
         if cfg.get("cvar"):
-            arguments["scenario_creator"] = partial(_bounded, arguments["scenario_creator"])
+            arguments["scenario_creator"] = partial(
+                _with_bounded_risk, arguments["scenario_creator"]
+            )
         options = arguments["options"]
-        if options.get("qp_solver_name", options.get("solver_name")) == "highs":
+        if options.get("qp_solver_name", options.get("solver_name")) == _HIGHS_FOR_QPS:
             options.get("qp_solver_options", {})["qp_iteration_limit"] = MOST_QP_ITERATIONS
 
 
-def _bounded(create: Callable[..., Any], name: str, scenarios: Any) -> Any:
+def _with_bounded_risk(create: Callable[..., Any], name: str, scenarios: Any) -> Any:
+    """Build a scenario's model, with its value at risk between 0 and the highest possible cost."""
     model, program = create(name, scenarios=scenarios), scenarios.tree.program
     stage = program.first_stage
     recourse = np.array([max((f.divert_cost, *f.hold_costs)) for f in program.flights])
     worst = stage.costs + stage.choices.flown * recourse[stage.choices.flight]
-    dearest = np.maximum.reduceat(worst, stage.first_choice[:-1]).tolist()
+    worst_by_flight = np.maximum.reduceat(worst, stage.first_choice[:-1]).tolist()
     # The value at risk is some scenario's cost, and the only variable with no lower bound.
     (value_at_risk,) = (v for v in model.component_data_objects(Var) if v.lb is None)
-    value_at_risk.bounds = (0, sum(dearest))
+    value_at_risk.bounds = (0, sum(worst_by_flight))
     return model
 
 
 def custom_writer(solved: Any, cfg: Any) -> None:
-    """Give each rank its own copy of the plan whose MMW interval is wanted.
+    """Give each rank a copy of the plan whose MMW interval is wanted.
 
-    mpi-sppy's rank 0 deletes the shared copy while others still look for it, and the job hangs.
+    With one shared copy, mpi-sppy's rank 0 deletes it while others still look for it, and the job
+    hangs. Every rank must make this call.
+
+    Args:
+        solved: The wheel or the extensive form, after its solve.
+        cfg: The driver's options, in which this sets the name of the plan's file.
     """
     if not cfg.get("mmw_batch_size") or cfg.mmw_xhat_input_file_name:
         return

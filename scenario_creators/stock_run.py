@@ -1,4 +1,4 @@
-"""`--rolling-horizon` and `--result-dir`, which add to a run of `mpisppy.generic_cylinders`."""
+"""Add `--rolling-horizon` and `--result-dir` to a run of `mpisppy.generic_cylinders`."""
 
 import contextlib
 import sys
@@ -9,10 +9,10 @@ from typing import Any
 
 from mpisppy import MPI
 
+from scenario_creators.stock import instance_of
 from scenario_creators.stock_result import Recorder, write_result_folder
 from scenario_creators.stock_rolling import rolling_spoke
 from tfm_sppy.errors import InputError
-from tfm_sppy.files.documents import read_instance
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.instance import Instance
@@ -26,10 +26,13 @@ _CONFLICTS = {
     "unpickle_bundles_dir": _OTHER_MODELS,
     "unpickle_scenarios_dir": _OTHER_MODELS,
 }
+"""The driver's options that rule out both of ours, each with the end of its error message."""
+
 _ROLLING_CONFLICTS = {
     "EF": "which has no spokes",
     "cvar": "because it minimises the expected cost alone",
 }
+"""The options that rule out `--rolling-horizon` alone."""
 
 
 class StockRun:
@@ -39,9 +42,7 @@ class StockRun:
         """Check the options before any model is built. Every rank must make this call."""
         self._module = module
         with _ending_on_bad_input():
-            if cfg.instance is None:
-                raise InputError("--instance is needed")
-            self._instance = read_instance(cfg.instance)
+            self._instance = instance_of(cfg)
             _check_options(self._instance, cfg)
         self._recorder = Recorder()
 
@@ -77,9 +78,10 @@ class StockRun:
 
 def _check_options(instance: Instance, cfg: Any) -> None:
     flag = "--rolling-horizon" if cfg.rolling_horizon else "--result-dir"
-    for option, why in (_CONFLICTS | (_ROLLING_CONFLICTS if cfg.rolling_horizon else {})).items():
+    conflicts = _CONFLICTS | (_ROLLING_CONFLICTS if cfg.rolling_horizon else {})
+    for option, reason in conflicts.items():
         if cfg.get(option):
-            raise InputError(f"{flag} cannot be used with --{option.replace('_', '-')}, {why}")
+            raise InputError(f"{flag} cannot be used with --{option.replace('_', '-')}, {reason}")
     has_updates = any(leaf.branch for leaf in forecast_leaves(instance.forecast))
     if cfg.rolling_horizon and cfg.scenarios_per_bundle and has_updates:
         raise InputError(

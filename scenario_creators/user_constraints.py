@@ -16,15 +16,27 @@ from tfm_sppy.formulation.user_constraints import Quantity, UserRow
 from tfm_sppy.problem.instance import Instance
 
 _EXPRESSIONS = [quantity for quantity in get_args(Quantity) if quantity != "departs"]
-_ALLOWED = (pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Block)
+_ALLOWED_COMPONENTS = (
+    pyo.Constraint,
+    pyo.Expression,
+    pyo.Param,
+    pyo.Set,
+    pyo.RangeSet,
+    pyo.SetOf,
+    pyo.Block,
+)
 
 
 def translate(
     function: Callable[[Any, Instance], Any], instance: Instance
 ) -> tuple[list[str], list[UserRow]]:
-    """Call `function(plan, instance)`, and return what it asks of the plan.
+    """Call `function(plan, instance)`, and return the constraints that it puts on the plan.
 
     Every branch's plan has the same block, so one call serves them all.
+
+    Args:
+        function: The user's function, which adds constraints to the Pyomo block `plan`.
+        instance: The instance that is being solved.
 
     Returns:
         The names of the block's active constraint components, and their rows.
@@ -64,12 +76,10 @@ def _in_brief(error: Exception) -> str:
 
 
 def _new_plan(instance: Instance) -> tuple[Any, Any]:
-    """Return the user's block, and the variables that its expressions stand for.
-
-    A variable's index is a quantity, a flight's position and a period. The variables are on a
-    model of their own, so any variable on the block is the user's.
-    """
+    """Return the user's block, and the variables that its expressions stand for."""
     position = {flight.id: i for i, flight in enumerate(instance.flights)}
+    # A variable's index is a quantity, a flight's position and a period. The variables are on a
+    # separate model, so any variable on the block must be the user's.
     hidden = pyo.ConcreteModel()
     hidden.quantities = pyo.Var(pyo.Any, dense=False)
     plan = pyo.ConcreteModel("plan")
@@ -87,13 +97,14 @@ def _new_plan(instance: Instance) -> tuple[Any, Any]:
 
 
 def _check_components(plan: Any, returned: Any) -> None:
+    """Refuse anything on the block, or returned by the function, that would not be obeyed."""
     for component in plan.component_objects():
         if component.ctype is pyo.Var:
             raise InputError(
                 f"constraints: {component.name!r} is a new variable; "
                 "only the plan's own expressions may be constrained"
             )
-        if component.ctype not in _ALLOWED and component.active:
+        if component.ctype not in _ALLOWED_COMPONENTS and component.active:
             raise InputError(
                 f"constraints: {component.name!r} is of the kind {component.ctype.__name__}; "
                 "only linear constraints may be added"
@@ -137,7 +148,7 @@ def _rows(constraint: Any, component: str, quantities: Any) -> Iterator[UserRow]
 
 @contextmanager
 def _pyomo_silenced() -> Iterator[None]:
-    """Pyomo logs an error before it raises it, and the user should read it only once."""
+    """Keep Pyomo from logging the errors that it raises, so that the user reads each only once."""
     log = logging.getLogger("pyomo.core")
 
     def is_no_error(record: logging.LogRecord) -> bool:

@@ -72,8 +72,8 @@ class Options(Record):
             iteration. The default is 0.999. Progressive hedging's penalty is `default_rho`.
         spokes: The wheel's spokes, from `lagrangian`, `rolling` and `lshaped`. The default is the
             first two, and `lshaped` too when there is a fourth rank.
-        bundles: The number of bundles into which the wheel splits the scenarios of each leaf of
-            the forecast. `none` makes a subproblem of each scenario.
+        bundles: The number of bundles into which the wheel splits the scenarios, shared evenly
+            among the forecast's leaves. `none` makes a subproblem of each scenario.
         default_rho: The penalty of progressive hedging, which stays fixed unless an extension
             changes it.
         extensions: The hub's extensions. Each is a subclass of mpi-sppy's `Extension`, or the name
