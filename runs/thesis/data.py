@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from tfm_sppy import Flight, Independent, Instance
-from tfm_sppy.generation.instances import (
+from tfm_sppy.generation.random_sector import (
     ENROUTE,
     LongestWaits,
     draw_bounds,
