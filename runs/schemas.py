@@ -1,4 +1,4 @@
-"""`python -m runs.schemas` writes the JSON Schemas in docs/schemas from the problem's types."""
+"""Write the JSON Schemas in docs/schemas from the problem's types: `python -m runs.schemas`."""
 
 import json
 from pathlib import Path
@@ -16,10 +16,11 @@ _NETWORKS_ONLY = {
     "Result": ["recourse"],
     "FlightPlan": ["route"],
 }
+"""For each type, the keys that version 1 lacks."""
 
 
 def schemas() -> dict[str, dict[str, Any]]:
-    """Each schema by its file's name."""
+    """Return the schema of each version of each format, by its file's name."""
     return {
         f"{record.model_fields['format'].default}-{version}.json": _schema(record, version)
         for record in (Instance, Result)
@@ -28,6 +29,7 @@ def schemas() -> dict[str, dict[str, Any]]:
 
 
 def _schema(record: type[Instance | Result], version: int) -> dict[str, Any]:
+    """Return pydantic's schema of a type, cut down to what one version of its format allows."""
     schema = record.model_json_schema()
     definitions = schema["$defs"]
     # In Python these have defaults. In a file they must be there.

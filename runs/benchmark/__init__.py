@@ -1,1 +1,1 @@
-"""Our methods beside two peers, and how time and work grow. See docs/benchmarks.md."""
+"""Time our methods beside HiGHS and stock mpi-sppy. docs/benchmarks.md has the results."""

@@ -1,12 +1,13 @@
-"""`python -m runs.benchmark`: measure, and print the tables of docs/benchmarks.md."""
+"""Measure, and print the tables of docs/benchmarks.md: `python -m runs.benchmark`."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from runs.benchmark import networks, sectors, textbook
-from runs.benchmark.measuring import Setting
+from runs.benchmark.measuring import BenchmarkParams
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.plan_cost import is_large
 from tfm_sppy.formulation.program import without_choices
@@ -28,6 +29,7 @@ SECTIONS = {
         sectors.overheads,
     )
 }
+"""Each section's function, by name. Its docstring is printed as the table's caption."""
 
 
 def benchmark(
@@ -44,25 +46,29 @@ def benchmark(
         raise typer.BadParameter(f"no section is called {unknown[0]}", param_hint="--only")
     load_kernels()
     load_price_kernel()
-    kinds = {path: _kind(path) for path in instances or ()}
-    setting = Setting(cap, peer_cap, *([p for p in kinds if kinds[p] == i] for i in range(4)))
+    by_section = defaultdict(list)
+    for path in instances or ():
+        by_section[_section_for(path)].append(path)
+    params = BenchmarkParams(cap, peer_cap, **by_section)
     for name in names:
-        if name == "sectors" and not setting.sectors:
+        if name == "sectors" and not params.sectors:
             continue
         print(f"\n## {name}\n\n{SECTIONS[name].__doc__}\n")
-        for i, row in enumerate(SECTIONS[name](setting)):
+        for i, row in enumerate(SECTIONS[name](params)):
             print(f"| {' | '.join(row)} |", flush=True)
             if i == 0:
                 print("|---" * len(row) + "|")
 
 
-def _kind(path: Path) -> int:
-    """Its place among a `Setting`'s lists."""
+def _section_for(path: Path) -> str:
+    """Return the name of the section that times this instance."""
     instance = read_instance(path)
     if instance.is_network:
-        return 2
+        return "networks"
     program = without_choices(instance)
-    return 1 if is_large(program) else 3 if has_linear_costs(program) else 0
+    if is_large(program):
+        return "large_forecasts"
+    return "textbook" if has_linear_costs(program) else "sectors"
 
 
 typer.run(benchmark)

@@ -1,8 +1,7 @@
-"""One solve by one of our methods or by a peer, reduced to the same figures.
+"""Time one solve, by one of our methods or by a peer, and turn it into a table's cells.
 
-Run a command as a user would, and take its time and memory from the operating system.
-
-What every table of the benchmark shares. A section yields its header, then its rows.
+Each solve is a command, run as a user would run it, whose time and memory come from the operating
+system. Run as a script, this file starts one such command and prints what it used.
 """
 
 import json
@@ -16,30 +15,139 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tfm_sppy import Result, generate, read_result, write_instance
 
 TFM_SPPY = str(Path(sys.executable).with_name("tfm-sppy"))
+DATA = Path(__file__).parents[2] / "tests" / "data"
+
+GAPS = (0.01, 0.001, 0.0001)
+"""The gaps at which a sector's solve is timed."""
+
+SHUTDOWN_SECONDS = 30
+"""A command that has a time limit is ended if it runs this much longer."""
+
+_STOCK_TRACE = re.compile(r"^\[\s*([\d.]+)\]\s+\d+\s+(?:\S\s+){0,2}(\S+)\s+(\S+)\s+\S+%", re.M)
+"""Matches the seconds, the lower bound and the upper bound in a line of mpi-sppy's output."""
+
+Rows = Iterator[list[str]]
+"""A section of the benchmark yields its table's header, and then its rows."""
+
+
+@dataclass(frozen=True)
+class BenchmarkParams:
+    """The benchmark's time limits, and the user's instances, sorted by the section that takes them.
+
+    Attributes:
+        cap: The seconds for one of our solves. Some sections allow a multiple of it.
+        peer_cap: The seconds for a peer's solve.
+        sectors: The single sectors that belong to no other list.
+        large_forecasts: The single sectors whose forecasts are sampled.
+        networks: The networks.
+        textbook: The single sectors with linear costs.
+    """
+
+    cap: float
+    peer_cap: float
+    sectors: Sequence[Path] = ()
+    large_forecasts: Sequence[Path] = ()
+    networks: Sequence[Path] = ()
+    textbook: Sequence[Path] = ()
 
 
 class Usage(NamedTuple):
-    """What a finished command took and said."""
+    """A finished command's time, its largest process's peak memory, its exit code and output."""
 
     seconds: float
     megabytes: float
-    """The peak of its largest process."""
     exit_code: int
     output: str
 
 
-def mpiexec(ranks: int) -> list[str]:
-    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+class Trial(NamedTuple):
+    """One timed solve.
+
+    Attributes:
+        gaps: The seconds on the solver's clock at each improvement, with the gap then.
+        usage: What the whole process took.
+        result: The result, if the solver wrote one.
+    """
+
+    gaps: list[tuple[float, float]]
+    usage: Usage
+    result: Result | None = None
+
+    def seconds_to(self, gap: float) -> float | None:
+        """Return when the solve first reached this gap, or None if it never did."""
+        return next((seconds for seconds, reached in self.gaps if reached <= gap), None)
+
+    @property
+    def last_gap(self) -> float:
+        """The gap at the end, which is infinite without both bounds."""
+        return self.gaps[-1][1] if self.gaps else math.inf
+
+
+def time_solve(
+    instance: Path, cap: float, *flags: str, ranks: int = 1, gap: float = GAPS[-1]
+) -> Trial:
+    """Time `tfm-sppy solve`. With `--method ef` this is a peer: HiGHS on the extensive form.
+
+    Args:
+        instance: The instance's file.
+        cap: The time limit, in seconds.
+        *flags: Further flags of `solve`.
+        ranks: The number of MPI ranks.
+        gap: The gap at which to stop.
+
+    Returns:
+        The trial. It has no gaps if the command refused the instance, as it does one too large.
+
+    Raises:
+        RuntimeError: The command failed.
+    """
+    with tempfile.TemporaryDirectory() as out:
+        command = [*mpiexec(ranks), TFM_SPPY, "solve", str(instance.resolve()), "--out", out]
+        limits = ["--gap", str(gap), "--time-limit", str(cap), "--no-report"]
+        usage = measure([*command, *limits, *flags], cap + SHUTDOWN_SECONDS)
+        if usage.exit_code == 2:
+            return Trial([], usage)
+        if usage.exit_code:
+            raise RuntimeError(f"{' '.join([*command, *flags])} failed:\n{usage.output}")
+        result = read_result(Path(out) / "result.json")
+    return Trial(list(gaps_of(result)), usage, result)
+
+
+def time_stock(instance: Path, cap: float) -> Trial:
+    """Time mpi-sppy's own hub and spokes, on one Pyomo model for each scenario."""
+    command = [*mpiexec(3), sys.executable, "-m", "mpi4py", "-m", "mpisppy.generic_cylinders"]
+    model = [
+        "--module-name",
+        "scenario_creators.per_scenario",
+        "--instance",
+        str(instance.resolve()),
+    ]
+    wheel = ["--lagrangian", "--xhatshuffle", "--default-rho", "100", "--max-iterations", "1000"]
+    limits = ["--rel-gap", str(GAPS[-1]), "--max-solver-threads", "1"]
+    usage = measure([*command, *model, *wheel, *limits], cap)
+    rows = [tuple(map(float, row)) for row in _STOCK_TRACE.findall(usage.output)]
+    return Trial([(at, 1 - lower / upper) for at, lower, upper in rows if upper < math.inf], usage)
+
+
+def gaps_of(result: Result) -> Iterator[tuple[float, float]]:
+    """Yield the seconds and the gap at each entry of a history, once both bounds are known."""
+    lower, upper = -math.inf, math.inf
+    for entry in result.history:
+        lower = lower if entry.lower_bound is None else max(lower, entry.lower_bound)
+        upper = upper if entry.upper_bound is None else min(upper, entry.upper_bound)
+        if math.isfinite(upper - lower):
+            yield entry.seconds, (upper - lower) / upper if upper else 0.0
 
 
 def measure(command: Sequence[str], cap: float, environment: dict[str, str] | None = None) -> Usage:
-    """Run in a scratch folder, and end the command after `cap` seconds."""
+    """Run a command in a scratch folder, and end it after `cap` seconds."""
     # A process inherits its parent's peak memory, so a small one has to start the command.
     starter = [sys.executable, "-I", __file__, str(cap), *command]
     with tempfile.TemporaryDirectory() as folder:
@@ -61,91 +169,26 @@ def _run(command: Sequence[str], cap: float) -> Usage:
         return Usage(seconds, resources.ru_maxrss / 1024, process.returncode, output.read())
 
 
-if __name__ == "__main__":
-    print(json.dumps(_run(sys.argv[2:], float(sys.argv[1]))))
+def mpiexec(ranks: int) -> list[str]:
+    """Return the words that start a command on this many ranks."""
+    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
 
 
-GAPS = (0.01, 0.001, 0.0001)
-
-SHUTDOWN_SECONDS = 30
-_TRACE = re.compile(r"^\[\s*([\d.]+)\]\s+\d+\s+(?:\S\s+){0,2}(\S+)\s+(\S+)\s+\S+%", re.MULTILINE)
-
-
-class Trial(NamedTuple):
-    """A solve's gap over its own clock, and what the whole process took."""
-
-    gaps: list[tuple[float, float]]
-    usage: Usage
-    result: Result | None = None
-
-    def seconds_to(self, gap: float) -> float | None:
-        return next((seconds for seconds, reached in self.gaps if reached <= gap), None)
-
-    @property
-    def last_gap(self) -> float:
-        return self.gaps[-1][1] if self.gaps else math.inf
-
-
-def ours(instance: Path, cap: float, *flags: str, ranks: int = 1, gap: float = GAPS[-1]) -> Trial:
-    """`tfm-sppy solve`. With `--method ef` this is the first peer, HiGHS on the extensive form."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [*mpiexec(ranks), TFM_SPPY, "solve", str(instance.resolve()), "--out", out]
-        limits = ["--gap", str(gap), "--time-limit", str(cap), "--no-report"]
-        usage = measure([*command, *limits, *flags], cap + SHUTDOWN_SECONDS)
-        if usage.exit_code == 2:
-            return Trial([], usage)
-        if usage.exit_code:
-            raise RuntimeError(f"{' '.join([*command, *flags])} failed:\n{usage.output}")
-        result = read_result(Path(out) / "result.json")
-    return Trial(list(gaps_of(result)), usage, result)
-
-
-def stock(instance: Path, cap: float) -> Trial:
-    """The second peer: mpi-sppy's own hub and spokes, on one Pyomo model for each scenario."""
-    command = [*mpiexec(3), sys.executable, "-m", "mpi4py", "-m", "mpisppy.generic_cylinders"]
-    model = [
-        "--module-name",
-        "scenario_creators.per_scenario",
-        "--instance",
-        str(instance.resolve()),
-    ]
-    wheel = ["--lagrangian", "--xhatshuffle", "--default-rho", "100", "--max-iterations", "1000"]
-    limits = ["--rel-gap", str(GAPS[-1]), "--max-solver-threads", "1"]
-    usage = measure([*command, *model, *wheel, *limits], cap)
-    rows = [tuple(map(float, row)) for row in _TRACE.findall(usage.output)]
-    return Trial([(at, 1 - lower / upper) for at, lower, upper in rows if upper < math.inf], usage)
-
-
-def gaps_of(result: Result) -> Iterator[tuple[float, float]]:
-    lower, upper = -math.inf, math.inf
-    for entry in result.history:
-        lower = lower if entry.lower_bound is None else max(lower, entry.lower_bound)
-        upper = upper if entry.upper_bound is None else min(upper, entry.upper_bound)
-        if math.isfinite(upper - lower):
-            yield entry.seconds, (upper - lower) / upper if upper else 0.0
-
-
-DATA = Path(__file__).parents[2] / "tests" / "data"
-
-Rows = Iterator[list[str]]
-
-
-class Setting(NamedTuple):
-    """The time caps in seconds, and the user's own instances of each kind."""
-
-    cap: float
-    peer_cap: float
-    sectors: Sequence[Path]
-    large_forecasts: Sequence[Path]
-    networks: Sequence[Path]
-    textbook: Sequence[Path] = ()
+@contextmanager
+def generated(**arguments: Any) -> Iterator[Path]:
+    """Generate an instance from these arguments, and yield its temporary file."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_instance(generate(**arguments), Path(folder) / "generated.json")
+        yield Path(folder) / "generated.json"
 
 
 def headings(gaps: Sequence[float]) -> list[str]:
+    """Return the headings of the columns that `cells` fills."""
     return [*(f"{100 * gap:g}%" for gap in gaps), "Last gap", "Iterations", "Process, s", "MB"]
 
 
-def figures(trial: Trial, gaps: Sequence[float]) -> list[str]:
+def cells(trial: Trial, gaps: Sequence[float] = GAPS) -> list[str]:
+    """Return a trial's time to each gap, and its last gap, iterations, total time and memory."""
     if trial.usage.exit_code == 2:
         return [*[""] * len(gaps), "would not fit", "", "", ""]
     result = trial.result
@@ -154,17 +197,20 @@ def figures(trial: Trial, gaps: Sequence[float]) -> list[str]:
     last = f"{percent:.2g}%".replace("1e+02", "100") if trial.gaps else "none"
     if result and result.confidence:
         last += " (sampled)"
-    hedged = str(result.iterations) if result and result.disagreement is not None else ""
-    return [*times, last, hedged, f"{trial.usage.seconds:.1f}", f"{trial.usage.megabytes:,.0f}"]
+    hub_iterations = str(result.iterations) if result and result.disagreement is not None else ""
+    return [
+        *times,
+        last,
+        hub_iterations,
+        f"{trial.usage.seconds:.1f}",
+        f"{trial.usage.megabytes:,.0f}",
+    ]
 
 
-def work(trial: Trial) -> str:
-    """Of each rank, in millions."""
+def work_cell(trial: Trial) -> str:
+    """Return each rank's units of work, in millions."""
     return "; ".join(f"{units / 1e6:,.3g}" for units in trial.result.work) if trial.result else ""
 
 
-@contextmanager
-def generated(**arguments: Any) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        write_instance(generate(**arguments), Path(folder) / "generated.json")
-        yield Path(folder) / "generated.json"
+if __name__ == "__main__":
+    print(json.dumps(_run(sys.argv[2:], float(sys.argv[1]))))

@@ -1,7 +1,8 @@
 """The literature's ground-holding problem, beside HiGHS on the grouped extensive form.
 
-Costs are linear, no flight may be cancelled, and a low rate recovers at an unknown time. Run as a
-module with an instance, a time cap, a gap and a result's path, this file is the peer.
+Costs are linear, no flight may be cancelled, and a low rate recovers at an unknown time. To time
+HiGHS in a separate process, this module runs itself with an instance, a time limit, a gap and the
+path of the result.
 """
 
 import random
@@ -12,14 +13,14 @@ from pathlib import Path
 
 from runs.benchmark.measuring import (
     SHUTDOWN_SECONDS,
+    BenchmarkParams,
     Rows,
-    Setting,
     Trial,
-    figures,
+    cells,
     gaps_of,
     headings,
     measure,
-    ours,
+    time_solve,
 )
 from tfm_sppy import (
     Branch,
@@ -40,36 +41,42 @@ _PERIODS, _FIRST_RECOVERY = 56, 16
 _LOW_RATE, _HIGH_RATE = 11, 24
 
 
-def textbook(setting: Setting) -> Rows:
+def textbook(params: BenchmarkParams) -> Rows:
     """The default to a gap of 0.1%, beside HiGHS on the same matrix."""
     yield ["Instance", "Method", *headings(GAPS), "Faster than HiGHS"]
     with tempfile.TemporaryDirectory() as folder:
-        paths = list(setting.textbook)
+        paths = list(params.textbook)
         for name, times, seen in (("made-up", 30, False), ("made-up-tree", 25, True)):
             paths.append(Path(folder) / f"{name}.json")
             write_instance(made_up_day(times, seen), paths[-1])
         for path in paths:
-            peer, trial = highs(path, setting.peer_cap), ours(path, 4 * setting.cap, gap=GAPS[-1])
-            theirs, seconds = peer.seconds_to(GAPS[-1]), trial.seconds_to(GAPS[-1])
-            floor = "" if theirs else "over "
-            ratio = f"{floor}{(theirs or setting.peer_cap) / seconds:.1f}" if seconds else ""
-            yield [f"`{path.stem}`", "HiGHS", *figures(peer, GAPS), ""]
-            yield ["", "default", *figures(trial, GAPS), ratio]
+            peer = time_highs(path, params.peer_cap)
+            trial = time_solve(path, 4 * params.cap, gap=GAPS[-1])
+            peer_seconds, seconds = peer.seconds_to(GAPS[-1]), trial.seconds_to(GAPS[-1])
+            # A peer that ran out of time gives only a floor.
+            qualifier = "" if peer_seconds else "over "
+            peer_seconds = peer_seconds or params.peer_cap
+            ratio = f"{qualifier}{peer_seconds / seconds:.1f}" if seconds else ""
+            yield [f"`{path.stem}`", "HiGHS", *cells(peer, GAPS), ""]
+            yield ["", "default", *cells(trial, GAPS), ratio]
 
 
 def made_up_day(recovery_times: int, seen: bool, flights: int = 1000, seed: int = 1) -> Instance:
     """Make a day on which the rate recovers in one of several consecutive periods.
 
     Args:
-        recovery_times: How many such periods there are. They are equally likely.
+        recovery_times: The number of such periods, which are equally likely.
         seen: Whether the planner sees in each period if the rate has recovered.
-        flights: How many flights there are.
-        seed: Draws their times.
+        flights: The number of flights.
+        seed: The seed from which their times are drawn.
+
+    Returns:
+        An instance with an ensemble, or with an update in each such period if `seen`.
     """
-    rng, fleet = random.Random(seed), []
+    rng, schedule = random.Random(seed), []
     for number in range(flights):
         enroute = rng.choice((3, 4, 4, 5, 6, 6, 7, 8, 9, 10, 12, 16))
-        fleet.append(
+        schedule.append(
             Flight(
                 id=f"F{number}",
                 departure=rng.randint(1, _PERIODS),
@@ -88,17 +95,18 @@ def made_up_day(recovery_times: int, seen: bool, flights: int = 1000, seed: int 
     forecast: Ensemble | Update
     if not seen:
         members = tuple(member(time, 1 / len(times)) for time in times)
-        return Instance(flights=tuple(fleet), forecast=Ensemble(first_period=1, members=members))
+        return Instance(flights=tuple(schedule), forecast=Ensemble(first_period=1, members=members))
     forecast = Ensemble(first_period=1, members=(member(times[-1], 1),))
     for time in reversed(times[:-1]):
-        chance, now = 1 / (times.stop - time), Ensemble(first_period=1, members=(member(time, 1),))
-        recovered = Branch(probability=chance, forecast=now)
-        not_yet = Branch(probability=1 - chance, forecast=forecast)
+        probability = 1 / (times.stop - time)
+        now = Ensemble(first_period=1, members=(member(time, 1),))
+        recovered = Branch(probability=probability, forecast=now)
+        not_yet = Branch(probability=1 - probability, forecast=forecast)
         forecast = Update(period=time, branches=(recovered, not_yet))
-    return Instance(flights=tuple(fleet), forecast=forecast)
+    return Instance(flights=tuple(schedule), forecast=forecast)
 
 
-def highs(instance: Path, cap: float) -> Trial:
+def time_highs(instance: Path, cap: float) -> Trial:
     """Run HiGHS's branch and cut, with its default settings, in a process of its own."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "result.json"

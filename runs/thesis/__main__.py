@@ -1,4 +1,4 @@
-"""`python -m runs.thesis [--quick] --out DIR`."""
+"""Rebuild the thesis's tables and figures: `python -m runs.thesis [--quick] --out DIR`."""
 
 import sys
 from argparse import ArgumentParser
@@ -12,6 +12,7 @@ from tfm_sppy.cli.terminal import note, say
 
 
 def main() -> None:
+    """Parse the command line, and write the page."""
     parser = ArgumentParser(
         prog="python -m runs.thesis",
         description="Rebuild the thesis's tables and figures. Run it again to resume.",
@@ -25,11 +26,11 @@ def main() -> None:
         help=f"the most scenario solves in one subgradient run (default {FULL.solves:,})",
     )
     arguments = parser.parse_args()
-    setting = QUICK if arguments.quick else FULL
+    params = QUICK if arguments.quick else FULL
     if arguments.solves is not None:
-        setting = replace(setting, solves=arguments.solves)
+        params = replace(params, solves=arguments.solves)
     try:
-        say(f"Wrote {build(setting, arguments.out)}.")
+        say(f"Wrote {build(params, arguments.out)}.")
     except (InputError, OSError) as error:
         note(f"error: {error}")
         sys.exit(2)

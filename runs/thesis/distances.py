@@ -1,4 +1,4 @@
-"""`python -m runs.thesis.distances INSTANCE...`: the rolling horizon against the optimum."""
+"""Compare the rolling horizon with the optimum: `python -m runs.thesis.distances INSTANCE...`."""
 
 from argparse import ArgumentParser
 from collections.abc import Iterable
@@ -10,17 +10,26 @@ from tfm_sppy.cli.terminal import say
 
 
 def distances(paths: Iterable[Path]) -> str:
+    """Solve each instance both ways, and return a Markdown table of the costs and times."""
     rows = []
     for path in paths:
         instance = read_instance(path)
-        best, rolled = solve(instance, "lshaped", gap=0), solve(instance, "rolling", pd=11, fupd=2)
-        costs = best.upper_bound, rolled.upper_bound, above(rolled.upper_bound, best.upper_bound)
-        rows.append((path.stem, *costs, rolled.iterations, best.seconds, rolled.seconds))
+        optimum, rolling = (
+            solve(instance, "lshaped", gap=0),
+            solve(instance, "rolling", pd=11, fupd=2),
+        )
+        costs = (
+            optimum.upper_bound,
+            rolling.upper_bound,
+            above(rolling.upper_bound, optimum.upper_bound),
+        )
+        rows.append((path.stem, *costs, rolling.iterations, optimum.seconds, rolling.seconds))
     header = "Instance", "Optimum", "Rolling", "Above", "Windows", "L-shaped (s)", "Rolling (s)"
     return table(header, rows)
 
 
 def main() -> None:
+    """Parse the command line, and print the table."""
     parser = ArgumentParser(
         prog="python -m runs.thesis.distances",
         description="Table the rolling horizon's distance from the optimum at PD = 11, fuPD = 2.",

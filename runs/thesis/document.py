@@ -1,4 +1,4 @@
-"""One page with every table and figure, in the thesis's order and under its numbers."""
+"""Write one page with every table and figure, in the thesis's order and under its numbers."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,18 +6,14 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from runs.thesis import figures as cost_figures
-from runs.thesis import figures as path_figures
-from runs.thesis import tables as optimum_tables
-from runs.thesis import tables as rolling_tables
-from runs.thesis.experiments import FULL, Lab, Setting
+from runs.thesis import figures, tables
+from runs.thesis.experiments import FULL, ExperimentParams, Experiments
 from runs.thesis.markdown import STAGES
-from runs.thesis.tables import decisions, subgradient_tables
 from tfm_sppy.files.text import write_text
 from tfm_sppy.runtime.options import available_cores
 
 
-class Plate(NamedTuple):
+class NumberedFigure(NamedTuple):
     """A figure with its caption."""
 
     number: int
@@ -25,62 +21,71 @@ class Plate(NamedTuple):
     figure: Figure
 
 
-def build(setting: Setting, out: Path) -> Path:
+def build(params: ExperimentParams, out: Path) -> Path:
     """Measure what `out` still lacks, and write the page and its figures there."""
-    lab = Lab(setting, out / "measurements")
-    parts = (_preface(setting), *_chapter_3(lab), *_chapter_4(lab))
-    texts = [part if isinstance(part, str) else _saved(part, out) for part in parts]
+    experiments = Experiments(params, out / "measurements")
+    parts = (_preface(params), *_chapter_3(experiments), *_chapter_4(experiments))
+    texts = [part if isinstance(part, str) else _save_figure(part, out) for part in parts]
     page = out / "thesis.md"
     write_text(page, "\n\n".join(texts) + "\n")
     return page
 
 
-def _preface(setting: Setting) -> str:
+def _preface(params: ExperimentParams) -> str:
     return (
-        f"# The experiments of Chang (2010), {setting.name} run\n\n"
+        f"# The experiments of Chang (2010), {params.name} run\n\n"
         "The data is generated, so objective values do not compare with the thesis's. "
-        f"This run has {setting.data_sets} of the {FULL.data_sets} data sets. "
-        f"The subgradient method runs on up to {setting.largest_subgradient} flights, with "
-        f"{available_cores()} threads, and stops at {setting.solves:,} scenario solves if that "
+        f"This run has {params.data_sets} of the {FULL.data_sets} data sets. "
+        f"The subgradient method runs on up to {params.largest_subgradient} flights, with "
+        f"{available_cores()} threads, and stops at {params.solves:,} scenario solves if that "
         "comes before the thesis's iterations. Times are by the wall clock; fuPD is 2."
     )
 
 
-def _chapter_3(lab: Lab) -> Iterator[str | Plate]:
+def _chapter_3(experiments: Experiments) -> Iterator[str | NumberedFigure]:
     yield "## Chapter 3: two stages"
-    yield optimum_tables.optima(lab, 7, stages=2)
-    yield optimum_tables.sizes(lab, 8, stages=2)
-    yield Plate(5, "Cost composition, two stages", cost_figures.cost_composition(lab, stages=2))
-    yield from decisions()
-    yield from rolling_tables.by_window(lab, 13, stages=2)
-    yield from rolling_tables.by_data_set(lab)
-    yield from subgradient_tables(lab, 21, stages=2)
-    yield from _paths(lab, 7, stages=2)
+    yield tables.optima(experiments, 7, stages=2)
+    yield tables.sizes(experiments, 8, stages=2)
+    yield NumberedFigure(
+        5, "Cost composition, two stages", figures.cost_composition(experiments, stages=2)
+    )
+    yield from tables.decisions()
+    yield from tables.by_window(experiments, 13, stages=2)
+    yield from tables.by_data_set(experiments)
+    yield from tables.subgradient_tables(experiments, 21, stages=2)
+    yield from _subgradient_figures(experiments, 7, stages=2)
 
 
-def _chapter_4(lab: Lab) -> Iterator[str | Plate]:
+def _chapter_4(experiments: Experiments) -> Iterator[str | NumberedFigure]:
     yield "## Chapter 4: three stages"
-    yield optimum_tables.optima(lab, 25, stages=3)
-    yield optimum_tables.sizes(lab, 26, stages=3)
-    yield Plate(18, "Two stages against three", cost_figures.two_stages_against_three(lab))
-    yield Plate(19, "Cost composition, three stages", cost_figures.cost_composition(lab, stages=3))
-    title = f"Speed changes by stage, with the update in period {cost_figures.LATER_UPDATE}"
-    yield Plate(20, title, cost_figures.speed_cost_by_stage(lab))
-    yield from rolling_tables.by_window(lab, 27, stages=3)
-    yield from subgradient_tables(lab, 30, stages=3)
-    yield from _paths(lab, 21, stages=3)
+    yield tables.optima(experiments, 25, stages=3)
+    yield tables.sizes(experiments, 26, stages=3)
+    yield NumberedFigure(
+        18, "Two stages against three", figures.two_stages_against_three(experiments)
+    )
+    yield NumberedFigure(
+        19, "Cost composition, three stages", figures.cost_composition(experiments, stages=3)
+    )
+    title = f"Speed changes by stage, with the update in period {figures.LATER_UPDATE}"
+    yield NumberedFigure(20, title, figures.speed_cost_by_stage(experiments))
+    yield from tables.by_window(experiments, 27, stages=3)
+    yield from tables.subgradient_tables(experiments, 30, stages=3)
+    yield from _subgradient_figures(experiments, 21, stages=3)
 
 
-def _paths(lab: Lab, first_number: int, stages: int) -> Iterator[Plate]:
-    cases = lab.subgradient_cases(stages)
+def _subgradient_figures(
+    experiments: Experiments, first_number: int, stages: int
+) -> Iterator[NumberedFigure]:
+    cases = experiments.subgradient_cases(stages)
     title = f"Two first steps, {cases[0].flights} flights, {STAGES[stages]}"
-    yield Plate(first_number, title, path_figures.two_first_steps(lab, cases[0]))
+    yield NumberedFigure(first_number, title, figures.two_first_steps(experiments, cases[0]))
     for number, case in enumerate(cases, first_number + 1):
         title = f"Subgradient paths, {case.flights} flights, {STAGES[stages]}"
-        yield Plate(number, title, path_figures.thesis_rule_and_default(lab, case))
+        yield NumberedFigure(number, title, figures.thesis_rule_and_default(experiments, case))
 
 
-def _saved(plate: Plate, out: Path) -> str:
-    name = f"figure-{plate.number:02}.png"
-    plate.figure.savefig(out / name)
-    return f"### Figure {plate.number}: {plate.title}\n\n![{plate.title}]({name})"
+def _save_figure(numbered: NumberedFigure, out: Path) -> str:
+    """Write a figure's file, and return the Markdown that shows it."""
+    name = f"figure-{numbered.number:02}.png"
+    numbered.figure.savefig(out / name)
+    return f"### Figure {numbered.number}: {numbered.title}\n\n![{numbered.title}]({name})"

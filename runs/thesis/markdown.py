@@ -1,4 +1,4 @@
-"""Tables, and how their numbers are written."""
+"""Write Markdown tables, and the numbers in them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,6 +8,7 @@ STAGES = {2: "two stages", 3: "three stages"}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table whose columns are aligned to the right."""
     lines = (header, ["---:"] * len(header), *rows)
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
 
@@ -15,21 +16,24 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def numbered(
     number: int, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> str:
+    """Return a table under a heading with its number in the thesis."""
     return f"### Table {number}: {title}\n\n{table(header, rows)}"
 
 
 def span(periods: range) -> str:
+    """Write a range of periods as its first and its last."""
     return f"{periods[0]}-{periods[-1]}"
 
 
 def above(cost: float, optimum: float) -> str:
-    """How far a plan's cost is above the optimum."""
+    """Write how far a plan's cost is above the optimum, in percent."""
     if not optimum:
         return "n/a" if cost else _percent(0)
     return _percent(cost / optimum - 1)
 
 
 def below(bound: float, optimum: float) -> str:
+    """Write how far a lower bound is below the optimum, in percent."""
     return _percent(relative_gap(bound, optimum))
 
 

@@ -2,16 +2,16 @@
 
 import pytest
 
-from runs.benchmark import measuring as contenders
+from runs.benchmark import measuring
 from runs.benchmark.measuring import Usage
 from tests.support import DATA
 
 
 def test_a_trial_follows_a_real_solve_to_its_gap():
-    trial = contenders.ours(DATA / "small-markov.json", 120, "--method", "lshaped")
+    trial = measuring.time_solve(DATA / "small-markov.json", 120, "--method", "lshaped")
 
     assert trial.last_gap == pytest.approx(trial.result.gap, abs=1e-9)
-    times = [trial.seconds_to(gap) for gap in contenders.GAPS]
+    times = [trial.seconds_to(gap) for gap in measuring.GAPS]
     assert times == sorted(times)
     assert times[-1] <= trial.result.seconds <= trial.usage.seconds
     assert trial.usage.megabytes > 10
@@ -23,6 +23,6 @@ def test_the_gap_of_stock_mpisppy_is_read_from_its_trace(monkeypatch):
         "[   20.11]     0              50.0000             inf           inf%             inf\n"
         "[   41.50]     1  L X         75.0000        100.0000        25.000%         25.0000\n"
     )
-    monkeypatch.setattr(contenders, "measure", lambda *_: Usage(60, 500, -15, trace))
+    monkeypatch.setattr(measuring, "measure", lambda *_: Usage(60, 500, -15, trace))
 
-    assert contenders.stock(DATA / "a22.json", 60).gaps == [(41.5, 0.25)]
+    assert measuring.time_stock(DATA / "a22.json", 60).gaps == [(41.5, 0.25)]

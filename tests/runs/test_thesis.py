@@ -8,7 +8,7 @@ import pytest
 from runs.thesis import __main__ as command
 from runs.thesis.data import Case, instance_of
 from runs.thesis.distances import distances
-from runs.thesis.experiments import Setting, extensive_form_size, scenario_count
+from runs.thesis.experiments import ExperimentParams, extensive_form_size, scenario_count
 from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.methods.rolling import windows
@@ -59,7 +59,9 @@ def test_every_data_set_has_the_published_shape(flights, last_period, scenarios,
 def test_the_command_writes_everything_and_then_redoes_only_what_is_missing(
     tmp_path, monkeypatch, capsys
 ):
-    tiny = Setting("tiny", (22,), data_sets=2, first_steps=(0.01, 0.1), tuning_steps=(0.01,))
+    tiny = ExperimentParams(
+        "tiny", (22,), data_sets=2, first_steps=(0.01, 0.1), tuning_steps=(0.01,)
+    )
     monkeypatch.setattr(command, "QUICK", tiny)
     monkeypatch.setattr(sys, "argv", ["", "--quick", "--solves", "9000", "--out", str(tmp_path)])
 

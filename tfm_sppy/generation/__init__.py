@@ -1,1 +1,1 @@
-"""Made-up instances."""
+"""Made-up instances. `instances.generate` assembles them from the other two modules' parts."""

@@ -1,10 +1,6 @@
-"""Seeded instances of any size, after the thesis's section 3.1.3.
+"""Generate seeded instances of any size, after section 3.1.3 of the thesis."""
 
-Made-up flights with the costs and bounds of the thesis's sections 3.1.3.2 and 3.1.3.3.
-
-Made-up forecasts after the thesis's sections 3.1.3.4 and 4.1.2: a period is good or bad.
-"""
-
+from collections.abc import Iterator
 from numbers import Integral, Real
 from random import Random
 
@@ -16,14 +12,15 @@ from tfm_sppy.generation.random_sector import (
     draw_bounds,
     draw_flight,
     draw_weather,
-    either,
-    with_own_costs,
+    even_update,
+    with_distinct_costs,
 )
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.forecast import (
-    Forecast,
+    Weather,
 )
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.problem.links import Rotation
 from tfm_sppy.problem.size_limits import (
     MAX_COST_LIST,
     MAX_FLIGHTS,
@@ -34,8 +31,10 @@ from tfm_sppy.problem.size_limits import (
 )
 
 _MOST_CAPACITIES = 10_000_000
-"""More would not fit in an instance file."""
-_LONGEST_JOURNEY = 3 * MAX_COST_LIST
+"""An ensemble with more capacities than this would not fit in an instance file."""
+
+_LONGEST_OVERRUN = 3 * MAX_COST_LIST
+"""A network's forecast may run this many periods past `periods`, to cover the latest flights."""
 
 
 def generate(
@@ -53,26 +52,34 @@ def generate(
     members: int = 16,
     rotations: bool = False,
 ) -> Instance:
-    """Make up an instance. The same arguments give the same one.
+    """Make up an instance. The same arguments always give the same one.
 
     Args:
-        flights: How many. Their arrivals are spread at random, and capacity follows them.
+        flights: The number of flights. Their arrivals are spread at random, and capacity follows
+            them.
         periods: The length of the forecast, within which every flight enters the sector.
-        storm_periods: How many periods, in the middle, may be good or bad; by default all.
-            There are 2 to this power scenarios for each branch.
-        congestion: From 0, where good weather has room for twice the demand, to 1, where it has
-            room for just the demand and bad weather for about a third.
-        update_period: Makes three stages: in this period the planner learns which of two
-            forecasts holds. The first is the one that two stages would have.
-        longest_ground_delay: Each flight's bound, in periods, is drawn from 0 to this.
-        longest_hold: Likewise for holding.
-        distinct_costs: Gives each flight delay and diversion costs of its own, not its class's.
-        seed: Another seed gives another instance.
-        sectors: Makes a network, with this many sectors in a grid. Storms then take up to
+        storm_periods: The number of periods, in the middle, that may be good or bad. By default
+            all may. Each branch has 2 to this power scenarios.
+        congestion: The load. At 0, good weather has room for twice the demand. At 1, it has room
+            for just the demand, and bad weather has room for about a third.
+        update_period: The period in which the planner learns which of two forecasts holds, which
+            makes three stages. The first forecast is the one that two stages would have.
+        longest_ground_delay: Each flight's longest ground delay, in periods, is drawn from 0 to
+            this.
+        longest_hold: Each flight's longest hold, in periods, is drawn from 0 to this.
+        distinct_costs: Whether each flight's delay and diversion costs differ from its class's.
+        seed: The seed of the random numbers. Another seed gives another instance.
+        sectors: The number of sectors in a grid, which makes a network. Storms then take up to
             `congestion` of a sector's capacity, and `storm_periods` is not used.
-        members: In each of a network's forecasts.
-        rotations: Gives a network's flights aircraft, which fly round trips. More `periods` make
-            longer rotations.
+        members: The number of members in each of a network's forecasts.
+        rotations: Whether a network's flights get aircraft, which fly round trips. More `periods`
+            make longer rotations.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: An argument is out of range, which the message names by its flag.
     """
     _check("flights", flights, 0, MAX_FLIGHTS if sectors is None else MAX_NETWORK_FLIGHTS)
     if rotations and sectors is None:
@@ -88,38 +95,43 @@ def generate(
         _check("update-period", update_period, 1, horizon[-1])
 
     def stream(purpose: str) -> Random:
-        """Each part draws on its own, so that changing one leaves the others as they were."""
+        """Return one part's random numbers, so that changing a part leaves the others alone."""
         return Random(f"{seed} {purpose}")
 
     longest = LongestWaits(longest_ground_delay, longest_hold)
-    bounds, aircraft, costs = stream("bounds"), stream("aircraft"), stream("costs")
+    bounds_rng, aircraft_rng, costs_rng = stream("bounds"), stream("aircraft"), stream("costs")
     schedule = [
-        draw_flight(number, trip, draw_bounds(longest, bounds), horizon, aircraft)
+        draw_flight(number, trip, draw_bounds(longest, bounds_rng), horizon, aircraft_rng)
         for number, trip in enumerate(_draw_trips(flights, horizon, stream("schedule")))
     ]
     if distinct_costs:
-        schedule = [with_own_costs(flight, costs) for flight in schedule]
-    name = f"generated-{flights}-{seed}"
+        schedule = [with_distinct_costs(flight, costs_rng) for flight in schedule]
+    aircraft_rotations: list[Rotation] = []
+    weathers: Iterator[Weather]  # The second is drawn only if there is an update.
     if sectors is not None:
         _check("sectors", sectors, 1, MAX_RESOURCES)
         _check("members", members, 1, min(MAX_MEMBERS, _MOST_CAPACITIES // (sectors * periods)))
-        _check("periods", periods, 1, MAX_PERIODS - _LONGEST_JOURNEY)
-        grid, routes = Grid(sectors), stream("routes")
+        _check("periods", periods, 1, MAX_PERIODS - _LONGEST_OVERRUN)
+        grid, routes_rng = Grid(sectors), stream("routes")
         if rotations:
-            schedule, linked = with_rotations(schedule, grid, routes)
+            schedule, aircraft_rotations = with_rotations(schedule, grid, routes_rng)
         else:
-            schedule, linked = [with_routes(flight, grid, routes) for flight in schedule], []
-        storms = (
+            schedule = [with_routes(flight, grid, routes_rng) for flight in schedule]
+        weathers = (
             draw_storms(schedule, grid, members, congestion, stream(f"storm {i}")) for i in (1, 2)
         )
-        drawn = next(storms) if update_period is None else either(update_period, *storms)
-        return Instance(name=name, flights=tuple(schedule), rotations=tuple(linked), forecast=drawn)
-    storm = horizon[(periods - stormy) // 2 :][:stormy]
-    first, second = (
-        draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}")) for i in (1, 2)
+    else:
+        storm = horizon[(periods - stormy) // 2 :][:stormy]
+        weathers = (
+            draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}"))
+            for i in (1, 2)
+        )
+    return Instance(
+        name=f"generated-{flights}-{seed}",
+        flights=tuple(schedule),
+        rotations=tuple(aircraft_rotations),
+        forecast=next(weathers) if update_period is None else even_update(update_period, *weathers),
     )
-    forecast: Forecast = first if update_period is None else either(update_period, first, second)
-    return Instance(name=name, flights=tuple(schedule), forecast=forecast)
 
 
 def _draw_trips(count: int, horizon: range, rng: Random) -> list[Trip]:

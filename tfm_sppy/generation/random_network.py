@@ -1,4 +1,4 @@
-"""Made-up networks: a grid of sectors, flights across it, and storms that drift over it."""
+"""Draw a network at random: a grid of sectors, routes across it, and storms over it."""
 
 import math
 from collections import Counter, defaultdict
@@ -14,15 +14,24 @@ from tfm_sppy.problem.route import Crossing, Reroute
 from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 
 _LONGEST_LEG = 3
-"""In sectors, each way. A flight crosses one in a period."""
-_REROUTED = 0.4
-_STORM_RADIUS = 1.2
-_SECTORS_TO_A_STORM = 20
+"""A flight goes at most this many rows and this many columns. It crosses a sector in a period."""
+
+_REROUTE_SHARE = 0.4
+"""The share of the flights with two possible paths that may take the second as a reroute."""
+
 _DETOUR_COST = 350
-_TURN = 2
-"""In periods."""
+"""A reroute costs one, two or three times this."""
+
+_TURN_PERIODS = 2
+"""An aircraft stays on the ground for at least this long between two flights."""
+
+_STORM_RADIUS = 1.2
+"""A storm covers the sectors whose centres are within this many sectors' widths of its own."""
+
+_SECTORS_PER_STORM = 20
 
 Square = tuple[int, int]
+"""A sector's row and column in the grid."""
 
 
 class _Aircraft(NamedTuple):
@@ -47,24 +56,29 @@ class Grid:
         return f"{self.names[square]} field"
 
     def path(self, origin: Square, destination: Square, rows_first: bool) -> list[str]:
-        """Along one side of the rectangle between them, and then along the other."""
+        """Return the sectors along one side of the squares' rectangle, and then along the other."""
         corner = (destination[0], origin[1]) if rows_first else (origin[0], destination[1])
         squares = [*_line(origin, corner), *_line(corner, destination), destination]
         return [self.names[square] for square in squares if square in self.names]
 
 
 def with_routes(flight: Flight, grid: Grid, rng: Random) -> Flight:
-    """The flight, with its costs and departure, between two sectors that are not far apart."""
+    """Return the flight with a route between two random sectors that are not far apart."""
     origin = rng.choice(list(grid.names))
-    return _between(flight, origin, rng.choice(grid.near(origin)), grid, rng)
+    return _routed_between(flight, origin, rng.choice(grid.near(origin)), grid, rng)
 
 
 def with_rotations(
     flights: Sequence[Flight], grid: Grid, rng: Random
 ) -> tuple[list[Flight], list[Rotation]]:
-    """Give each flight, in order of departure, the aircraft that was last ready, or a new one.
+    """Give each flight the aircraft that became ready last, or else a new one.
 
-    Each sector has an airport. An aircraft flies out from its first one and back, again and again.
+    Each sector has an airport. An aircraft flies out from its base and back, again and again.
+
+    Args:
+        flights: The flights, in order of departure.
+        grid: The sectors.
+        rng: The source of random numbers.
 
     Returns:
         The flights with their routes, and the rotations of the aircraft that fly several.
@@ -87,25 +101,79 @@ def with_rotations(
         others = [square for square in grid.near(base) if square != base] or [base]
         destination = rng.choice(others) if origin == base else base
         airports = {"origin": grid.airport(origin), "destination": grid.airport(destination)}
-        routed.append(_between(flight.model_copy(update=airports), origin, destination, grid, rng))
+        routed.append(
+            _routed_between(flight.model_copy(update=airports), origin, destination, grid, rng)
+        )
         fleet[number] = _Aircraft(base, destination, [*flown, flight.id])
         if len(flown) + 1 < MAX_ROTATION_FLIGHTS:
-            ready[routed[-1].arrival + _TURN].append(number)
+            ready[routed[-1].arrival + _TURN_PERIODS].append(number)
     rotations = [
-        Rotation(aircraft=f"N{number}", flights=tuple(flown), turns=(_TURN,) * (len(flown) - 1))
+        Rotation(
+            aircraft=f"N{number}", flights=tuple(flown), turns=(_TURN_PERIODS,) * (len(flown) - 1)
+        )
         for number, (_, _, flown) in enumerate(fleet, 1)
         if len(flown) > 1
     ]
     return routed, rotations
 
 
-def _between(
+def draw_storms(
+    flights: Sequence[Flight], grid: Grid, members: int, congestion: float, rng: Random
+) -> Ensemble:
+    """Draw an ensemble whose members have the same storms, at slightly different places and times.
+
+    In clear weather, each sector has room for its busiest period.
+
+    Args:
+        flights: The flights, with their routes.
+        grid: The sectors.
+        members: The number of members, which are equally likely.
+        congestion: The largest share of a sector's capacity that a storm may take.
+        rng: The source of random numbers.
+
+    Returns:
+        The ensemble, over the periods in which any flight can use a sector.
+    """
+    uses = [use.period for span in spans_of_use(flights).values() for use in span]
+    periods = range(min(uses, default=1), max(uses, default=1) + 1)
+    load = Counter(stay[:2] for flight in flights for stay in flight.stays(flight.scheduled))
+    busiest = dict.fromkeys(grid.names.values(), 1)
+    for (name, _), count in load.items():
+        busiest[name] = max(busiest[name], count)
+    # A storm has a row, a column, and a time as a share of the day.
+    storms = [
+        (rng.uniform(0, grid.side - 1), rng.uniform(0, grid.side - 1), rng.uniform(0.3, 0.6))
+        for _ in range(math.ceil(len(grid.names) / _SECTORS_PER_STORM))
+    ]
+
+    def draw_member() -> Member:
+        capacity = {name: [peak] * len(periods) for name, peak in busiest.items()}
+        for row, column, when in storms:
+            centre = row + rng.gauss(0, 0.6), column + rng.gauss(0, 0.6)
+            middle = len(periods) * (when + rng.gauss(0, 0.08))
+            half_duration = len(periods) * rng.uniform(0.05, 0.15)
+            share_left = 1 - congestion * rng.uniform(0.5, 1)
+            for square, name in grid.names.items():
+                if math.dist(square, centre) <= _STORM_RADIUS:
+                    for t in range(len(periods)):
+                        if abs(t - middle) <= half_duration:
+                            capacity[name][t] = math.ceil(busiest[name] * share_left)
+        return Member(probability=1 / members, capacity={k: tuple(v) for k, v in capacity.items()})
+
+    return Ensemble(
+        first_period=periods.start, members=tuple(draw_member() for _ in range(members))
+    )
+
+
+def _routed_between(
     flight: Flight, origin: Square, destination: Square, grid: Grid, rng: Random
 ) -> Flight:
+    """Return the flight with a path between two sectors, and perhaps the other as a reroute."""
     rows_first = rng.random() < 0.5
-    path, other = (grid.path(origin, destination, way) for way in (rows_first, not rows_first))
+    path = grid.path(origin, destination, rows_first)
+    other = grid.path(origin, destination, not rows_first)
     reroutes = []
-    if other != path and rng.random() < _REROUTED:
+    if other != path and rng.random() < _REROUTE_SHARE:
         cost = _DETOUR_COST * rng.randint(1, 3)
         crossings = _crossings(other)
         reroutes.append(Reroute(name="detour", cost=cost, enroute=len(other), crossings=crossings))
@@ -113,46 +181,12 @@ def _between(
     return Flight.model_validate(dict(flight) | routes | {"early_costs": flight.early_costs[:1]})
 
 
-def draw_storms(
-    flights: Sequence[Flight], grid: Grid, members: int, congestion: float, rng: Random
-) -> Ensemble:
-    """Clear weather has room for the busiest period. Members differ in where and when it storms."""
-    uses = [use.period for span in spans_of_use(flights).values() for use in span]
-    periods = range(min(uses, default=1), max(uses, default=1) + 1)
-    load = Counter(stay[:2] for flight in flights for stay in flight.stays(flight.scheduled))
-    busiest = dict.fromkeys(grid.names.values(), 1)
-    for (name, _), count in load.items():
-        busiest[name] = max(busiest[name], count)
-    storms = [
-        (rng.uniform(0, grid.side - 1), rng.uniform(0, grid.side - 1), rng.uniform(0.3, 0.6))
-        for _ in range(math.ceil(len(grid.names) / _SECTORS_TO_A_STORM))
-    ]
-
-    def member() -> Member:
-        capacity = {name: [room] * len(periods) for name, room in busiest.items()}
-        for row, column, when in storms:
-            centre = row + rng.gauss(0, 0.6), column + rng.gauss(0, 0.6)
-            middle = len(periods) * (when + rng.gauss(0, 0.08))
-            half, left = (
-                len(periods) * rng.uniform(0.05, 0.15),
-                1 - congestion * rng.uniform(0.5, 1),
-            )
-            for square, name in grid.names.items():
-                if math.dist(square, centre) <= _STORM_RADIUS:
-                    for t in range(len(periods)):
-                        if abs(t - middle) <= half:
-                            capacity[name][t] = math.ceil(busiest[name] * left)
-        return Member(probability=1 / members, capacity={k: tuple(v) for k, v in capacity.items()})
-
-    return Ensemble(first_period=periods.start, members=tuple(member() for _ in range(members)))
-
-
 def _crossings(path: Sequence[str]) -> tuple[Crossing, ...]:
     return tuple(Crossing(resource=name, after=after) for after, name in enumerate(path))
 
 
 def _line(start: Square, stop: Square) -> list[Square]:
-    """Straight along a row or a column, without its last square."""
+    """Return the squares along a row or a column, without the last."""
     length = _distance(start, stop)
     row, column = ((b - a) // max(length, 1) for a, b in zip(start, stop, strict=True))
     return [(start[0] + i * row, start[1] + i * column) for i in range(length)]

@@ -1,4 +1,8 @@
-"""Made-up flights and forecasts."""
+"""Draw flights and a single sector's weather at random, as the thesis does.
+
+The flights have the costs and bounds of its sections 3.1.3.2 and 3.1.3.3. In the forecasts, which
+follow sections 3.1.3.4 and 4.1.2, each period is independently good or bad.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,25 +27,34 @@ from tfm_sppy.problem.thesis_costs import (
 )
 
 
-class Aircraft(NamedTuple):
-    """Delay costs are the thesis's Tables 4 and 5. It gives no figures for the rest."""
+class AircraftClass(NamedTuple):
+    """The costs of one class of aircraft.
+
+    The delay costs are those of the thesis's Tables 4 and 5. It gives no figures for the rest.
+
+    Attributes:
+        ground_costs: The total cost of a ground delay of 1, 2 and more periods.
+        hold_costs: The same for holding in the air.
+        seats: The seats, from which the passengers' part of a cancellation's cost follows.
+        crew_cost: The crew's part of a cancellation's cost.
+        speed_cost: The extra fuel for arriving one period late, on a flight of one period.
+    """
 
     ground_costs: tuple[int, ...]
     hold_costs: tuple[int, ...]
     seats: int
     crew_cost: int
     speed_cost: int
-    """The fuel for one period's delay, on a flight of one period."""
 
 
-NARROW_BODY = Aircraft(
+NARROW_BODY = AircraftClass(
     ground_costs=NARROW_GROUND,
     hold_costs=NARROW_HOLD,
     seats=150,
     crew_cost=2000,
     speed_cost=240,
 )
-WIDE_BODY = Aircraft(
+WIDE_BODY = AircraftClass(
     ground_costs=WIDE_GROUND,
     hold_costs=WIDE_HOLD,
     seats=260,
@@ -49,12 +62,19 @@ WIDE_BODY = Aircraft(
     speed_cost=500,
 )
 ENROUTE = range(3, 9)
-"""Periods from departure to the sector: up to two hours."""
+"""The periods from departure to the sector, which come to two hours at most."""
 
-_WIDE_SHARE = 0.2
-_MEAL, _HOTEL = 10, 70
-_HURRY = 4
+_WIDE_BODY_SHARE = 0.2
+
+_MEAL_COST, _HOTEL_COST = 10, 70
+"""A cancellation costs a meal for each passenger, and a hotel for each one who connects."""
+
+_SPEED_UP_FUEL = 4
 """Gaining a period burns this many times the fuel of losing one."""
+
+
+_NEIGHBOURS = 2
+"""Capacity follows the demand of this many periods even_update side."""
 
 
 class LongestWaits(NamedTuple):
@@ -65,21 +85,33 @@ class LongestWaits(NamedTuple):
 
 
 def draw_bounds(longest: LongestWaits, rng: Random) -> LongestWaits:
+    """Draw a flight's longest waits, each uniformly from 0 to the given one."""
     return LongestWaits(rng.randint(0, longest.ground_delay), rng.randint(0, longest.hold))
 
 
 def draw_flight(
     number: int, trip: Trip, bounds: LongestWaits, periods: range, rng: Random
 ) -> Flight:
-    """A flight scheduled to make this trip, its bounds cut so that it enters within `periods`."""
-    aircraft = WIDE_BODY if rng.random() < _WIDE_SHARE else NARROW_BODY
+    """Draw a flight's aircraft class, carrier and costs.
+
+    Args:
+        number: The flight's position in the schedule, from which its id is made.
+        trip: Its scheduled departure and arrival.
+        bounds: Its longest waits. They are cut so that it always enters within `periods`.
+        periods: The periods of the forecast.
+        rng: The source of random numbers.
+
+    Returns:
+        The flight.
+    """
+    aircraft = WIDE_BODY if rng.random() < _WIDE_BODY_SHARE else NARROW_BODY
     carrier = "DL" if rng.random() < 0.8 else "AA"
     passengers, connecting = aircraft.seats * rng.uniform(0.65, 0.95), rng.uniform(0.3, 0.7)
-    enroute, room = trip.arrival - trip.departure, periods[-1] - trip.arrival
-    hold = min(bounds.hold, room)
-    ground = min(bounds.ground_delay, room - hold)
+    enroute, spare_periods = trip.arrival - trip.departure, periods[-1] - trip.arrival
+    hold = min(bounds.hold, spare_periods)
+    ground = min(bounds.ground_delay, spare_periods - hold)
     # A longer flight has more time in which to gain or lose a period.
-    late = min(enroute // 4, room - hold - ground)
+    late = min(enroute // 4, spare_periods - hold - ground)
     early = min(enroute // 7, trip.arrival - periods[0])
     fuel = aircraft.speed_cost * rng.uniform(0.8, 1.2) / enroute
     return Flight(
@@ -87,67 +119,78 @@ def draw_flight(
         carrier=carrier,
         departure=trip.departure,
         enroute=enroute,
-        ground_costs=_continued(aircraft.ground_costs, ground),
-        early_costs=tuple(round(_HURRY * fuel * k**2) for k in range(1, early + 1)),
+        ground_costs=_extrapolated(aircraft.ground_costs, ground),
+        early_costs=tuple(round(_SPEED_UP_FUEL * fuel * k**2) for k in range(1, early + 1)),
         late_costs=tuple(round(fuel * k**2) for k in range(1, late + 1)),
-        hold_costs=_continued(aircraft.hold_costs, hold),
-        cancel_cost=round(aircraft.crew_cost + passengers * (_MEAL + connecting * _HOTEL)),
+        hold_costs=_extrapolated(aircraft.hold_costs, hold),
+        cancel_cost=round(
+            aircraft.crew_cost + passengers * (_MEAL_COST + connecting * _HOTEL_COST)
+        ),
         divert_cost=DIVERT_COST,
     )
 
 
-def with_own_costs(flight: Flight, rng: Random) -> Flight:
-    """The flight with its delay and diversion costs each moved by up to a fifth."""
+def with_distinct_costs(flight: Flight, rng: Random) -> Flight:
+    """Return the flight with its delay and diversion costs each changed by up to a fifth."""
 
-    def moved(*costs: float) -> tuple[float, ...]:
+    def perturbed(*costs: float) -> tuple[float, ...]:
         factor = rng.uniform(0.8, 1.2)
         return tuple(round(cost * factor, 2) for cost in costs)
 
     changes = {
-        "ground_costs": moved(*flight.ground_costs),
-        "hold_costs": moved(*flight.hold_costs),
-        "divert_cost": moved(flight.divert_cost)[0],
+        "ground_costs": perturbed(*flight.ground_costs),
+        "hold_costs": perturbed(*flight.hold_costs),
+        "divert_cost": perturbed(flight.divert_cost)[0],
     }
     return flight.model_copy(update=changes)
-
-
-def _continued(table: tuple[int, ...], length: int) -> tuple[int, ...]:
-    """The table's first entries. Past its leaf, the parabola through its last three goes on."""
-    costs = list(table)
-    while len(costs) < length:
-        costs.append(3 * costs[-1] - 3 * costs[-2] + costs[-3])
-    return tuple(costs[:length])
-
-
-_NEIGHBOURS = 2
-"""Capacity follows the demand of this many periods either side."""
 
 
 def draw_weather(
     flights: Sequence[Flight], periods: range, storm: range, congestion: float, rng: Random
 ) -> Independent:
-    """Capacities that follow demand. Outside the storm the weather is certain to be good."""
+    """Draw a good and a bad capacity for each period, in proportion to the demand.
+
+    Args:
+        flights: The flights, whose scheduled arrivals are the demand.
+        periods: The periods of the forecast.
+        storm: The periods that may be bad. The others are certain to be good.
+        congestion: The load, from 0 to 1, as `generate` describes it.
+        rng: The source of random numbers.
+
+    Returns:
+        A forecast whose periods are independent.
+    """
     drawn = []
     for period, demand in zip(periods, _demand(flights, periods), strict=True):
         good = max(round(demand * (2 - congestion) * rng.uniform(0.85, 1.15)), 1)
         bad = min(round(good * (0.7 - 0.35 * congestion) * rng.uniform(0.8, 1.2)), good - 1)
-        risk = rng.randint(5, 50)
+        percent_bad = rng.randint(5, 50)
         drawn.append(
-            IndependentPeriod(capacity=(good, bad), probability=((100 - risk) / 100, risk / 100))
+            IndependentPeriod(
+                capacity=(good, bad), probability=((100 - percent_bad) / 100, percent_bad / 100)
+            )
             if period in storm
             else IndependentPeriod(capacity=(good,), probability=(1.0,))
         )
     return Independent(first_period=periods.start, periods=tuple(drawn))
 
 
-def either(period: int, one: Weather, other: Weather) -> Update:
-    """An update that brings each forecast with equal chance."""
+def even_update(period: int, one: Weather, other: Weather) -> Update:
+    """Return an update that brings either of two forecasts, with equal probability."""
     branches = (Branch(probability=0.5, forecast=weather) for weather in (one, other))
     return Update(period=period, branches=tuple(branches))
 
 
+def _extrapolated(table: tuple[int, ...], length: int) -> tuple[int, ...]:
+    """Return a table's first entries, continued by the parabola through its last three."""
+    costs = list(table)
+    while len(costs) < length:
+        costs.append(3 * costs[-1] - 3 * costs[-2] + costs[-3])
+    return tuple(costs[:length])
+
+
 def _demand(flights: Sequence[Flight], periods: range) -> list[float]:
-    """Arrivals per period, smoothed. Late flights need slots after the last scheduled one too."""
+    """Return the smoothed arrivals in each period, kept up after the last for late flights."""
     arrivals = Counter(flight.arrival for flight in flights)
     first, last = min(arrivals, default=0), max(arrivals, default=0)
     nearest = (min(max(period, first), last) for period in periods)
