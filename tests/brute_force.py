@@ -1,4 +1,4 @@
-"""The problem solved by trying everything, in plain Python that shares no code with the solvers."""
+"""Solve a single sector by trying everything, in plain Python that shares no code with ours."""
 
 import math
 from functools import lru_cache
@@ -6,18 +6,18 @@ from itertools import combinations, product
 
 
 def scenarios(forecast):
-    """Each possible scenario's probability, and its capacities from the forecast's first period."""
+    """Return each possible scenario's probability, and its capacities from the first period on."""
     if forecast.kind == "ensemble":
         return [(m.probability, m.capacity) for m in forecast.members if m.probability]
     paths = [(1.0, (), None)]
     for period in forecast.periods:
         paths = [
-            (chance * step, (*capacities, period.capacity[state]), state)
-            for chance, capacities, before in paths
+            (probability * step, (*capacities, period.capacity[state]), state)
+            for probability, capacities, before in paths
             for state, step in enumerate(_next_state_law(forecast, period, before))
             if step
         ]
-    return [(chance, capacities) for chance, capacities, _ in paths]
+    return [(probability, capacities) for probability, capacities, _ in paths]
 
 
 def _next_state_law(forecast, period, before):
@@ -28,20 +28,20 @@ def _next_state_law(forecast, period, before):
 
 @lru_cache(maxsize=2**19)
 def sector_cost(arrivals, capacities):
-    """The least cost of holding and diverting. An arrival is (slot, hold costs, diversion cost)."""
+    """Return the least recourse cost. An arrival is (slot, hold costs, diversion cost)."""
     if not arrivals:
         return 0.0
     (slot, hold_costs, divert_cost), others = arrivals[0], arrivals[1:]
     best = divert_cost + sector_cost(others, capacities)
     for entry, cost in enumerate((0, *hold_costs), slot):
         if capacities[entry]:
-            left = (*capacities[:entry], capacities[entry] - 1, *capacities[entry + 1 :])
-            best = min(best, cost + sector_cost(others, left))
+            remaining = (*capacities[:entry], capacities[entry] - 1, *capacities[entry + 1 :])
+            best = min(best, cost + sector_cost(others, remaining))
     return best
 
 
 def options(flight):
-    """The cost of each (departure, arrival) that a flight may take. None is its cancellation."""
+    """Return the cost of each (departure, arrival) that a flight may take. None cancels it."""
     speeds = {0: 0} | dict(enumerate(flight.late_costs, 1))
     speeds |= {-gained: cost for gained, cost in enumerate(flight.early_costs, 1)}
     trips = {
@@ -52,78 +52,84 @@ def options(flight):
     return trips if flight.cancel_cost is None else trips | {None: flight.cancel_cost}
 
 
-def branch_ends(forecast, branch=(), chance=1.0):
+def branch_ends(forecast, branch=(), probability=1.0):
+    """Yield each leaf of a forecast, as its branch, its probability and its weather."""
     if forecast.kind != "update":
-        yield branch, chance, forecast
+        yield branch, probability, forecast
         return
     for i, step in enumerate(forecast.branches):
-        yield from branch_ends(step.forecast, (*branch, i), chance * step.probability)
+        yield from branch_ends(step.forecast, (*branch, i), probability * step.probability)
 
 
 def cost_of(instance, plans):
-    """The expected cost of a result's plans. Fails if they are not legal."""
-    ends = list(branch_ends(instance.forecast))
+    """Return the expected cost of a result's plans, and fail if they are not legal."""
+    leaves = list(branch_ends(instance.forecast))
     given = {plan.branch: _trips(instance, plan) for plan in plans}
     if list(given) == [()]:
-        given = {branch: given[()] for branch, _, _ in ends}
-    assert sorted(given) == [branch for branch, _, _ in ends]
+        given = {branch: given[()] for branch, _, _ in leaves}
+    assert sorted(given) == [branch for branch, _, _ in leaves]
     for one, other in combinations(given, 2):
         update = _parting_period(instance.forecast, one, other)
-        assert _gone_by(update, given[one]) == _gone_by(update, given[other])
+        assert _departed_before(update, given[one]) == _departed_before(update, given[other])
     return sum(
-        chance * _evaluator(instance.flights, [(1.0, weather)])(given[branch])
-        for branch, chance, weather in ends
+        probability * _cost_function(instance.flights, [(1.0, weather)])(given[branch])
+        for branch, probability, weather in leaves
     )
 
 
 def optimum(instance):
+    """Return the least expected cost, with a plan for each branch."""
     return _best(instance.flights, instance.forecast, [options(f) for f in instance.flights])
 
 
 def optimum_without_updates(instance):
-    weathers = [(chance, weather) for _, chance, weather in branch_ends(instance.forecast)]
-    price = _evaluator(instance.flights, weathers)
-    return _cheapest(price, [options(flight) for flight in instance.flights])
+    """Return the least expected cost of one plan for all branches."""
+    weathers = [
+        (probability, weather) for _, probability, weather in branch_ends(instance.forecast)
+    ]
+    plan_cost = _cost_function(instance.flights, weathers)
+    return _cheapest(plan_cost, [options(flight) for flight in instance.flights])
 
 
 def _best(flights, forecast, still_open):
     if forecast.kind != "update":
-        return _cheapest(_evaluator(flights, [(1.0, forecast)]), still_open)
+        return _cheapest(_cost_function(flights, [(1.0, forecast)]), still_open)
     # Each flight either takes one trip before the update, or keeps all its later options.
     moves = []
     for trips in still_open:
-        gone = [trip for trip in trips if trip and trip[0] < forecast.period]
-        waiting = [trip for trip in trips if trip not in gone]
-        moves.append([[trip] for trip in gone] + [waiting] * bool(waiting))
+        departed = [trip for trip in trips if trip and trip[0] < forecast.period]
+        waiting = [trip for trip in trips if trip not in departed]
+        moves.append([[trip] for trip in departed] + [waiting] * bool(waiting))
     return min(
         sum(b.probability * _best(flights, b.forecast, move) for b in forecast.branches)
         for move in product(*moves)
     )
 
 
-def _cheapest(price, still_open, taken=(), best=math.inf):
-    """Another flight never makes a plan cheaper, so a dear beginning is not continued."""
-    cost = price(taken)
+def _cheapest(plan_cost, still_open, taken=(), best=math.inf):
+    """Search depth first. Adding a flight never makes a plan cheaper, which allows pruning."""
+    cost = plan_cost(taken)
     if cost >= best or len(taken) == len(still_open):
         return min(cost, best)
     for trip in still_open[len(taken)]:
-        best = _cheapest(price, still_open, (*taken, trip), best)
+        best = _cheapest(plan_cost, still_open, (*taken, trip), best)
     return best
 
 
-def _evaluator(flights, weathers):
+def _cost_function(flights, weathers):
+    """Return a function that gives the expected cost of the first flights' trips."""
     costs = [options(flight) for flight in flights]
     listed = [(share, w.first_period, _listed(w)) for share, w in weathers]
 
-    def price(trips):
-        total = sum(own[trip] for own, trip in zip(costs, trips, strict=False))
+    def plan_cost(trips):
+        total = sum(trip_costs[trip] for trip_costs, trip in zip(costs, trips, strict=False))
         flown = [(flight, trip[1]) for flight, trip in zip(flights, trips, strict=False) if trip]
         for share, first, rows in listed:
             arrivals = tuple(sorted((t - first, f.hold_costs, f.divert_cost) for f, t in flown))
             total += share * _mean_sector_cost(arrivals, rows)
         return total
 
-    return price
+    return plan_cost
 
 
 @lru_cache(maxsize=16)
@@ -133,7 +139,7 @@ def _listed(weather):
 
 @lru_cache(maxsize=2**16)
 def _mean_sector_cost(arrivals, rows):
-    return sum(chance * sector_cost(arrivals, capacities) for chance, capacities in rows)
+    return sum(probability * sector_cost(arrivals, capacities) for probability, capacities in rows)
 
 
 def _trips(instance, plan):
@@ -144,10 +150,11 @@ def _trips(instance, plan):
 
 
 def _parting_period(forecast, one, other):
+    """Return the period of the update at which two branches part."""
     if one[0] != other[0]:
         return forecast.period
     return _parting_period(forecast.branches[one[0]].forecast, one[1:], other[1:])
 
 
-def _gone_by(period, trips):
+def _departed_before(period, trips):
     return [trip if trip and trip[0] < period else None for trip in trips]

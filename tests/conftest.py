@@ -1,3 +1,5 @@
+"""Fixtures that any test may use."""
+
 import pytest
 
 import tfm_sppy
@@ -7,13 +9,13 @@ from tfm_sppy.recourse.sector.expectation import load_kernels
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
-    """Otherwise whichever test came first would see the first compile announced."""
+    """Load the kernels first, or whichever test came first would see the compile announced."""
     load_kernels()
 
 
 @pytest.fixture
 def start(tmp_path):
-    """Starts jobs, and ends any that a failing test leaves running."""
+    """Yield a function that starts jobs, and end any that a failing test leaves running."""
     jobs = []
 
     def start_job(*arguments, **keywords):
@@ -27,7 +29,7 @@ def start(tmp_path):
 
 @pytest.fixture(scope="session")
 def hard(tmp_path_factory):
-    """An instance that keeps the exact methods busy for minutes."""
+    """Return the path of an instance that keeps the exact methods busy for minutes."""
     path = tmp_path_factory.mktemp("instances") / "hard.json"
     instance = tfm_sppy.generate(flights=600, periods=160, seed=1, longest_hold=1)
     tfm_sppy.write_instance(instance, path)

@@ -30,9 +30,9 @@ MERIDIAN = feature("LineString", [[-80.5, 40], [-80.5, 45]])
 
 
 def two_gates(first="West", second="BOS arrivals"):
-    """A and B both want the one slot at `first`, for sure; B and C the one at `second`, perhaps.
+    """Return a network in which A and B compete at `first`, and B and C may compete at `second`.
 
-    Delaying B alone, for 100, clears both. As scheduled, B holds for 400.
+    As scheduled, B holds for 400. Delaying B alone, for 100, clears both resources.
     """
     costs = {"departure": 1, "enroute": 2, "hold_costs": [400], "divert_cost": 40_000}
     west, east = Crossing(resource=first, after=1), Crossing(resource=second, after=2)

@@ -11,7 +11,7 @@ from itertools import product
 
 from tests.brute_force import branch_ends
 from tests.small_instances import update
-from tests.small_networks import _cheapest_fit, patterns
+from tests.small_networks import cheapest_fit, patterns
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Limit, Member, Reroute, Rotation
 
 PERIODS = range(1, 20)
@@ -19,14 +19,14 @@ MEASURES = {"planned_cost": 900, "ground_delay": 2, "cancellations": 1, "reroute
 
 
 def random_linked(seed, flights=4):
-    """One aircraft flies all flights but the last. Every third seed has an update."""
+    """Draw a network whose aircraft flies all but one flight. Every third seed has an update."""
     rng = random.Random(seed)
-    fleet, turns, airport, departure = [], [], "A", 1
+    schedule, turns, airport, departure = [], [], "A", 1
     for i in range(flights):
         departure = departure if i < flights - 1 else rng.randint(1, 4)
         destination = rng.choice([other for other in "AABBC" if other != airport])
         around = Reroute(name="around", cost=rng.randint(100, 700), enroute=2)
-        fleet.append(
+        schedule.append(
             Flight(
                 id=f"F{i}",
                 carrier=rng.choice("XY"),
@@ -50,18 +50,18 @@ def random_linked(seed, flights=4):
         members = [Member(probability=0.5, capacity={"gate": row}) for row in rows]
         return Ensemble(first_period=PERIODS.start, members=members)
 
-    ids = [flight.id for flight in fleet]
+    ids = [flight.id for flight in schedule]
     limits = [
         Limit(
             measure=measure,
             at_most=rng.randint(0, MEASURES[measure]),
-            carrier=rng.choice((None, fleet[0].carrier)),
+            carrier=rng.choice((None, schedule[0].carrier)),
             flights=rng.choice((None, [ids[0], *rng.sample(ids[1:], 2)])),
         )
         for measure in rng.sample(sorted(MEASURES), rng.randint(0, 2))
     ]
     return Instance(
-        flights=fleet,
+        flights=schedule,
         forecast=update(3, (0.4, weather()), (0.6, weather())) if seed % 3 == 2 else weather(),
         rotations=[Rotation(aircraft="N1", flights=ids[:-1], turns=turns[:-2])],
         limits=limits,
@@ -69,7 +69,7 @@ def random_linked(seed, flights=4):
 
 
 def options(flight):
-    """The cost of each trip that a flight may make. None is its cancellation."""
+    """Return the cost of each trip that a flight may make. None is its cancellation."""
     speeds = {0: 0} | dict(enumerate(flight.late_costs, 1))
     speeds |= {-gained: cost for gained, cost in enumerate(flight.early_costs, 1)}
     routes = [(None, flight.enroute, 0), *((r.name, r.enroute, r.cost) for r in flight.reroutes)]
@@ -83,11 +83,12 @@ def options(flight):
 
 
 def trips_of(plan):
+    """Return a plan's trips, by flight id."""
     return {f.id: None if f.cancelled else (f.departure, f.arrival, f.route) for f in plan.flights}
 
 
 def obeys(instance, trips):
-    """Whether the trips, by flight id, keep every rotation and every limit."""
+    """Return whether the trips, by flight id, keep every rotation and every limit."""
     flights = {flight.id: flight for flight in instance.flights}
     for rotation in instance.rotations:
         place, ready = flights[rotation.flights[0]].origin, -math.inf
@@ -100,6 +101,7 @@ def obeys(instance, trips):
 
 
 def used(limit, instance, trips):
+    """Return how much of a limit's measure the trips use."""
     total = 0
     for flight in instance.flights:
         trip, named = trips[flight.id], limit.flights is None or flight.id in limit.flights
@@ -114,28 +116,30 @@ def used(limit, instance, trips):
 
 
 def optimum(instance, allowed=lambda trips: True):
-    """The least expected cost of a plan that obeys the links and `allowed`, in 2 or 3 stages."""
+    """Return the least expected cost under the links and `allowed`, in two or three stages."""
     ids, costs = [f.id for f in instance.flights], [options(f) for f in instance.flights]
-    every = (dict(zip(ids, trips, strict=True)) for trips in product(*costs))
-    plans = [trips for trips in every if obeys(instance, trips) and allowed(trips)]
-    ends = list(branch_ends(instance.forecast))
+    all_plans = (dict(zip(ids, trips, strict=True)) for trips in product(*costs))
+    plans = [trips for trips in all_plans if obeys(instance, trips) and allowed(trips)]
+    leaves = list(branch_ends(instance.forecast))
     known_from = getattr(instance.forecast, "period", math.inf)
 
     @cache
-    def ways_of(i, trip):
+    def patterns_of(i, trip):
         return patterns(instance.flights[i], *trip)
 
     best = {}
     for trips in plans:
         planned = sum(cost[trip] for cost, trip in zip(costs, trips.values(), strict=True))
-        flown = [ways_of(i, trip) for i, trip in enumerate(trips.values()) if trip]
-        gone = tuple(trip if trip and trip[0] < known_from else None for trip in trips.values())
-        by_branch = best.setdefault(gone, [math.inf] * len(ends))
-        for e, (_, chance, ensemble) in enumerate(ends):
-            airborne = sum(m.probability * _cheapest_fit(flown, _room(m)) for m in ensemble.members)
-            by_branch[e] = min(by_branch[e], chance * (planned + airborne))
+        flown = [patterns_of(i, trip) for i, trip in enumerate(trips.values()) if trip]
+        departed = tuple(trip if trip and trip[0] < known_from else None for trip in trips.values())
+        by_branch = best.setdefault(departed, [math.inf] * len(leaves))
+        for leaf, (_, probability, ensemble) in enumerate(leaves):
+            recourse = sum(
+                m.probability * cheapest_fit(flown, _capacity(m)) for m in ensemble.members
+            )
+            by_branch[leaf] = min(by_branch[leaf], probability * (planned + recourse))
     return min(map(sum, best.values()), default=math.inf)
 
 
-def _room(member):
+def _capacity(member):
     return Counter({("gate", t): slots for t, slots in enumerate(member.capacity["gate"], 1)})

@@ -13,10 +13,11 @@ UNCERTAIN, PERIODS = ("north", "south"), range(-1, 15)
 
 
 def random_network(seed, flights=None):
+    """Draw a network in which one flight has a twin. Every third seed has an update."""
     rng = random.Random(seed)
 
-    def costs(most, dearest):
-        return [rng.randint(0, dearest) for _ in range(rng.randint(0, most))]
+    def costs(most, highest):
+        return [rng.randint(0, highest) for _ in range(rng.randint(0, most))]
 
     def route():
         enroute = rng.randint(1, 3)
@@ -29,18 +30,18 @@ def random_network(seed, flights=None):
         return {"enroute": enroute, "crossings": crossings}
 
     def flight(name):
-        own = {"departure": rng.randint(0, 2), "divert_cost": rng.randint(500, 9000), **route()}
-        own |= {
+        fields = {"departure": rng.randint(0, 2), "divert_cost": rng.randint(500, 9000), **route()}
+        fields |= {
             "hold_costs": costs(2, 1500),
             "late_costs": costs(1, 300),
             "early_costs": costs(1, 300),
         }
-        if own["departure"]:
-            own |= {"ground_costs": costs(2, 800), "cancel_cost": rng.choice((None, 3000))}
-            own["reroutes"] = [
+        if fields["departure"]:
+            fields |= {"ground_costs": costs(2, 800), "cancel_cost": rng.choice((None, 3000))}
+            fields["reroutes"] = [
                 Reroute(name="other", cost=cost, **route()) for cost in costs(1, 500)
             ]
-        return Flight(id=name, **own)
+        return Flight(id=name, **fields)
 
     def weather():
         weights = [rng.choice((0, 1, 2, 5)) for _ in range(rng.randint(0, 4))] + [1]
@@ -53,14 +54,14 @@ def random_network(seed, flights=None):
         ]
         return Ensemble(first_period=PERIODS.start, members=members)
 
-    fleet = [flight(f"F{i}") for i in range(flights or rng.randint(2, 5))]
-    fleet.append(fleet[0].model_copy(update={"id": "twin"}))
+    schedule = [flight(f"F{i}") for i in range(flights or rng.randint(2, 5))]
+    schedule.append(schedule[0].model_copy(update={"id": "twin"}))
     forecast = update(2, (0.3, weather()), (0.7, weather())) if seed % 3 == 2 else weather()
-    return Instance(flights=fleet, forecast=forecast, capacity={"field": 1})
+    return Instance(flights=schedule, forecast=forecast, capacity={"field": 1})
 
 
 def as_network(instance):
-    """A single sector, written as a network of one resource."""
+    """Write a single sector as a network of one resource."""
 
     def listed(forecast):
         if forecast.kind == "update":
@@ -78,9 +79,9 @@ def as_network(instance):
 
 
 def patterns(flight, departure, arrival, route=None):
-    """Each way to hold or divert: its cost, and the resources and periods that it takes."""
+    """List a trip's diversion and holding patterns, each with its cost and the cells it takes."""
     flown = next((other for other in flight.reroutes if other.name == route), flight)
-    change, found = arrival - departure - flown.enroute, [(flight.divert_cost, [])]
+    change, listed = arrival - departure - flown.enroute, [(flight.divert_cost, [])]
     costs = (0, *flight.hold_costs)
     for held in combinations_with_replacement(range(len(costs)), len(flown.crossings)):
         cells = []
@@ -88,32 +89,33 @@ def patterns(flight, departure, arrival, route=None):
             share = crossing.after / flown.enroute if flown.enroute else 1
             first = departure + crossing.after + math.floor(change * share + 0.5) + wait
             cells += [(crossing.resource, first + i) for i in range(crossing.periods)]
-        found.append((costs[held[-1]] if held else 0, cells))
-    return found
+        listed.append((costs[held[-1]] if held else 0, cells))
+    return listed
 
 
 def least_recourse(instance, plans):
-    """The plans' expected cost of holding and diverting."""
+    """Return the plans' least expected cost of holding and diverting."""
     given, total = {plan.branch: plan.flights for plan in plans}, 0.0
-    for branch, chance, ensemble in branch_ends(instance.forecast):
+    for branch, probability, ensemble in branch_ends(instance.forecast):
         decided = zip(instance.flights, given.get(branch) or given[()], strict=True)
         options = [
             patterns(f, d.departure, d.arrival, d.route) for f, d in decided if not d.cancelled
         ]
         for member in ensemble.members:
-            room = Counter({("field", period): 1 for period in PERIODS})
+            capacity = Counter({("field", period): 1 for period in PERIODS})
             for name, period in product(UNCERTAIN, PERIODS):
-                room[name, period] = member.capacity[name][period - PERIODS.start]
-            total += chance * member.probability * _cheapest_fit(options, room)
+                capacity[name, period] = member.capacity[name][period - PERIODS.start]
+            total += probability * member.probability * cheapest_fit(options, capacity)
     return total
 
 
-def _cheapest_fit(options, room, best=math.inf):
+def cheapest_fit(options, capacity, best=math.inf):
+    """Return the least cost of one pattern for each flight within the capacities, or `best`."""
     if not options:
         return 0.0
     for cost, cells in sorted(options[0]):
-        left = room.copy()
-        left.subtract(cells)
-        if cost < best and all(left[cell] >= 0 for cell in cells):
-            best = min(best, cost + _cheapest_fit(options[1:], left, best - cost))
+        remaining = capacity.copy()
+        remaining.subtract(cells)
+        if cost < best and all(remaining[cell] >= 0 for cell in cells):
+            best = min(best, cost + cheapest_fit(options[1:], remaining, best - cost))
     return best

@@ -15,41 +15,41 @@ MODULES = ("tfm_sppy", "tfm_sppy.report", "scenario_creators.per_scenario")
 
 
 def surface():
-    """A dictionary from each name to its parts. A star marks a part that a caller must give."""
-    found = {"tfm_sppy.methods": sorted(entry_points(group="tfm_sppy.methods").names)}
+    """Return each name's parts. A star marks one that must be given, and @ gives its position."""
+    parts_by_name = {"tfm_sppy.methods": sorted(entry_points(group="tfm_sppy.methods").names)}
     for module in map(import_module, MODULES):
         for name in module.__all__:
-            found[f"{module.__name__}.{name}"] = _parts(getattr(module, name))
+            parts_by_name[f"{module.__name__}.{name}"] = _parts(getattr(module, name))
     for name, command in typer.main.get_command(app).commands.items():
-        found[f"tfm-sppy {name}"] = [
+        parts_by_name[f"tfm-sppy {name}"] = [
             _part(flag, parameter.required, i if not flag.startswith("-") else None)
             for i, parameter in enumerate(command.params)
             for flag in (*parameter.opts, *parameter.secondary_opts)
         ]
-    return found
+    return parts_by_name
 
 
-def _parts(thing):
-    if inspect.isfunction(thing):
+def _parts(public):
+    if inspect.isfunction(public):
         return [
             _part(
                 p.name,
                 p.default is p.empty and p.kind != p.VAR_KEYWORD,
                 i if p.kind == p.POSITIONAL_OR_KEYWORD else None,
             )
-            for i, p in enumerate(inspect.signature(thing).parameters.values())
+            for i, p in enumerate(inspect.signature(public).parameters.values())
         ]
-    if issubclass(thing, Enum):
-        return [f"{member.name}={member.value}" for member in thing]
-    if issubclass(thing, Exception):
-        return [base.__name__ for base in thing.__mro__[1:]]
-    properties = [name for name, member in vars(thing).items() if isinstance(member, property)]
-    if issubclass(thing, BaseModel):
-        fields = [_part(name, field.is_required()) for name, field in thing.model_fields.items()]
-    elif dataclasses.is_dataclass(thing):
-        fields = [field.name for field in dataclasses.fields(thing)]
+    if issubclass(public, Enum):
+        return [f"{member.name}={member.value}" for member in public]
+    if issubclass(public, Exception):
+        return [base.__name__ for base in public.__mro__[1:]]
+    properties = [name for name, member in vars(public).items() if isinstance(member, property)]
+    if issubclass(public, BaseModel):
+        fields = [_part(name, field.is_required()) for name, field in public.model_fields.items()]
+    elif dataclasses.is_dataclass(public):
+        fields = [field.name for field in dataclasses.fields(public)]
     else:
-        fields = [_part(name, False, i) for i, name in enumerate(thing._fields)]
+        fields = [_part(name, False, i) for i, name in enumerate(public._fields)]
     return fields + properties
 
 

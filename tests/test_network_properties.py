@@ -29,8 +29,8 @@ SEEDS = range(*map(int, os.environ.get("TFM_SEEDS", "12").split(":")))
 OPTIMA = {"net-small": 19737.7, "net-small-3stage": 5657.8182, "net-30": 146326.0}
 
 
-def assert_shown(instance, result):
-    """The result's holds and diversions fit, and cost exactly its upper bound."""
+def assert_recourse_matches(instance, result):
+    """Check that the result's holds and diversions fit, and cost exactly its upper bound."""
     members = member_costs(instance, as_decisions(instance, result.plans), result.recourse)
     assert expected_cost(members) == pytest.approx(result.upper_bound)
 
@@ -43,7 +43,7 @@ def test_random_network(seed):
     assert exact.status == "optimal"
     assert wheel.lower_bound - 1e-6 <= exact.upper_bound <= wheel.upper_bound + 1e-6
     for result in (exact, wheel):
-        assert_shown(instance, result)
+        assert_recourse_matches(instance, result)
         costs = evaluate(instance, result.plans, gap=0).cost_by_action
         recourse = costs["holding"] + costs["diversion"]
         assert recourse == pytest.approx(least_recourse(instance, result.plans))
@@ -67,15 +67,15 @@ def test_the_wheel_brackets_the_known_optimum_by_its_weights(name):
     assert best - 1e-3 <= result.upper_bound <= 1.05 * best
     assert len({step.iteration for step in result.history if step.source == "lagrangian"}) > 2
     assert "rolling" in {step.source for step in result.history if step.upper_bound}
-    assert_shown(instance, result)
+    assert_recourse_matches(instance, result)
 
 
 def corner(flights, capacity=1, **costs):
     crossing = {"resource": "R", "after": 0}
-    own = {"departure": 1, "enroute": 1, "divert_cost": 50, "crossings": [crossing]} | costs
+    fields = {"departure": 1, "enroute": 1, "divert_cost": 50, "crossings": [crossing]} | costs
     member = {"probability": 1, "capacity": {"R": [capacity] * 3}}
     return Instance(
-        flights=[{"id": str(i), **own} for i in range(flights)],
+        flights=[{"id": str(i), **fields} for i in range(flights)],
         forecast={"kind": "ensemble", "first_period": 1, "members": [member]},
     )
 
@@ -126,7 +126,7 @@ def test_ignoring_updates_shows_the_holds_by_the_forecasts_own_branches():
     result = solve(instance, stages=2, gap=0.01)
     assert {scenario.branch for scenario in result.recourse} == {(0,), (1,)}
     assert result.upper_bound >= OPTIMA["net-small-3stage"]
-    assert_shown(instance, result)
+    assert_recourse_matches(instance, result)
 
 
 def test_a_stored_result_starts_a_run_at_its_own_cost(tmp_path):
@@ -135,15 +135,15 @@ def test_a_stored_result_starts_a_run_at_its_own_cost(tmp_path):
     assert read_result(tmp_path / "result.json").recourse == result.recourse
     again = solve(instance, start_from=read_result(tmp_path / "result.json"), time_limit=0)
     assert again.upper_bound == pytest.approx(result.upper_bound)
-    assert_shown(instance, again)
+    assert_recourse_matches(instance, again)
 
 
 def test_holds_that_overfill_a_cell_are_not_believed():
     instance = read_instance(DATA / "net-small.json")
     result = solve(instance, "ef")
     assert member_costs(instance, as_decisions(instance, result.plans), ()) is None
-    doctored = result.model_copy(update={"recourse": ()})
-    assert evaluate(instance, doctored).expected_cost == pytest.approx(OPTIMA["net-small"])
+    altered = result.model_copy(update={"recourse": ()})
+    assert evaluate(instance, altered).expected_cost == pytest.approx(OPTIMA["net-small"])
 
 
 @pytest.mark.parametrize("method", ["lshaped", "rolling", "subgradient"])

@@ -57,7 +57,7 @@ optimum = lru_cache(maxsize=1)(brute_force.optimum)
 
 
 def methods_for(seed):
-    """Wheels are slow, so they take turns. In 72 seeds each meets every pricing at every depth."""
+    """Give a seed one wheel, since they are slow. In 72 seeds each meets every scale and depth."""
     return [*EXACT, *INEXACT, list(WHEELS)[(seed + seed // 6) % len(WHEELS)]]
 
 

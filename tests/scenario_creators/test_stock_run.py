@@ -135,13 +135,13 @@ def test_what_cannot_work_is_refused_before_solving(parsed, capsys, flags, cause
 
 
 def solution(instance, source, objective, delayed):
-    """The plan that keeps this many flights back for a period."""
+    """Return the plan that keeps this many flights back for a period."""
     stage = program_of(instance, every_choice=True).first_stage
     taken = stage.choices.flown & (stage.due == 1 + (stage.choices.flight < delayed))
     return Solution(1.0, source, objective, [(0, np.asarray(taken, float))])
 
 
-def test_plans_are_priced_afresh_except_that_cvar_keeps_its_own_choice(parsed):
+def test_plans_are_evaluated_afresh_except_that_cvar_keeps_its_own_choice(parsed):
     instance = INSTANCES["two"]
     findings = Findings([], [solution(instance, "a", 480, 0), solution(instance, "b", 200, 1)])
     assert result_of(instance, findings, parsed()).upper_bound == pytest.approx(80)

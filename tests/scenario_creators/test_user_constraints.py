@@ -35,7 +35,7 @@ def constraint(expression):
 
 
 def random_rule(instance, seed):
-    """The same random row as a user's function and as a plain test of a plan."""
+    """Return one random row twice: as a user's function, and as a plain test of a plan."""
     rng, flights = random.Random(seed), instance.flights
     kinds = ("cancelled", "rerouted", "ground_delay", "planned_cost", "departs")
     terms = [
@@ -62,8 +62,10 @@ def random_rule(instance, seed):
                 "departs": bool(trip) and trip[0] == period,
             }[kind]
 
-        sum_ = total(value)
-        return (low is None or sum_ >= low - 1e-9) and (high is None or sum_ <= high + 1e-9)
+        left_side = total(value)
+        return (low is None or left_side >= low - 1e-9) and (
+            high is None or left_side <= high + 1e-9
+        )
 
     return constraints, allowed
 
@@ -80,9 +82,9 @@ def test_the_extensive_form_agrees_with_trying_every_plan(seed):
     seen = []
     result = solve(instance, "ef", constraints=constraints, progress=seen.append)
     assert (result.lower_bound, result.upper_bound) == pytest.approx((best, best))
-    for found in (*seen, result):
-        assert found.constraints == ("mine",)
-        assert all(obeys(instance, t) and allowed(t) for t in map(trips_of, found.plans))
+    for reported in (*seen, result):
+        assert reported.constraints == ("mine",)
+        assert all(obeys(instance, t) and allowed(t) for t in map(trips_of, reported.plans))
 
 
 def test_limits_written_as_constraints_give_the_same_optimum():
@@ -190,7 +192,7 @@ def test_a_start_that_breaks_a_constraint_is_never_an_incumbent(caplog):
     on_time = constraint(lambda p: p.ground_delay["B"] == 0)
     result = solve(PAIR, "lshaped", constraints=on_time, start_from=start, progress=seen.append)
     assert (start.upper_bound, result.upper_bound) == (50, 100)
-    assert all(trips_of(found.plans[0])["B"][0] == 1 for found in seen)
+    assert all(trips_of(reported.plans[0])["B"][0] == 1 for reported in seen)
     assert "that plan breaks the constraint 'mine'" in caplog.text
 
 
