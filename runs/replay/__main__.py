@@ -19,14 +19,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tfm_sppy.analysis.replay.inputs import PastDay, chosen_dates, read_days
-from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
-from tfm_sppy.analysis.replay.simulation import bill, revisions
+from tfm_sppy.analysis.replay.inputs import PastDay, parse_dates, read_days
+from tfm_sppy.analysis.replay.planners import PLANNERS, ReplayParams
+from tfm_sppy.analysis.replay.simulation import realised_cost, simulate_revisions
 from tfm_sppy.arrays import Floats
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.methods.provisional import ProvisionalParams
-from tfm_sppy.weather.like_days import Likeness
+from tfm_sppy.weather.like_days import LikenessParams
 
 
 def write_schedule(history: Path, models: Path, days: Collection[date], path: Path) -> None:
@@ -53,15 +53,15 @@ def write_schedule(history: Path, models: Path, days: Collection[date], path: Pa
 DATES, STEP_DAYS = "2015-01-01:2016-12-31", 6
 POLICY = Path(__file__).with_name("policy.toml")
 TRIALS = {
-    "as-shipped": Routine(),
-    "rough": Routine(provisional=ProvisionalParams(accuracy=0.1)),
-    "equal-weights": Routine(likeness=Likeness(bandwidth=np.inf)),
-    "60-members": Routine(members=60),
+    "as-shipped": ReplayParams(),
+    "rough": ReplayParams(provisional=ProvisionalParams(accuracy=0.1)),
+    "equal-weights": ReplayParams(likeness=LikenessParams(bandwidth=np.inf)),
+    "60-members": ReplayParams(members=60),
 }
 
 
 def tuning_days(rates: Path) -> list[PastDay]:
-    history, dates = rates / "SFO_aspm_hourly_2014-2017.csv", chosen_dates(DATES, STEP_DAYS, None)
+    history, dates = rates / "SFO_aspm_hourly_2014-2017.csv", parse_dates(DATES, STEP_DAYS, None)
     request = Request.parse("SFO", None, None, None, (), None, None, "")
     with tempfile.TemporaryDirectory() as folder:
         schedule = Path(folder) / "flights.csv"
@@ -69,12 +69,12 @@ def tuning_days(rates: Path) -> list[PastDay]:
         return read_days(schedule, history, request, dates, "04:00", POLICY, Account())
 
 
-def costs(days: list[PastDay], way: str, routine: Routine) -> Floats:
+def costs(days: list[PastDay], way: str, routine: ReplayParams) -> Floats:
     bills = []
     for day in days:
         forecast = partial(day.forecast, members=routine.members, likeness=routine.likeness)
-        *_, final = revisions(day, PLANNERS[way], routine, forecast)
-        bills.append(bill(day, final))
+        *_, final = simulate_revisions(day, PLANNERS[way], routine, forecast)
+        bills.append(realised_cost(day, final))
     return np.array(bills)
 
 

@@ -7,7 +7,7 @@ import pytest
 from tests.histories import FIRST, random_days
 from tfm_sppy import InputError
 from tfm_sppy.weather.history import History
-from tfm_sppy.weather.like_days import Likeness, like_days
+from tfm_sppy.weather.like_days import LikenessParams, like_days
 
 START = datetime(2025, 6, 1)
 FAIR, FOG, NAN = [40] * 24, [20] * 11 + [40] * 13, math.nan
@@ -36,7 +36,7 @@ def test_a_foggy_morning_takes_the_foggy_days():
 
 def test_weights_fall_with_the_difference_in_the_latest_rate():
     past = history([30] * 24, [50] * 24, [40] * 24, [36] * 9 + [NAN] * 15)
-    found = forecast(past, 3, 8, likeness=Likeness(0, 0, 0, bandwidth=0.5))
+    found = forecast(past, 3, 8, likeness=LikenessParams(0, 0, 0, bandwidth=0.5))
     usual = (24 * 120 + 9 * 36) / 81
     weights = np.exp(-np.array([4, 6, 14]) / usual / 0.5)
     assert numbers(found) == [2, 0, 1]
@@ -45,7 +45,7 @@ def test_weights_fall_with_the_difference_in_the_latest_rate():
 
 def test_of_days_with_the_same_rates_the_season_and_then_the_age_decide():
     past = history(*[FAIR] * 400)
-    by_season = forecast(past, 399, 8, members=4, likeness=Likeness(age=0))
+    by_season = forecast(past, 399, 8, members=4, likeness=LikenessParams(age=0))
     assert [399 - number for number in numbers(by_season)] == [365, 366, 1, 364]
     assert numbers(forecast(past, 399, 8, members=2)) == [398, 397]
 

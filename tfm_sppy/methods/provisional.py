@@ -18,7 +18,7 @@ from tfm_sppy.formulation.program import Leaf, Program, without_choices
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive
 from tfm_sppy.methods.run import Run
-from tfm_sppy.methods.single_plan import solve_with
+from tfm_sppy.methods.single_plan import solve_with_planner
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
@@ -58,15 +58,17 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
 
     def plan(run: Run) -> Sequence[Decision]:
         workers = WorkerPool(options.thread_count if instance.is_network else 1)
-        planner = Provisional(instance, run.program, revision, run.deadline, workers, options.seed)
+        planner = ProvisionalPlanner(
+            instance, run.program, revision, run.deadline, workers, options.seed
+        )
         first = planner.until_revision()
         return planner.with_later_orders(first) if first else next(iter(run.first_plan.values()))
 
     load_price_kernel()
-    return solve_with(NAME, plan, instance, options, progress)
+    return solve_with_planner(NAME, plan, instance, options, progress)
 
 
-class Provisional:
+class ProvisionalPlanner:
     """Decides what cannot wait for the next revision, and then the rest for the time being."""
 
     def __init__(

@@ -12,7 +12,7 @@ from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 
-def solve_with(
+def solve_with_planner(
     method: str,
     planner: Callable[[Run], Sequence[Decision]],
     instance: Instance,

@@ -16,7 +16,7 @@ HORIZON = timedelta(hours=30)
 _DAYS_A_YEAR = 365.25
 
 
-class Likeness(NamedTuple):
+class LikenessParams(NamedTuple):
     """What adds to two days' distance, beyond their latest rates' difference over the mean rate."""
 
     past_day: float = 0.3
@@ -29,7 +29,7 @@ class Likeness(NamedTuple):
     """A member's weight falls by a factor of e over this distance."""
 
 
-TUNED = Likeness()
+TUNED = LikenessParams()
 
 
 class LikeDays(NamedTuple):
@@ -54,7 +54,7 @@ def like_days(
     day: date,
     now: datetime,
     members: int = MEMBERS,
-    likeness: Likeness = TUNED,
+    likeness: LikenessParams = TUNED,
     horizon: timedelta = HORIZON,
 ) -> LikeDays:
     """The forecast for `day`, as it could be made `now`. What is known by then holds for all."""
@@ -87,7 +87,7 @@ def _whole_days_before(known: History, quarters: Ints, present: int) -> Ints:
     return np.asarray(back[~np.isnan(rates).any(axis=1)])
 
 
-def _distances(known: History, present: int, days_back: Ints, likeness: Likeness) -> Floats:
+def _distances(known: History, present: int, days_back: Ints, likeness: LikenessParams) -> Floats:
     recent = present - np.arange(QUARTERS_A_DAY)
     theirs = known.rates(recent - QUARTERS_A_DAY * days_back[:, None])
     usual = np.nanmean(known.reported) or 1

@@ -3,7 +3,7 @@ import pytest
 from tests.small_instances import flight
 from tests.support import DATA
 from tfm_sppy import Ensemble, Instance, Member, evaluate, read_instance, solve
-from tfm_sppy.analysis.replay.planners import Routine, plan_for_slots, ration_by_schedule
+from tfm_sppy.analysis.replay.planners import ReplayParams, plan_for_slots, ration_by_schedule
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.plan import as_plans
 
@@ -22,7 +22,7 @@ def test_rationing_serves_those_that_cannot_wait_and_cancels_those_left_over():
         flight("airborne", 0, enroute=2),
     ]
     instance = Instance(flights=flights, forecast=ensemble((0.5, [2] * 4), (0.5, [0] * 4)))
-    decisions = ration_by_schedule(instance, Routine())
+    decisions = ration_by_schedule(instance, ReplayParams())
     assert decisions == [Trip(3, 4), None, Trip(1, 2), Trip(1, 2), Trip(0, 2)]
 
 

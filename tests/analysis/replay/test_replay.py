@@ -25,10 +25,12 @@ def small(tmp_path):
 
 
 @pytest.fixture
-def lived(monkeypatch):
+def simulated(monkeypatch):
     """The days of the month that were lived through."""
-    days, live = [], workers.live
-    monkeypatch.setattr(workers, "live", lambda d, r: days.append(d.date.day) or live(d, r))
+    days, simulate_day = [], workers.simulate_day
+    monkeypatch.setattr(
+        workers, "simulate_day", lambda d, r: days.append(d.date.day) or simulate_day(d, r)
+    )
     return days
 
 
@@ -39,7 +41,7 @@ def test_days_that_the_history_cannot_serve_are_left_out_and_named(small):
     assert found.warnings[-1].endswith("lacks a whole day before 2025-06-01")
 
 
-def test_an_interrupted_replay_goes_on_where_it_stopped(small, lived, tmp_path):
+def test_an_interrupted_replay_goes_on_where_it_stopped(small, simulated, tmp_path):
     def interrupt(so_far):
         if len(so_far.days) == 2:
             raise KeyboardInterrupt
@@ -47,25 +49,25 @@ def test_an_interrupted_replay_goes_on_where_it_stopped(small, lived, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         small(checkpoint=tmp_path / "kept.json", progress=interrupt)
     resumed = small(checkpoint=tmp_path / "kept.json")
-    assert lived == [4, 5, 6]
+    assert simulated == [4, 5, 6]
     assert resumed == small()
 
 
-def test_a_day_is_kept_only_while_its_inputs_are_the_same(small, lived, tmp_path):
+def test_a_day_is_kept_only_while_its_inputs_are_the_same(small, simulated, tmp_path):
     kept, policy = tmp_path / "kept.json", tmp_path / "policy.toml"
     policy.write_text("[all]\ndivert_cost = 5\n")
     small(checkpoint=kept)
     small([(at, 1 if at.day == 6 else rate) for at, rate in RATES], checkpoint=kept)
-    assert lived == [4, 5, 6, 6]
+    assert simulated == [4, 5, 6, 6]
     for change in ({"every": 60}, {"members": 1}, {"now": "05:00"}, {"policy": policy}):
         small(dates="2025-06-04", checkpoint=kept, **change)
-    assert lived[4:] == [4] * 4
+    assert simulated[4:] == [4] * 4
 
 
-def test_days_that_an_earlier_release_kept_are_replayed_afresh(small, lived, tmp_path):
+def test_days_that_an_earlier_release_kept_are_replayed_afresh(small, simulated, tmp_path):
     (tmp_path / "kept.json").write_text(json.dumps({"0" * 64: [1, 2, 3, 4, 5]}))
     small(checkpoint=tmp_path / "kept.json")
-    assert lived == [4, 5, 6]
+    assert simulated == [4, 5, 6]
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(small, tmp_path):

@@ -33,7 +33,7 @@ from tfm_sppy.importing.timeline import Timeline
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.weather.history import QUARTER, QUARTER_MINUTES, History
-from tfm_sppy.weather.like_days import HORIZON, TUNED, Likeness, like_days
+from tfm_sppy.weather.like_days import HORIZON, TUNED, LikenessParams, like_days
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class PastDay:
     def real_slots(self, periods: range) -> tuple[int, ...]:
         return _slots(self.real_rates(periods), map(self.timeline.wall, periods))
 
-    def forecast(self, period: int, members: int, likeness: Likeness) -> Ensemble:
+    def forecast(self, period: int, members: int, likeness: LikenessParams) -> Ensemble:
         """From the history as it stood when `period` began. That is its period 1."""
         walls = [self.timeline.wall(later) for later in range(period, self.periods.stop)]
         horizon = max(HORIZON, walls[-1] + QUARTER - datetime.combine(self.date, time()))
@@ -83,7 +83,7 @@ def _slots(rates: Floats, walls: Iterable[datetime]) -> tuple[int, ...]:
 Dates = str | tuple[str | dt.date, str | dt.date]
 
 
-def chosen_dates(dates: Dates, step_days: int, order: DateOrder | None) -> list[dt.date]:
+def parse_dates(dates: Dates, step_days: int, order: DateOrder | None) -> list[dt.date]:
     ends = [str(end).strip() for end in (dates.split(":") if isinstance(dates, str) else dates)]
     if len(ends) not in (1, 2):
         raise InputError(f"--dates: {dates!r} is not a range like 2017-01-01:2017-01-31")

@@ -7,51 +7,53 @@ import numpy as np
 
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.practice import collaborative as programme
-from tfm_sppy.methods.practice.rationing import expected_slots, rationed
-from tfm_sppy.methods.provisional import Provisional, ProvisionalParams
+from tfm_sppy.methods.practice.rationing import expected_slots, ration_in_order
+from tfm_sppy.methods.provisional import ProvisionalParams, ProvisionalPlanner
 from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.runtime.deadline import Deadline
-from tfm_sppy.weather.like_days import MEMBERS, TUNED, Likeness
+from tfm_sppy.weather.like_days import MEMBERS, TUNED, LikenessParams
 
 
-class Routine(NamedTuple):
+class ReplayParams(NamedTuple):
     """How the planners work through a day."""
 
     every: int = 8
     """Periods from one plan to the next."""
     members: int = MEMBERS
-    likeness: Likeness = TUNED
+    likeness: LikenessParams = TUNED
     provisional: ProvisionalParams = ProvisionalParams()
 
 
-Planner = Callable[[Instance, Routine], Sequence[Decision]]
+Planner = Callable[[Instance, ReplayParams], Sequence[Decision]]
 
 
-def ration_by_schedule(instance: Instance, routine: Routine) -> Sequence[Decision]:
+def ration_by_schedule(instance: Instance, routine: ReplayParams) -> Sequence[Decision]:
     """The expected slots go to flights that cannot wait on the ground, then to the rest in order.
 
     That order is the instance's, so a flight that has been waiting keeps its place.
     """
-    return rationed(instance, sorted(instance.flights, key=_turn), cancel_unplaced=True)
+    return ration_in_order(instance, sorted(instance.flights, key=_turn), cancel_unplaced=True)
 
 
-def collaborative(instance: Instance, routine: Routine) -> Sequence[Decision]:
+def collaborative(instance: Instance, routine: ReplayParams) -> Sequence[Decision]:
     return programme.collaborative(instance)
 
 
-def mean_forecast(instance: Instance, routine: Routine) -> Sequence[Decision]:
+def mean_forecast(instance: Instance, routine: ReplayParams) -> Sequence[Decision]:
     return plan_for_slots(instance, list(expected_slots(instance).values()))
 
 
-def stochastic(instance: Instance, routine: Routine) -> Sequence[Decision]:
+def stochastic(instance: Instance, routine: ReplayParams) -> Sequence[Decision]:
     """The plan of `--method provisional`, less its orders for after the next revision.
 
     Those are never flown, and nor is the plan's price needed.
     """
     program, revision = program_of(instance, every_choice=True), 1 + routine.every
-    planner = Provisional(instance, program, revision, Deadline(), params=routine.provisional)
+    planner = ProvisionalPlanner(
+        instance, program, revision, Deadline(), params=routine.provisional
+    )
     plan = planner.until_revision()
     assert plan is not None  # There is no deadline.
     return plan

@@ -23,10 +23,10 @@ from statistics import fmean
 from typing import Any
 
 from tfm_sppy.analysis.comparison import RIVALS
-from tfm_sppy.analysis.replay.inputs import Dates, PastDay, chosen_dates, read_days
-from tfm_sppy.analysis.replay.planners import Routine
+from tfm_sppy.analysis.replay.inputs import Dates, PastDay, parse_dates, read_days
+from tfm_sppy.analysis.replay.planners import ReplayParams
 from tfm_sppy.analysis.replay.savings import Saving, saving_against
-from tfm_sppy.analysis.replay.simulation import WAYS, DayCosts, live
+from tfm_sppy.analysis.replay.simulation import STRATEGIES, DayCosts, simulate_day
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import read_text, write_text
@@ -44,7 +44,7 @@ _DIGEST_LENGTH = 64
 class FinishedDays:
     """Each is filed under a digest of all that its costs depend on, so none is wrongly reused."""
 
-    def __init__(self, path: Path | None, routine: Routine) -> None:
+    def __init__(self, path: Path | None, routine: ReplayParams) -> None:
         self._path, self._routine = path, routine
         self._costs = _read(path) if path and path.exists() else {}
         self._save()  # A place that cannot be written should fail before any work is done.
@@ -54,7 +54,7 @@ class FinishedDays:
         return None if costs is None else DayCosts(day.date, len(day.flights), *costs)
 
     def add(self, day: PastDay, costs: DayCosts) -> None:
-        self._costs[self._digest(day)] = [getattr(costs, way) for way in WAYS]
+        self._costs[self._digest(day)] = [getattr(costs, way) for way in STRATEGIES]
         self._save()
 
     def _digest(self, day: PastDay) -> str:
@@ -76,22 +76,24 @@ def _read(path: Path) -> dict[str, list[float]]:
         days = {digest: list(map(float, costs)) for digest, costs in json.loads(text).items()}
         if all(len(digest) == _DIGEST_LENGTH for digest in days):
             # An earlier release kept fewer ways of planning, so its days are replayed afresh.
-            return {digest: costs for digest, costs in days.items() if len(costs) == len(WAYS)}
+            return {
+                digest: costs for digest, costs in days.items() if len(costs) == len(STRATEGIES)
+            }
     raise InputError(f"{path}: it is not a replay's record of finished days; move it away")
 
 
-def live_each(
-    days: Sequence[PastDay], routine: Routine, processes: int
+def _simulate_days(
+    days: Sequence[PastDay], routine: ReplayParams, processes: int
 ) -> Generator[tuple[PastDay, DayCosts], None, None]:
     """Each day with its costs, as it is finished."""
     processes = min(processes, len(days))
     if processes <= 1:
-        yield from ((day, live(day, routine)) for day in days)
+        yield from ((day, simulate_day(day, routine)) for day in days)
         return
     # A fork would inherit the locks of this process's threads.
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
     try:
-        pending = {pool.submit(live, day, routine): day for day in days}
+        pending = {pool.submit(simulate_day, day, routine): day for day in days}
         for future in as_completed(pending):
             yield pending[future], future.result()
     except BrokenProcessPool:
@@ -129,7 +131,7 @@ class Replay:
 
     @property
     def mean_costs(self) -> dict[str, float]:
-        return {way: fmean(getattr(day, way) for day in self.days) for way in WAYS}
+        return {way: fmean(getattr(day, way) for day in self.days) for way in STRATEGIES}
 
     @property
     def savings(self) -> dict[str, Saving]:
@@ -181,7 +183,7 @@ def replay(
         raise InputError(f"--processes: should be 1 or more, but is {processes}")
     request = Request.parse(airport, None, None, None, (), timezone, date_order, columns)
     wanted, account = (
-        chosen_dates(dates, step_days, date_order),
+        parse_dates(dates, step_days, date_order),
         Account(warnings=doubts_about(request.zone)),
     )
     days = read_days(schedule, history, request, wanted, now, policy, account, history_columns)
@@ -199,16 +201,16 @@ def replay(
         warnings=tuple(dict.fromkeys(account.warnings)),
     )
     progress(so_far)
-    with closing(live_each(to_do, routine, processes)) as lived:
-        for day, costs in lived:
+    with closing(_simulate_days(to_do, routine, processes)) as simulated:
+        for day, costs in simulated:
             finished.add(day, costs)
             so_far = so_far._with(costs)
             progress(so_far)
     return so_far
 
 
-def _routine(every: int, members: int) -> Routine:
+def _routine(every: int, members: int) -> ReplayParams:
     check_members(members)
     if every < 1 or every % QUARTER_MINUTES:
         raise InputError(f"--every: should be 15, 30, 45, ... minutes, but is {every}")
-    return Routine(every // QUARTER_MINUTES, members)
+    return ReplayParams(every // QUARTER_MINUTES, members)

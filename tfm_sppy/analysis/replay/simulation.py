@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from tfm_sppy.analysis.first_come import first_come_cost, still_holding
 from tfm_sppy.analysis.replay.inputs import PastDay
-from tfm_sppy.analysis.replay.planners import PLANNERS, Planner, Routine, plan_for_slots
-from tfm_sppy.analysis.revision.remaining_flights import remainder
+from tfm_sppy.analysis.replay.planners import PLANNERS, Planner, ReplayParams, plan_for_slots
+from tfm_sppy.analysis.revision.remaining_flights import follow_plan
 from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.instance import Instance
@@ -30,10 +30,10 @@ class DayCosts(NamedTuple):
     collaborative: float
 
 
-WAYS = DayCosts._fields[2:]
+STRATEGIES = DayCosts._fields[2:]
 
 
-class Standing(NamedTuple):
+class StandingPlan(NamedTuple):
     """The day's plan after a revision."""
 
     decisions: Sequence[Decision]
@@ -41,27 +41,27 @@ class Standing(NamedTuple):
     """The ground delay of flights that waited, only to be cancelled."""
 
 
-def live(day: PastDay, routine: Routine) -> DayCosts:
+def simulate_day(day: PastDay, routine: ReplayParams) -> DayCosts:
     forecast = cache(partial(day.forecast, members=routine.members, likeness=routine.likeness))
     real = _certain(day, day.periods)
     known = Instance(flights=day.flights, forecast=real)
     plans = {
         "as_scheduled": _scheduled(day),
-        "hindsight": Standing(plan_for_slots(known, day.real_slots(known.periods))),
+        "hindsight": StandingPlan(plan_for_slots(known, day.real_slots(known.periods))),
     }
     for way, planner in PLANNERS.items():
-        *_, plans[way] = revisions(day, planner, routine, forecast)
-    costs = {way: bill(day, plan) for way, plan in plans.items()}
+        *_, plans[way] = simulate_revisions(day, planner, routine, forecast)
+    costs = {way: realised_cost(day, plan) for way, plan in plans.items()}
     return DayCosts(day.date, len(day.flights), **costs)
 
 
-def revisions(
-    day: PastDay, planner: Planner, routine: Routine, forecast: Callable[[int], Ensemble]
-) -> Iterator[Standing]:
+def simulate_revisions(
+    day: PastDay, planner: Planner, routine: ReplayParams, forecast: Callable[[int], Ensemble]
+) -> Iterator[StandingPlan]:
     """The schedule, and then the plan as it stands after each revision."""
     standing = _scheduled(day)
     yield standing
-    # `remainder` asks no more of the weather than that it is never updated.
+    # `follow_plan` asks no more of the weather than that it is never updated.
     whole = Instance.model_construct(flights=day.flights, forecast=_certain(day, range(0)))
     for period in range(1, day.periods.stop, routine.every):
         decided = list(zip(day.flights, standing.decisions, strict=True))
@@ -70,7 +70,7 @@ def revisions(
         past = range(day.periods.start, period)
         holding = still_holding(day.flights, standing.decisions, day.real_slots(past), past)
         plans = as_plans(day.flights, {(): standing.decisions})
-        left = remainder(whole, plans, period, holding=holding, reopen_cancellations=True).flights
+        left = follow_plan(whole, plans, period, holding=holding, reopen_cancellations=True).flights
         instance = Instance.model_construct(
             flights=tuple(left), forecast=forecast(period), revision=_original_schedule(day, period)
         )
@@ -80,14 +80,14 @@ def revisions(
         yield standing
 
 
-def bill(day: PastDay, standing: Standing) -> float:
+def realised_cost(day: PastDay, standing: StandingPlan) -> float:
     weather = of_weather(_certain(day, day.periods), day.periods)
     flown = first_come_cost(day.flights, standing.decisions, weather, day.periods)
     return round(flown + standing.wasted, 2)
 
 
-def _scheduled(day: PastDay) -> Standing:
-    return Standing([flight.scheduled for flight in day.flights])
+def _scheduled(day: PastDay) -> StandingPlan:
+    return StandingPlan([flight.scheduled for flight in day.flights])
 
 
 def _original_schedule(day: PastDay, period: int) -> Revision:
@@ -107,8 +107,8 @@ def _certain(day: PastDay, periods: range) -> Ensemble:
 
 
 def _amended(
-    standing: Standing, flights: Sequence[Flight], changes: dict[str, Decision], period: int
-) -> Standing:
+    standing: StandingPlan, flights: Sequence[Flight], changes: dict[str, Decision], period: int
+) -> StandingPlan:
     """The `changes` count their periods from `period`."""
     decisions, wasted = list(standing.decisions), standing.wasted
     for i, flight in enumerate(flights):
@@ -119,4 +119,4 @@ def _amended(
         else:
             decisions[i] = None
             wasted += flight.ground_cost(Trip(max(period, flight.departure), flight.arrival))
-    return Standing(decisions, wasted)
+    return StandingPlan(decisions, wasted)

@@ -101,7 +101,7 @@ class Remainder:
         self.flights.append(Flight.model_validate(dict(flight) | changes))
 
 
-def remainder(
+def follow_plan(
     instance: Instance,
     plans: Sequence[Plan],
     period: int,

@@ -12,7 +12,7 @@ import time
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from tfm_sppy.analysis.revision.tie_breaking import linked_stage, with_roles_kept
+from tfm_sppy.analysis.revision.tie_breaking import first_stage_with_rows, with_roles_kept
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.user_constraints import UserConstraints, translated
@@ -87,7 +87,7 @@ def replan(
     _warn_of_rows(instance, constraints, start)
     if instance.revision is None or method in SINGLE_PLAN_METHODS:
         return solver(instance, options, progress)
-    linked = linked_stage(instance, constraints)
+    linked = first_stage_with_rows(instance, constraints)
     orders = decisions_in_force(instance, ignore_updates=options.stages == 2)
     if broken := broken_row(instance, constraints, orders):
         _warn(f"the plan in force cannot stand, as it breaks {broken}")

@@ -13,7 +13,7 @@ from datetime import UTC
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tfm_sppy.analysis.revision.remaining_flights import Remainder, remainder
+from tfm_sppy.analysis.revision.remaining_flights import Remainder, follow_plan
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
@@ -261,7 +261,7 @@ def revise(
     if forecast is None or branch or len(plans) > 1:
         followed = branch_taken(instance.forecast, branch, period)
         forecast = from_period(followed, period) if forecast is None else forecast
-    left = remainder(instance, plans, period, tuple(branch), holding, reopen_cancellations)
+    left = follow_plan(instance, plans, period, tuple(branch), holding, reopen_cancellations)
     start, timeline = instance.clock(period), _timeline(instance, period)
     account = _account(left, f"{start:%Y-%m-%d %H:%M}" if start else f"the old period {period}")
     if result.constraints:

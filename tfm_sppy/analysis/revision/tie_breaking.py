@@ -29,7 +29,9 @@ _ByLeaf = tuple[Decision, ...]
 """One flight's decision at each leaf of the forecast."""
 
 
-def linked_stage(instance: Instance, constraints: UserConstraints | None) -> FirstStage | None:
+def first_stage_with_rows(
+    instance: Instance, constraints: UserConstraints | None
+) -> FirstStage | None:
     """Return every choice of the flights with all the linking rows, or None if there is no row."""
     if not (instance.rotations or instance.limits or constraints):
         return None
@@ -46,7 +48,7 @@ def with_roles_kept(instance: Instance, result: Result, linked: FirstStage | Non
     Args:
         instance: A revised instance.
         result: A result of it.
-        linked: What `linked_stage` returns.
+        linked: What `first_stage_with_rows` returns.
 
     Returns:
         A result with the same bounds. Holds and diversions have gone with the roles.

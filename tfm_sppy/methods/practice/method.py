@@ -2,7 +2,7 @@
 
 from tfm_sppy.methods.practice.collaborative import collaborative, load_kernel
 from tfm_sppy.methods.practice.rationing import ration_by_schedule
-from tfm_sppy.methods.single_plan import solve_with
+from tfm_sppy.methods.single_plan import solve_with_planner
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.runtime.bounds import Progress
@@ -11,7 +11,9 @@ from tfm_sppy.runtime.options import Options
 
 def solve_rbs(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
     """Price plain Ration-by-Schedule."""
-    return solve_with("rbs", lambda _: ration_by_schedule(instance), instance, options, progress)
+    return solve_with_planner(
+        "rbs", lambda _: ration_by_schedule(instance), instance, options, progress
+    )
 
 
 def solve_collaborative(
@@ -20,6 +22,6 @@ def solve_collaborative(
     """Price Ration-by-Schedule with the carriers' swaps and cancellations."""
     if not instance.is_network:
         load_kernel()
-    return solve_with(
+    return solve_with_planner(
         "collaborative", lambda _: collaborative(instance), instance, options, progress
     )

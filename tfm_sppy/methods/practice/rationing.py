@@ -116,10 +116,12 @@ def ration_by_schedule(instance: Instance) -> list[Decision]:
     Returns:
         Each flight's decision. One with no slot in reach leaves as soon as its aircraft is ready.
     """
-    return rationed(instance, sorted(instance.flights, key=lambda f: (not f.airborne, *due(f))))
+    return ration_in_order(
+        instance, sorted(instance.flights, key=lambda f: (not f.airborne, *due(f)))
+    )
 
 
-def rationed(
+def ration_in_order(
     instance: Instance, queue: Iterable[Flight], cancel_unplaced: bool = False
 ) -> list[Decision]:
     """Give each flight in turn the least delay at which all of its resources have a slot for it.

@@ -11,8 +11,8 @@ import pytest
 from tests.histories import FOG_HISTORY, FOG_TIMETABLE, hourly, write_history, write_lines
 from tfm_sppy import forecast_from_history, import_schedule, replay
 from tfm_sppy.analysis.replay.inputs import read_days
-from tfm_sppy.analysis.replay.planners import PLANNERS, Routine
-from tfm_sppy.analysis.replay.simulation import revisions
+from tfm_sppy.analysis.replay.planners import PLANNERS, ReplayParams
+from tfm_sppy.analysis.replay.simulation import simulate_revisions
 from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 
@@ -22,7 +22,7 @@ hold_costs = [300]
 cancel_cost = 2000
 divert_cost = 9000
 """
-ROUTINE = Routine(every=4, members=8)
+PARAMS = ReplayParams(every=4, members=8)
 
 
 def costs(tmp_path, days, flights, **keywords):
@@ -100,14 +100,14 @@ def foggy():
 
 
 def plans(day, way, count):
-    forecast = partial(day.forecast, members=ROUTINE.members, likeness=ROUTINE.likeness)
-    standings = revisions(day, PLANNERS[way], ROUTINE, forecast)
+    forecast = partial(day.forecast, members=PARAMS.members, likeness=PARAMS.likeness)
+    standings = simulate_revisions(day, PLANNERS[way], PARAMS, forecast)
     return [next(standings) for _ in range(1 + count)]
 
 
 @pytest.mark.parametrize("way", PLANNERS)
 def test_no_decision_depends_on_what_came_later(way, foggy):
-    known = foggy.history.until(foggy.timeline.wall(1 + 4 * ROUTINE.every))
+    known = foggy.history.until(foggy.timeline.wall(1 + 4 * PARAMS.every))
     spoilt = replace(known, reported=np.append(known.reported, np.ones(200)))
     honest = plans(foggy, way, 6)
     assert plans(replace(foggy, history=known), way, 5) == honest[:-1]
@@ -121,7 +121,7 @@ def test_the_planners_get_the_forecast_that_a_user_would(foggy):
     table = pd.DataFrame(forecast_from_history(FOG_HISTORY, **when).rows)
     imported = import_schedule(FOG_TIMETABLE, table, **when).instance
     assert foggy.flights == imported.flights
-    ours = foggy.forecast(1, 30, ROUTINE.likeness).members
+    ours = foggy.forecast(1, 30, PARAMS.likeness).members
     for own, theirs in zip(ours, imported.forecast.members, strict=True):
         assert own.capacity[imported.periods.start - 1 :] == theirs.capacity
         assert own.probability == pytest.approx(theirs.probability)
