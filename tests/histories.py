@@ -11,7 +11,7 @@ FOG_HISTORY, FOG_TIMETABLE = EXAMPLES / "fog_history.csv", EXAMPLES / "fog_timet
 
 
 def hourly(days, first=FIRST):
-    """(time, rate) pairs. A day is one rate, or 24."""
+    """Return (time, rate) pairs, from one rate for each day or a list of its 24."""
     rates = [rate for day in days for rate in (day if isinstance(day, list) else [day] * 24)]
     midnight = datetime(first.year, first.month, first.day)
     return [(midnight + timedelta(hours=hour), rate) for hour, rate in enumerate(rates)]

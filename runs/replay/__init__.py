@@ -1,1 +1,1 @@
-"""The manual's replay figures: the trials on 2015 and 2016, and the result on 2017."""
+"""Trials of the settings behind `tfm-sppy replay`, on days that the manual does not report."""

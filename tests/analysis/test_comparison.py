@@ -22,7 +22,7 @@ KNOWN = {
 
 
 def weather(*periods):
-    """Independent weather from period 1, from a {capacity: chance} for each period."""
+    """Independent weather from period 1, from a {capacity: probability} for each period."""
     listed = [{"capacity": list(law), "probability": list(law.values())} for law in periods]
     return {"kind": "independent", "first_period": 1, "periods": listed}
 
@@ -153,7 +153,7 @@ def test_the_table_says_what_the_plan_saves():
 
 
 def one_carrier():
-    """Rationing delays the dear flight. Its carrier would rather cancel the cheap one."""
+    """Rationing delays the expensive flight. Its carrier would rather cancel the cheap one."""
     flights = [
         flight("cheap", carrier="X", ground_costs=[30], cancel_cost=20),
         flight("dear", carrier="X", ground_costs=[90]),

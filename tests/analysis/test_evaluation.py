@@ -58,5 +58,5 @@ def test_a_plan_that_foresees_the_update_is_refused():
         evaluate(instance, [plan((0,)), plan((1,), slow=(1, 2))])
 
 
-def test_an_enumerable_forecast_is_priced_exactly_whatever_the_time_limit():
+def test_an_enumerable_forecast_is_evaluated_exactly_whatever_the_time_limit():
     assert evaluate(INSTANCE, [plan()], time_limit=0).expected_cost == pytest.approx(PLANNED + 109)

@@ -42,7 +42,7 @@ def test_the_upper_bound_is_the_plan_s_cost_and_there_is_no_lower_one(method, se
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_network_s_plan_is_priced_no_lower_than_its_best_holding(method, seed):
+def test_a_network_s_plan_is_evaluated_no_lower_than_its_best_holding(method, seed):
     instance = random_network(seed)
     result = solve(instance, method, **METHODS[method])
     (plan, *_) = as_decisions(instance, result.plans).values()

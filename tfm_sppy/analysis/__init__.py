@@ -1,1 +1,1 @@
-"""What a plan is worth: its cost, its rivals, and what is left of it later in the day."""
+"""Analyses of a plan: evaluate it, compare it with its rivals, revise it, and replay past days."""

@@ -1,10 +1,9 @@
-"""The stochastic plan beside today's practice, all priced on the same forecast.
+"""Compare the stochastic plan with its rivals, and with perfect information.
 
-The plans that a comparison has to solve for: the best one, and that for the mean forecast.
-
-What each scenario would cost if its weather were known before any flight left.
-
-The expected cost if the weather were known before any flight left: a bound on every plan.
+The rivals are flying as scheduled, two forms of Ration-by-Schedule, and the best plan for the mean
+forecast. Every plan is evaluated under the same forecast. In the terms of Birge and Louveaux, the
+stochastic plan costs RP, the plan for the mean forecast costs EEV, and the wait-and-see cost is WS.
+The value of the stochastic solution is EEV - RP, and that of perfect information is RP - WS.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -32,6 +31,7 @@ from tfm_sppy.methods.practice.rationing import (
 from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
 from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.capacity import Reserved
+from tfm_sppy.problem.flight import Decision
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
@@ -43,150 +43,93 @@ from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options, available_cores, check_options
 from tfm_sppy.weather.chain import ScenarioList
 
-
-def best_plan(instance: Instance, options: Options) -> Result:
-    """By the fastest method that takes the instance."""
-    return replan(instance, "wheel" if instance.is_network else "lshaped", options)
-
-
-def under_mean_forecast(instance: Instance) -> Instance:
-    """The instance in which the expected slots are certain."""
-    slots = expected_slots_by_resource(instance)
-
-    def certain(resource: str, periods: range) -> tuple[int, ...]:
-        # Rounding may add a slot to a capacity that stands for "unlimited".
-        return tuple(min(slots[resource][period], MAX_WHOLE_NUMBER) for period in periods)
-
-    capacity: tuple[int, ...] | dict[str, tuple[int, ...]]
-    if instance.is_network:
-        # Constant resources stay constant: they may be used for longer than a forecast can be.
-        steady, spans = instance.capacity or {}, spans_of_use(instance.flights)
-        uncertain = [name for name in instance.resources if name not in steady]
-        uses = [use.period for name in uncertain for use in spans.get(name, ())]
-        periods = range(min(uses, default=1), max(uses, default=0) + 1)
-        capacity = {name: certain(name, periods) for name in uncertain}
-    else:
-        steady, periods = {}, instance.periods
-        capacity = certain(SECTOR, periods)
-    member = Member(probability=1.0, capacity=capacity)
-    # The expected slots are already net of what is reserved.
-    reserved = instance.reserved.counts() if instance.reserved else {}
-    changes = {
-        "forecast": Ensemble(first_period=periods.start, members=(member,)),
-        "reserved": Reserved.from_counts({at: n for at, n in reserved.items() if at[0] in steady}),
-        # Only the plan in force is sure to keep the rotations of a revised instance.
-        "revision": instance.revision if instance.rotations else None,
-    }
-    return instance.model_copy(update=changes)
-
-
-def foresight_costs(program: Program, capacities: Ints, threads: int | None = None) -> Floats:
-    """The least total cost under each row of capacities, which covers `program.periods`.
-
-    Each row starts from the solution of the one before, so similar neighbours are quickest.
-    """
-    rows = np.ascontiguousarray(capacities, np.int64)
-    if rows.ndim != 2 or rows.shape[1] != len(program.periods) or (rows < 0).any():
-        raise ValueError(f"each row needs {len(program.periods)} capacities, none negative")
-    arcs = arcs_of(program.sector.graph, program.first_stage.pool_of, program.first_stage.group_of)
-    costs, halt = np.empty(len(rows)), np.zeros(1, np.int64)
-    threads = threads or available_cores()
-
-    def fill(some_rows: Ints, their_costs: Floats) -> None:
-        state = empty_assignment(arcs, program.first_stage.costs)
-        assign_each_scenario(arcs, state, some_rows, halt, their_costs)
-
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            list(pool.map(fill, np.array_split(rows, threads), np.array_split(costs, threads)))
-        finally:
-            halt[0] = 1  # After Ctrl-C, the pool would wait for every row.
-    return costs
-
-
-SAMPLE_SIZE = 10_000
-
-_MOST_LISTED_FLIGHTS = 10**8
-"""Scenarios times flights: about ten seconds of one core."""
-_MOST_LISTED_PERIODS = 3 * 10**7
-"""Scenarios times periods: 240 MB."""
-_BATCH = 1_000
-
-
-def wait_and_see(
-    instance: Instance, time_limit: float | None = None, seed: int = 0
-) -> tuple[Estimate, bool]:
-    """The cost, and whether it comes from a sample."""
-    # Updates tell nothing to a planner who already knows the weather.
-    program = program_of(instance, ignore_updates=True)
-    weather, deadline = program.leaves[0].weather, Deadline(time_limit)
-    if _can_list(program):
-        probabilities, capacities = weather.scenarios()
-        costs = _costs_in_time(program, capacities, deadline)
-        if len(costs) == len(probabilities):
-            return Estimate(float(probabilities @ costs), 0.0, len(costs)), False
-    sample = weather.sample(SAMPLE_SIZE, np.random.default_rng(seed))
-    costs = _costs_in_time(program, sample, deadline)
-    return Estimate.of(costs), True
-
-
-def wait_and_see_bound(instance: Instance, accuracy: float, time_limit: float | None) -> float:
-    """For a network: a proved lower limit, from each member's own linear relaxation."""
-    program, deadline = program_of(instance, ignore_updates=True), Deadline(time_limit)
-    chances, capacities = program.leaves[0].weather.scenarios()
-    total = 0.0
-    for member, chance in enumerate(chances):
-        certain = Leaf((), (), 1.0, ScenarioList(np.ones(1), capacities[[member]], [((), 0)]))
-        turn = deadline.within(deadline.remaining / (len(chances) - member))
-        total += chance * max(CapacityDual(program.under([certain]), turn).maximise(accuracy), 0)
-    return float(total)
-
-
-def _can_list(program: Program) -> bool:
-    count = program.leaves[0].weather.scenario_count
-    return count <= SAMPLE_SIZE or (
-        count * len(program.flights) <= _MOST_LISTED_FLIGHTS
-        and count * len(program.periods) <= _MOST_LISTED_PERIODS
-    )
-
-
-def _costs_in_time(program: Program, capacities: Ints, deadline: Deadline) -> Floats:
-    """The costs of the first rows: one batch, and as many more as time allows."""
-    batches = []
-    for start in range(0, len(capacities), _BATCH):
-        batches.append(foresight_costs(program, capacities[start : start + _BATCH]))
-        if deadline.passed:
-            break
-    return np.concatenate(batches)
-
-
-SAMPLED_TIME_LIMIT = 60.0
-"""The default for forecasts too large to enumerate, on which the gap may never close."""
-NETWORK_GAP, NETWORK_TIME_LIMIT = 0.01, 300.0
-"""The defaults for a network, on which it may never close either."""
-
 RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast")
-"""The ways of planning that have no more to go on than the stochastic plan."""
+"""The keys of the plans that are made with no more information than the stochastic plan has."""
 
-_SOLVE_SHARE, _STEP_SHARE = 0.4, 0.6 / 7
-"""Of the time limit: for the stochastic solve, and for each of the seven other steps."""
 _ROUNDING = 1e-6
-_RISK = (1 - CONFIDENCE) / 2
+"""Rounding may put a lower bound above a plan's cost by this much, relatively and absolutely."""
+_TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
+"""The probability that the true cost lies beyond a given end of a confidence interval."""
+
+
+@dataclass(frozen=True)
+class ComparisonParams:
+    """Settings of a comparison.
+
+    Attributes:
+        network_gap: The default gap for a network, where a much smaller one may never be reached.
+        network_time_limit: The default time limit for a network, in seconds.
+        sampled_time_limit: The default time limit for a forecast that is too large to enumerate,
+            on which the gap may never close either.
+        solve_share: The share of the time limit that the stochastic solve gets. A larger share
+            narrows its gap, and leaves less time for the other steps.
+        step_share: The share that each of the seven other steps gets. They are the solve for the
+            mean forecast, the evaluations of the five plans, and the wait-and-see cost.
+        sample_size: The scenarios in a sample for the wait-and-see cost. A larger sample takes
+            longer and has a smaller margin. A forecast with no more scenarios is enumerated.
+        max_flight_scenarios: A larger forecast is enumerated too if its scenarios times the
+            flights are at most this, which takes about ten seconds of one core.
+        max_period_scenarios: Its scenarios times the periods must also be at most this, which
+            takes 240 MB.
+        batch_size: The scenarios that are solved between two looks at the clock. A smaller batch
+            keeps closer to the time limit.
+    """
+
+    network_gap: float = 0.01
+    network_time_limit: float = 300.0
+    sampled_time_limit: float = 60.0
+    solve_share: float = 0.4
+    step_share: float = 0.6 / 7
+    sample_size: int = 10_000
+    max_flight_scenarios: int = 10**8
+    max_period_scenarios: int = 3 * 10**7
+    batch_size: int = 1_000
+
+
+_PARAMS = ComparisonParams()
 
 
 class Priced(NamedTuple):
-    """An expected cost, and how far the truth may be from it."""
+    """An expected cost, and how far the true value may be from it.
+
+    Attributes:
+        cost: The expected cost.
+        margin: Half the width of its confidence interval, if the cost comes from a sample. The
+            interval holds with the comparison's `confidence`.
+        lower: A lower bound on a rival's cost in a network, where there may be cheaper holds and
+            diversions than those that were found.
+    """
 
     cost: float
     margin: float | None = None
-    """Given when the cost comes from a sample. It holds with the comparison's `confidence`."""
     lower: float | None = None
-    """In a network, where better holding may exist: the least that the plan could cost."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Five plans' expected costs, and the cost with perfect information."""
+    """The expected costs of five plans, and the expected cost with perfect information.
+
+    Each of the first six attributes has a `cost`. It also has a `margin`, which is half the width
+    of a confidence interval, if that cost comes from a sample. In a network, each rival has a
+    `lower` bound on its cost too.
+
+    Attributes:
+        stochastic: The cost of the best plan that was found for the whole forecast.
+        as_scheduled: The cost of flying every flight as scheduled.
+        ration_by_schedule: The cost of plain Ration-by-Schedule.
+        collaborative: The cost of Ration-by-Schedule with the carriers' swaps and cancellations.
+        mean_forecast: The cost of the plan that would be best if the mean forecast were certain.
+        wait_and_see: The expected cost if the weather were known before any flight left.
+        gap: The relative gap between the stochastic plan and a lower bound on every plan.
+        confidence: The confidence level if any figure comes from a sample, and otherwise None.
+        network: Whether the instance is a network. If so, `wait_and_see` is a proved lower bound,
+            and `evpi` is an upper bound.
+        unfinished: Those of "mean_forecast" and "stochastic" whose solve stopped short of its gap.
+            If there are any, `vss` is only the difference between the plans that were found.
+        limited: Whether the instance has limits. The wait-and-see plans need not obey them, so
+            `wait_and_see` is then a lower bound.
+        broken_limits: For each rival that breaks any limits, which ones and by how much.
+    """
 
     stochastic: Priced
     as_scheduled: Priced
@@ -195,31 +138,24 @@ class Comparison:
     mean_forecast: Priced
     wait_and_see: Priced
     gap: float
-    """Between the stochastic plan and the best possible one."""
     confidence: float | None
-    """Given when any figure comes from a sample."""
     network: bool = False
-    """If so, `wait_and_see` is a proved lower limit, and `evpi` an upper one."""
     unfinished: tuple[str, ...] = ()
-    """Those of `mean_forecast` and `stochastic` whose solve stopped short of its gap. If there are
-    any, `vss` is only the difference between the plans at hand."""
     limited: bool = False
-    """Whether the instance has limits. `wait_and_see` need not obey them, so is a lower limit."""
     broken_limits: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
-    """For each rival that breaks a limit, which ones and by how much."""
 
     @property
     def strongest_rival(self) -> str:
-        """The key of the cheapest plan other than the stochastic one that obeys the limits."""
-        ranks = {
-            key: (key in self.broken_limits, key in self.unfinished, getattr(self, key).cost)
-            for key in RIVALS
-        }
-        return min(ranks, key=ranks.__getitem__)
+        """The key of the cheapest rival, preferring those that obey the limits and are finished."""
+
+        def rank(key: str) -> tuple[bool, bool, float]:
+            return key in self.broken_limits, key in self.unfinished, getattr(self, key).cost
+
+        return min(RIVALS, key=rank)
 
     @property
     def vss(self) -> float:
-        """The value of the stochastic solution."""
+        """The value of the stochastic solution, which is its saving on the mean forecast's plan."""
         return self.mean_forecast.cost - self.stochastic.cost
 
     @property
@@ -237,124 +173,272 @@ def compare(
     fair: bool = False,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Comparison:
-    """Solve the instance, and price the plan and its rivals on the same forecast.
+    """Solve an instance, and evaluate the plan and its rivals under the same forecast.
 
     Args:
         instance: The flights and the forecast.
-        gap: Where the stochastic solve stops. The default depends on the instance.
-        time_limit: The seconds for all the steps together.
-        seed: For any samples of the weather.
+        gap: The relative gap at which the stochastic solve stops. The default is 1% for a network
+            or a forecast that is too large to enumerate, and otherwise that of `solve`.
+        time_limit: The seconds for all the steps together. The default is 300 for a network, 60
+            for a forecast that is too large to enumerate, and otherwise no limit.
+        seed: The seed of any samples of the weather.
         fair: Whether to limit each carrier's planned cost, as `solve` does with this option.
-        progress: Called with each step's name, and with any warning.
+        progress: A function that is called with each step's name, and with any warning.
 
     Returns:
-        Each plan's expected cost, and the cost with perfect information.
+        Each plan's expected cost, and the expected cost with perfect information.
 
     Raises:
         InputError: An option is wrong, or the instance is too large.
-        SolverError: A solve failed, or its bounds crossed.
+        SolverError: A solve failed, or a lower bound came out above a plan's cost.
     """
     if fair:
         instance = with_fair_limits(instance, lambda warning: progress(f"warning: {warning}"))
     program = program_of(instance)
-    enumerable = PlanEvaluator(program, Deadline()).enumerable
-    if instance.is_network:
-        gap = NETWORK_GAP if gap is None else gap
-        time_limit = NETWORK_TIME_LIMIT if time_limit is None else time_limit
-    if gap is None:
-        # The rivals' costs will be known no more closely than a sample's.
-        gap = Options().gap if enumerable else ACCURACY
-    options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
-    if time_limit is None and not enumerable:
-        time_limit = SAMPLED_TIME_LIMIT
-        progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
-    solve_limit, step_limit = (time_limit and time_limit * s for s in (_SOLVE_SHARE, _STEP_SHARE))
+    options = _options_with_defaults(program, gap, time_limit, seed, progress)
+    gap, time_limit = options.gap, options.time_limit
+    solve_limit = time_limit and time_limit * _PARAMS.solve_share
+    step_limit = time_limit and time_limit * _PARAMS.step_share
     deadline = Deadline(time_limit)
 
     progress("Solving for the stochastic plan")
-    result = best_plan(instance, options.model_copy(update={"time_limit": solve_limit}))
+    result = _solve(instance, options.model_copy(update={"time_limit": solve_limit}))
+
     progress("Making and pricing the other plans")
-    for_the_mean = best_plan(
-        under_mean_forecast(instance),
-        Options(gap=gap if instance.is_network else 0, time_limit=step_limit),
-    )
-    by_rule = {
-        "as_scheduled": as_scheduled(instance),
-        "ration_by_schedule": ration_by_schedule(instance),
-        "collaborative": collaborative(instance),
-    }
-    plans = {key: as_plans(instance.flights, {(): made}) for key, made in by_rule.items()}
-    plans["mean_forecast"] = for_the_mean.plans
-    broken = {
+    mean_options = Options(gap=gap if instance.is_network else 0, time_limit=step_limit)
+    mean_result = _solve(_expected_value_problem(instance), mean_options)
+    rival_plans = {**_plans_by_rule(instance), "mean_forecast": mean_result.plans}
+    broken_limits = {
         key: tuple(limits)
-        for key, plan in plans.items()
-        if (limits := broken_links(instance, as_decisions(instance, plan)))
+        for key, plans in rival_plans.items()
+        if (limits := broken_links(instance, as_decisions(instance, plans)))
     }
-    price = partial(_price, instance, program, gap=gap, limit=step_limit, seed=seed)
-    # A network's result already shows the best holding that is known for its plan.
-    stochastic = Priced(result.upper_bound) if instance.is_network else price(result.plans)
-    rivals = {key: price(plan) for key, plan in plans.items()}
-    prices = [stochastic, *rivals.values()]
+    cost_of = partial(_expected_cost, instance, program, gap=gap, time_limit=step_limit, seed=seed)
+    # A network's result already has the best holds and diversions that are known for its plan.
+    stochastic = Priced(result.upper_bound) if instance.is_network else cost_of(result.plans)
+    rivals = {key: cost_of(plans) for key, plans in rival_plans.items()}
     # A solve that stopped short may trail a rival, whose plan is then the best one known.
-    allowed = (priced for key, priced in rivals.items() if key not in broken)
-    best = min((stochastic, *allowed), key=lambda priced: priced.cost)
+    feasible_rivals = (rival for key, rival in rivals.items() if key not in broken_limits)
+    best = min((stochastic, *feasible_rivals), key=lambda candidate: candidate.cost)
+
     progress("Solving with perfect information")
     if instance.is_network:
-        bound = wait_and_see_bound(instance, _tenth(gap), max(deadline.remaining, step_limit or 0))
-        estimate, sampled = Estimate(bound, 0.0, program.scenario_count), False
+        seconds = max(deadline.remaining, step_limit or 0)
+        wait_and_see = _network_wait_and_see(instance, _network_accuracy(gap), seconds)
     else:
-        estimate, sampled = wait_and_see(instance, step_limit, seed)
-    proved = max(
-        0 if result.confidence else result.lower_bound or 0, 0 if sampled else estimate.mean
-    )
-    if best.margin is None and proved > best.cost * (1 + _ROUNDING) + _ROUNDING:
-        raise SolverError(f"the bounds cross: {proved:.10g} is above a plan's {best.cost:.10g}")
-    # What is left above a plan's cost is rounding, or a sample's error.
-    foresight = Priced(min(estimate.mean, best.cost), estimate.margin(_RISK) if sampled else None)
+        wait_and_see = _sector_wait_and_see(instance, step_limit, seed)
+    _check_bounds(result, wait_and_see, best)
+    # Any excess over a plan's cost is now due to rounding or to a sample's error.
+    wait_and_see = wait_and_see._replace(cost=min(wait_and_see.cost, best.cost))
 
     upper = best.cost + (best.margin or 0)
-    lower = max(result.lower_bound or 0, foresight.cost - (foresight.margin or 0))
-    unfinished = [] if _reached_gap(for_the_mean) else ["mean_forecast"]
+    lower = max(result.lower_bound or 0, wait_and_see.cost - (wait_and_see.margin or 0))
+    unfinished = [] if _reached_gap(mean_result) else ["mean_forecast"]
     if not (_reached_gap(result) or relative_gap(lower, upper) <= gap):
         unfinished.append("stochastic")
-    statistical = result.confidence or any(p.margin is not None for p in (*prices, foresight))
+    figures = (stochastic, *rivals.values(), wait_and_see)
+    sampled = result.confidence or any(figure.margin is not None for figure in figures)
     return Comparison(
         stochastic=best,
         **rivals,
-        wait_and_see=foresight,
+        wait_and_see=wait_and_see,
         gap=relative_gap(min(lower, upper), upper),
-        confidence=CONFIDENCE if statistical else None,
+        confidence=CONFIDENCE if sampled else None,
         network=instance.is_network,
         unfinished=tuple(unfinished),
         limited=bool(instance.limits),
-        broken_limits=broken,
+        broken_limits=broken_limits,
     )
+
+
+def _options_with_defaults(
+    program: Program,
+    gap: float | None,
+    time_limit: float | None,
+    seed: int,
+    progress: Callable[[str], None],
+) -> Options:
+    """Check the options, and fill in the gap and the time limit that suit the program."""
+    enumerable = PlanEvaluator(program, Deadline()).enumerable
+    if program.is_network:
+        gap = _PARAMS.network_gap if gap is None else gap
+        time_limit = _PARAMS.network_time_limit if time_limit is None else time_limit
+    if gap is None:
+        # The rivals' costs will be known no more closely than a sample allows.
+        gap = Options().gap if enumerable else ACCURACY
+    options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
+    if time_limit is None and not enumerable:
+        time_limit = _PARAMS.sampled_time_limit
+        progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
+        return options.model_copy(update={"time_limit": time_limit})
+    return options
+
+
+def _solve(instance: Instance, options: Options) -> Result:
+    """Solve an instance by the fastest method that takes it."""
+    return replan(instance, "wheel" if instance.is_network else "lshaped", options)
 
 
 def _reached_gap(result: Result) -> bool:
     return result.status in (Status.OPTIMAL, Status.GAP_REACHED)
 
 
-def _tenth(gap: float) -> float:
-    """The accuracy of a network's other figures. Prices take for ever to become exact."""
-    return max(gap / 10, 1e-4)
+def _check_bounds(result: Result, wait_and_see: Priced, best: Priced) -> None:
+    """Raise `SolverError` if a proved lower bound is above the proved cost of a plan."""
+    from_solve = 0 if result.confidence else result.lower_bound or 0
+    from_foresight = wait_and_see.cost if wait_and_see.margin is None else 0
+    lower = max(from_solve, from_foresight)
+    if best.margin is None and lower > best.cost * (1 + _ROUNDING) + _ROUNDING:
+        raise SolverError(f"the bounds cross: {lower:.10g} is above a plan's {best.cost:.10g}")
 
 
-def _price(
+def _plans_by_rule(instance: Instance) -> dict[str, tuple[Plan, ...]]:
+    """Return the plans of the rivals that follow a rule, and so need no solve."""
+    rules: dict[str, Callable[[Instance], Sequence[Decision]]] = {
+        "as_scheduled": as_scheduled,
+        "ration_by_schedule": ration_by_schedule,
+        "collaborative": collaborative,
+    }
+    return {key: as_plans(instance.flights, {(): rule(instance)}) for key, rule in rules.items()}
+
+
+def _expected_value_problem(instance: Instance) -> Instance:
+    """Return the instance with one scenario, whose capacities are the expected slots."""
+    slots = expected_slots_by_resource(instance)
+
+    def capacities(resource: str, periods: range) -> tuple[int, ...]:
+        # Rounding may add a slot to a capacity that stands for "unlimited".
+        return tuple(min(slots[resource][period], MAX_WHOLE_NUMBER) for period in periods)
+
+    capacity: tuple[int, ...] | dict[str, tuple[int, ...]]
+    constant = instance.capacity or {}
+    if instance.is_network:
+        # Constant resources stay constant: they may be used for longer than a forecast can be.
+        uncertain = [name for name in instance.resources if name not in constant]
+        spans = spans_of_use(instance.flights)
+        used_periods = [use.period for name in uncertain for use in spans.get(name, ())]
+        periods = range(min(used_periods, default=1), max(used_periods, default=0) + 1)
+        capacity = {name: capacities(name, periods) for name in uncertain}
+    else:
+        periods = instance.periods
+        capacity = capacities(SECTOR, periods)
+    member = Member(probability=1.0, capacity=capacity)
+    # The expected slots are already net of what is reserved.
+    reserved = instance.reserved.counts() if instance.reserved else {}
+    still_reserved = {slot: count for slot, count in reserved.items() if slot[0] in constant}
+    changes = {
+        "forecast": Ensemble(first_period=periods.start, members=(member,)),
+        "reserved": Reserved.from_counts(still_reserved),
+        # Only the plan in force is sure to keep the rotations of a revised instance.
+        "revision": instance.revision if instance.rotations else None,
+    }
+    return instance.model_copy(update=changes)
+
+
+def _expected_cost(
     instance: Instance,
     program: Program,
     plans: Sequence[Plan],
     gap: float,
-    limit: float | None,
+    time_limit: float | None,
     seed: int,
 ) -> Priced:
-    """Exactly, or else on a sample; in a network, by holds and diversions that fit."""
-    evaluator = PlanEvaluator(program, Deadline(limit), available_cores())
-    arrivals = evaluator.tender(as_decisions(instance, plans))
+    """Evaluate a sector's plan exactly or else on a sample, and a network's between bounds."""
+    evaluator = PlanEvaluator(program, Deadline(time_limit), available_cores())
+    tender = evaluator.tender(as_decisions(instance, plans))
     if instance.is_network:
-        price = evaluator.evaluate(arrivals, _tenth(gap))
-        return Priced(price.upper, lower=min(price.lower, price.upper))
-    if evaluator.enumerable and (price := evaluator.evaluate(arrivals, 0)).exact:
-        return Priced(price.upper)
-    estimate = estimate_cost(evaluator, arrivals, ACCURACY, seed)
-    return Priced(estimate.mean, estimate.margin(_RISK))
+        cost = evaluator.evaluate(tender, _network_accuracy(gap))
+        return Priced(cost.upper, lower=min(cost.lower, cost.upper))
+    if evaluator.enumerable and (cost := evaluator.evaluate(tender, 0)).exact:
+        return Priced(cost.upper)
+    estimate = estimate_cost(evaluator, tender, ACCURACY, seed)
+    return Priced(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+
+
+def _network_accuracy(gap: float) -> float:
+    """Return a tenth of the gap, but never zero, since the capacity dual converges slowly."""
+    return max(gap / 10, 1e-4)
+
+
+def _network_wait_and_see(instance: Instance, accuracy: float, time_limit: float) -> Priced:
+    """Bound the wait-and-see cost from below, by the linear relaxation of each scenario alone."""
+    program = program_of(instance, ignore_updates=True)
+    deadline = Deadline(time_limit)
+    probabilities, capacities = program.leaves[0].weather.scenarios()
+    total = 0.0
+    for scenario, probability in enumerate(probabilities):
+        certain = Leaf((), (), 1.0, ScenarioList(np.ones(1), capacities[[scenario]], [((), 0)]))
+        scenario_deadline = deadline.within(deadline.remaining / (len(probabilities) - scenario))
+        dual = CapacityDual(program.under([certain]), scenario_deadline)
+        total += probability * max(dual.maximise(accuracy), 0)
+    return Priced(float(total))
+
+
+def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int) -> Priced:
+    """Return the wait-and-see cost, exactly if size and time allow, and else from a sample."""
+    # Updates tell nothing to a planner who already knows the weather.
+    program = program_of(instance, ignore_updates=True)
+    weather = program.leaves[0].weather
+    deadline = Deadline(time_limit)
+    if _can_enumerate(program):
+        probabilities, capacities = weather.scenarios()
+        costs = _foresight_costs_until(deadline, program, capacities)
+        if len(costs) == len(probabilities):
+            return Priced(float(probabilities @ costs))
+    sample = weather.sample(_PARAMS.sample_size, np.random.default_rng(seed))
+    estimate = Estimate.of(_foresight_costs_until(deadline, program, sample))
+    return Priced(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+
+
+def _can_enumerate(program: Program) -> bool:
+    scenarios = program.leaves[0].weather.scenario_count
+    return scenarios <= _PARAMS.sample_size or (
+        scenarios * len(program.flights) <= _PARAMS.max_flight_scenarios
+        and scenarios * len(program.periods) <= _PARAMS.max_period_scenarios
+    )
+
+
+def _foresight_costs_until(deadline: Deadline, program: Program, capacities: Ints) -> Floats:
+    """Return the costs of the first scenarios: one batch, and as many more as time allows."""
+    batches = []
+    for start in range(0, len(capacities), _PARAMS.batch_size):
+        batches.append(foresight_costs(program, capacities[start : start + _PARAMS.batch_size]))
+        if deadline.passed:
+            break
+    return np.concatenate(batches)
+
+
+def foresight_costs(program: Program, capacities: Ints, threads: int | None = None) -> Floats:
+    """Solve each scenario of a sector as if its weather were known before any flight left.
+
+    Each solve starts from the solution of the one before, so similar neighbours are quickest.
+
+    Args:
+        program: The program of a single sector.
+        capacities: A row for each scenario, with a column for each of `program.periods`.
+        threads: How many threads share the rows. By default there is one for each core.
+
+    Returns:
+        The least total cost in each scenario.
+
+    Raises:
+        ValueError: The capacities have the wrong shape, or one is negative.
+    """
+    rows = np.ascontiguousarray(capacities, np.int64)
+    if rows.ndim != 2 or rows.shape[1] != len(program.periods) or (rows < 0).any():
+        raise ValueError(f"each row needs {len(program.periods)} capacities, none negative")
+    arcs = arcs_of(program.sector.graph, program.first_stage.pool_of, program.first_stage.group_of)
+    costs = np.empty(len(rows))
+    halt = np.zeros(1, np.int64)
+    threads = threads or available_cores()
+
+    def fill(some_rows: Ints, their_costs: Floats) -> None:
+        state = empty_assignment(arcs, program.first_stage.costs)
+        assign_each_scenario(arcs, state, some_rows, halt, their_costs)
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            list(pool.map(fill, np.array_split(rows, threads), np.array_split(costs, threads)))
+        finally:
+            halt[0] = 1  # Otherwise the pool would wait for every row after Ctrl-C.
+    return costs

@@ -1,5 +1,6 @@
-"""What one more slot would be worth at each resource of a network, in each period."""
+"""Estimate what one more slot would be worth at each resource of a network, in each period."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,23 +13,48 @@ from tfm_sppy.recourse.network.groups import NetworkGroups
 from tfm_sppy.recourse.network.sweeps import load_price_kernel
 from tfm_sppy.runtime.deadline import Deadline
 
-_ACCURACY = 0.2
-"""Of the dual's value. The ranking of resources settles long before the bound does."""
-_MOST_SECONDS = 30.0
+
+@dataclass(frozen=True)
+class SlotValueParams:
+    """Settings of the estimate.
+
+    Attributes:
+        accuracy: The relative accuracy to which the capacity dual is maximised. A smaller value
+            takes longer, and the ranking of resources settles long before the dual's value does.
+        max_seconds: The longest that this may take. With less, a large network may not settle.
+    """
+
+    accuracy: float = 0.2
+    max_seconds: float = 30.0
 
 
 class SlotValues(NamedTuple):
+    """The values of a network's slots.
+
+    Attributes:
+        by_resource: For each resource, the value of a slot in each of the instance's periods.
+        settled: Whether the values reached their accuracy before time ran out.
+    """
+
     by_resource: dict[str, Floats]
     settled: bool
-    """False if time ran out first."""
 
 
-def slot_values(instance: Instance, time_limit: float | None = None) -> SlotValues:
-    """The expected prices of capacity in the linear relaxation, over the instance's periods.
+def slot_values(
+    instance: Instance, time_limit: float | None = None, params: SlotValueParams = SlotValueParams()
+) -> SlotValues:
+    """Find the expected prices of capacity in a network's linear relaxation.
 
-    All flights may be planned again. With the plan held fixed, a slot that ground delays have
-    already made do without would seem to be worth nothing. `time_limit` can only shorten the
-    time that is allowed.
+    All flights may be planned again. If the plan were held fixed, a slot that ground delays have
+    already made do without would seem to be worth nothing.
+
+    Args:
+        instance: A network.
+        time_limit: The seconds that this may take, if they are fewer than the settings allow.
+        params: The settings.
+
+    Returns:
+        The value of a slot at each resource in each period.
     """
     program = program_of(instance, ignore_updates=True)
     groups = program.groups
@@ -37,11 +63,11 @@ def slot_values(instance: Instance, time_limit: float | None = None) -> SlotValu
     settled = True
     if len(groups.period_of):
         load_price_kernel()
-        seconds = _MOST_SECONDS if time_limit is None else min(time_limit, _MOST_SECONDS)
+        seconds = params.max_seconds if time_limit is None else min(time_limit, params.max_seconds)
         dual = CapacityDual(program, Deadline(seconds))
-        dual.maximise(_ACCURACY)
+        dual.maximise(params.accuracy)
         settled = not dual.stopped
-        chances = dual.sweeps.members.probabilities
+        probabilities = dual.sweeps.members.probabilities
         cells = groups.resource_of, groups.period_of - groups.periods.start
-        values[cells] = dual.prices.reshape(-1, len(chances)) @ chances
+        values[cells] = dual.prices.reshape(-1, len(probabilities)) @ probabilities
     return SlotValues(dict(zip(groups.resources, values, strict=True)), settled)

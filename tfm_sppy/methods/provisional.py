@@ -1,10 +1,15 @@
 """`--method provisional`: a plan that counts on being revised after a stated time.
 
-Only the flights that leave before the revision are bound by their orders. Two stages treat all
-flights as bound, and so hedge far too much. Here a flight that is still on the ground at the
-revision is *deferred*: its delay or cancellation moves to the second stage, where it is chosen in
-each scenario, at the costs of waiting on the ground. The first stage is what is left: which flights
-leave before the revision and when, which are cancelled now, and which wait for it.
+Only the flights that leave before the revision are bound by their orders. The two-stage model
+treats all flights as bound, and so hedges far too much. This method has two steps.
+
+1. A flight that is still on the ground at the revision is *deferred*. Its further delay or its
+   cancellation moves to the second stage, where it is chosen in each scenario at the costs of
+   waiting on the ground. The first stage decides which flights leave before the revision and when,
+   which are cancelled now, and which are deferred.
+2. With those decisions fixed, the deferred flights get their best orders in case no revision comes.
+
+Each step maximises the capacity dual, and rounds its solution by diving.
 """
 
 import math
@@ -38,34 +43,37 @@ class ProvisionalParams:
     """Settings of the provisional planner.
 
     Attributes:
-        accuracy: How closely the capacity dual is maximised before it is rounded.
-        diving: How it is rounded.
-        most_scenarios: A sector's forecast with more scenarios gives way to a sample of this size.
+        accuracy: The relative accuracy to which the capacity dual is maximised before its solution
+            is rounded. A smaller value takes longer, and gives the dive better prices.
+        diving: The settings of the dive that rounds it.
+        max_scenarios: A sector's forecast with more scenarios gives way to a sample of this size.
+            A larger sample takes longer and is closer to the forecast.
         digits: Probabilities are rounded to this many places, so that a forecast gives the same
             plan whether or not it has been through a file.
     """
 
     accuracy: float = 0.01
     diving: DivingParams = field(default_factory=lambda: DivingParams(growth=1.3))
-    most_scenarios: int = 512
+    max_scenarios: int = 512
     digits: int = 9
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    """Plan for a revision after `options.next_revision` minutes, and price the plan unrevised."""
+    """Plan for a revision in `options.next_revision` minutes, and evaluate the plan unrevised."""
     # Like `revise`, this takes a time within a period to mean the start of the next.
     revision = 1 + math.ceil(options.next_revision / instance.period_minutes)
 
-    def plan(run: Run) -> Sequence[Decision]:
+    def make_plan(run: Run) -> Sequence[Decision]:
         workers = WorkerPool(options.thread_count if instance.is_network else 1)
         planner = ProvisionalPlanner(
             instance, run.program, revision, run.deadline, workers, options.seed
         )
-        first = planner.until_revision()
-        return planner.with_later_orders(first) if first else next(iter(run.first_plan.values()))
+        if plan := planner.until_revision():
+            return planner.with_later_orders(plan)
+        return next(iter(run.first_plan.values()))
 
     load_price_kernel()
-    return solve_with_planner(NAME, plan, instance, options, progress)
+    return solve_with_planner(NAME, make_plan, instance, options, progress)
 
 
 class ProvisionalPlanner:
@@ -81,102 +89,131 @@ class ProvisionalPlanner:
         seed: int = 0,
         params: ProvisionalParams = ProvisionalParams(),
     ) -> None:
-        """Prepare to plan once, against the mixture of any branches of the forecast.
+        """Prepare to make one plan for all the branches of the forecast together.
 
         Args:
             instance: The flights and the forecast.
             program: Its program, with every choice.
             revision: The period at whose start the plan will be revised.
-            deadline: When to make do with the prices at hand.
-            crew: The threads for the kernel.
-            seed: For any sample of the weather, and to break ties.
+            deadline: When to stop improving the prices of capacity.
+            workers: The threads that evaluate the capacity dual.
+            seed: The seed of any sample of the weather, and of the dive's ties.
             params: The settings.
         """
-        self._instance, self._program, self._revision = instance, program, revision
-        self._deadline, self._workers, self._seed, self._params = deadline, workers, seed, params
+        self._instance = instance
+        self._program = program
+        self._revision = revision
+        self._deadline = deadline
+        self._workers = workers
+        self._seed = seed
+        self._params = params
 
     def until_revision(self) -> Sequence[Decision] | None:
-        """Return a plan in which each deferred flight just leaves as soon as it can.
+        """Decide which flights leave before the revision, are cancelled now, or are deferred.
 
-        There is none if time runs out first.
+        Returns:
+            A plan in which each deferred flight leaves as soon as it can from the revision on, or
+            None if no plan was found in time.
         """
-        flights, stage, revision = self._instance.flights, self._program.first_stage, self._revision
-        choices, departures = stage.choices, stage.table.departures(stage.choices)
-        due = stage.table.departure[choices.flight]
-        defers = choices.flown & (departures == due.clip(revision)) & (choices.speed_change == 0)
+        stage, revision = self._program.first_stage, self._revision
+        choices = stage.choices
+        departure = stage.table.departures(choices)
+        scheduled = stage.table.departure[choices.flight]
+        # The choice of leaving as soon as possible from the revision on stands for being deferred.
+        defers = (
+            choices.flown & (departure == scheduled.clip(revision)) & (choices.speed_change == 0)
+        )
 
-        # The recourse sees a deferred flight as a stand-in, whose holding is its waiting.
-        deferred, position = np.unique(choices.flight[defers], return_inverse=True)
-        stand_ins = (_deferred(flights[i], revision) for i in deferred.tolist())
-        both = self._instance.model_copy(update={"flights": (*flights, *stand_ins)})
-        recourse = without_choices(both)
-        seen = choices._replace(flight=choices.flight.copy(), delay=choices.delay * ~defers)
-        seen.flight[defers] = len(flights) + position
-        stage = replace(stage, group_of=recourse.groups.numbers(seen))
+        # The recourse sees a deferred flight as a stand-in, whose holding is its waiting. The
+        # stand-ins are numbered after the real flights.
+        flights = self._instance.flights
+        deferred, stand_in_of = np.unique(choices.flight[defers], return_inverse=True)
+        stand_ins = (_stand_in(flights[i], revision) for i in deferred.tolist())
+        extended = self._instance.model_copy(update={"flights": (*flights, *stand_ins)})
+        recourse = without_choices(extended)
+        redirected = choices._replace(flight=choices.flight.copy(), delay=choices.delay * ~defers)
+        redirected.flight[defers] = len(flights) + stand_in_of
+        stage = replace(stage, group_of=recourse.groups.numbers(redirected))
 
-        # Deferring is better than any other choice that could wait, unless a row forbids it.
+        # Deferring is better than any other choice that could wait, unless a linking row forbids
+        # it. So those choices are dropped, except for flights that are in such a row.
+        cannot_wait = np.where(choices.flown, departure, scheduled) < revision
         linked = np.isin(choices.flight, choices.flight[stage.rows.choice])
-        useful = defers | (np.where(choices.flown, departures, due) < revision) | linked
-        return self._best_plan(replace(recourse, first_stage=stage.restricted(useful)))
+        kept = defers | cannot_wait | linked
+        return self._solve(replace(recourse, first_stage=stage.restricted(kept)))
 
     def with_later_orders(self, plan: Sequence[Decision]) -> Sequence[Decision]:
-        """Give the deferred flights of a plan their best orders in case no revision comes.
+        """Give the deferred flights their best orders in case no revision comes.
 
-        One that is already due is not cancelled, as that could not be undone at the revision.
+        One that is due before the revision is not cancelled, since that could not be undone then.
+
+        Args:
+            plan: What `until_revision` returned.
+
+        Returns:
+            The plan with those orders, or as it is if none were found in time.
         """
         stage, revision = self._program.first_stage, self._revision
         choices, table = stage.choices, stage.table
-        later = table.departure >= revision
-        deferred = later | np.array([trip and trip.departure >= revision for trip in plan], bool)
+        due_later = table.departure >= revision
+        leaves_later = np.array([trip and trip.departure >= revision for trip in plan], bool)
+        deferred = due_later | leaves_later
         can_wait = np.where(
-            choices.flown, table.departures(choices) >= revision, later[choices.flight]
+            choices.flown, table.departures(choices) >= revision, due_later[choices.flight]
         )
         kept = (stage.taken(plan) > 0) | (deferred[choices.flight] & can_wait)
-        return self._best_plan(replace(self._program, first_stage=stage.restricted(kept))) or plan
+        return self._solve(replace(self._program, first_stage=stage.restricted(kept))) or plan
 
-    def _best_plan(self, program: Program) -> Sequence[Decision] | None:
-        """Climb the capacity dual and round it."""
+    def _solve(self, program: Program) -> Sequence[Decision] | None:
+        """Maximise a program's capacity dual, and round the solution to a plan."""
         if self._deadline.passed or not program.flights:
             return None
-        params, rng = self._params, np.random.default_rng(self._seed)
-        weather = program.ignoring_updates().leaves[0].weather
-        if not program.is_network and weather.scenario_count > params.most_scenarios:
-            weather = weather.sampled(params.most_scenarios, rng)
-        chances, capacities = weather.scenarios()
-        capacities, alike = np.unique(capacities, axis=0, return_inverse=True)
-        weights = np.bincount(alike.ravel(), chances).round(params.digits)
-        program = program.under(
-            [Leaf((), (), 1.0, ScenarioList(weights / weights.sum(), capacities))]
-        )
+        rng = np.random.default_rng(self._seed)
+        program = program.under([Leaf((), (), 1.0, self._scenarios(program, rng))])
         dual = CapacityDual(program, self._deadline, self._workers)
-        dual.maximise(params.accuracy)
-        taken = dive(dual, params.diving, rng)
+        dual.maximise(self._params.accuracy)
+        taken = dive(dual, self._params.diving, rng)
         return None if taken is None else program.decisions(taken)[()]
 
+    def _scenarios(self, program: Program, rng: np.random.Generator) -> ScenarioList:
+        """List the distinct scenarios of all the branches, or of a sample if there are too many."""
+        weather = program.ignoring_updates().leaves[0].weather
+        if not program.is_network and weather.scenario_count > self._params.max_scenarios:
+            weather = weather.sampled(self._params.max_scenarios, rng)
+        probabilities, capacities = weather.scenarios()
+        distinct, distinct_of = np.unique(capacities, axis=0, return_inverse=True)
+        weights = np.bincount(distinct_of.ravel(), probabilities).round(self._params.digits)
+        return ScenarioList(weights / weights.sum(), distinct)
 
-def _deferred(flight: Flight, revision: int) -> Flight:
-    """Return the flight as it is at the revision, if it then learns the weather.
 
-    It waits on the ground before it holds, and is cancelled where it would have diverted.
+def _stand_in(flight: Flight, revision: int) -> Flight:
+    """Return a flight whose recourse is what this one could do at a fully informed revision.
+
+    It waits on the ground before it holds, and is cancelled if that costs less than diverting.
     """
     waited = max(revision - flight.departure, 0)
-    cancelling = math.inf if flight.cancel_cost is None else flight.cancel_cost
+    cancel_cost = math.inf if flight.cancel_cost is None else flight.cancel_cost
     changes = {
         "departure": flight.departure + waited,
         "hold_costs": _waiting_costs(flight.ground_costs, waited, flight.hold_costs),
-        "divert_cost": min(cancelling, flight.divert_cost),
-        **dict.fromkeys(("ground_costs", "early_costs", "late_costs"), ()),
+        "divert_cost": min(cancel_cost, flight.divert_cost),
+        "ground_costs": (),
+        "early_costs": (),
+        "late_costs": (),
     }
     return flight.model_copy(update=changes)
 
 
 @lru_cache(maxsize=1024)
 def _waiting_costs(
-    ground: tuple[float, ...], waited: int, hold: tuple[float, ...]
+    ground_costs: tuple[float, ...], waited: int, hold_costs: tuple[float, ...]
 ) -> tuple[float, ...]:
     """Return the least cost of 1, 2, ... further periods, on the ground and then in the air."""
-    totals, least = (0.0, *ground)[waited:], dict[int, float]()
-    for further, total in enumerate(totals):
-        for late, aloft in enumerate((0.0, *hold), further):
-            least[late] = min(least.get(late, math.inf), max(total - totals[0], 0.0) + aloft)
+    ground_totals = (0.0, *ground_costs)[waited:]
+    least: dict[int, float] = {}
+    for on_ground, total in enumerate(ground_totals):
+        ground_cost = max(total - ground_totals[0], 0.0)
+        for in_air, hold_cost in enumerate((0.0, *hold_costs)):
+            wait = on_ground + in_air
+            least[wait] = min(least.get(wait, math.inf), ground_cost + hold_cost)
     return tuple(least.values())[1 : MAX_COST_LIST + 1]

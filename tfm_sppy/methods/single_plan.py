@@ -1,4 +1,4 @@
-"""Price the one plan that a rule or a heuristic makes, and write it up as a result."""
+"""Evaluate the one plan that a rule or a heuristic makes, and report it as a result."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,20 +19,21 @@ def solve_with_planner(
     options: Options,
     progress: Progress | None,
 ) -> Result:
-    """Report a planner's plan, however dear it is, with its expected cost and no lower bound.
+    """Report a planner's plan, however expensive it is, with its expected cost and no lower bound.
 
     Args:
         method: The name that the result and any message give.
-        planner: Decides each flight once, for every branch of the forecast.
+        planner: A function that returns one decision for each flight, which then holds in every
+            branch of the forecast.
         instance: The problem.
-        options: Those that concern pricing are read.
-        progress: Called with the result as soon as there is one.
+        options: The solve's options. A plan to start from is ignored.
+        progress: A function that is called with the result as soon as there is one.
 
     Returns:
         A result whose upper bound is the plan's cost if it is never revised.
 
     Raises:
-        InputError: The plan breaks a row that links flights.
+        InputError: The plan breaks a rotation, a limit or a user's constraint.
     """
     options = options.model_copy(update={"start_from": None})
     run = begin(method, instance, options, progress, rough_cost=None, every_choice=True)
@@ -42,10 +43,11 @@ def solve_with_planner(
             f"--method {method} cannot obey {row}, which its plan breaks; "
             "use the default, --method wheel"
         )
-    evaluator, sampled = run.with_grace(), not (run.tracker.needs_proof or instance.is_network)
-    # A rough proved limit will do until the sample has been priced.
-    price = evaluator.evaluate(evaluator.tender(plan), 1.0 if sampled else options.gap)
-    run.tracker.record(method, evaluator.upper_bound(plan, price))
-    if sampled and not (price.exact or run.deadline.passed):
+    evaluator = run.with_grace()
+    may_sample = not (run.tracker.needs_proof or instance.is_network)
+    # If a sample is to follow, a rough proved bound will do until then.
+    cost = evaluator.evaluate(evaluator.tender(plan), 1.0 if may_sample else options.gap)
+    run.tracker.record(method, evaluator.upper_bound(plan, cost))
+    if may_sample and not (cost.exact or run.deadline.passed):
         run.tracker.record(method, sampled_upper_bound(run.evaluator, plan, options.seed))
     return run.tracker.result(None if run.deadline.passed else Status.HEURISTIC)

@@ -1,4 +1,4 @@
-"""A day that is lived with the public functions alone ends with the replay's bill."""
+"""A day that is planned with the public functions alone costs what the replay says."""
 
 from collections import Counter
 from datetime import date, datetime, timedelta
@@ -18,7 +18,7 @@ def clock(period):
 
 
 def real_slots():
-    """By period. An hour's slots are spread over its quarters by rounding the total down."""
+    """Return the slots by period. An hour's are spread by rounding the running total down."""
     history, slots = pd.read_csv(FOG_HISTORY), Counter()
     rates = history[history.Date == DAY.isoformat()].set_index("Hour").AAR
     for period in range(1, 80):
@@ -44,7 +44,7 @@ def forecast(period):
     return pd.DataFrame(forecast_from_history(FOG_HISTORY, date=DAY, now=now, members=MEMBERS).rows)
 
 
-def live(method, **options):
+def follow_day(method, **options):
     """Return the bill, and how many flights were holding at some revision."""
     instance = import_schedule(FOG_TIMETABLE, forecast(1), date=DAY, now="04:00").instance
     flights = {flight.id: flight for flight in instance.flights}
@@ -80,8 +80,8 @@ def live(method, **options):
 
 def test_a_user_who_plans_and_revises_pays_what_the_replay_says():
     (day,) = replay(FOG_TIMETABLE, FOG_HISTORY, dates=(DAY, DAY), every=60, members=MEMBERS).days
-    provisional, held = live("provisional", next_revision=60)
-    assert (provisional, live("collaborative")[0]) == pytest.approx(
+    provisional, held = follow_day("provisional", next_revision=60)
+    assert (provisional, follow_day("collaborative")[0]) == pytest.approx(
         (day.stochastic, day.collaborative)
     )
     assert held and len({day.as_scheduled, day.stochastic, day.collaborative}) == 3

@@ -7,7 +7,7 @@ import pytest
 
 from tests.histories import hourly, write_history, write_lines
 from tfm_sppy import InputError, replay
-from tfm_sppy.analysis.replay import replay as workers
+from tfm_sppy.analysis.replay import replay as replay_module
 
 RATES = hourly([4, 8, 4, 8, 4, 8, 4])
 
@@ -26,19 +26,22 @@ def small(tmp_path):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """The days of the month that were lived through."""
-    days, simulate_day = [], workers.simulate_day
-    monkeypatch.setattr(
-        workers, "simulate_day", lambda d, r: days.append(d.date.day) or simulate_day(d, r)
-    )
+    """The days of the month that were simulated."""
+    days, simulate_day = [], replay_module.simulate_day
+
+    def recorded(day, params):
+        days.append(day.date.day)
+        return simulate_day(day, params)
+
+    monkeypatch.setattr(replay_module, "simulate_day", recorded)
     return days
 
 
 def test_days_that_the_history_cannot_serve_are_left_out_and_named(small):
-    found = small(dates=(date(2025, 6, 1), date(2025, 6, 9)), step_days=2)
-    assert [day.date.day for day in found.days] == [3, 5, 7]
-    assert found.warnings[-2].endswith("lacks the real rates of 2025-06-09")
-    assert found.warnings[-1].endswith("lacks a whole day before 2025-06-01")
+    result = small(dates=(date(2025, 6, 1), date(2025, 6, 9)), step_days=2)
+    assert [day.date.day for day in result.days] == [3, 5, 7]
+    assert result.warnings[-2].endswith("lacks the real rates of 2025-06-09")
+    assert result.warnings[-1].endswith("lacks a whole day before 2025-06-01")
 
 
 def test_an_interrupted_replay_goes_on_where_it_stopped(small, simulated, tmp_path):

@@ -24,7 +24,7 @@ def test_independent_days_get_about_the_textbook_interval():
     assert saving(saved).interval == pytest.approx(expected, abs=0.2 * margin)
 
 
-def test_spells_widen_the_interval():
+def test_runs_of_like_days_widen_the_interval():
     saved = np.repeat(np.random.default_rng(1).normal(5, 10, 30), 5)
     shuffled = np.random.default_rng(2).permutation(saved)
     assert np.ptp(saving(saved).interval) > 1.5 * np.ptp(saving(shuffled).interval)

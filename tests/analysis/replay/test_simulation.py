@@ -1,4 +1,4 @@
-"""A day's bill against hand arithmetic, and that no plan sees the future."""
+"""A day's costs agree with hand arithmetic, and no plan sees the future."""
 
 from dataclasses import replace
 from datetime import date
@@ -26,7 +26,7 @@ PARAMS = ReplayParams(every=4, members=8)
 
 
 def costs(tmp_path, days, flights, **keywords):
-    """The last day's, for flights like "08:00,09:00". A rate of 4 is a slot each quarter hour."""
+    """Return the last day's costs for flights like "08:00,09:00". A rate of 4 is one slot."""
     (tmp_path / "policy.toml").write_text(POLICY)
     lines = [f"F{i},{times}" for i, times in enumerate(flights)]
     (day,) = replay(
@@ -72,24 +72,24 @@ def test_an_hour_s_slots_are_spread_as_in_an_import(tmp_path):
 def test_a_cancellation_is_undone_if_the_weather_clears_in_time(every, paid, tmp_path):
     # At 04:00 the only like day stays shut. At 08:00 today is open, like the first day.
     days = [8, 0, 0, [0] * 8 + [8] * 16]
-    found = costs(tmp_path, days, ["08:00,09:00"], every=every, members=1)
-    assert found == (0, paid, paid, paid, 0, paid)
+    day_costs = costs(tmp_path, days, ["08:00,09:00"], every=every, members=1)
+    assert day_costs == (0, paid, paid, paid, 0, paid)
 
 
 def test_a_flight_that_waits_and_is_then_cancelled_pays_for_both(tmp_path):
     # It is to wait until 08:00 for a slot at 09:00, by when today looks like the shut days.
     opens_at_nine = [0] * 8 + [3] + [4] * 15
     days = [0, 0, opens_at_nine, opens_at_nine, [0] * 24]
-    found = costs(tmp_path, days, ["07:45,08:00"], every=240, members=1)
-    assert found[1] == 100 + 2000
+    day_costs = costs(tmp_path, days, ["07:45,08:00"], every=240, members=1)
+    assert day_costs[1] == 100 + 2000
 
 
 def test_a_revision_leaves_room_for_flights_that_are_holding(tmp_path):
     # At 09:15 one of the first two still holds, so the third waits on the ground and not aloft.
     today = [8] * 9 + [4] * 15
     flights = ["08:00,09:00", "08:00,09:00", "09:15,09:20"]
-    found = costs(tmp_path, [4, 4, 8, 8, today], flights, every=315, members=1)
-    assert (*found[:4], found[5]) == (300 + 300, *[300 + 100] * 4)
+    day_costs = costs(tmp_path, [4, 4, 8, 8, today], flights, every=315, members=1)
+    assert (*day_costs[:4], day_costs[5]) == (300 + 300, *[300 + 100] * 4)
 
 
 @pytest.fixture(scope="module")
@@ -99,19 +99,19 @@ def foggy():
     return read_days(FOG_TIMETABLE, FOG_HISTORY, request, dates, "04:00", None, Account())[0]
 
 
-def plans(day, way, count):
+def plans(day, strategy, count):
     forecast = partial(day.forecast, members=PARAMS.members, likeness=PARAMS.likeness)
-    standings = simulate_revisions(day, PLANNERS[way], PARAMS, forecast)
+    standings = simulate_revisions(day, PLANNERS[strategy], PARAMS, forecast)
     return [next(standings) for _ in range(1 + count)]
 
 
-@pytest.mark.parametrize("way", PLANNERS)
-def test_no_decision_depends_on_what_came_later(way, foggy):
+@pytest.mark.parametrize("strategy", PLANNERS)
+def test_no_decision_depends_on_what_came_later(strategy, foggy):
     known = foggy.history.until(foggy.timeline.wall(1 + 4 * PARAMS.every))
     spoilt = replace(known, reported=np.append(known.reported, np.ones(200)))
-    honest = plans(foggy, way, 6)
-    assert plans(replace(foggy, history=known), way, 5) == honest[:-1]
-    *by_then, next_plan = plans(replace(foggy, history=spoilt), way, 6)
+    honest = plans(foggy, strategy, 6)
+    assert plans(replace(foggy, history=known), strategy, 5) == honest[:-1]
+    *by_then, next_plan = plans(replace(foggy, history=spoilt), strategy, 6)
     assert by_then == honest[:-1]
     assert next_plan != honest[-1]
 
@@ -122,6 +122,6 @@ def test_the_planners_get_the_forecast_that_a_user_would(foggy):
     imported = import_schedule(FOG_TIMETABLE, table, **when).instance
     assert foggy.flights == imported.flights
     ours = foggy.forecast(1, 30, PARAMS.likeness).members
-    for own, theirs in zip(ours, imported.forecast.members, strict=True):
-        assert own.capacity[imported.periods.start - 1 :] == theirs.capacity
-        assert own.probability == pytest.approx(theirs.probability)
+    for member, theirs in zip(ours, imported.forecast.members, strict=True):
+        assert member.capacity[imported.periods.start - 1 :] == theirs.capacity
+        assert member.probability == pytest.approx(theirs.probability)

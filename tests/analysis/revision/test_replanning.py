@@ -105,7 +105,7 @@ def test_a_proof_that_leaves_the_plan_in_force_in_doubt_is_taken_further(
     assert result.status == "gap_reached"
 
 
-def test_a_dearer_plan_is_never_reported_not_even_on_the_way(monkeypatch):
+def test_a_more_expensive_plan_is_never_reported_not_even_on_the_way(monkeypatch):
     revised, _ = queue([1, 0], [1, 1, 1])
 
     def method(instance, options, progress):

@@ -26,7 +26,7 @@ def arrivals(*flights):
     return [trip and trip.arrival for trip in collaborative(instance)]
 
 
-def test_a_carrier_gives_its_first_slot_to_its_dearest_flight():
+def test_a_carrier_gives_its_first_slot_to_its_most_expensive_flight():
     assert arrivals(rising("X1", 10), rising("Y1", 900), rising("X2", 500)) == [3, 2, 1]
 
 

@@ -1,1 +1,1 @@
-"""What each way of planning would really have cost on past days."""
+"""Replay past days, to see what each strategy of planning would really have cost."""

@@ -1,1 +1,1 @@
-"""The instance to solve later in the day."""
+"""Revise an instance later in the day, and solve it with respect for the plan in force."""

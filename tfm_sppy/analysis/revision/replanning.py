@@ -1,9 +1,9 @@
-"""Solve a revised instance by any method, and change the plan in force only for a reason.
+"""Run any method, and on a revised instance change the plan in force only for a reason.
 
 The plan in force stands if it is proved to be within the gap of the best. Otherwise a cheaper plan
-replaces it, and flights that are alike keep their roles. The methods know nothing of this: they are
-started from the plan in force, and each result that they report is then put to these rules. A
-plan in force that breaks a new limit or constraint has no such claim.
+replaces it, with ties broken in favour of the orders in force. The methods know nothing of this.
+They are started from the plan in force, and these rules are then applied to each result that they
+report. A plan in force that breaks a new limit or constraint never stands.
 """
 
 import contextlib
@@ -27,34 +27,38 @@ from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, gap_is_closed
 from tfm_sppy.runtime.launch import Job, launched
 from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
-IN_FORCE = "plan in force"
-"""The source of its cost in a result's history."""
-
+_IN_FORCE = "plan in force"
+"""A result's history gives this as the source of that plan's cost."""
 _ROUNDING = 1e-6
+"""Rounding may put a lower bound above a plan's cost by this share."""
+_MAX_WARNINGS = 5
+"""At most this many limits are warned of."""
 
 
 @dataclass(frozen=True)
 class ReplanningParams:
-    """How much effort goes into keeping the plan in force.
+    """Settings of how much effort goes into keeping the plan in force.
+
+    A rough evaluation of that plan overstates its cost, and would let a more expensive plan replace
+    it. So a smaller gap or more time makes the plan steadier, and the solve slower.
 
     Attributes:
-        pricing_gap: The plan in force is priced as `evaluate` would with this gap, or with the
-            solve's if that is smaller.
-        pricing_share: The share of the time limit that pricing may take.
-        pricing_grace: What pricing may take however short the time limit. A rough price is too
-            high, and would let a dearer plan replace the plan in force.
-        pricing_seconds: What pricing may take if there is no time limit.
+        evaluation_gap: The plan in force is evaluated to this gap, or to the solve's if that is
+            smaller.
+        evaluation_share: The share of the time limit that the evaluation may take.
+        min_evaluation_seconds: What the evaluation may take however short the time limit is.
+        default_evaluation_seconds: What it may take if there is no time limit.
         proof_factor: A solve may reach the gap with a cheaper plan before it is known whether the
             plan in force is within the gap too. It then goes on for up to this many times as long.
-        proof_seconds: It may go on for this long in any case, if the time limit allows.
+        min_proof_seconds: It may go on for this long in any case, if the time limit allows.
     """
 
-    pricing_gap: float = 0.01
-    pricing_share: float = 0.5
-    pricing_grace: float = 3.0
-    pricing_seconds: float = 60.0
+    evaluation_gap: float = 0.01
+    evaluation_share: float = 0.5
+    min_evaluation_seconds: float = 3.0
+    default_evaluation_seconds: float = 60.0
     proof_factor: float = 3.0
-    proof_seconds: float = 10.0
+    min_proof_seconds: float = 10.0
 
 
 def replan(
@@ -70,7 +74,8 @@ def replan(
         instance: The problem to solve.
         method: The method's name. If it runs on several ranks, each must make this call.
         options: The method's options.
-        progress: Called with each result so far, which obeys the same rules as the last.
+        progress: A function that is called with each result so far, which obeys the same rules as
+            the last.
         params: How much effort goes into keeping the plan in force.
 
     Returns:
@@ -82,62 +87,66 @@ def replan(
     solver = with_rows_checked(method, find_method(method))
     constraints = translated(options.constraints, instance)
     start = options.start_from and carried_over(instance, options.start_from)
-    given = {"constraints": constraints, "start_from": start}
-    options = options.model_copy(update={name: value for name, value in given.items() if value})
+    resolved = {"constraints": constraints, "start_from": start}
+    options = options.model_copy(update={name: value for name, value in resolved.items() if value})
     _warn_of_rows(instance, constraints, start)
     if instance.revision is None or method in SINGLE_PLAN_METHODS:
         return solver(instance, options, progress)
+
     linked = first_stage_with_rows(instance, constraints)
     orders = decisions_in_force(instance, ignore_updates=options.stages == 2)
     if broken := broken_row(instance, constraints, orders):
         _warn(f"the plan in force cannot stand, as it breaks {broken}")
         return with_roles_kept(instance, solver(instance, options, progress), linked)
     gap = options.gap_for(method)
-    # Pricing depends on the clock, and every rank must come to the same decisions.
-    in_force = (find_job(method) or Job()).on_leader(
-        lambda: _priced(instance, gap, options, params)
-    )
+    # The evaluation depends on the clock, and every rank must come to the same decisions.
+    job = find_job(method) or Job()
+    in_force = job.on_leader(lambda: _evaluate_plan_in_force(instance, gap, options, params))
     rules = _Rules(instance, in_force, gap, linked)
 
-    def run(so_far: Result, **changes: object) -> Result:
-        def report(found: Result) -> None:
+    def solve_after(so_far: Result, **changes: object) -> Result:
+        """Run the method with some options changed, and join its result to that so far."""
+
+        def report(latest: Result) -> None:
             assert progress
-            result = rules.apply(_continued(so_far, found))
-            progress(result.model_copy(update={"status": found.status}))
+            result = rules.apply(_joined(so_far, latest))
+            progress(result.model_copy(update={"status": latest.status}))
 
-        found = solver(instance, options.model_copy(update=changes), progress and report)
-        return _continued(so_far, found)
+        last = solver(instance, options.model_copy(update=changes), progress and report)
+        return _joined(so_far, last)
 
-    limit = options.time_limit
-    result = run(
-        in_force,
-        start_from=start or in_force,
-        time_limit=limit and max(limit - in_force.seconds, 0.0),
-    )
-    end = result.seconds + max(params.proof_factor * result.seconds, params.proof_seconds)
-    end = end if limit is None else min(end, limit)
-    while (closer := rules.gap_that_decides(result)) is not None and result.seconds < end:
-        iterations = options.max_iterations
-        longer = run(
+    time_limit = options.time_limit and max(options.time_limit - in_force.seconds, 0.0)
+    result = solve_after(in_force, start_from=start or in_force, time_limit=time_limit)
+
+    # The method may have stopped before it is known whether the plan in force stands.
+    end = result.seconds + max(params.proof_factor * result.seconds, params.min_proof_seconds)
+    if options.time_limit is not None:
+        end = min(end, options.time_limit)
+    max_iterations = options.max_iterations
+    while (closer_gap := rules.deciding_gap(result)) is not None and result.seconds < end:
+        extended = solve_after(
             result,
             start_from=result,
-            gap=closer,
+            gap=closer_gap,
             time_limit=end - result.seconds,
-            max_iterations=iterations and max(iterations - (result.iterations or 0), 0),
+            max_iterations=max_iterations and max(max_iterations - (result.iterations or 0), 0),
         )
-        if longer.status not in (Status.OPTIMAL, Status.GAP_REACHED):
+        if extended.status not in (Status.OPTIMAL, Status.GAP_REACHED):
             # The gap that the user asked for had been reached already.
-            return rules.apply(longer.model_copy(update={"status": result.status, "reason": None}))
-        result = longer
+            earlier_status = {"status": result.status, "reason": None}
+            return rules.apply(extended.model_copy(update=earlier_status))
+        result = extended
     return rules.apply(result)
 
 
 def _warn_of_rows(
     instance: Instance, constraints: UserConstraints | None, start: Result | None
 ) -> None:
-    # In a revised instance, a limit's flights may all have landed.
-    for warning in idle_limits(instance)[:5] if instance.revision is None else ():
-        _warn(warning)
+    """Warn of limits and constraints that do nothing, and of a starting plan that breaks one."""
+    # In a revised instance it is no mistake that a limit's flights have all landed.
+    if instance.revision is None:
+        for warning in idle_limits(instance)[:_MAX_WARNINGS]:
+            _warn(warning)
     if constraints and not constraints.names:
         _warn("the function given as constraints adds none")
     if constraints and start:
@@ -152,112 +161,125 @@ def _warn(message: str) -> None:
         logging.getLogger("tfm_sppy").warning("warning: %s", message)
 
 
-def _priced(instance: Instance, gap: float, options: Options, params: ReplanningParams) -> Result:
-    """The plan in force, as the result of a run that has only priced it."""
+def _evaluate_plan_in_force(
+    instance: Instance, gap: float, options: Options, params: ReplanningParams
+) -> Result:
+    """Return the plan in force as the result of a run that has done nothing but evaluate it."""
     # This loads the kernels' compiler, for which a refusal of bad input should not wait.
     from tfm_sppy.analysis.evaluation import evaluate
 
     plans = plans_in_force(instance, ignore_updates=options.stages == 2)
-    limit = options.time_limit
-    allowed = params.pricing_seconds if limit is None else params.pricing_share * limit
-    allowed = max(allowed, params.pricing_grace)
+    if options.time_limit is None:
+        time_limit = params.default_evaluation_seconds
+    else:
+        time_limit = params.evaluation_share * options.time_limit
+    time_limit = max(time_limit, params.min_evaluation_seconds)
     started = time.perf_counter()
     evaluation = evaluate(
         instance,
         plans,
-        gap=min(gap, params.pricing_gap),
-        time_limit=allowed,
+        gap=min(gap, params.evaluation_gap),
+        time_limit=time_limit,
         seed=options.seed,
         proved=options.proved,
     )
-    # Any time beyond that went on loading the kernels, which no run's clock counts.
-    seconds = round(min(time.perf_counter() - started, allowed), 4)
-    cost, confidence = float(evaluation.upper_limit), evaluation.confidence
+    # Any time beyond the limit went on loading the kernels, which no run's clock counts.
+    seconds = round(min(time.perf_counter() - started, time_limit), 4)
+    cost = float(evaluation.upper_limit)
+    confidence = evaluation.confidence
     scenarios = (member.recourse for member in evaluation.members)
     recourse = tuple(scenario for scenario in scenarios if scenario.holds or scenario.diverted)
     return Result(
-        method=IN_FORCE,
+        method=_IN_FORCE,
         status=Status.HEURISTIC,
         upper_bound=cost,
         confidence=confidence,
         seconds=seconds,
         plans=plans,
         history=(
-            Improvement(seconds=seconds, source=IN_FORCE, upper_bound=cost, confidence=confidence),
+            Improvement(seconds=seconds, source=_IN_FORCE, upper_bound=cost, confidence=confidence),
         ),
         recourse=recourse if instance.is_network else None,
     )
 
 
 class _Rules:
-    """Chooses between the plan in force and a method's."""
+    """The rules that choose between the plan in force and a method's plan."""
 
     def __init__(
         self, instance: Instance, in_force: Result, gap: float, linked: FirstStage | None
     ) -> None:
+        self._instance = instance
+        self._in_force = in_force
+        self._gap = gap
         self._linked = linked
-        self._instance, self._in_force, self._gap = instance, in_force, gap
-        self._last_seen = self._with_roles_kept = in_force
-        self._unchanged = True
+        self._last_seen = self._last_tie_broken = in_force
 
-    def apply(self, found: Result) -> Result:
-        """The result to report in place of a method's."""
-        cost = self._in_force.upper_bound
-        if found.upper_bound < cost * (1 - OPTIMAL_GAP):
-            self._keep_roles(found)
+    def apply(self, result: Result) -> Result:
+        """Return the result to report in place of a method's."""
+        if result.upper_bound < self._in_force.upper_bound * (1 - OPTIMAL_GAP):
+            tie_broken = self._break_ties(result)
             # In a network, a method may find better holds for the very same plan.
-            if self._unchanged or not self._stands(found):
-                kept = self._with_roles_kept
-                return found.model_copy(update={"plans": kept.plans, "recourse": kept.recourse})
-        history = (
-            step.model_copy(update={"upper_bound": None})
-            if (step.upper_bound or 0) < cost
-            else step
-            for step in found.history
-        )
-        changes: dict[str, object] = {
-            "history": tuple(s for s in history if (s.lower_bound, s.upper_bound) != (None, None))
-        }
-        result = _bracketed(found, self._in_force, found)
-        if self._stands(found):
-            proved_best = (
-                result.gap is not None and result.gap <= OPTIMAL_GAP and not result.confidence
-            )
-            changes |= {
-                "status": Status.OPTIMAL if proved_best else Status.GAP_REACHED,
-                "reason": None,
-            }
-        return result.model_copy(update=changes)
+            if not self._stands(result) or tie_broken.plans == self._in_force.plans:
+                changes = {"plans": tie_broken.plans, "recourse": tie_broken.recourse}
+                return result.model_copy(update=changes)
+        return self._with_plan_in_force(result)
 
-    def gap_that_decides(self, found: Result) -> float | None:
-        """A gap that would show whether the plan in force stands, if that is still open."""
-        needed = self._in_force.upper_bound * (1 - self._gap)
-        if found.status != Status.GAP_REACHED or self._stands(found) or found.upper_bound <= needed:
+    def deciding_gap(self, result: Result) -> float | None:
+        """Return a gap that would show whether the plan in force stands, if that is still open."""
+        needed_bound = self._in_force.upper_bound * (1 - self._gap)
+        if (
+            result.status != Status.GAP_REACHED
+            or self._stands(result)
+            or result.upper_bound <= needed_bound
+            or self._break_ties(result).plans == self._in_force.plans
+        ):
             return None
-        self._keep_roles(found)
-        # Half leaves room for the cheaper plans that will be found on the way.
-        return None if self._unchanged else relative_gap(needed, found.upper_bound) / 2
+        # Halving leaves room for the cheaper plans that will be found on the way.
+        return relative_gap(needed_bound, result.upper_bound) / 2
 
-    def _stands(self, found: Result) -> bool:
-        lower = found.lower_bound
+    def _stands(self, result: Result) -> bool:
+        """Say whether a result's lower bound proves the plan in force to be within the gap."""
+        lower = result.lower_bound
         return lower is not None and gap_is_closed(lower, self._in_force.upper_bound, self._gap)
 
-    def _keep_roles(self, found: Result) -> None:
-        """Most reports bring only a better lower bound, and need no new exchanges."""
-        if (
-            found.plans is not self._last_seen.plans
-            or found.recourse is not self._last_seen.recourse
-        ):
-            self._last_seen = found
-            self._with_roles_kept = with_roles_kept(self._instance, found, self._linked)
-            self._unchanged = self._with_roles_kept.plans == self._in_force.plans
+    def _with_plan_in_force(self, result: Result) -> Result:
+        """Put the plan in force into a result, and take any cheaper plans out of its history."""
+        history = []
+        for step in result.history:
+            is_cheaper = (step.upper_bound or 0) < self._in_force.upper_bound
+            if not is_cheaper:
+                history.append(step)
+            elif step.lower_bound is not None:
+                history.append(step.model_copy(update={"upper_bound": None}))
+        changes: dict[str, object] = {"history": tuple(history)}
+        kept = _with_bounds(result, upper_from=self._in_force, lower_from=result)
+        if self._stands(result):
+            optimal = kept.gap is not None and kept.gap <= OPTIMAL_GAP and not kept.confidence
+            changes |= {"status": Status.OPTIMAL if optimal else Status.GAP_REACHED, "reason": None}
+        return kept.model_copy(update=changes)
+
+    def _break_ties(self, result: Result) -> Result:
+        """Return a result whose plan is this one's, with as many orders restored as cost nothing.
+
+        The last answer is reused if it can be, since most reports bring only a better lower bound.
+        """
+        last = self._last_seen
+        if result.plans is not last.plans or result.recourse is not last.recourse:
+            self._last_seen = result
+            self._last_tie_broken = with_roles_kept(self._instance, result, self._linked)
+        return self._last_tie_broken
 
 
-def _continued(earlier: Result, later: Result) -> Result:
-    """One result for two runs, of which the `later` began when the `earlier` ended."""
-    above = min(later, earlier, key=lambda result: result.upper_bound)
-    below = max(later, earlier, key=lambda r: -1 if r.lower_bound is None else r.lower_bound)
-    steps = (
+def _joined(earlier: Result, later: Result) -> Result:
+    """Return one result for two runs, of which the later began when the earlier ended."""
+
+    def lower_bound(result: Result) -> float:
+        return -1 if result.lower_bound is None else result.lower_bound
+
+    upper_from = min(later, earlier, key=lambda result: result.upper_bound)
+    lower_from = max(later, earlier, key=lower_bound)
+    later_history = (
         step.model_copy(update={"seconds": round(earlier.seconds + step.seconds, 4)})
         for step in later.history
     )
@@ -265,23 +287,23 @@ def _continued(earlier: Result, later: Result) -> Result:
         "seconds": round(earlier.seconds + later.seconds, 4),
         "iterations": (earlier.iterations or 0) + (later.iterations or 0),
         "work": tuple(map(sum, zip_longest(earlier.work, later.work, fillvalue=0))),
-        "history": (*earlier.history, *steps),
+        "history": (*earlier.history, *later_history),
     }
-    return _bracketed(later, above, below).model_copy(update=totals)
+    return _with_bounds(later, upper_from, lower_from).model_copy(update=totals)
 
 
-def _bracketed(result: Result, above: Result, below: Result) -> Result:
-    """The result with the plan and the cost of `above`, and the lower bound of `below`."""
-    upper, lower = above.upper_bound, below.lower_bound
-    confidence = above.confidence or below.confidence
+def _with_bounds(result: Result, upper_from: Result, lower_from: Result) -> Result:
+    """Give a result the plan and the cost of one result, and the lower bound of another."""
+    upper, lower = upper_from.upper_bound, lower_from.lower_bound
+    confidence = upper_from.confidence or lower_from.confidence
     if lower is not None and lower > upper:
-        # Only rounding, or chance in a sample, may put the lower bound there.
+        # Only rounding, or a sample's error, may put the lower bound there.
         if not confidence and lower - upper > _ROUNDING * max(lower, 1):
             raise SolverError(f"the bounds cross: {lower:.10g} is above a plan's {upper:.10g}")
         lower = upper
     bounds = {
-        "plans": above.plans,
-        "recourse": above.recourse,
+        "plans": upper_from.plans,
+        "recourse": upper_from.recourse,
         "upper_bound": upper,
         "lower_bound": lower,
         "gap": None if lower is None else relative_gap(lower, upper),

@@ -1,9 +1,10 @@
 """Among plans of equal cost, prefer the one that changes fewer of the orders in force.
 
 A solver may delay either of two flights that are alike. Holding and diverting depend only on where
-and when flights want slots, and on what waiting costs them. So two flights can exchange these roles
-without changing any plan's cost, provided that their own trips cost the same in total. They do not
-if that would break a rotation, a limit or a user's constraint.
+and when a flight wants slots, and on what waiting in the air costs it. Together these are the
+flight's *role* in a plan. Two flights can exchange roles without changing the plan's cost, provided
+that their own trips cost the same in total. A local search makes such exchanges for as long as they
+restore orders, unless one would break a rotation, a limit or a user's constraint.
 """
 
 import math
@@ -29,6 +30,40 @@ _ByLeaf = tuple[Decision, ...]
 """One flight's decision at each leaf of the forecast."""
 
 
+def with_roles_kept(instance: Instance, result: Result, linked: FirstStage | None = None) -> Result:
+    """Exchange roles between flights for as long as that restores orders and costs nothing.
+
+    Args:
+        instance: A revised instance.
+        result: A result of it.
+        linked: The linking rows to obey, as `first_stage_with_rows` returns them.
+
+    Returns:
+        A result with the same bounds. In a network, holds and diversions have gone with the roles.
+    """
+    search = _ExchangeSearch(instance, result, linked)
+    while search.restore_orders():
+        pass
+    new_id = {
+        instance.flights[first].id: flight.id
+        for flight, first in zip(instance.flights, search.first_holder, strict=True)
+    }
+    if all(old == new for old, new in new_id.items()):
+        return result
+
+    def renamed(scenario: ScenarioRecourse) -> ScenarioRecourse:
+        holds = {new_id[flight]: held for flight, held in scenario.holds.items()}
+        diverted = tuple(new_id[flight] for flight in scenario.diverted)
+        return scenario.model_copy(update={"holds": holds, "diverted": diverted})
+
+    decisions = dict(zip(search.branches, zip(*search.decided, strict=True), strict=True))
+    changes = {
+        "plans": as_plans(instance.flights, decisions),
+        "recourse": result.recourse and tuple(map(renamed, result.recourse)),
+    }
+    return result.model_copy(update=changes)
+
+
 def first_stage_with_rows(
     instance: Instance, constraints: UserConstraints | None
 ) -> FirstStage | None:
@@ -38,88 +73,62 @@ def first_stage_with_rows(
     table = FlightTable(instance.flights)
     choices = table.every_choice()
     rows = linking_rows(instance, table, choices)
-    rows = stacked([rows, constraints.first_stage.rows]) if constraints else rows
+    if constraints:
+        rows = stacked([rows, constraints.first_stage.rows])
     return FirstStage.of(table, choices, np.zeros_like(choices.flight), rows)
 
 
-def with_roles_kept(instance: Instance, result: Result, linked: FirstStage | None = None) -> Result:
-    """Exchange roles between flights for as long as that restores orders and costs nothing.
+class _ExchangeSearch:
+    """The state of the local search. Flights and leaves are known by their positions.
 
-    Args:
-        instance: A revised instance.
-        result: A result of it.
-        linked: What `first_stage_with_rows` returns.
-
-    Returns:
-        A result with the same bounds. Holds and diversions have gone with the roles.
+    Attributes:
+        branches: The branch of each leaf, or just the empty one if one plan serves them all.
+        decided: Each flight's present decisions.
+        first_holder: For each flight, the one that the solver gave its present role to.
     """
-    exchange = _Exchange(instance, result, linked)
-    while exchange.restore_orders():
-        pass
-    names = {
-        instance.flights[first].id: flight.id
-        for flight, first in zip(instance.flights, exchange.first_holder, strict=True)
-    }
-    if all(old == new for old, new in names.items()):
-        return result
-
-    def renamed(scenario: ScenarioRecourse) -> ScenarioRecourse:
-        holds = {names[flight]: held for flight, held in scenario.holds.items()}
-        diverted = tuple(names[flight] for flight in scenario.diverted)
-        return scenario.model_copy(update={"holds": holds, "diverted": diverted})
-
-    decisions = dict(zip(exchange.branches, zip(*exchange.decided, strict=True), strict=True))
-    changes = {
-        "plans": as_plans(instance.flights, decisions),
-        "recourse": result.recourse and tuple(map(renamed, result.recourse)),
-    }
-    return result.model_copy(update=changes)
-
-
-class _Exchange:
-    """The flights' decisions, by the flight's number, as roles are exchanged."""
 
     def __init__(self, instance: Instance, result: Result, linked: FirstStage | None) -> None:
-        self._flights, self._is_network = instance.flights, instance.is_network
+        self._flights = instance.flights
+        self._is_network = instance.is_network
         decisions = as_decisions(instance, result.plans)
-        leaves = list(forecast_leaves(instance.forecast))
+        self._leaves = list(forecast_leaves(instance.forecast))
         one_plan = not result.plans[0].branch
         if one_plan:
-            decisions = {(): decisions[leaves[0].branch]}
-            leaves = [leaves[0]._replace(branch=(), updates=(), probability=1.0)]
-        orders = orders_in_force(instance, ignore_updates=one_plan)
-        self._leaves, self.branches = leaves, [leaf.branch for leaf in leaves]
-        self._ordered: list[_ByLeaf] = list(
-            zip(*map(orders.__getitem__, self.branches), strict=True)
-        )
-        self.decided: list[_ByLeaf] = list(
-            zip(*map(decisions.__getitem__, self.branches), strict=True)
-        )
-        self.first_holder = list(range(len(instance.flights)))
-        """For each flight, the one that the solver gave its present role to."""
-        self._cheapest: dict[tuple[int, int], dict[Hashable, Decision]] = {}
+            decisions = {(): decisions[self._leaves[0].branch]}
+            self._leaves = [self._leaves[0]._replace(branch=(), updates=(), probability=1.0)]
+        self.branches = [leaf.branch for leaf in self._leaves]
         plans = [decisions[branch] for branch in self.branches]
-        self._room = None if linked is None else _RoomInRows(linked, plans)
+        orders = orders_in_force(instance, ignore_updates=one_plan)
+        plans_in_force = [orders[branch] for branch in self.branches]
+        self._orders: list[_ByLeaf] = list(zip(*plans_in_force, strict=True))
+        self.decided: list[_ByLeaf] = list(zip(*plans, strict=True))
+        self.first_holder = list(range(len(instance.flights)))
+        self._cheapest: dict[tuple[int, int], dict[Hashable, Decision]] = {}
+        self._slacks = None if linked is None else _RowSlacks(linked, plans)
 
     def restore_orders(self) -> bool:
-        """Offer each changed flight an exchange with those that have the role that it lost."""
-        changed = [i for i, decided in enumerate(self.decided) if self._changes(i, decided)]
+        """Offer each changed flight an exchange with the flights that have the role that it lost.
+
+        Returns:
+            Whether any exchange was made.
+        """
+        changed = [i for i, decided in enumerate(self.decided) if self._count_changes(i, decided)]
         holders = defaultdict(list)
         for i in changed:
             for leaf, decision in enumerate(self.decided[i]):
                 holders[leaf, self._role(i, leaf, decision)].append(i)
-        progress = False
+        exchanged = False
         for i in changed:
             partners = (
                 other
-                for leaf, order in enumerate(self._ordered[i])
+                for leaf, order in enumerate(self._orders[i])
                 if order != self.decided[i][leaf] and self._flights[i].allows(order)
                 for other in holders[leaf, self._role(i, leaf, order)]
             )
-            progress |= any(self._exchange(i, other) for other in partners)
-        return progress
+            exchanged |= any(self._try_exchange(i, other) for other in partners)
+        return exchanged
 
-    def _exchange(self, one: int, other: int) -> bool:
+    def _try_exchange(self, one: int, other: int) -> bool:
         """Exchange two flights' roles if that leaves fewer changes at the same cost."""
         before = {one: self.decided[one], other: self.decided[other]}
         after = {}
@@ -127,11 +136,17 @@ class _Exchange:
             if (decided := self._in_place_of(taker, giver)) is None:
                 return False
             after[taker] = decided
-        changes = [sum(self._changes(*pair) for pair in side.items()) for side in (before, after)]
-        costs = [sum(self._cost(*pair) for pair in side.items()) for side in (before, after)]
-        if changes[1] >= changes[0] or not math.isclose(*costs, rel_tol=1e-12):
+        changes_before, changes_after = (
+            sum(self._count_changes(i, side[i]) for i in side) for side in (before, after)
+        )
+        if changes_after >= changes_before:
             return False
-        if self._room and not self._room.take(before, after):
+        cost_before, cost_after = (
+            sum(self._cost(i, side[i]) for i in side) for side in (before, after)
+        )
+        if not math.isclose(cost_before, cost_after, rel_tol=1e-12):
+            return False
+        if self._slacks and not self._slacks.try_change(before, after):
             return False
         self.decided[one], self.decided[other] = after[one], after[other]
         holder = self.first_holder
@@ -139,26 +154,31 @@ class _Exchange:
         return True
 
     def _in_place_of(self, taker: int, giver: int) -> _ByLeaf | None:
-        """The decisions that give one flight the other's role at every leaf, if it has any."""
+        """Return the decisions that give one flight the other's role at every leaf, if it can."""
         decided = []
         for leaf, decision in enumerate(self.decided[giver]):
-            role, options = self._role(giver, leaf, decision), self._options(taker, leaf)
-            if role not in options:
+            role = self._role(giver, leaf, decision)
+            by_role = self._cheapest_by_role(taker, leaf)
+            if role not in by_role:
                 return None
-            decided.append(options[role])
+            decided.append(by_role[role])
         return tuple(decided)
 
-    def _options(self, i: int, leaf: int) -> dict[Hashable, Decision]:
-        """The cheapest decision for each role that a flight can take. Its orders win a tie."""
+    def _cheapest_by_role(self, i: int, leaf: int) -> dict[Hashable, Decision]:
+        """Return a flight's cheapest decision for each role. Its orders in force win a tie."""
         if (i, leaf) not in self._cheapest:
             flight = self._flights[i]
-            allowed: list[Decision] = [*filter(flight.allows, (*flight.trips(), None))]
-            allowed.sort(key=lambda d: (flight.cost(d), d not in self._ordered[i]), reverse=True)
-            self._cheapest[i, leaf] = {self._role(i, leaf, d): d for d in allowed}
+
+            def rank(decision: Decision) -> tuple[float, bool]:
+                return flight.cost(decision), decision not in self._orders[i]
+
+            # The best come last, and so replace the others in the dictionary.
+            allowed = sorted(filter(flight.allows, (*flight.trips(), None)), key=rank, reverse=True)
+            self._cheapest[i, leaf] = {self._role(i, leaf, option): option for option in allowed}
         return self._cheapest[i, leaf]
 
     def _role(self, i: int, leaf: int, decision: Decision) -> Hashable:
-        """All that matters of a decision but its own cost.
+        """Return all that matters of a flight's decision, apart from its own cost.
 
         That includes the updates that come before it, so that no exchange looks into the future.
         """
@@ -169,43 +189,50 @@ class _Exchange:
         stage = bisect_right(self._leaves[leaf].updates, decision.departure)
         return slots, flight.hold_costs, flight.divert_cost, stage
 
-    def _changes(self, i: int, decided: Sequence[Decision]) -> int:
-        return sum(new != old for new, old in zip(decided, self._ordered[i], strict=True))
+    def _count_changes(self, i: int, decided: _ByLeaf) -> int:
+        """Count the leaves at which a flight's decisions differ from its orders in force."""
+        return sum(new != old for new, old in zip(decided, self._orders[i], strict=True))
 
-    def _cost(self, i: int, decided: Sequence[Decision]) -> float:
-        at_leaves = zip(self._leaves, decided, strict=True)
-        return sum(leaf.probability * self._flights[i].cost(d) for leaf, d in at_leaves)
+    def _cost(self, i: int, decided: _ByLeaf) -> float:
+        """Return the expected first-stage cost of a flight's decisions."""
+        return sum(
+            leaf.probability * self._flights[i].cost(decision)
+            for leaf, decision in zip(self._leaves, decided, strict=True)
+        )
 
 
-class _RoomInRows:
-    """How far each linking row is from being broken at each leaf, as decisions change."""
+class _RowSlacks:
+    """The slack of each linking row at each leaf, kept up to date as decisions change."""
 
     def __init__(self, stage: FirstStage, plans: Sequence[Sequence[Decision]]) -> None:
-        self._stage, rows = stage, stage.rows
-        # Half of the tolerance leaves the rest for the rounding of the running sums.
-        allowed = rows.upper + LIMIT_TOLERANCE / 2 * np.abs(rows.upper).clip(1)
-        self._room = [allowed - rows.activity(stage.taken(plan)) for plan in plans]
-        self._by_choice = np.argsort(rows.choice, kind="stable")
-        self._first = np.searchsorted(rows.choice[self._by_choice], np.arange(len(stage) + 1))
+        self._stage = stage
+        rows = stage.rows
+        # Half of the tolerance is left for the rounding of the running sums.
+        upper = rows.upper + LIMIT_TOLERANCE / 2 * np.abs(rows.upper).clip(1)
+        self._slack = [upper - rows.activity(stage.taken(plan)) for plan in plans]
+        # The rows' entries for choice c are `_entries[_starts[c] : _starts[c + 1]]`.
+        self._entries = np.argsort(rows.choice, kind="stable")
+        self._starts = np.searchsorted(rows.choice[self._entries], np.arange(len(stage) + 1))
 
-    def take(self, before: Mapping[int, _ByLeaf], after: Mapping[int, _ByLeaf]) -> bool:
+    def try_change(self, before: Mapping[int, _ByLeaf], after: Mapping[int, _ByLeaf]) -> bool:
         """Count some flights' new decisions in place of their old, unless that breaks a row."""
         rows = self._stage.rows
-        growth: defaultdict[tuple[int, int], float] = defaultdict(float)
+        increases: defaultdict[tuple[int, int], float] = defaultdict(float)
         for sign, side in ((-1, before), (1, after)):
             for flight, decided in side.items():
                 for leaf, decision in enumerate(decided):
-                    choice = self._choice(flight, decision)
-                    for entry in self._by_choice[self._first[choice] : self._first[choice + 1]]:
-                        growth[leaf, rows.row[entry]] += sign * rows.value[entry]
-        if any(more > max(self._room[leaf][row], 0) for (leaf, row), more in growth.items()):
-            return False
-        for (leaf, row), more in growth.items():
-            self._room[leaf][row] -= more
+                    choice = self._choice_number(flight, decision)
+                    for entry in self._entries[self._starts[choice] : self._starts[choice + 1]]:
+                        increases[leaf, rows.row[entry]] += sign * rows.value[entry]
+        for (leaf, row), increase in increases.items():
+            if increase > max(self._slack[leaf][row], 0):
+                return False
+        for (leaf, row), increase in increases.items():
+            self._slack[leaf][row] -= increase
         return True
 
-    def _choice(self, flight: int, decision: Decision) -> int:
+    def _choice_number(self, flight: int, decision: Decision) -> int:
         stage = self._stage
         first, stop = stage.first_choice[flight : flight + 2].tolist()
-        options = stage.table.decisions(stage.choices.at(slice(first, stop)))
-        return int(first) + options.index(decision)
+        decisions = stage.table.decisions(stage.choices.at(slice(first, stop)))
+        return int(first) + decisions.index(decision)

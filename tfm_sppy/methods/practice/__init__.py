@@ -1,1 +1,1 @@
-"""Today's practice: slots at the mean forecast, given out in order of the schedule."""
+"""Today's practice, which gives out the mean forecast's slots in order of the schedule."""

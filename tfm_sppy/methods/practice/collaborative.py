@@ -14,7 +14,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Ints, first_equal
 from tfm_sppy.methods.practice.fleet import Fleet
-from tfm_sppy.methods.practice.rationing import SECTOR, FreeSlots, due
+from tfm_sppy.methods.practice.rationing import SECTOR, FreeSlots, airborne_first, schedule_order
 from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.choices import CANCELLED, FlightTable
 from tfm_sppy.problem.flight import AnyTrip, Decision, Flight, ReroutedTrip
@@ -28,10 +28,12 @@ class CollaborativeParams:
     """Settings of the simulated programme.
 
     Attributes:
-        cancel_fraction: The share of the wanted cancellations that takes effect in each round. If
-            all did at once, the carriers would cancel against a queue that is about to shorten.
-        tie_break: The most that is added to a choice's cost, as a share of the least cost, so that
-            flights that are alike keep their order.
+        cancel_fraction: The share of the wanted cancellations that takes effect in each round. A
+            larger share needs fewer rounds, but carriers then cancel against a queue that is about
+            to shorten.
+        tie_break: The most that is added to a choice's cost, as a share of the least positive cost,
+            so that flights that are alike keep their order. A much larger value could outweigh
+            real differences in cost.
     """
 
     cancel_fraction: float = 0.1
@@ -50,24 +52,25 @@ def collaborative(
     Returns:
         Each flight's decision. One that may not be cancelled and has no slot flies as scheduled.
     """
-    originals, free = original_flights(instance), FreeSlots(instance)
-
-    def originally_due(flight: Flight) -> tuple[int, int, int]:
-        return due(flight, flight.arrival - originals.get(flight.id, flight).arrival)
-
-    exempt = filter(_is_exempt, instance.flights)
-    for flight in sorted(exempt, key=lambda flight: (not flight.airborne, *due(flight))):
+    free = FreeSlots(instance)
+    for flight in airborne_first(filter(_is_exempt, instance.flights)):
         free.take_by_holding(flight, flight.scheduled)
-    queue = sorted(instance.flights, key=originally_due)
+    originals = original_flights(instance)
+
+    def original_order(flight: Flight) -> tuple[int, int, int]:
+        waited = flight.arrival - originals.get(flight.id, flight).arrival
+        return schedule_order(flight, waited)
+
+    queue = sorted(instance.flights, key=original_order)
     if instance.is_network:
-        fleet = Fleet(instance, lambda flight, trip: not (trip and flight.speed_change(trip)))
+        fleet = Fleet(instance, _keeps_speed)
         decided = {
             flight.id: fleet.decide(flight, _take_cheapest(flight, free, fleet))
             for flight in fleet.in_order(queue)
         }
     else:
         queue = [flight for flight in queue if not _is_exempt(flight)]
-        decisions = _swap_and_compress(queue, free.left[SECTOR], params)
+        decisions = _swap_and_compress(queue, free.remaining[SECTOR], params)
         decided = {flight.id: decision for flight, decision in zip(queue, decisions, strict=True)}
     return [decided.get(flight.id, flight.scheduled) for flight in instance.flights]
 
@@ -83,13 +86,19 @@ def _is_exempt(flight: Flight) -> bool:
     return not (flight.ground_costs or flight.reroutes or flight.allows(None))
 
 
+def _keeps_speed(flight: Flight, decision: Decision) -> bool:
+    return not (decision and flight.speed_change(decision))
+
+
 def _take_cheapest(flight: Flight, free: FreeSlots, fleet: Fleet) -> Decision:
-    """Choose among the flight's routes, each at its first free slots, and its cancellation."""
+    """Choose among a network flight's routes, each at its first free slots, and cancelling it."""
     if _is_exempt(flight):
         return fleet.without_slot(flight)
-    leaves = flight.departure
     routes: list[AnyTrip] = [flight.scheduled]
-    routes += [ReroutedTrip(leaves, leaves + way.enroute, way.name) for way in flight.reroutes]
+    routes += [
+        ReroutedTrip(flight.departure, flight.departure + reroute.enroute, reroute.name)
+        for reroute in flight.reroutes
+    ]
     trips = (free.first_trip(flight, trip, fleet) for trip in routes)
     options: list[Decision] = [*filter(None, trips)]
     if flight.allows(None) and fleet.is_open(flight, None):
@@ -105,37 +114,39 @@ def _swap_and_compress(
     flights: Sequence[Flight], capacity: Mapping[int, int], params: CollaborativeParams
 ) -> list[Decision]:
     """Run a sector's programme for flights that are in order of their original schedule."""
+    # Here and below, a flight is known by its place in that order, and a slot by its period.
     if not flights:
         return []
     carriers = _Carriers(flights, params.tie_break)
-    slots = _first_free({i: flight.arrival for i, flight in enumerate(flights)}, capacity)
+    slots = _first_free_slots({i: flight.arrival for i, flight in enumerate(flights)}, capacity)
     while True:
-        slots, wanted = carriers.swap(slots)
-        for i in wanted[: math.ceil(params.cancel_fraction * len(wanted))]:
+        slots, to_cancel = carriers.swap(slots)
+        for i in to_cancel[: math.ceil(params.cancel_fraction * len(to_cancel))]:
             carriers.cancel(i)
             del slots[i]
-        # In order of their slots, no flight can get a later one than it had.
+        # Compression goes in order of the slots, so that no flight gets a later one than it had.
         in_order = sorted(slots, key=lambda i: (slots[i], i))
-        compressed = _first_free({i: min(flights[i].arrival, slots[i]) for i in in_order}, capacity)
-        if not wanted and compressed == slots:
+        earliest = {i: min(flights[i].arrival, slots[i]) for i in in_order}
+        compressed = _first_free_slots(earliest, capacity)
+        if not to_cancel and compressed == slots:
             return carriers.decisions()
         slots = compressed
 
 
-def _first_free(earliest: Mapping[int, int], capacity: Mapping[int, int]) -> dict[int, int]:
-    """Give each flight in turn the first free slot from its earliest period on, however late.
-
-    The period after the last is in no flight's reach, and stands for all the later ones.
-    """
-    left, slots = dict(capacity), {}
-    first_open: dict[int, int] = {}
+def _first_free_slots(earliest: Mapping[int, int], capacity: Mapping[int, int]) -> dict[int, int]:
+    """Give each flight in turn the first free slot from its earliest period on, however late."""
+    # The period after the last is in no flight's reach, and stands for all the later ones.
+    free = dict(capacity)
+    slots = {}
+    # A search from some period resumes where the last one from that period ended.
+    resume_at: dict[int, int] = {}
     for flight, start in earliest.items():
-        period = first_open.get(start, start)
-        while left.get(period) == 0:
+        period = resume_at.get(start, start)
+        while free.get(period) == 0:
             period += 1
-        slots[flight] = first_open[start] = period
-        if period in left:
-            left[period] -= 1
+        slots[flight] = resume_at[start] = period
+        if period in free:
+            free[period] -= 1
     return slots
 
 
@@ -143,71 +154,86 @@ class _Carriers:
     """Every carrier's cheapest use of its own slots, as one assignment problem.
 
     A cell of that problem is a carrier in a period, and its capacity is the slots that the carrier
-    holds then. Flights are known by their places in the queue, and slots by their periods.
+    holds then. A flight with no carrier counts as a carrier of its own.
     """
 
     def __init__(self, flights: Sequence[Flight], tie_break: float) -> None:
         self._table = table = FlightTable(flights)
         self._choices = choices = table.every_choice()
         self._first_choice = np.searchsorted(choices.flight, np.arange(len(flights) + 1))
-        self._carrier = first_equal(f.carrier or i for i, f in enumerate(flights)).tolist()
+        carriers = (flight.carrier or i for i, flight in enumerate(flights))
+        self._carrier_of = first_equal(carriers).tolist()
         self._arrivals = table.arrivals(choices)
         self._cells: dict[tuple[int, int], int] = {}
-        cell_of = [
-            self._cells.setdefault((self._carrier[i], at), len(self._cells)) if flown else CANCELLED
-            for i, at, flown in zip(
-                choices.flight.tolist(), self._arrivals.tolist(), choices.flown, strict=True
-            )
-        ]
+        cell_of = []
+        for i, arrival, flown in zip(
+            choices.flight.tolist(), self._arrivals.tolist(), choices.flown, strict=True
+        ):
+            cell = self._carrier_of[i], arrival
+            cell_of.append(self._cells.setdefault(cell, len(self._cells)) if flown else CANCELLED)
+
+        # A tiny cost of lateness, which is larger for earlier flights, breaks ties in their favour.
         costs = table.costs(choices)
         lateness = choices.delay + choices.speed_change
         lateness = np.where(choices.flown, lateness, lateness.max() + 1) - lateness.min()
         seniority = 1 - choices.flight / len(flights)
-        unit = tie_break * costs.min(where=costs > 0, initial=costs.max() or 1)
-        costs = costs + unit * seniority * lateness / max(lateness.max(), 1)
-        # Flying with no slot costs more than any plan, so it is only ever a last resort.
-        no_slot = 2 * float(np.maximum.reduceat(costs, self._first_choice[:-1]).sum()) + unit
+        tie_cost = tie_break * costs.min(where=costs > 0, initial=costs.max() or 1)
+        costs = costs + tie_cost * seniority * lateness / max(lateness.max(), 1)
+
+        # The solver sees each cell as a period in which flights cannot hold, and flying with no
+        # slot as diverting. That costs more than any plan, so it is only ever a last resort.
+        worst_plan_cost = float(np.maximum.reduceat(costs, self._first_choice[:-1]).sum())
+        no_slot_cost = 2 * worst_plan_cost + tie_cost
         cells = range(len(self._cells))
-        graph = Groups((Group(cell, (), no_slot) for cell in cells), cells).graph
+        graph = Groups((Group(cell, (), no_slot_cost) for cell in cells), cells).graph
         self._arcs = arcs_of(graph, choices.flight, np.array(cell_of))
         self._state = empty_assignment(self._arcs, costs)
 
     def swap(self, slots: Mapping[int, int]) -> tuple[dict[int, int], list[int]]:
-        """Return the slots after the swaps, and the flights that their carriers want to cancel.
+        """Let each carrier rearrange its flights among the slots that they hold.
 
-        A flight that is given no slot keeps one that its carrier has to spare, the earliest first.
+        Args:
+            slots: The slot of each flight that is not yet cancelled.
+
+        Returns:
+            Each of those flights' slot after the swaps, and the flights that their carriers want
+            to cancel. A flight that uses no slot keeps one that its carrier has to spare, and the
+            earliest flights keep the earliest.
         """
-        spare = Counter((self._carrier[i], period) for i, period in slots.items())
+        spare = Counter((self._carrier_of[i], period) for i, period in slots.items())
         capacity = np.array([[spare[cell] for cell in self._cells]], np.int64)
-        assign_each_scenario(self._arcs, self._state, capacity, np.zeros(1, np.int64), np.empty(1))
-        chosen, placed = self._chosen()
-        arrivals, flown = self._arrivals[chosen].tolist(), self._choices.flown[chosen]
-        swapped = {i: arrivals[i] for i in slots if placed[i]}
-        spare.subtract((self._carrier[i], period) for i, period in swapped.items())
+        never_halt = np.zeros(1, np.int64)
+        assign_each_scenario(self._arcs, self._state, capacity, never_halt, np.empty(1))
+        chosen, has_slot = self._solution()
+        arrivals = self._arrivals[chosen].tolist()
+        swapped = {i: arrivals[i] for i in slots if has_slot[i]}
+
+        spare.subtract((self._carrier_of[i], period) for i, period in swapped.items())
         latest_first = defaultdict(list)
         for carrier, period in sorted(spare.elements(), reverse=True):
             latest_first[carrier].append(period)
         unplaced = sorted(slots.keys() - swapped.keys())
-        swapped |= {i: latest_first[self._carrier[i]].pop() for i in unplaced}
+        swapped |= {i: latest_first[self._carrier_of[i]].pop() for i in unplaced}
+        flown = self._choices.flown[chosen]
         return swapped, [i for i in unplaced if not flown[i]]
 
     def cancel(self, flight: int) -> None:
-        """Close the flight's trips for good. Its last choice is its cancellation."""
+        """Forbid all of a flight's choices but the last, which is its cancellation."""
         trips = slice(self._first_choice[flight], self._first_choice[flight + 1] - 1)
         self._state.choice_cost[trips] = np.inf
 
     def decisions(self) -> list[Decision]:
         """Return what the flights do after the latest swaps."""
-        chosen, placed = self._chosen()
+        chosen, has_slot = self._solution()
         decisions = self._table.decisions(self._choices.at(chosen))
         return [
-            decision if has_slot or decision is None else flight.scheduled
-            for flight, decision, has_slot in zip(
-                self._table.flights, decisions, placed, strict=True
+            decision if placed or decision is None else flight.scheduled
+            for flight, decision, placed in zip(
+                self._table.flights, decisions, has_slot, strict=True
             )
         ]
 
-    def _chosen(self) -> tuple[Ints, np.ndarray]:
+    def _solution(self) -> tuple[Ints, np.ndarray]:
         """Return each flight's choice, and whether it has a slot."""
         arcs = self._state.taken
         return self._state.choice[arcs], self._arcs.slot[arcs] < len(self._cells)

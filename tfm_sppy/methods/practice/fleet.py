@@ -1,4 +1,4 @@
-"""Keep every aircraft's rotation flyable while its flights are decided one at a time."""
+"""Keep every aircraft's rotation flyable while a rule decides its flights one at a time."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +9,14 @@ from tfm_sppy.problem.instance import Instance
 
 
 class _Aircraft(NamedTuple):
-    """Where an aircraft is before a leg of its rotation, and from which period it can leave."""
+    """The state of an aircraft before a leg of its rotation.
+
+    Attributes:
+        rotation: The position of its rotation in the instance.
+        leg: The position of its next flight in that rotation.
+        airport: Where it is.
+        ready: The first period in which it can leave.
+    """
 
     rotation: int
     leg: int
@@ -17,15 +24,20 @@ class _Aircraft(NamedTuple):
     ready: float
 
 
-class _Outlook(NamedTuple):
-    """The best that the rest of a rotation can do if capacity is no obstacle."""
+class _CostToGo(NamedTuple):
+    """The cost-to-go of a rotation if capacity is no obstacle. Fewer exceptions come first.
+
+    Attributes:
+        exceptions: How many flights must do something that the rule would not usually ask.
+        cost: The first-stage cost of the remaining flights.
+    """
 
     exceptions: float
-    """The flights that must do something that the rule would not ask of them."""
     cost: float
 
 
-_STRANDED = _Outlook(math.inf, math.inf)
+_STRANDED = _CostToGo(math.inf, math.inf)
+"""The cost-to-go of a rotation that cannot be completed."""
 
 
 class Fleet:
@@ -36,13 +48,21 @@ class Fleet:
     A flight in no rotation may do anything.
     """
 
-    def __init__(self, instance: Instance, usual: Callable[[Flight, Decision], bool]) -> None:
-        """`usual` says whether the rule makes such a decision unless a rotation forces it to."""
+    def __init__(self, instance: Instance, is_usual: Callable[[Flight, Decision], bool]) -> None:
+        """Put each aircraft at the start of its rotation.
+
+        Args:
+            instance: The flights and their rotations.
+            is_usual: A function that says whether the rule makes such a decision of its own accord.
+                Any other is an exception, which is made only if a rotation forces it.
+        """
         flights = {flight.id: flight for flight in instance.flights}
-        self._usual = usual
-        self._legs = [[flights[name] for name in r.flights] for r in instance.rotations]
+        self._is_usual = is_usual
+        self._legs = [
+            [flights[name] for name in rotation.flights] for rotation in instance.rotations
+        ]
         self._turns = [(*rotation.turns, 0) for rotation in instance.rotations]
-        self._place = {
+        self._leg_of = {
             flight.id: (rotation, leg)
             for rotation, legs in enumerate(self._legs)
             for leg, flight in enumerate(legs)
@@ -51,22 +71,27 @@ class Fleet:
             _Aircraft(rotation, 0, legs[0].origin, -math.inf)
             for rotation, legs in enumerate(self._legs)
         ]
-        self._outlooks: dict[_Aircraft, _Outlook] = {}
+        self._costs_to_go: dict[_Aircraft, _CostToGo] = {}
 
     def in_order(self, queue: Iterable[Flight]) -> Iterator[Flight]:
-        """Yield the queue, but no flight before its aircraft's earlier ones.
+        """Go through a queue, but put no flight before its aircraft's earlier ones.
 
-        The caller must `decide` each flight before it asks for the next.
+        Args:
+            queue: The flights in the rule's order. The caller must `decide` each flight that is
+                yielded before it asks for the next.
+
+        Yields:
+            Each flight once.
         """
         for flight in queue:
-            if flight.id not in self._place:
+            if flight.id not in self._leg_of:
                 yield flight
                 continue
-            rotation, leg = self._place[flight.id]
+            rotation, leg = self._leg_of[flight.id]
             yield from self._legs[rotation][self._aircraft[rotation].leg : leg + 1]
 
     def delays(self, flight: Flight, trip: AnyTrip) -> Iterator[int]:
-        """Yield the further periods on the ground after which a trip is open, from the fewest."""
+        """Yield each further ground delay with which a trip is open, from the shortest."""
         spare = len(flight.ground_costs) - flight.ground_delay(trip)
         return (wait for wait in range(spare + 1) if self.is_open(flight, delayed(trip, wait)))
 
@@ -74,62 +99,72 @@ class Fleet:
         """Say whether the rest of the rotation can follow, with no exception that is avoidable."""
         if (aircraft := self._aircraft_of(flight)) is None:
             return True
-        return self._outlook(aircraft, decision).exceptions <= self._best(aircraft).exceptions
+        unavoidable = self._least_cost(aircraft).exceptions
+        return self._cost_with(aircraft, decision).exceptions <= unavoidable
 
     def cost(self, flight: Flight, decision: Decision) -> float:
         """Return a decision's cost, with the delays and cancellations that it passes on."""
         aircraft = self._aircraft_of(flight)
-        return flight.cost(decision) if aircraft is None else self._outlook(aircraft, decision).cost
+        return (
+            flight.cost(decision) if aircraft is None else self._cost_with(aircraft, decision).cost
+        )
 
     def without_slot(self, flight: Flight) -> Decision:
-        """Return the scheduled trip or, if the rotation does not allow it, the next best thing."""
+        """Return the scheduled route as soon as it is open, or else the best other decision."""
         wait = next(self.delays(flight, flight.scheduled), None)
         if wait is not None:
             return delayed(flight.scheduled, wait)
         aircraft = self._aircraft_of(flight)
         assert aircraft
-        return min(self._earliest(aircraft), key=lambda option: self._outlook(aircraft, option))
+        return min(
+            self._earliest_decisions(aircraft), key=lambda option: self._cost_with(aircraft, option)
+        )
 
     def decide(self, flight: Flight, decision: Decision) -> Decision:
-        """Move the aircraft on, and return the decision."""
+        """Record a flight's decision by moving its aircraft on, and return that decision."""
         if aircraft := self._aircraft_of(flight):
             self._aircraft[aircraft.rotation] = self._after(aircraft, decision)
         return decision
 
     def _aircraft_of(self, flight: Flight) -> _Aircraft | None:
-        return self._aircraft[self._place[flight.id][0]] if flight.id in self._place else None
+        return self._aircraft[self._leg_of[flight.id][0]] if flight.id in self._leg_of else None
 
     def _after(self, aircraft: _Aircraft, decision: Decision) -> _Aircraft:
+        """Return the state of an aircraft after a decision for its next flight."""
         rotation, leg, airport, ready = aircraft
         if decision:
             airport = self._legs[rotation][leg].destination
             ready = decision.arrival + self._turns[rotation][leg]
         return _Aircraft(rotation, leg + 1, airport, ready)
 
-    def _earliest(self, aircraft: _Aircraft) -> list[Decision]:
+    def _earliest_decisions(self, aircraft: _Aircraft) -> list[Decision]:
         """List the next flight's choices that leave as soon as it can, and its cancellation."""
         flight = self._legs[aircraft.rotation][aircraft.leg]
-        leaves = max(aircraft.ready, flight.departure)
-        trips = [trip for trip in flight.trips() if trip.departure == leaves]
+        departure = max(aircraft.ready, flight.departure)
+        trips = [trip for trip in flight.trips() if trip.departure == departure]
         return [*trips, None] if flight.allows(None) else [*trips]
 
-    def _outlook(self, aircraft: _Aircraft, decision: Decision) -> _Outlook:
+    def _cost_with(self, aircraft: _Aircraft, decision: Decision) -> _CostToGo:
+        """Return the least cost-to-go if the aircraft's next flight gets this decision."""
         flight = self._legs[aircraft.rotation][aircraft.leg]
         if decision and (flight.origin != aircraft.airport or decision.departure < aircraft.ready):
             return _STRANDED
-        exceptions, cost = self._best(self._after(aircraft, decision))
-        return _Outlook(
-            exceptions + (not self._usual(flight, decision)), cost + flight.cost(decision)
+        exceptions, cost = self._least_cost(self._after(aircraft, decision))
+        return _CostToGo(
+            exceptions + (not self._is_usual(flight, decision)), cost + flight.cost(decision)
         )
 
-    def _best(self, aircraft: _Aircraft) -> _Outlook:
+    def _least_cost(self, aircraft: _Aircraft) -> _CostToGo:
+        """Return the least cost-to-go from a state, by dynamic programming."""
         legs = self._legs[aircraft.rotation]
         if aircraft.leg == len(legs):
-            return _Outlook(0, 0.0)
-        if aircraft not in self._outlooks:
-            outlooks = [self._outlook(aircraft, option) for option in self._earliest(aircraft)]
-            self._outlooks[aircraft] = min(outlooks, default=_STRANDED)
-        return self._outlooks[aircraft]
+            return _CostToGo(0, 0.0)
+        if aircraft not in self._costs_to_go:
+            costs = [
+                self._cost_with(aircraft, option) for option in self._earliest_decisions(aircraft)
+            ]
+            self._costs_to_go[aircraft] = min(costs, default=_STRANDED)
+        return self._costs_to_go[aircraft]
 
 
 def delayed(trip: AnyTrip, periods: int) -> AnyTrip:

@@ -1,4 +1,4 @@
-"""`--method rbs` and `--method collaborative`: today's practice as ordinary results."""
+"""`--method rbs` and `--method collaborative`: today's practice, reported as a result."""
 
 from tfm_sppy.methods.practice.collaborative import collaborative, load_kernel
 from tfm_sppy.methods.practice.rationing import ration_by_schedule
@@ -10,7 +10,7 @@ from tfm_sppy.runtime.options import Options
 
 
 def solve_rbs(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
-    """Price plain Ration-by-Schedule."""
+    """Plan by plain Ration-by-Schedule, and evaluate the plan."""
     return solve_with_planner(
         "rbs", lambda _: ration_by_schedule(instance), instance, options, progress
     )
@@ -19,7 +19,7 @@ def solve_rbs(instance: Instance, options: Options, progress: Progress | None = 
 def solve_collaborative(
     instance: Instance, options: Options, progress: Progress | None = None
 ) -> Result:
-    """Price Ration-by-Schedule with the carriers' swaps and cancellations."""
+    """Plan with the carriers' swaps and cancellations, and evaluate the plan."""
     if not instance.is_network:
         load_kernel()
     return solve_with_planner(
