@@ -142,6 +142,13 @@ def quick_plan(
         if leaf.weather.scenario_count > most_scenarios:
             leaves[number] = leaf._replace(weather=leaf.weather.sampled(most_scenarios, rng))
     dual = CapacityDual(program.under(leaves), deadline)
+    return ascend_and_dive(dual, accuracy, DivingParams(), rng)
+
+
+def ascend_and_dive(
+    dual: CapacityDual, accuracy: float, params: DivingParams, rng: np.random.Generator
+) -> Decisions | None:
+    """Maximise the dual to a relative accuracy, and return the plan that `dive` then finds."""
     dual.maximise(accuracy)
-    taken = dive(dual, DivingParams(), rng)
-    return None if taken is None else program.decisions(taken)
+    taken = dive(dual, params, rng)
+    return None if taken is None else dual.program.decisions(taken)

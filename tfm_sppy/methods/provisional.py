@@ -21,7 +21,7 @@ import numpy as np
 
 from tfm_sppy.formulation.program import Leaf, Program, without_choices
 from tfm_sppy.methods.capacity_dual import CapacityDual
-from tfm_sppy.methods.diving import DivingParams, dive
+from tfm_sppy.methods.diving import DivingParams, ascend_and_dive
 from tfm_sppy.methods.run import Run
 from tfm_sppy.methods.single_plan import solve_with_planner
 from tfm_sppy.problem.flight import Decision, Flight
@@ -171,9 +171,8 @@ class ProvisionalPlanner:
         rng = np.random.default_rng(self._seed)
         program = program.under([Leaf((), (), 1.0, self._scenarios(program, rng))])
         dual = CapacityDual(program, self._deadline, self._workers)
-        dual.maximise(self._params.accuracy)
-        taken = dive(dual, self._params.diving, rng)
-        return None if taken is None else program.decisions(taken)[()]
+        decisions = ascend_and_dive(dual, self._params.accuracy, self._params.diving, rng)
+        return None if decisions is None else decisions[()]
 
     def _scenarios(self, program: Program, rng: np.random.Generator) -> ScenarioList:
         """List the distinct scenarios of all the branches, or of a sample if there are too many."""
