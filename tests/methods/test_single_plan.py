@@ -1,7 +1,8 @@
-"""The methods that write their own plan: what it costs, and when they refuse."""
+"""The methods that write a single plan report its cost, and obey each row or refuse."""
 
 import json
 
+import pyomo.environ as pyo
 import pytest
 
 from tests.brute_force import cost_of
@@ -60,9 +61,9 @@ def test_no_flights_cost_nothing(method):
 def test_a_forecast_too_large_to_enumerate_gives_a_bound_that_says_it_is_sampled():
     flights = [flight(f"F{i}", 1 + i, enroute=0, hold_costs=[100] * 2) for i in range(60)]
     instance = Instance(flights=flights, forecast=independent(1, *[{2: 0.5, 0: 0.5}] * 62))
-    result, priced = solve(instance, "rbs"), compare(instance, time_limit=0).ration_by_schedule
+    result, rival = solve(instance, "rbs"), compare(instance, time_limit=0).ration_by_schedule
     assert result.confidence == 0.95
-    assert result.upper_bound == pytest.approx(priced.cost, abs=3 * priced.margin)
+    assert result.upper_bound == pytest.approx(rival.cost, abs=3 * rival.margin)
 
 
 def test_a_cheaper_plan_in_force_or_to_start_from_does_not_replace_the_rule_s():
@@ -81,6 +82,27 @@ def test_a_plan_that_breaks_a_limit_is_refused_and_one_that_keeps_it_is_not(meth
     assert solve(limited(1), method).upper_bound == 90
     with pytest.raises(InputError, match=r"cannot obey the limit 'few'.*--method wheel"):
         solve(limited(0), method)
+
+
+def b_leaves_on_time(plan, instance):
+    plan.on_time = pyo.Constraint(expr=plan.ground_delay["B"] == 0)
+
+
+def a_leaves_on_time(plan, instance):
+    plan.on_time = pyo.Constraint(expr=plan.ground_delay["A"] == 0)
+
+
+@pytest.mark.parametrize("method", ["rbs", "collaborative"])
+def test_a_plan_that_breaks_a_constraint_is_refused_and_one_that_keeps_it_is_not(method):
+    assert solve(two_flights(), method, constraints=a_leaves_on_time).upper_bound == 90
+    with pytest.raises(InputError, match=r"cannot obey .*on_time.*--method wheel"):
+        solve(two_flights(), method, constraints=b_leaves_on_time)
+
+
+@pytest.mark.parametrize("minutes", [15, 30, 120])
+def test_the_provisional_plan_obeys_a_constraint(minutes):
+    options = {"next_revision": minutes, "constraints": a_leaves_on_time}
+    assert solve(two_flights(), "provisional", **options).upper_bound == 90
 
 
 def test_the_command_writes_an_ordinary_result(tmp_path):
