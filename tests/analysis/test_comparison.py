@@ -89,12 +89,12 @@ def test_rationing_serves_the_airborne_first_and_then_the_schedule():
 
 
 def test_the_mean_forecast_plan_delays_the_flight_that_minds_least():
-    flights = [flight("cheap", ground_costs=[10]), flight("dear", ground_costs=[90])]
+    flights = [flight("cheap", ground_costs=[10]), flight("expensive", ground_costs=[90])]
     problem = instance(flights, weather({0: 0.5, 3: 0.5}, {2: 1}))
-    certain = comparison.under_mean_forecast(problem)
-    assert departures(comparison.best_plan(certain, tfm_sppy.Options(gap=0)).plans) == {
+    certain = comparison._expected_value_problem(problem)
+    assert departures(comparison._solve(certain, tfm_sppy.Options(gap=0)).plans) == {
         "cheap": 2,
-        "dear": 1,
+        "expensive": 1,
     }
     assert [trip.departure for trip in ration_by_schedule(problem)] == [1, 2]
 
@@ -117,7 +117,10 @@ def test_every_published_wait_and_see_cost():
     problems = {
         name: tfm_sppy.read_instance(SHARED / "instances" / f"{name}.json") for name in given
     }
-    found = {name: comparison.wait_and_see(problem)[0].mean for name, problem in problems.items()}
+    found = {
+        name: comparison._sector_wait_and_see(problem, None, 0).cost
+        for name, problem in problems.items()
+    }
     assert given
     assert found == pytest.approx(given, abs=1e-3)
 
@@ -156,7 +159,7 @@ def one_carrier():
     """Rationing delays the expensive flight. Its carrier would rather cancel the cheap one."""
     flights = [
         flight("cheap", carrier="X", ground_costs=[30], cancel_cost=20),
-        flight("dear", carrier="X", ground_costs=[90]),
+        flight("expensive", carrier="X", ground_costs=[90]),
     ]
     return instance(flights, weather({1: 1}, {1: 1}))
 

@@ -16,10 +16,10 @@ def queued(flights, decisions, free):
     cost = sum(f.cost(d) for f, d in zip(flights, decisions, strict=True))
     flown = [(d.arrival, f) for f, d in zip(flights, decisions, strict=True) if d]
     for arrival, f in sorted(flown, key=lambda pair: (pair[0], pair[1].arrival_minute)):
-        for slot, price in enumerate((0, *f.hold_costs), arrival):
+        for slot, hold_cost in enumerate((0, *f.hold_costs), arrival):
             if free[slot]:
                 free[slot] -= 1
-                cost += price
+                cost += hold_cost
                 break
         else:
             cost += f.divert_cost
@@ -38,10 +38,10 @@ def test_it_is_the_mean_over_every_scenario(seed):
     ]
     mean = sum(
         leaf.probability
-        * chance
+        * probability
         * queued(instance.flights, decisions, dict(zip(instance.periods, row, strict=True)))
         for leaf in leaves_of(instance)
-        for chance, row in zip(*leaf.weather.scenarios(), strict=True)
+        for probability, row in zip(*leaf.weather.scenarios(), strict=True)
     )
     found = evaluate(instance, as_plans(instance.flights, {(): decisions}))
     assert found.first_come_cost == pytest.approx(mean)
@@ -49,9 +49,9 @@ def test_it_is_the_mean_over_every_scenario(seed):
 
 
 def test_the_earlier_minute_is_served_first_though_the_other_should_be():
-    dear = flight("dear", hold_costs=[90], arrival_minute=9)
+    expensive = flight("expensive", hold_costs=[90], arrival_minute=9)
     cheap = flight("cheap", hold_costs=[10], arrival_minute=2)
-    instance = Instance(flights=[dear, cheap], forecast=independent(2, 1, 1))
+    instance = Instance(flights=[expensive, cheap], forecast=independent(2, 1, 1))
     found = evaluate(instance, as_scheduled(instance))
     assert (found.expected_cost, found.first_come_cost) == (10, 90)
 

@@ -10,7 +10,7 @@ from tfm_sppy import Ensemble, InputError, Instance, Limit, Member, read_instanc
 
 
 def ensemble(*members):
-    """Each is a probability, and the slots from period 1."""
+    """Return an ensemble, from each member's probability and its slots from period 1."""
     return Ensemble(first_period=1, members=[Member(probability=p, capacity=c) for p, c in members])
 
 

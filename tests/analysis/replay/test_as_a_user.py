@@ -45,12 +45,12 @@ def forecast(period):
 
 
 def follow_day(method, **options):
-    """Return the bill, and how many flights were holding at some revision."""
+    """Return the cost, and how many flights were holding at some revision."""
     instance = import_schedule(FOG_TIMETABLE, forecast(1), date=DAY, now="04:00").instance
     flights = {flight.id: flight for flight in instance.flights}
     on_ground = {name for name, flight in flights.items() if not flight.airborne}
     arrivals = {name: flight.arrival for name, flight in flights.items() if flight.airborne}
-    bill, ever_holding, now = 0, set(), 1
+    cost, ever_holding, now = 0, set(), 1
     while on_ground:
         result = solve(instance, method, **options)
         for order in result.plans[0].flights:
@@ -59,14 +59,14 @@ def follow_day(method, **options):
             if order.id not in on_ground or leaves >= now + EVERY:
                 continue
             on_ground.remove(order.id)
-            bill += (0, *flight.ground_costs)[leaves - flight.departure]
+            cost += (0, *flight.ground_costs)[leaves - flight.departure]
             if order.cancelled:
-                bill += flight.cancel_cost
+                cost += flight.cancel_cost
             else:
                 arrivals[order.id] = order.arrival + now - 1
                 speeds = dict(enumerate((0, *flight.late_costs)))
                 speeds |= {-n: cost for n, cost in enumerate(flight.early_costs, 1)}
-                bill += speeds[order.arrival - order.departure - flight.enroute]
+                cost += speeds[order.arrival - order.departure - flight.enroute]
         now += EVERY
         ends, _ = queue(flights, {name: arrivals[name] for name in flights if name in arrivals})
         holding = [name for name, end in ends.items() if arrivals[name] < now <= end]
@@ -75,7 +75,7 @@ def follow_day(method, **options):
             news = {"forecast": forecast(now), "holding": holding, "reopen_cancellations": True}
             instance = revise(instance, result, period=1 + EVERY, **news).instance
     _, paid = queue(flights, {name: arrivals[name] for name in flights if name in arrivals})
-    return bill + paid, len(ever_holding)
+    return cost + paid, len(ever_holding)
 
 
 def test_a_user_who_plans_and_revises_pays_what_the_replay_says():

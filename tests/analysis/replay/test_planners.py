@@ -1,3 +1,5 @@
+"""The replay's planners ration by schedule, and find the best plan for known slots."""
+
 import pytest
 
 from tests.small_instances import flight
@@ -9,7 +11,7 @@ from tfm_sppy.problem.plan import as_plans
 
 
 def ensemble(*members):
-    """Each is a probability, and the slots from period 1."""
+    """Return an ensemble, from each member's probability and its slots from period 1."""
     return Ensemble(first_period=1, members=[Member(probability=p, capacity=c) for p, c in members])
 
 

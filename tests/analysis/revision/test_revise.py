@@ -231,10 +231,10 @@ def test_a_network_flight_keeps_what_is_left_of_its_flown_route(
     stays = [("A", 0, 1), ("B", 2, 2), ("C", 5, 1)]
     route = [tfm_sppy.Crossing(resource=name, after=at, periods=n) for name, at, n in stays]
     detour = tfm_sppy.Reroute(name="south", cost=7, enroute=5, crossings=route)
-    own = {"departure": 1, "enroute": 4, "divert_cost": 99, "hold_costs": [30, 80]}
+    fields = {"departure": 1, "enroute": 4, "divert_cost": 99, "hold_costs": [30, 80]}
     member = tfm_sppy.Member(probability=1, capacity={name: [1] * 9 for name in "ABC"})
     instance = tfm_sppy.Instance(
-        flights=[tfm_sppy.Flight(id="A", reroutes=[detour], **own)],
+        flights=[tfm_sppy.Flight(id="A", reroutes=[detour], **fields)],
         forecast=tfm_sppy.Ensemble(first_period=1, members=[member]),
     )
     flown = tfm_sppy.FlightPlan(id="A", departure=1, arrival=6, route="south")

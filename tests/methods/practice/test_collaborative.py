@@ -21,7 +21,7 @@ def rising(name, step, periods=3, **keys):
 
 
 def arrivals(*flights):
-    """With one slot in each period. None is a cancellation."""
+    """Return the arrivals when each period has one slot. None is a cancellation."""
     instance = Instance(flights=flights, forecast=independent(1, *[1] * 9))
     return [trip and trip.arrival for trip in collaborative(instance)]
 
