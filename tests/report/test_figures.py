@@ -7,7 +7,7 @@ import tfm_sppy
 from tests.report import by_hand
 from tests.report.by_hand import FLIGHTS, TRIPS
 from tfm_sppy import report
-from tfm_sppy.report.spread import Spread, spread_of
+from tfm_sppy.report.distribution import CostDistribution, distribution_of
 
 
 def drawn(figure):
@@ -57,14 +57,14 @@ def test_cost_by_action():
 def test_the_distribution_has_both_outcomes_and_a_tail_of_five_percent():
     problem = by_hand.instance()
     solved = by_hand.result(problem)
-    assert spread_of(problem, solved).costs.tolist() == [800, 850]
+    assert distribution_of(problem, solved).costs.tolist() == [800, 850]
     usual, tail, _ = report.plot_cost_distribution(problem, solved).axes[0].patches
     assert usual.get_data().values[[0, -1]] == pytest.approx([0.75, 0.2])
     assert (tail.get_data().values - tail.get_data().baseline).sum() == pytest.approx(0.05)
 
 
 def test_the_tail_takes_part_of_the_scenario_on_its_border():
-    spread = Spread(np.array([0.9, 0.08, 0.02]), np.array([0.0, 100.0, 1000.0]), False)
+    spread = CostDistribution(np.array([0.9, 0.08, 0.02]), np.array([0.0, 100.0, 1000.0]), False)
     assert (spread.quantile(0.9), spread.tail_start) == (0, 100)
     assert spread.tail_mean == pytest.approx((0.03 * 100 + 0.02 * 1000) / 0.05)
 

@@ -6,8 +6,8 @@ import pytest
 
 from tests.report import by_hand
 from tests.report.by_hand import FLIGHTS, TRIPS, Page, page
+from tfm_sppy.report import formatting
 from tfm_sppy.report import page as sections
-from tfm_sppy.report import words
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<script>x</script>"
@@ -70,11 +70,11 @@ def test_every_branch_is_listed_and_the_likeliest_are_drawn(tmp_path, monkeypatc
     ("share", "text"), [(0, "0%"), (0.04, "4%"), (0.00012001, "0.013%"), (0.999, "100%")]
 )
 def test_a_gap_is_rounded_up(share, text):
-    assert words.gap(share) == text
+    assert formatting.gap(share) == text
 
 
 def test_a_small_chance_is_not_rounded_to_none():
-    shown = [words.chance(share) for share in (0, 1e-5, 0.125, 0.99999, 1)]
+    shown = [formatting.percentage(share) for share in (0, 1e-5, 0.125, 0.99999, 1)]
     assert shown == ["0%", "<0.1%", "12.5%", ">99.9%", "100%"]
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.saved import result_file
+from tfm_sppy.cli.paths import result_file
 from tfm_sppy.cli.terminal import say
 from tfm_sppy.errors import InputError
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.saved import refuse_to_overwrite
+from tfm_sppy.cli.paths import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
 
 HISTORY_HELP = "A table of times and hourly arrival rates."
@@ -37,7 +37,7 @@ def forecast(
 ) -> None:
     """Make a forecast from the earlier days that were most like this one so far."""
     from tfm_sppy.importing.histories.forecast_table import forecast_from_history
-    from tfm_sppy.report import words
+    from tfm_sppy.report import formatting
     from tfm_sppy.report.csv_table import write_csv
 
     refuse_to_overwrite([out], inputs=[history])
@@ -54,6 +54,8 @@ def forecast(
     write_csv(made.rows, out)
     for warning in made.warnings:
         note(f"warning: {warning}")
-    days = [(str(day), words.chance(probability)) for day, probability in made.days.items()]
-    table = words.columns([("Like day", "Probability"), *days])
+    days = [
+        (str(day), formatting.percentage(probability)) for day, probability in made.days.items()
+    ]
+    table = formatting.text_table([("Like day", "Probability"), *days])
     say("\n".join((*made.notes, table, f"Wrote {out}.")))

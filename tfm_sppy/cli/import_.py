@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.saved import refuse_to_overwrite
+from tfm_sppy.cli.paths import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
 
 if TYPE_CHECKING:
@@ -110,10 +110,10 @@ def import_schedule(
         rotations=rotations,
         progress=note,
     )
-    deliver(made, out, inputs=(schedule, forecast, policy, airspace))
+    write_prepared(made, out, inputs=(schedule, forecast, policy, airspace))
 
 
-def deliver(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:
+def write_prepared(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:
     """Write the instance and say how it was made."""
     from tfm_sppy.files.documents import write_instance
 

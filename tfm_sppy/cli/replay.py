@@ -14,7 +14,7 @@ from tfm_sppy.cli.forecast import (
     MembersOption,
     TimezoneOption,
 )
-from tfm_sppy.cli.saved import refuse_to_overwrite
+from tfm_sppy.cli.paths import refuse_to_overwrite
 from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.runtime.launch import INTERRUPTED_EXIT, launched
 

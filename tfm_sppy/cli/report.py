@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from tfm_sppy.cli import saved
+from tfm_sppy.cli import paths
 from tfm_sppy.cli.terminal import say
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder
@@ -76,18 +76,18 @@ def _rewrite(
 
 def _compare_gaps(folders: list[ResultFolder], page: Path) -> None:
     from tfm_sppy.files.documents import read_result
-    from tfm_sppy.report import gaps_page, words
+    from tfm_sppy.report import formatting, gaps_page
 
     results = {str(folder.path): read_result(_result_file(folder)) for folder in folders}
     gaps_page.write_gaps_page(results, page)
-    say(words.columns(gaps_page.gap_table(results), gaps_page.TEXT_COLUMNS))
+    say(formatting.text_table(gaps_page.gap_table(results), gaps_page.TEXT_COLUMNS))
     say(f"\nWrote {page}")
 
 
 def _result_file(folder: ResultFolder) -> Path:
     try:
         if folder.result.exists() or folder.checkpoint.exists():
-            return saved.result_file(folder.path)
+            return paths.result_file(folder.path)
         if folder.path.is_dir():
             cause = f"it has no {folder.result.name}"
         else:

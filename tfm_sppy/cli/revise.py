@@ -5,8 +5,8 @@ from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
-from tfm_sppy.cli.import_ import DrawOption, ForecastColumnsOption, deliver
-from tfm_sppy.cli.saved import result_file
+from tfm_sppy.cli.import_ import DrawOption, ForecastColumnsOption, write_prepared
+from tfm_sppy.cli.paths import result_file
 from tfm_sppy.errors import InputError
 
 
@@ -66,7 +66,7 @@ def revise(
         holding=_items(holding),
         reopen_cancellations=reopen_cancellations,
     )
-    deliver(made, out, inputs=(instance, result, forecast))
+    write_prepared(made, out, inputs=(instance, result, forecast))
 
 
 def _items(text: str) -> list[str]:

@@ -20,7 +20,7 @@ from rich.console import Console
 
 from tfm_sppy.analysis.revision.replanning import replan
 from tfm_sppy.cli.earlier_run import EarlierRun
-from tfm_sppy.cli.saved import result_file
+from tfm_sppy.cli.paths import result_file
 from tfm_sppy.cli.sigterm_guard import start_sigterm_guard
 from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.cli.watchdog import Watchdog
@@ -228,7 +228,7 @@ class _Checkpointer:
             self._watchdog.expect_end_within(max(self._options.time_limit - result.seconds, 0))
 
     def stop(self) -> None:
-        self._watchdog.stand_down()
+        self._watchdog.stop()
         self._keep_safe(at_once=True)
         if self._sigterm_guard:
             self._sigterm_guard.communicate()

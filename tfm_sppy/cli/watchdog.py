@@ -48,7 +48,7 @@ class Watchdog:
     def expect_end_within(self, seconds: float) -> None:
         self._due = min(self._due, time.monotonic() + seconds + _GRACE_SECONDS)
 
-    def stand_down(self) -> None:
+    def stop(self) -> None:
         with self._acting:
             self._ended.set()
 

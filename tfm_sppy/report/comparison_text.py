@@ -3,7 +3,7 @@
 import textwrap
 
 from tfm_sppy.analysis.comparison import RIVALS, Comparison, Priced
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 
 _TITLES = {
     "as_scheduled": "Flying as scheduled",
@@ -49,18 +49,20 @@ def comparison_text(comparison: Comparison) -> str:
     values = [
         ("Value of the stochastic solution (VSS)", vss),
         ("Value of perfect information (EVPI)", f"{comparison.evpi:,.2f}"),
-        ("Gap of the stochastic plan", words.gap(comparison.gap)),
+        ("Gap of the stochastic plan", formatting.gap(comparison.gap)),
     ]
-    parts = [_headline(comparison), words.columns(rows), words.columns(values)]
+    parts = [_headline(comparison), formatting.text_table(rows), formatting.text_table(values)]
     if comparison.unfinished:
         parts.append(textwrap.fill(_shortfall(comparison), 100, break_on_hyphens=False))
     for key, (first, *others) in comparison.broken_limits.items():
         more = f" It breaks {len(others):,} more." if others else ""
-        parts.append(textwrap.fill(words.printable(f"{_TITLES[key]} breaks {first}.{more}"), 100))
+        parts.append(
+            textwrap.fill(formatting.printable(f"{_TITLES[key]} breaks {first}.{more}"), 100)
+        )
     if comparison.limited and not comparison.network:
         parts.append(_WITH_LIMITS)
     if comparison.confidence:
-        confidence = words.chance(comparison.confidence)
+        confidence = formatting.percentage(comparison.confidence)
         parts.append(f"Some figures come from samples. Each holds with {confidence} confidence.")
     if comparison.network:
         parts.append(_OF_A_NETWORK)

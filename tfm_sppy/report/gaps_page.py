@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.problem.result import Result
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 
 TEXT_COLUMNS = 3
@@ -28,13 +28,15 @@ def write_gaps_page(results: Mapping[str, Result], path: AnyPath) -> None:
 
 
 def _row(name: str, result: Result) -> tuple[str, ...]:
-    confidence = f", {words.chance(result.confidence)} confidence" if result.confidence else ""
+    confidence = (
+        f", {formatting.percentage(result.confidence)} confidence" if result.confidence else ""
+    )
     return (
         name,
         result.method + (", two stages" if result.stages else ""),
         result.status.replace("_", " ") + confidence,
         f"{result.upper_bound:,.2f}",
         "none" if result.lower_bound is None else f"{result.lower_bound:,.2f}",
-        words.gap(result.gap) + (" (sampled)" if result.confidence else ""),
+        formatting.gap(result.gap) + (" (sampled)" if result.confidence else ""),
         f"{result.seconds:,.2f}",
     )

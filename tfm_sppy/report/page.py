@@ -16,9 +16,10 @@ from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import Limit, Links
 from tfm_sppy.problem.result import Result
+from tfm_sppy.report import formatting
 from tfm_sppy.report import summary as verdict
-from tfm_sppy.report import words
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
+from tfm_sppy.report.distribution import TAIL, CostDistribution, distribution_of
 from tfm_sppy.report.flight_rows import (
     FlightRow,
     Tally,
@@ -29,7 +30,6 @@ from tfm_sppy.report.flight_rows import (
     tally,
 )
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
-from tfm_sppy.report.spread import TAIL, Spread, spread_of
 
 MOST_LIMITS = 200
 """The page lists this many, the fullest first."""
@@ -140,7 +140,7 @@ def write_report(
         network = overview_of(instance, plans, evaluation, airspace, time_limit)
     with ThreadPoolExecutor(1) as pool:
         # The kernel releases the GIL, so it prices the scenarios while matplotlib loads.
-        spread = pool.submit(spread_of, instance, result, evaluation.members)
+        spread = pool.submit(distribution_of, instance, result, evaluation.members)
         with quiet_matplotlib():
             figures = _figures(instance, result, evaluation, plans, network, spread.result)
     sections, changes = sections_of(instance, plans, evaluation), changes_of(instance, plans)
@@ -157,7 +157,7 @@ def write_report(
         caveats=list(verdict.caveats(instance, result, evaluation)),
         totals=average([s.totals for s in sections], [plan.probability for plan in plans]),
         sections=sections,
-        unplanned=verdict.no_plan_made(instance, result) is not None,
+        unplanned=verdict.no_plan_notice(instance, result) is not None,
         limits=limit_rows(instance, result, plans),
         changes=changes,
         reordered=changed_flights(changes),
@@ -177,7 +177,7 @@ def _figures(
     evaluation: Evaluation,
     plans: Sequence[BranchPlan],
     network: "Overview | None",
-    spread: Callable[[], Spread],
+    spread: Callable[[], CostDistribution],
 ) -> dict[str, str]:
     """SVG by the figure's name, or the branch's. Importing here keeps matplotlib's start quiet."""
     from tfm_sppy.report.figures import canvas, convergence, costs, demand
@@ -197,9 +197,9 @@ def _figures(
         figures["demand"] = demand.draw_demand(instance, plans)
     for plan in sorted(plans, key=lambda plan: -plan.probability)[:MOST_BRANCH_FIGURES]:
         if plan.branch and not instance.is_network:
-            figures[words.branch_name(plan.branch)] = demand.draw_demand(instance, [plan], 2.6)
+            figures[formatting.branch_name(plan.branch)] = demand.draw_demand(instance, [plan], 2.6)
     drawn = {name: canvas.as_svg(figure) for name, figure in figures.items()}
-    return drawn | {"distribution": canvas.as_svg(costs.draw_spread(spread()))}
+    return drawn | {"distribution": canvas.as_svg(costs.draw_distribution(spread()))}
 
 
 def _span(instance: Instance) -> str:

@@ -11,7 +11,7 @@ from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import write_text
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.flight_rows import Change, FlightRow, changes_of, flight_rows
 
@@ -92,7 +92,7 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
     cells: dict[str, object] = {
         "flight": _as_text(flight.id),
         "carrier": _as_text(flight.carrier or ""),
-        "branch": words.branch_name(plan.branch),
+        "branch": formatting.branch_name(plan.branch),
         "branch_probability": f"{plan.probability:.6g}",
         "action": row.action,
         "scheduled_departure": time(row.scheduled.departure, flight.departure_minute),
@@ -123,5 +123,5 @@ def _time(instance: Instance, period: int, minute: int) -> str:
 
 def _as_text(name: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    name = words.printable(name)
+    name = formatting.printable(name)
     return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name

@@ -13,9 +13,18 @@ import jinja2
 
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import write_text
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 
-_FILTERS = ("amount", "branch_name", "chance", "counted", "gap", "printable", "roughly", "some")
+_FILTERS = (
+    "amount",
+    "branch_name",
+    "percentage",
+    "counted",
+    "gap",
+    "printable",
+    "rough_amount",
+    "expected_count",
+)
 
 
 def write_page(template: str, path: AnyPath, **content: Any) -> None:
@@ -26,7 +35,7 @@ def write_page(template: str, path: AnyPath, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {name: getattr(words, name) for name in _FILTERS}
+    environment.filters |= {name: getattr(formatting, name) for name in _FILTERS}
     write_text(Path(path), environment.get_template(template).render(content))
 
 

@@ -7,7 +7,7 @@ from tfm_sppy.analysis.comparison import RIVALS
 from tfm_sppy.analysis.replay.replay import Replay
 from tfm_sppy.analysis.replay.savings import CONFIDENCE, FEWEST_DAYS, Saving
 from tfm_sppy.files.documents import AnyPath
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 
 TITLES = {
@@ -59,7 +59,7 @@ def write_replay_page(replay: Replay, path: AnyPath) -> None:
 
 
 def replay_text(replay: Replay) -> str:
-    tables = map(words.columns, (_totals(replay), _savings(replay)))
+    tables = map(formatting.text_table, (_totals(replay), _savings(replay)))
     return "\n\n".join((textwrap.fill(_headline(replay), 100, break_on_hyphens=False), *tables))
 
 
@@ -68,20 +68,18 @@ def _headline(replay: Replay) -> str:
     rival, means = replay.strongest_rival, replay.mean_costs
     saving, ways = replay.savings[rival], ("stochastic", rival)
     mean_days, median_days = (
-        " against ".join(map(words.amount, costs))
+        " against ".join(map(formatting.amount, costs))
         for costs in ([means[way] for way in ways], [_median(replay, way) for way in ways])
     )
     text = (
         f"The strongest rival was {_IN_A_SENTENCE[rival]}. The stochastic plan's mean day cost "
         f"{mean_days}, and its median day {median_days}. It won "
-        f"{words.counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
+        f"{formatting.counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
     )
     if saving.interval is None:
         return f"{text} An interval for the mean saving needs at least {FEWEST_DAYS} days."
-    low, high = map(words.amount, saving.interval)
-    text += (
-        f" With {words.chance(CONFIDENCE)} confidence, the mean saving is between {low} and {high}."
-    )
+    low, high = map(formatting.amount, saving.interval)
+    text += f" With {formatting.percentage(CONFIDENCE)} confidence, the mean saving is between {low} and {high}."
     doubt = " That includes no saving, so these days do not show which is cheaper."
     return text + doubt if saving.in_doubt else text
 
@@ -91,24 +89,26 @@ def _median(replay: Replay, way: str) -> float:
 
 
 def _totals(replay: Replay) -> Rows:
-    rows: Rows = [(words.counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
+    rows: Rows = [(formatting.counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
     means = replay.mean_costs
     for way in ("stochastic", *_strongest_first(replay), "hindsight"):
         costs = [getattr(day, way) for day in replay.days]
         figures = means[way], median(costs), max(costs), sum(costs)
-        rows.append((TITLES[way], *map(words.amount, figures)))
+        rows.append((TITLES[way], *map(formatting.amount, figures)))
     return rows
 
 
 def _savings(replay: Replay) -> Rows:
-    interval = f"{words.chance(CONFIDENCE)} interval"
+    interval = f"{formatting.percentage(CONFIDENCE)} interval"
     rows: Rows = [("Stochastic against", "Mean saving", "Share", interval, "Days won", "Days lost")]
     means, savings = replay.mean_costs, replay.savings
     for rival in _strongest_first(replay):
         saving = savings[rival]
         share = f"{saving.mean / means[rival]:.0%}" if means[rival] else "-"
         days = str(saving.days_won), str(saving.days_lost)
-        rows.append((TITLES[rival], words.amount(saving.mean), share, _interval(saving), *days))
+        rows.append(
+            (TITLES[rival], formatting.amount(saving.mean), share, _interval(saving), *days)
+        )
     return rows
 
 
@@ -120,4 +120,4 @@ def _interval(saving: Saving) -> str:
     if saving.interval is None:
         return "too few days"
     doubt = " (includes no saving)" if saving.in_doubt else ""
-    return " to ".join(map(words.amount, saving.interval)) + doubt
+    return " to ".join(map(formatting.amount, saving.interval)) + doubt

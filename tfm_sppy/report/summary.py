@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Improvement, Result, Status
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import branch_plans
 from tfm_sppy.report.flight_rows import changed_flights, changes_of
 
@@ -26,7 +26,7 @@ def figure(value: float | None) -> str:
 
 
 def percent(gap: float | None) -> str:
-    return "-" if gap is None else words.gap(gap)
+    return "-" if gap is None else formatting.gap(gap)
 
 
 def bound_sources(result: Result) -> tuple[str, str]:
@@ -54,11 +54,14 @@ def summary(result: Result, evaluation: Evaluation) -> str:
         ("lower bound", figure(result.lower_bound), lower),
         ("gap", percent(result.gap), ""),
     ]
-    lines = [f"{result.method}: {result.status} after {result.seconds:.2f} s", words.columns(rows)]
+    lines = [
+        f"{result.method}: {result.status} after {result.seconds:.2f} s",
+        formatting.text_table(rows),
+    ]
     if result.disagreement is not None:
         apart = f"{result.disagreement:,.1f} flights apart"
         lines.append(
-            f"After {words.counted(result.iterations or 0, 'iteration')} the bundles were {apart}."
+            f"After {formatting.counted(result.iterations or 0, 'iteration')} the bundles were {apart}."
         )
     if result.confidence:
         lines.append("The gap is statistical, not proved. --proved insists on a proof.")
@@ -92,7 +95,7 @@ def _by_action(evaluation: Evaluation) -> str:
     heading = "expected cost by action" + (
         "" if evaluation.exact or evaluation.members else " (estimated)"
     )
-    return f"{heading}\n{words.columns(rows)}"
+    return f"{heading}\n{formatting.text_table(rows)}"
 
 
 _EARLY_ENDINGS = {
@@ -110,12 +113,12 @@ _ROUNDING = 1e-4
 
 def outcome(instance: Instance, result: Result) -> str | None:
     """For the terminal: that no plan was made, or what has become of the plan in force."""
-    if excuse := no_plan_made(instance, result):
+    if excuse := no_plan_notice(instance, result):
         return excuse
     if instance.revision is None:
         return None
     if flights := changed_flights(changes_of(instance, branch_plans(instance, result))):
-        return f"The orders of {words.counted(flights, 'flight')} change: see changes.csv."
+        return f"The orders of {formatting.counted(flights, 'flight')} change: see changes.csv."
     return "The plan in force stands: no flight's orders change."
 
 
@@ -124,14 +127,16 @@ def headline(result: Result) -> str:
         return "This run proved no lower bound, so a cheaper plan may exist."
     rivals = "plan within your constraints" if result.constraints else "plan"
     rivals += " that ignores the forecast's updates" if result.stages else ""
-    gap = words.gap(result.gap)
+    gap = formatting.gap(result.gap)
     margin = "a lower expected cost" if gap == "0%" else f"an expected cost more than {gap} lower"
     if result.confidence:
-        return f"With {words.chance(result.confidence)} confidence, no {rivals} has {margin}."
+        return (
+            f"With {formatting.percentage(result.confidence)} confidence, no {rivals} has {margin}."
+        )
     return f"It is proved that no {rivals} has {margin}."
 
 
-def no_plan_made(instance: Instance, result: Result) -> str | None:
+def no_plan_notice(instance: Instance, result: Result) -> str | None:
     """What to tell the reader if a run was cut short before it had changed its starting plan."""
     if result.status not in _CUT_SHORT or (
         result.status == Status.ITERATION_LIMIT and result.iterations
@@ -151,7 +156,7 @@ def no_plan_made(instance: Instance, result: Result) -> str | None:
 
 
 def caveats(instance: Instance, result: Result, evaluation: Evaluation) -> Iterator[str]:
-    if excuse := no_plan_made(instance, result):
+    if excuse := no_plan_notice(instance, result):
         yield excuse
     elif result.reason:
         yield f"The solve ended by itself. {result.reason}"
@@ -159,18 +164,18 @@ def caveats(instance: Instance, result: Result, evaluation: Evaluation) -> Itera
         yield f"{_EARLY_ENDINGS[result.status]}. This is the best plan that it had found."
     if result.confidence:
         yield "The forecast has too many scenarios to list, so the bounds come from samples."
-    cost = words.amount(evaluation.expected_cost)
+    cost = formatting.amount(evaluation.expected_cost)
     if _priced_on_another_forecast(result, evaluation):
         yield (
             f"Under this instance's forecast the plan costs {cost}, which is outside the result's "
             "bounds. The gap and the bounds hold only for the instance that was solved."
         )
-    elif not evaluation.members and words.amount(evaluation.lower_limit) != words.amount(
+    elif not evaluation.members and formatting.amount(evaluation.lower_limit) != formatting.amount(
         evaluation.upper_limit
     ):
         yield f"The flights' risks are estimates, as are the costs by action, which sum to {cost}."
     if instance.spent_cost:
-        yield f"Earlier decisions have cost {words.amount(instance.spent_cost)}, not counted here."
+        yield f"Earlier decisions have cost {formatting.amount(instance.spent_cost)}, not counted here."
 
 
 def _priced_on_another_forecast(result: Result, evaluation: Evaluation) -> bool:

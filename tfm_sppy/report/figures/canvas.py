@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 
 INK, GREY, PALE = "#1f2933", "#616e7c", "#e4e7eb"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -94,14 +94,14 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int =
         )
 
 
-def say_empty(axes: Axes, text: str) -> None:
+def show_message(axes: Axes, text: str) -> None:
     axes.set_axis_off()
     axes.text(0.5, 0.5, text, ha="center", color=GREY, size=TEXT_SIZE, transform=axes.transAxes)
 
 
-def plain(name: str, longest: int = _LONGEST_NAME) -> str:
+def safe_label(name: str, longest: int = _LONGEST_NAME) -> str:
     """A user's name for something, short enough to fit and never read as mathtext."""
-    name = words.printable(name)
+    name = formatting.printable(name)
     if len(name) > longest:
         name = name[: longest // 2] + "…" + name[-(longest - longest // 2 - 1) :]
     return name.replace("$", r"\$")

@@ -71,7 +71,7 @@ def plot_bounds(result: Result) -> Figure:
     top = 0.2 + 0.21 * legend_rows
     figure, axes = canvas.new_chart(canvas.WIDE, 2.6 + top, left=0.95, top=top)
     if not legend_rows:
-        canvas.say_empty(axes, "The result has no history.")
+        canvas.show_message(axes, "The result has no history.")
         return figure
     sources = dict.fromkeys(map(_title, result.history))
     colours = dict(zip(sources, cycle(canvas.SERIES), strict=False))
@@ -92,7 +92,7 @@ def plot_bounds(result: Result) -> Figure:
 
 
 def _title(step: Improvement) -> str:
-    title = _TITLES.get(step.source) or canvas.plain(step.source)
+    title = _TITLES.get(step.source) or canvas.safe_label(step.source)
     return f"{title} ({step.confidence:.0%})" if step.confidence else title
 
 
@@ -116,11 +116,14 @@ def plot_gaps(results: Mapping[str, Result]) -> Figure:
     top = 0.2 + 0.21 * -(-len(curves) // _LEGEND_COLUMNS)
     figure, axes = canvas.new_chart(canvas.WIDE, 3.4 + top, left=1.15, top=top)
     if not curves:
-        canvas.say_empty(axes, "No run has a lower bound, so none has a gap.")
+        canvas.show_message(axes, "No run has a lower bound, so none has a gap.")
         return figure
     looks = cycle(product(("-", "--", ":"), canvas.SERIES))
     entries: list[tuple[Artist, str]] = [
-        (draw_steps(axes, points, results[name].seconds, colour, style), canvas.plain(name, 32))
+        (
+            draw_steps(axes, points, results[name].seconds, colour, style),
+            canvas.safe_label(name, 32),
+        )
         for (name, points), (style, colour) in zip(curves.items(), looks, strict=False)
     ]
     least = min(gap for points in curves.values() for _, gap in points)
@@ -164,7 +167,7 @@ def plot_trace(result: Result) -> Figure:
     """
     figure, first = canvas.new_chart(canvas.WIDE, _HEIGHT, left=_LEFT)
     if not result.trace:
-        canvas.say_empty(first, "No progressive hedging was run.")
+        canvas.show_message(first, "No progressive hedging was run.")
         return figure
     width = (canvas.WIDE - _LEFT - 2 * _BETWEEN - _RIGHT) / 3
     residuals, penalty, bounds = (

@@ -14,11 +14,11 @@ from matplotlib.ticker import PercentFormatter
 from tfm_sppy.analysis.evaluation import Evaluation
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
-from tfm_sppy.report import words
+from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
+from tfm_sppy.report.distribution import TAIL, CostDistribution, distribution_of
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.flight_rows import Tally, tally_by_carrier
-from tfm_sppy.report.spread import TAIL, Spread, spread_of
 
 _LEFT_TO_WEATHER = ("holding", "diversion")
 
@@ -30,7 +30,7 @@ def plot_cost_by_action(evaluation: Evaluation) -> Figure:
     colours = [canvas.ORANGE if action in _LEFT_TO_WEATHER else canvas.BLUE for action in costs]
     names = [action.replace("_", " ").capitalize() for action in costs]
     bars = axes.barh(names, list(costs.values()), height=0.62, color=colours)
-    labels = [words.amount(cost) for cost in costs.values()]
+    labels = [formatting.amount(cost) for cost in costs.values()]
     axes.bar_label(bars, labels, padding=4, color=canvas.INK, size=canvas.TEXT_SIZE)
     axes.invert_yaxis()
     axes.set_xlim(0, 1.3 * max(costs.values()) or 1)
@@ -51,11 +51,11 @@ def plot_delay_by_carrier(instance: Instance, result: Result) -> Figure:
 
 def draw_carriers(instance: Instance, plans: Sequence[BranchPlan]) -> Figure:
     tallies = tally_by_carrier(instance, plans, _MOST_CARRIERS)
-    names = [canvas.plain(name, 14) for name in tallies]
+    names = [canvas.safe_label(name, 14) for name in tallies]
     left = max(0.65, 0.2 + 0.11 * max(map(len, names), default=0))
     figure, axes = canvas.new_chart(canvas.WIDE, 1.15 + 0.24 * len(names), left=left, right=2.6)
     if not tallies:
-        canvas.say_empty(axes, "There are no flights.")
+        canvas.show_message(axes, "There are no flights.")
         return figure
     flown = np.array([t.flights - t.cancelled for t in tallies.values()]).clip(1e-9)
     ground = [t.ground_minutes for t in tallies.values()] / flown
@@ -78,8 +78,12 @@ def draw_carriers(instance: Instance, plans: Sequence[BranchPlan]) -> Figure:
 
 
 def _size(tally: Tally) -> str:
-    flights = words.counted(tally.flights, "flight")
-    return f"{flights}, {words.some(tally.cancelled)} cancelled" if tally.cancelled else flights
+    flights = formatting.counted(tally.flights, "flight")
+    return (
+        f"{flights}, {formatting.expected_count(tally.cancelled)} cancelled"
+        if tally.cancelled
+        else flights
+    )
 
 
 _BINS = 30
@@ -89,17 +93,17 @@ _SHOWN = 0.999
 
 def plot_cost_distribution(instance: Instance, result: Result) -> Figure:
     """The chance of each total cost, with the mean and the worst 5% marked."""
-    return draw_spread(spread_of(instance, result))
+    return draw_distribution(distribution_of(instance, result))
 
 
-def draw_spread(spread: Spread) -> Figure:
+def draw_distribution(spread: CostDistribution) -> Figure:
     figure, axes = canvas.new_chart(canvas.HALF, 2.9, left=0.7, right=0.3)
     least, most = spread.costs[0], max(spread.quantile(_SHOWN), spread.mean)
     if np.isclose(least, most):
         most = spread.costs[-1]
     if np.isclose(least, most):
         when = "throughout the sample" if spread.sampled else "whatever the weather"
-        canvas.say_empty(axes, f"The cost is {words.amount(least)}, {when}.")
+        canvas.show_message(axes, f"The cost is {formatting.amount(least)}, {when}.")
         return figure
     edges = np.linspace(least, most, _BINS + 1)
     shown = np.minimum(spread.costs, most)

@@ -97,7 +97,7 @@ def _with_legend(
         artists = _draw(axes, instance, demand, periods, most_ticks=13)
         canvas.add_legend(axes, list(zip(artists, _LEGEND, strict=True)))
     else:
-        canvas.say_empty(axes, "There are no flights.")
+        canvas.show_message(axes, "There are no flights.")
     return figure
 
 

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-3
 """As a share of the worst bottleneck's worth. The prices are not that accurate."""
 
 
-class Pressure(NamedTuple):
+class ResourceSummary(NamedTuple):
     """How hard one resource is pressed."""
 
     name: str
@@ -26,7 +26,7 @@ class Pressure(NamedTuple):
     """Of one more slot in a period of its worst hour, on average."""
     worst_hour: range
     """The periods in which slots are worth most or, if they never are, fullest."""
-    chance_full: float
+    probability_full: float
     """The mean over those periods."""
     actions: Tally
     """What the plan does to the flights that are scheduled through it."""
@@ -34,8 +34,8 @@ class Pressure(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    bottlenecks: list[Pressure]
-    others: list[Pressure]
+    bottlenecks: list[ResourceSummary]
+    others: list[ResourceSummary]
     periods: range
     settled: bool
     """Whether the prices were, in the time allowed."""
@@ -54,8 +54,10 @@ def ranking_of(
     for name, demand in loads.demands().items():
         hour = _heaviest(values[name] if values[name].any() else full[name], width)
         worth, chance = (float(own[name][hour].sum()) / max(width, 1) for own in (values, full))
-        ranked.append(Pressure(name, worth, loads.periods[hour], chance, actions[name], demand))
-    ranked.sort(key=lambda own: (-own.worth, -own.chance_full, own.name))
+        ranked.append(
+            ResourceSummary(name, worth, loads.periods[hour], chance, actions[name], demand)
+        )
+    ranked.sort(key=lambda own: (-own.worth, -own.probability_full, own.name))
     count = sum(own.worth > _NEGLIGIBLE * ranked[0].worth for own in ranked[:MOST_BOTTLENECKS])
     return Ranking(ranked[:count], ranked[count:], loads.periods, settled)
 

@@ -31,7 +31,7 @@ from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.resources import Outline
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.network.bottlenecks import Pressure, Ranking, ranking_of
+from tfm_sppy.report.network.bottlenecks import Ranking, ResourceSummary, ranking_of
 
 WIDTH, HEIGHT = 560, 420
 _MARGIN = 1.6
@@ -128,14 +128,14 @@ _DOT_METRES = 80_000
 class Mark(NamedTuple):
     """A resource on the map."""
 
-    pressure: Pressure
+    pressure: ResourceSummary
     kind: str
     """`area`, `line`, `arrivals` or `departures`."""
     path: str
 
     @property
     def shade(self) -> int:
-        return bisect_right(SHADES, self.pressure.chance_full)
+        return bisect_right(SHADES, self.pressure.probability_full)
 
 
 class Stroke(NamedTuple):
@@ -196,7 +196,7 @@ def _middle(points: Floats) -> tuple[float, float]:
     return float(x), float(y)
 
 
-def _marks(own: Pressure, outlines: Mapping[str, Outline], frame: Frame) -> list[Mark]:
+def _marks(own: ResourceSummary, outlines: Mapping[str, Outline], frame: Frame) -> list[Mark]:
     if outline := outlines.get(own.name):
         rings, lines = (
             [frame.place(_in_short_steps(path)) for path in paths]

@@ -6,7 +6,7 @@ import tfm_sppy
 from tests.networks_by_hand import two_gates
 from tests.small_instances import flight, independent
 from tfm_sppy.report import write_report
-from tfm_sppy.report.summary import no_plan_made
+from tfm_sppy.report.summary import no_plan_notice
 
 SECTOR = tfm_sppy.Instance(flights=[flight("A", ground_costs=[1])], forecast=independent(2, 0, 1))
 
@@ -23,12 +23,12 @@ def test_the_page_says_that_this_is_only_the_schedule(instance, tmp_path):
 
 def test_a_plan_that_was_made_is_advice_however_the_run_ended():
     made = tfm_sppy.solve(SECTOR, "lshaped")
-    assert no_plan_made(SECTOR, made.model_copy(update={"status": "time_limit"})) is None
+    assert no_plan_notice(SECTOR, made.model_copy(update={"status": "time_limit"})) is None
     calm = SECTOR.model_copy(update={"forecast": independent(2, 1, 1)})
-    assert no_plan_made(calm, tfm_sppy.solve(calm, "lshaped")) is None
+    assert no_plan_notice(calm, tfm_sppy.solve(calm, "lshaped")) is None
 
 
 def test_a_revision_that_had_no_time_is_only_the_plan_in_force():
     revised = tfm_sppy.revise(SECTOR, tfm_sppy.solve(SECTOR, "lshaped"), period=1).instance
     hurried = tfm_sppy.solve(revised, "lshaped", time_limit=0)
-    assert "only the plan in force" in no_plan_made(revised, hurried)
+    assert "only the plan in force" in no_plan_notice(revised, hurried)

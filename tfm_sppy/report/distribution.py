@@ -17,7 +17,7 @@ TAIL = 0.05
 _ROUNDING = 1e-9
 
 
-class Spread(NamedTuple):
+class CostDistribution(NamedTuple):
     """Scenarios' probabilities and total costs, cheapest first."""
 
     probabilities: Floats
@@ -44,7 +44,9 @@ class Spread(NamedTuple):
         return start + float(self.probabilities @ np.maximum(self.costs - start, 0)) / TAIL
 
 
-def spread_of(instance: Instance, result: Result, members: Sequence[MemberCost] = ()) -> Spread:
+def distribution_of(
+    instance: Instance, result: Result, members: Sequence[MemberCost] = ()
+) -> CostDistribution:
     """A network's `members`, if they are at hand, spare checking its holds again."""
     if members:
         probabilities, costs = np.array([(own.probability, own.total) for own in members]).T
@@ -52,4 +54,4 @@ def spread_of(instance: Instance, result: Result, members: Sequence[MemberCost] 
     else:
         probabilities, costs, sampled = cost_distribution(instance, result)
     order = np.argsort(costs)
-    return Spread(probabilities[order], costs[order], sampled)
+    return CostDistribution(probabilities[order], costs[order], sampled)

@@ -13,12 +13,12 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
-def roughly(value: float) -> str:
+def rough_amount(value: float) -> str:
     """Two digits, for an estimate that is good for no more."""
     return amount(float(f"{value:.2g}"))
 
 
-def chance(share: float) -> str:
+def percentage(share: float) -> str:
     """A percentage that never rounds a small risk to none, or a large one to certainty."""
     if 1e-9 < share < 0.001:
         return "<0.1%"
@@ -37,7 +37,7 @@ def gap(share: float | None) -> str:
     return f"{percent:f}%"
 
 
-def some(count: float) -> str:
+def expected_count(count: float) -> str:
     """An expected number of flights."""
     if count < 1e-9:
         return "none"
@@ -61,7 +61,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+def text_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     """A table for the terminal: text on the left, then numbers aligned on the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
