@@ -9,7 +9,7 @@ import pytest
 
 from tests.jobs import HANG_SECONDS
 from tests.support import DATA, ROOT
-from tfm_sppy.cli.solve import relaunch
+from tfm_sppy.cli.mpiexec import relaunch
 from tfm_sppy.runtime import launch
 
 SLURM_SCRIPT = ROOT / "runs" / "wheel.slurm"
