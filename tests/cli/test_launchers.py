@@ -71,12 +71,25 @@ def test_ranks_start_from_a_shell_that_srun_opened(start):
     assert len(start(DATA / "small-markov.json", *flags, env=TASK_0).succeed().result().work) == 2
 
 
+@pytest.mark.parametrize(
+    "setting", [{"MPI4PY_LIBMPI": "/nonexistent"}, {"MPI4PY_RC_INITIALIZE": "0"}], ids=str
+)
+def test_ranks_that_could_not_use_mpi_are_refused_as_one_process_is(start, setting):
+    alone = start(DATA / "small-markov.json", env=setting).refusal()
+    assert start(DATA / "small-markov.json", "--ranks", 3, env=setting).refusal() == alone
+
+
+def test_a_method_that_needs_no_mpi_runs_with_ranks_though_the_library_is_missing(start):
+    flags = ["--ranks", 2, "--method", "rbs", "--no-report"]
+    start(DATA / "small-markov.json", *flags, env={"MPI4PY_LIBMPI": "/nonexistent"}).succeed()
+
+
 def test_ranks_may_outnumber_open_mpi_s_cores_unless_the_user_says_not(monkeypatch):
     started = {}
     monkeypatch.delattr(os, "execv")
     monkeypatch.setattr(os, "execve", lambda program, line, variables: started.update(variables))
     monkeypatch.setenv("PRTE_MCA_rmaps_default_mapping_policy", "node")
-    relaunch(64)
+    relaunch(64, "wheel")
     assert started["OMPI_MCA_rmaps_base_oversubscribe"] == "1"
     assert started["PRTE_MCA_rmaps_default_mapping_policy"] == "node"
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 
 from tfm_sppy.errors import InputError
@@ -18,7 +19,7 @@ _LAUNCHER_SETTINGS = {
 }
 
 
-def relaunch(ranks: int) -> None:
+def relaunch(ranks: int, method: str) -> None:
     """Replace this process with mpiexec, which runs the same command on several ranks.
 
     Because the process is replaced, signals and the exit code need no passing on. The function
@@ -26,15 +27,33 @@ def relaunch(ranks: int) -> None:
 
     Args:
         ranks: The number of ranks to start.
+        method: The name of the method that they will run.
 
     Raises:
-        InputError: There is no mpiexec.
+        InputError: There is no mpiexec, or the method needs MPI and MPI cannot be used.
     """
     if ranks == 1 or launched().size > 1:
         return
+    if not _mpi_seems_usable():
+        from tfm_sppy.methods.registry import find_job
+
+        # A rank that cannot start MPI has to kill the job, which mpiexec reports as a crash. So
+        # load the method's job here, where it can refuse in the usual way if it needs MPI.
+        find_job(method)
     mpiexec = _find_mpiexec()
     command = [sys.executable, "-P", "-m", "tfm_sppy.cli", *sys.argv[1:]]
     os.execve(mpiexec, [mpiexec, "-n", str(ranks), *command], _LAUNCHER_SETTINGS | dict(os.environ))
+
+
+def _mpi_seems_usable() -> bool:
+    """Say whether the ranks will load and start MPI, without starting it in this process."""
+    if os.environ.get("MPI4PY_RC_INITIALIZE", "").lower() in ("0", "n", "no", "off", "false"):
+        return False
+    load_only = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"
+    trial = subprocess.run(
+        [sys.executable, "-P", "-c", load_only], stdin=subprocess.DEVNULL, capture_output=True
+    )
+    return trial.returncode == 0
 
 
 def _find_mpiexec() -> str:

@@ -140,7 +140,7 @@ def solve(
 ) -> None:
     """Find the plan of least expected cost, and bound how far it can be from the best."""
     if ranks:
-        relaunch(ranks)
+        relaunch(ranks, method)
     with starting_up(), collector_paused():
         signals = catch_signals()
         from tfm_sppy.cli.solve_run import solve_into
