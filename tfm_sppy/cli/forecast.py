@@ -38,7 +38,7 @@ def forecast(
     """Make a forecast from the earlier days that were most like this one so far."""
     from tfm_sppy.importing.histories.forecast_table import forecast_from_history
     from tfm_sppy.report import formatting
-    from tfm_sppy.report.csv_table import write_csv
+    from tfm_sppy.report.tables import write_csv
 
     refuse_to_overwrite([out], inputs=[history])
     made = forecast_from_history(

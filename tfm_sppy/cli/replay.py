@@ -96,7 +96,7 @@ class _Checkpointer:
         self.latest: Replay | None = None
 
     def keep(self, so_far: "Replay") -> None:
-        from tfm_sppy.report.csv_table import write_csv
+        from tfm_sppy.report.tables import write_csv
 
         if so_far.days:
             write_csv(so_far.rows(), self._table)

@@ -239,8 +239,8 @@ class _Checkpointer:
         self._save_result(result)
 
         from tfm_sppy.analysis.evaluation import evaluate_solved
-        from tfm_sppy.report.csv_table import write_csv
-        from tfm_sppy.report.plan_table import write_changes_table, write_plan_table
+        from tfm_sppy.report.tables import write_csv
+        from tfm_sppy.report.tables import write_changes_table, write_plan_table
         from tfm_sppy.report.summary import outcome
 
         folder, instance = self._folder, self._instance

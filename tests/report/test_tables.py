@@ -72,5 +72,5 @@ def test_names_stay_text(tmp_path, name, cell):
 
 
 def test_the_table_does_not_wait_for_matplotlib():
-    code = "import sys, tfm_sppy.report.plan_table; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, tfm_sppy.report.tables; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

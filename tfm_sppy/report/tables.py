@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -125,3 +125,12 @@ def _as_text(name: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     name = formatting.printable(name)
     return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name
+
+
+def write_csv(rows: Sequence[Mapping[str, object]], path: Path) -> None:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(f"{c:.15g}" if isinstance(c, float) else c for c in row.values())
+    write_text(path, buffer.getvalue())
