@@ -104,9 +104,9 @@ def saved(tmp_path):
 
 @pytest.fixture
 def refusal(monkeypatch, capsys, tmp_path):
-    """Runs a command in this process, and returns its one line of complaint."""
+    """Return a function that runs a command in this process and returns its error message."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("tfm_sppy.cli.main._show_log", lambda: None)
+    monkeypatch.setattr("tfm_sppy.cli.main._configure_logging", lambda: None)
     monkeypatch.setattr(solve_command, "catch_signals", lambda: os.pipe()[0])
 
     def refuse(*arguments):

@@ -17,9 +17,10 @@ TASK_0 = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 PMI = {"PMI_RANK": "0", "PMI_SIZE": "4"}
 
 NEVER_ENDS_BY_ITSELF = """
-import highspy, tfm_sppy.cli.watchdog
+import highspy
+from tfm_sppy.cli import watchdog
 highspy.Highs.run = lambda self: time.sleep(600)
-tfm_sppy.cli.watchdog._GRACE_SECONDS = 600
+watchdog._PARAMS = watchdog.WatchdogParams(grace_seconds=600)
 """
 STAND_INS = {
     "tfm-sppy": 'trap "sleep 0.1; echo saved; exit $CODE" TERM\necho "$@"\n'

@@ -7,7 +7,7 @@ import pytest
 from tests.report import by_hand
 from tests.report.by_hand import FLIGHTS, TRIPS, Page, page
 from tfm_sppy.report import formatting
-from tfm_sppy.report import page as sections
+from tfm_sppy.report.page import PageParams
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<script>x</script>"
@@ -54,7 +54,7 @@ def test_no_flights_no_cost_and_no_lower_bound(tmp_path):
 
 
 def test_every_branch_is_listed_and_the_likeliest_are_drawn(tmp_path, monkeypatch):
-    monkeypatch.setattr(sections, "MOST_ROWS", 18)
+    monkeypatch.setattr("tfm_sppy.report.page._PARAMS", PageParams(most_flight_rows=18))
     shares = [0, 0.1, 0.15, 0.2, 0.25, 0.3]
     problem = by_hand.instance(forecast=by_hand.update(*((share, 0.25) for share in shares)))
     read = page(tmp_path, problem, by_hand.result(problem, {(i,): TRIPS for i in range(6)}))

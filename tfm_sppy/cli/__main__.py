@@ -1,4 +1,7 @@
-"""Where the command starts. It imports little, so that Ctrl-C is seen to before the rest loads."""
+"""The entry point of the command.
+
+It imports very little, so that its handler for Ctrl-C is in place before anything slow is loaded.
+"""
 
 import atexit
 import gc
@@ -7,8 +10,10 @@ from tfm_sppy.runtime.launch import end_at_ctrl_c
 
 
 def start() -> None:
+    """Prepare the process, and then load and run the command."""
     end_at_ctrl_c()
-    # The last collections would walk all of numba and matplotlib, to free what the exit frees.
+    # At exit the garbage collector would visit every object of numba and matplotlib, only to free
+    # memory that the end of the process frees anyway.
     atexit.register(gc.freeze)
     from tfm_sppy.cli.main import main
 

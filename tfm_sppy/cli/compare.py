@@ -1,4 +1,4 @@
-"""`tfm-sppy compare`."""
+"""The command `tfm-sppy compare`."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from tfm_sppy.cli.terminal import note, say
 
-FAIR_HELP = "In a sector, ask of no carrier more than Ration-by-Schedule would cost it."
+FAIR_HELP = "In a sector, let no carrier's planned cost exceed its cost under Ration-by-Schedule."
 
 
 def compare(
@@ -18,28 +18,32 @@ def compare(
         float | None,
         Option(
             metavar="SHARE",
-            help="The stochastic plan's. Default: 0.001, or 0.01 for a network or a sample.",
+            help="Solve to this relative gap. Default: 0.001, or 0.01 for a network or a sample.",
         ),
     ] = None,
     time_limit: Annotated[
         float | None,
         Option(
             metavar="SECONDS",
-            help="For all steps together. Default: none; 60 for a sample; 300 for a network.",
+            help="Limit the total time. Default: none; 60 for a sample; 300 for a network.",
         ),
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed for any samples of the weather.")] = 0,
     fair: Annotated[bool, Option("--fair", help=FAIR_HELP)] = False,
 ) -> None:
-    """Price the stochastic plan beside the schedule, today's practice and the mean forecast."""
+    """Compare the stochastic plan with the schedule, today's practice and the mean forecast."""
     from tfm_sppy.files.documents import read_instance
 
     problem = read_instance(instance)
 
-    from tfm_sppy.analysis import comparison
+    # The solvers are slow to load, so a bad file is refused first.
+    from tfm_sppy.analysis.comparison import compare as compare_plans
     from tfm_sppy.report.comparison_text import comparison_numbers, comparison_text
 
-    found = comparison.compare(
+    comparison = compare_plans(
         problem, gap=gap, time_limit=time_limit, seed=seed, fair=fair, progress=note
     )
-    say(json.dumps(comparison_numbers(found), indent=1) if as_json else comparison_text(found))
+    if as_json:
+        say(json.dumps(comparison_numbers(comparison), indent=1))
+    else:
+        say(comparison_text(comparison))

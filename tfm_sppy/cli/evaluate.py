@@ -1,4 +1,4 @@
-"""`tfm-sppy evaluate`."""
+"""The command `tfm-sppy evaluate`."""
 
 import json
 from pathlib import Path
@@ -12,17 +12,18 @@ from tfm_sppy.errors import InputError
 
 
 def evaluate(
-    instance: Annotated[Path, Argument(help="The flights, with the forecast to price under.")],
-    result: Annotated[Path, Argument(help="The result to price, or its run's folder.")],
+    instance: Annotated[Path, Argument(help="The flights, and the forecast to evaluate under.")],
+    result: Annotated[Path, Argument(help="The result to evaluate, or its run's folder.")],
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     gap: Annotated[
-        float, Option(metavar="SHARE", help="The accuracy, if the forecast is too large to list.")
+        float,
+        Option(metavar="SHARE", help="The relative accuracy, for a network or a large forecast."),
     ] = 0.01,
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="Settle for less accuracy after this.")
+        float | None, Option(metavar="SECONDS", help="Accept less accuracy after this long.")
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="For any samples of the weather.")] = 0,
-    proved: Annotated[bool, Option("--proved", help="Give proved limits; never sample.")] = False,
+    seed: Annotated[int, Option(metavar="N", help="The seed for any samples of the weather.")] = 0,
+    proved: Annotated[bool, Option("--proved", help="Give proved bounds; never sample.")] = False,
 ) -> None:
     """Work out a plan's expected cost, under its own forecast or another."""
     from tfm_sppy.files.documents import read_instance, read_result
@@ -38,10 +39,14 @@ def evaluate(
     except InputError as error:
         raise InputError(f"{result} does not go with {instance}: {error}") from None
 
-    from tfm_sppy.analysis import evaluation
+    # The solvers are slow to load, so a bad file is refused first.
+    from tfm_sppy.analysis.evaluation import evaluate as evaluate_plans
     from tfm_sppy.report.summary import evaluation_numbers, evaluation_text
 
-    found = evaluation.evaluate(
+    evaluation = evaluate_plans(
         problem, plans, gap=gap, time_limit=time_limit, seed=seed, proved=proved
     )
-    say(json.dumps(evaluation_numbers(found), indent=1) if as_json else evaluation_text(found))
+    if as_json:
+        say(json.dumps(evaluation_numbers(evaluation), indent=1))
+    else:
+        say(evaluation_text(evaluation))

@@ -1,4 +1,4 @@
-"""`tfm-sppy generate`."""
+"""The command `tfm-sppy generate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,24 +10,27 @@ from tfm_sppy.cli.terminal import say
 
 def generate(
     out: Annotated[Path, Option(metavar="INSTANCE", help="The instance file to write.")],
-    flights: Annotated[int, Option(metavar="N", help="How many flights.")] = 30,
+    flights: Annotated[int, Option(metavar="N", help="The number of flights.")] = 30,
     periods: Annotated[
         int, Option(metavar="N", help="The periods of 15 minutes over which they arrive.")
     ] = 10,
     storm_periods: Annotated[
         int | None,
-        Option(metavar="N", help="Uncertain periods, which make 2^N scenarios. Default: all."),
+        Option(metavar="N", help="Make N periods uncertain, for 2^N scenarios. Default: all."),
     ] = None,
     congestion: Annotated[
-        float, Option(metavar="X", help="From 0, light, to 1, congested even in good weather.")
+        float, Option(metavar="X", help="0 is light traffic; 1 is congested even in good weather.")
     ] = 0.75,
     update_period: Annotated[
         int | None, Option(metavar="N", help="Update the forecast then, making three stages.")
     ] = None,
     longest_ground_delay: Annotated[
-        int, Option(metavar="N", help="Each flight's bound is drawn from 0 to N periods.")
+        int,
+        Option(metavar="N", help="Draw each flight's longest ground delay from 0 to N periods."),
     ] = 2,
-    longest_hold: Annotated[int, Option(metavar="N", help="Likewise for holding.")] = 2,
+    longest_hold: Annotated[
+        int, Option(metavar="N", help="Draw each flight's longest hold from 0 to N periods.")
+    ] = 2,
     distinct_costs: Annotated[
         bool, Option("--distinct-costs", help="Give each flight its own costs, not its class's.")
     ] = False,
@@ -35,12 +38,14 @@ def generate(
     sectors: Annotated[
         int | None, Option(metavar="N", help="Make a network, with this many sectors in a grid.")
     ] = None,
-    members: Annotated[int, Option(metavar="N", help="In a network's forecast.")] = 16,
+    members: Annotated[
+        int, Option(metavar="N", help="The number of members in a network's forecast.")
+    ] = 16,
     rotations: Annotated[
         bool, Option("--rotations", help="In a network, give aircraft several flights each.")
     ] = False,
 ) -> None:
-    """Make up an instance like those of the thesis, or a network."""
+    """Generate a random instance: a sector like those of the thesis, or a network."""
     from tfm_sppy.files.documents import write_instance
     from tfm_sppy.generation import instances as generation
 
@@ -59,12 +64,11 @@ def generate(
         rotations=rotations,
     )
     write_instance(instance, out)
+    if sectors:
+        size = f"{sectors:,} sectors, {members:,} members"
+    else:
+        size = f"{periods if storm_periods is None else storm_periods:,} uncertain periods"
+    if rotations:
+        size += f", {len(instance.rotations):,} rotations"
     stages = "two" if update_period is None else "three"
-    uncertain = periods if storm_periods is None else storm_periods
-    size = (
-        f"{sectors:,} sectors, {members:,} members"
-        if sectors
-        else f"{uncertain:,} uncertain periods"
-    )
-    size += f", {len(instance.rotations):,} rotations" if rotations else ""
     say(f"Wrote {out}: {flights:,} flights, {size}, {stages} stages.")

@@ -1,4 +1,4 @@
-"""`tfm-sppy import`."""
+"""The command `tfm-sppy import`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 from typer import Argument, Option
 
 from tfm_sppy.cli.paths import refuse_to_overwrite
-from tfm_sppy.cli.terminal import note, say
+from tfm_sppy.cli.terminal import note, say, warn
 
 if TYPE_CHECKING:
     from tfm_sppy.importing.prepare import Prepared
 
 
-def _text(metavar: str, purpose: str, *names: str) -> Any:
+def _option(metavar: str, purpose: str, *names: str) -> Any:
+    """Declare an option whose default is not worth showing in the help."""
     return Option(*names, metavar=metavar, help=purpose, show_default=False)
 
 
-# The library checks the value, so that Python's callers get the same message.
+# `revise` shares these two options. The library checks the value of `--draw`, so that a caller in
+# Python gets the same message.
 DrawOption = Annotated[
     str,
     Option(
@@ -25,7 +27,7 @@ DrawOption = Annotated[
     ),
 ]
 ForecastColumnsOption = Annotated[
-    str, _text("FIELD=NAME,...", "The forecast table's own names for from, to, rate and so on.")
+    str, _option("FIELD=NAME,...", "The forecast table's own names for from, to, rate and so on.")
 ]
 
 
@@ -33,48 +35,51 @@ def import_schedule(
     schedule: Annotated[
         Path, Argument(help="A US on-time download or a flights table: CSV, xlsx or Parquet.")
     ],
-    forecast: Annotated[Path, _text("FILE", "A table of hourly rates, or a forecast as JSON.")],
-    out: Annotated[Path, _text("INSTANCE", "The instance file to write.")],
+    forecast: Annotated[Path, _option("FILE", "A table of hourly rates, or a forecast as JSON.")],
+    out: Annotated[Path, _option("INSTANCE", "The instance file to write.")],
     draw: DrawOption = "period",
     airport: Annotated[
         str | None,
-        _text("CODE", "Needed if the file has several. A network takes a list, or none."),
+        _option("CODE", "The airport, if the file has several. A network takes a list, or none."),
     ] = None,
     date: Annotated[
-        str | None, _text("YYYY-MM-DD", "The day of arrival. Needed if the file has several.")
+        str | None, _option("YYYY-MM-DD", "The day of arrival, if the file has several.")
     ] = None,
     from_time: Annotated[
-        str | None, _text("HH:MM", "Take arrivals from this time on.", "--from")
+        str | None, _option("HH:MM", "Take arrivals from this time on.", "--from")
     ] = None,
     to_time: Annotated[
-        str | None, _text("HH:MM", "Take arrivals before this time.", "--to")
+        str | None, _option("HH:MM", "Take arrivals before this time.", "--to")
     ] = None,
     now: Annotated[
-        str | None, _text("TIME", "When period 1 begins. Default: before the first departure.")
+        str | None, _option("TIME", "When period 1 begins. Default: before the first departure.")
     ] = None,
-    carriers: Annotated[str, _text("DL,AA", "Take only these carriers.")] = "",
+    carriers: Annotated[str, _option("DL,AA", "Take only these carriers.")] = "",
     columns: Annotated[
-        str, _text("FIELD=NAME,...", "The schedule's own names for flight, departure and so on.")
+        str, _option("FIELD=NAME,...", "The schedule's own names for flight, departure and so on.")
     ] = "",
-    policy: Annotated[Path | None, _text("FILE", "Costs, bounds and exemptions, as TOML.")] = None,
-    period_minutes: Annotated[int, Option(metavar="N", help="The length of a period.")] = 15,
+    policy: Annotated[
+        Path | None, _option("FILE", "Costs, bounds and exemptions, as TOML.")
+    ] = None,
+    period_minutes: Annotated[
+        int, Option(metavar="N", help="The length of a period in minutes.")
+    ] = 15,
     timezone: Annotated[
         str | None,
-        _text(
-            "ZONE", "The sector's or network's clock, like Europe/Paris. Default: the airport's."
-        ),
+        _option("ZONE", "The time zone to plan in, like Europe/Paris. Default: the airport's."),
     ] = None,
     date_order: Annotated[
-        str | None, _text("mdy|dmy", "How to read 01/02/2024, if nothing in the file shows it.")
+        str | None, _option("mdy|dmy", "How to read 01/02/2024, if nothing in the file shows it.")
     ] = None,
     airspace: Annotated[
-        Path | None, _text("FILE", "GeoJSON with the lines and outlines that the forecast names.")
+        Path | None, _option("FILE", "GeoJSON with the lines and outlines that the forecast names.")
     ] = None,
     detours: Annotated[
-        float | None, _text("MILES", "In a network, offer reroutes this far left and right.")
+        float | None, _option("MILES", "In a network, offer reroutes this far left and right.")
     ] = None,
     name_property: Annotated[
-        str | None, _text("KEY", "The property that holds the features' names, if it is not found.")
+        str | None,
+        _option("KEY", "The property that holds the features' names, if it is not found."),
     ] = None,
     forecast_columns: ForecastColumnsOption = "",
     reserve: Annotated[
@@ -87,7 +92,7 @@ def import_schedule(
     """Make an instance from a schedule and a forecast. A resource column makes a network."""
     from tfm_sppy.importing import prepare as importing
 
-    made = importing.import_schedule(
+    prepared = importing.import_schedule(
         schedule,
         forecast,
         airport=airport,
@@ -110,15 +115,15 @@ def import_schedule(
         rotations=rotations,
         progress=note,
     )
-    write_prepared(made, out, inputs=(schedule, forecast, policy, airspace))
+    write_prepared(prepared, out, inputs=(schedule, forecast, policy, airspace))
 
 
-def write_prepared(made: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:
-    """Write the instance and say how it was made."""
+def write_prepared(prepared: "Prepared", out: Path, inputs: tuple[Path | None, ...]) -> None:
+    """Write the instance and say how it was prepared."""
     from tfm_sppy.files.documents import write_instance
 
     refuse_to_overwrite([out], inputs)
-    write_instance(made.instance, out)
-    for warning in made.warnings:
-        note(f"warning: {warning}")
-    say("\n".join((*made.notes, f"Wrote {out}.")))
+    write_instance(prepared.instance, out)
+    for warning in prepared.warnings:
+        warn(warning)
+    say("\n".join((*prepared.notes, f"Wrote {out}.")))

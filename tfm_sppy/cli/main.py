@@ -1,8 +1,6 @@
-"""The commands, and the exit code for each kind of ending.
+"""The list of commands, and the exit code for each way in which one can end.
 
-Each command imports what it needs when it runs, so that `--help` answers at once.
-
-`tfm-sppy --version`: what a bug report needs to say.
+Each command imports what it needs only when it runs, so that `--help` answers at once.
 """
 
 import contextlib
@@ -11,6 +9,7 @@ import logging
 import os
 import platform
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -29,40 +28,7 @@ from tfm_sppy.cli.terminal import note, say
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.launch import launched
 
-_LIBRARIES = ("highspy", "mpi-sppy", "pyomo", "mpi4py", "mpich", "numba", "numpy", "scipy")
-
-
-def _show(asked: bool) -> None:
-    if not asked:
-        return
-    from importlib import metadata
-
-    for package in ("tfm-sppy", *_LIBRARIES):
-        # A cluster's own MPI takes the place of mpich.
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            say(f"{package} {metadata.version(package)}")
-    say(f"Python {platform.python_version()} on {platform.platform()}")
-    raise Exit
-
-
-def version_option(
-    version: Annotated[
-        bool,
-        Option("--version", callback=_show, help="Show our version and the main libraries'."),
-    ] = False,
-) -> None:
-    """Typer takes the options that precede a command from a function's signature."""
-
-
-app = typer.Typer(
-    help="Plan air traffic under uncertain weather, and prove how good the plan is.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.callback()(version_option)
-for name, command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve,
     "evaluate": evaluate,
     "import": import_schedule,
@@ -72,36 +38,52 @@ for name, command in {
     "revise": revise,
     "forecast": forecast,
     "replay": replay,
-}.items():
-    # Without a short help of its own, the list of commands cuts each sentence off at the margin.
-    kind = SolveCommand if command is solve else None
-    app.command(name, cls=kind, short_help=command.__doc__)(command)  # type: ignore[type-var]
+}
+_LIBRARIES = ("highspy", "mpi-sppy", "pyomo", "mpi4py", "mpich", "numba", "numpy", "scipy")
+"""`--version` lists these packages, because a bug report needs their versions."""
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and turn an expected error into a message and an exit code.
+
+    Under mpiexec every rank comes here. Only `solve` uses the ranks other than rank 0, and a
+    message that all of them would print is printed by rank 0 alone.
+    """
     # Our arrays are too small to gain from BLAS threads, which would spin on other ranks' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _show_log()
-    leader = launched().rank == 0
-    if not leader and sys.argv[1:2] != ["solve"]:
+    _configure_logging()
+    is_rank_0 = launched().rank == 0
+    if not is_rank_0 and not _is_valid_solve():
         return
     try:
-        if not leader and not _parses():
-            return
         app()
     except InputError as error:
-        # Some launchers end the job at the first failing exit, which must not precede the message.
-        if leader:
+        # Some launchers end the job at the first rank that exits with an error, which might be
+        # before rank 0 has printed the message. So the other ranks exit with 0.
+        if is_rank_0:
             note(f"error: {error}")
             sys.exit(2)
     except (SolverError, MemoryError) as error:
-        if leader or isinstance(error, MemoryError):  # The ranks share a `SolverError`.
+        # Every rank raises the same `SolverError`, but any one of them may run out of memory.
+        if is_rank_0 or isinstance(error, MemoryError):
             note(f"error: {str(error) or 'out of memory'}")
             sys.exit(1)
 
 
-def _parses() -> bool:
-    """Under mpiexec, rank 0 alone answers a usage error or `--help`."""
+def _configure_logging() -> None:
+    """Send the package's warnings to standard error."""
+    log = logging.getLogger("tfm_sppy")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.WARNING)
+    log.propagate = False
+    # This logger says when the kernels are being compiled, which explains a slow first run.
+    logging.getLogger("tfm_sppy.kernels").setLevel(logging.INFO)
+
+
+def _is_valid_solve() -> bool:
+    """Say, without printing, whether the command is `solve` with no usage error and no `--help`."""
+    if sys.argv[1:2] != ["solve"]:
+        return False
     group = typer.main.get_command(app)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(Exception):
         group.commands["solve"].make_context("solve", sys.argv[2:])  # type: ignore[attr-defined]
@@ -109,9 +91,47 @@ def _parses() -> bool:
     return False
 
 
-def _show_log() -> None:
-    log = logging.getLogger("tfm_sppy")
-    log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.WARNING)
-    logging.getLogger("tfm_sppy.kernels").setLevel(logging.INFO)  # It explains a slow first run.
-    log.propagate = False
+def _print_versions(requested: bool) -> None:
+    """Print the versions of this package, its main libraries and Python, and then exit."""
+    if not requested:
+        return
+    from importlib import metadata
+
+    for package in ("tfm-sppy", *_LIBRARIES):
+        # The package mpich is absent where a cluster's own MPI takes its place.
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            say(f"{package} {metadata.version(package)}")
+    say(f"Python {platform.python_version()} on {platform.platform()}")
+    raise Exit
+
+
+def _global_options(
+    version: Annotated[
+        bool,
+        Option(
+            "--version",
+            callback=_print_versions,
+            help="Show the versions of tfm-sppy and its main libraries.",
+        ),
+    ] = False,
+) -> None:
+    """Declare the options that precede a command, which Typer reads from this signature."""
+
+
+def _build_app() -> typer.Typer:
+    application = typer.Typer(
+        help="Plan air traffic under uncertain weather, and prove how good the plan is.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    application.callback()(_global_options)
+    for name, command in _COMMANDS.items():
+        command_class = SolveCommand if command is solve else None
+        # Without `short_help`, the list of commands would cut each sentence off at the margin.
+        application.command(name, cls=command_class, short_help=command.__doc__)(command)
+    return application
+
+
+app = _build_app()

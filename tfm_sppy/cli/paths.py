@@ -1,18 +1,25 @@
-"""The user's saved files: which one a run's folder stands for, and keeping inputs safe."""
+"""Checks on the paths that a user gives to a command."""
 
 import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from tfm_sppy.cli.terminal import note
+from tfm_sppy.cli.terminal import warn
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder
 
 
 def result_file(path: Path, latest: bool = False) -> Path:
-    """The file `path`, or that folder's result. A run that died has only its checkpoint.
+    """Find the result that a path stands for.
 
-    A run removes its checkpoint when it ends, so one that is there is the `latest` of the two.
+    Args:
+        path: A result file, or a folder that `solve` wrote.
+        latest: Whether to prefer a folder's checkpoint to its result. A run removes its checkpoint
+            when it ends, so a checkpoint that is still there is the later of the two.
+
+    Returns:
+        The path itself if it is not a folder, and otherwise the folder's result. A run that died
+        has left only its checkpoint, which is then used with a warning.
     """
     folder = ResultFolder(path)
     with contextlib.suppress(OSError):  # Reading the path will say what is wrong with it.
@@ -21,13 +28,14 @@ def result_file(path: Path, latest: bool = False) -> Path:
         if latest and folder.checkpoint.exists():
             return folder.checkpoint
         if folder.checkpoint.exists() and not folder.result.exists():
-            note(f"warning: {path} has no {folder.result.name}; using its checkpoint")
+            warn(f"{path} has no {folder.result.name}; using its checkpoint")
             return folder.checkpoint
         return folder.result
     return path
 
 
 def refuse_to_overwrite(outputs: Sequence[Path], inputs: Sequence[Path | None]) -> None:
-    for path in outputs:
-        if path.resolve() in (given.resolve() for given in inputs if given):
-            raise InputError(f"{path}: --out would overwrite an input")
+    """Raise an `InputError` if a file that the command would write is one that it reads."""
+    for output in outputs:
+        if output.resolve() in (path.resolve() for path in inputs if path):
+            raise InputError(f"{output}: --out would overwrite an input")

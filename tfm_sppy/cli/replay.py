@@ -1,4 +1,4 @@
-"""`tfm-sppy replay`."""
+"""The command `tfm-sppy replay`."""
 
 import signal
 import sys
@@ -25,10 +25,12 @@ if TYPE_CHECKING:
 def replay(
     schedule: Annotated[Path, Argument(help="The days' flights, in any form that import reads.")],
     history: Annotated[Path, Option(metavar="FILE", help=HISTORY_HELP)],
-    dates: Annotated[str, Option(metavar="FIRST:LAST", help="Like 2017-01-01:2017-01-31.")],
+    dates: Annotated[
+        str, Option(metavar="FIRST:LAST", help="The days, like 2017-01-01:2017-01-31.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for replay.csv and replay.html.")],
     airport: Annotated[
-        str | None, Option(metavar="CODE", help="Needed if either table has several.")
+        str | None, Option(metavar="CODE", help="The airport, if either table has several.")
     ] = None,
     step_days: Annotated[int, Option(metavar="N", help="Take every Nth day.")] = 1,
     now: Annotated[str, Option(metavar="HH:MM", help="When each day is first planned.")] = "04:00",
@@ -38,7 +40,8 @@ def replay(
         Path | None, Option(metavar="FILE", help="Costs, bounds and exemptions, as for import.")
     ] = None,
     processes: Annotated[
-        int | None, Option(metavar="N", help="To share the days. Default: one for each core.")
+        int | None,
+        Option(metavar="N", help="Share the days among N processes. Default: one for each core."),
     ] = None,
     columns: Annotated[
         str, Option(metavar="FIELD=NAME,...", help="The schedule's own names, as for import.")
@@ -47,18 +50,20 @@ def replay(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
 ) -> None:
-    """Live through past days, and see what each way of planning would really have cost."""
+    """Replay past days, to find what each way of planning would really have cost."""
     from tfm_sppy.analysis.replay import replay as replaying
     from tfm_sppy.report.replay_page import replay_text, write_replay_page
     from tfm_sppy.runtime.options import available_cores
 
-    table, page, checkpoint = out / "replay.csv", out / "replay.html", out / "finished_days.json"
+    table = out / "replay.csv"
+    page = out / "replay.html"
+    checkpoint = out / "finished_days.json"
     refuse_to_overwrite([table, page, checkpoint], inputs=[schedule, history, policy])
     if launched().size > 1:
         note("Rank 0 replays alone, on the cores that it is given. It needs no mpiexec.")
     if sys.stderr.isatty():
         note("Reading the history and the schedule.")
-    keeper = _Checkpointer(table)
+    recorder = _DayRecorder(table)
     try:
         replaying.replay(
             schedule,
@@ -76,36 +81,42 @@ def replay(
             history_columns=history_columns,
             processes=available_cores() if processes is None else processes,
             checkpoint=checkpoint,
-            progress=keeper.keep,
+            progress=recorder.record,
         )
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on from the finished days.")
-    found = keeper.latest
-    if found and found.days:
-        write_replay_page(found, page)
-        say(f"{replay_text(found)}\n\nWrote {table} and {page}.")
-    if not found or found.unfinished:
+    outcome = recorder.latest
+    if outcome and outcome.days:
+        write_replay_page(outcome, page)
+        say(f"{replay_text(outcome)}\n\nWrote {table} and {page}.")
+    if not outcome or outcome.unfinished:
         raise Exit(INTERRUPTED_EXIT)
 
 
-class _Checkpointer:
-    """Shows progress, and writes the table again after each day."""
+class _DayRecorder:
+    """Shows a replay's progress, and writes its table again after each day.
+
+    Attributes:
+        latest: The replay so far, or None until the input has been read.
+    """
 
     def __init__(self, table: Path) -> None:
         self._table = table
         self.latest: Replay | None = None
 
-    def keep(self, so_far: "Replay") -> None:
+    def record(self, so_far: "Replay") -> None:
+        """Take the replay so far, which is reported once at the start and then after each day."""
         from tfm_sppy.report.tables import write_csv
 
         if so_far.days:
             write_csv(so_far.rows(), self._table)
-        earlier, self.latest = self.latest, so_far
+        previous, self.latest = self.latest, so_far
         count = f"{len(so_far.days):,} of {len(so_far.days) + so_far.unfinished:,}"
-        if earlier:
-            (day,) = set(so_far.days) - set(earlier.days)
+        if previous:
+            (day,) = set(so_far.days) - set(previous.days)
             note(f"Finished {day.date} ({count}).")
             return
+        # From here on there may be days to report, so a signal must not end the process at once.
         _raise_at_signals()
         note("\n".join((*so_far.notes, *(f"warning: {text}" for text in so_far.warnings))))
         if so_far.days:
@@ -113,7 +124,7 @@ class _Checkpointer:
 
 
 def _raise_at_signals() -> None:
-    """From here on there are days to report, so a signal should not end the process at once."""
+    """Make SIGINT and SIGTERM raise `KeyboardInterrupt`, unless they are being ignored."""
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)

@@ -1,4 +1,4 @@
-"""`tfm-sppy report`."""
+"""The command `tfm-sppy report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,7 +34,7 @@ def report(
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: should name a page, like {_GAPS_PAGE}")
     if len(folders) == 1:
-        _rewrite(ResultFolder(folders[0]), instance, out, airspace)
+        _rewrite_report(ResultFolder(folders[0]), instance, out, airspace)
     elif instance:
         raise InputError("--instance: it is for one folder; comparing several needs no instance")
     elif airspace:
@@ -43,17 +43,19 @@ def report(
         _compare_gaps([ResultFolder(folder) for folder in folders], out or _GAPS_PAGE)
 
 
-def _rewrite(
+def _rewrite_report(
     folder: ResultFolder, instance_file: Path | None, out: Path | None, airspace: Path | None
 ) -> None:
+    """Write one run's report and tables again, from its saved result."""
     from tfm_sppy.files.documents import read_instance, read_result, write_recourse
 
-    result_file = _result_file(folder)
+    result_file = _require_result_file(folder)
     if instance_file is None and not folder.instance.exists():
         raise InputError(
             f"{folder.path}: it has no {folder.instance.name}; name the instance with --instance"
         )
-    instance, result = read_instance(instance_file or folder.instance), read_result(result_file)
+    instance = read_instance(instance_file or folder.instance)
+    result = read_result(result_file)
     if airspace and not instance.is_network:
         raise InputError("--airspace: it is for a network's map, and this is a single sector")
 
@@ -61,6 +63,7 @@ def _rewrite(
     from tfm_sppy.report import write_changes_table, write_plan_table, write_report
 
     try:
+        # An instance that the user names may have another forecast than the one that was solved.
         evaluation = (evaluate if instance_file else evaluate_solved)(instance, result)
     except InputError as error:
         raise InputError(f"{result_file}: {error}") from None
@@ -75,16 +78,18 @@ def _rewrite(
 
 
 def _compare_gaps(folders: list[ResultFolder], page: Path) -> None:
+    """Print a table of several runs' gaps, and write a page with that table and a plot."""
     from tfm_sppy.files.documents import read_result
     from tfm_sppy.report import formatting, gaps_page
 
-    results = {str(folder.path): read_result(_result_file(folder)) for folder in folders}
+    results = {str(folder.path): read_result(_require_result_file(folder)) for folder in folders}
     gaps_page.write_gaps_page(results, page)
     say(formatting.text_table(gaps_page.gap_table(results), gaps_page.TEXT_COLUMNS))
     say(f"\nWrote {page}")
 
 
-def _result_file(folder: ResultFolder) -> Path:
+def _require_result_file(folder: ResultFolder) -> Path:
+    """Return the folder's result or checkpoint, or raise an `InputError` that says why not."""
     try:
         if folder.result.exists() or folder.checkpoint.exists():
             return paths.result_file(folder.path)

@@ -1,4 +1,4 @@
-"""`tfm-sppy revise`."""
+"""The command `tfm-sppy revise`."""
 
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -34,7 +34,9 @@ def revise(
     ] = "",
     reopen_cancellations: Annotated[
         bool,
-        Option("--reopen-cancellations", help="Decide again on those not yet due to leave."),
+        Option(
+            "--reopen-cancellations", help="Decide again on cancelled flights not yet due to leave."
+        ),
     ] = False,
 ) -> None:
     """Make the instance to solve now, after following a plan until a later time."""
@@ -45,29 +47,30 @@ def revise(
     from tfm_sppy.problem.revision import carried_over
 
     try:
-        indexes = [int(index) for index in _items(branch.strip("[]"))]
+        branch_path = [int(index) for index in _comma_separated(branch.strip("[]"))]
     except ValueError:
         raise InputError(f"--branch: {branch!r} is not a list of numbers like 0,1") from None
     result = result_file(result)
-    earlier, solved = read_instance(instance), read_result(result)
+    problem, solved = read_instance(instance), read_result(result)
     try:
-        require_links_kept(earlier, as_decisions(earlier, carried_over(earlier, solved).plans))
+        plans = carried_over(problem, solved).plans
+        require_links_kept(problem, as_decisions(problem, plans))
     except InputError as error:
         raise InputError(f"{result}: {error}") from None
-    made = revising.revise(
-        earlier,
+    prepared = revising.revise(
+        problem,
         solved,
         now=now,
         period=period,
         forecast=forecast,
         draw=cast(Any, draw),
         forecast_columns=forecast_columns,
-        branch=indexes,
-        holding=_items(holding),
+        branch=branch_path,
+        holding=_comma_separated(holding),
         reopen_cancellations=reopen_cancellations,
     )
-    write_prepared(made, out, inputs=(instance, result, forecast))
+    write_prepared(prepared, out, inputs=(instance, result, forecast))
 
 
-def _items(text: str) -> list[str]:
+def _comma_separated(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]

@@ -1,4 +1,4 @@
-"""`tfm-sppy solve`."""
+"""The command `tfm-sppy solve`."""
 
 import logging
 from pathlib import Path
@@ -24,21 +24,23 @@ _OPTION_GROUPS = {
     "The rolling horizon": ("pd", "fupd"),
     "The subgradient method": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
 }
+"""The headings of `solve --help`, with the parameters that each one lists."""
+
+_NOT_FOR_THE_METHOD = ("instance", "out", "method", "ranks", "report", "verbose", "extension")
+"""Every other parameter of the command is the field of `Options` that has the same name."""
 
 
 class SolveCommand(TyperCommand):
-    """Lists the options in groups."""
+    """A command whose help lists the options in groups, since `solve` has so many."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        records = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
-        for title, names in {
-            "Arguments": ("instance",),
-            **_OPTION_GROUPS,
-            "Other": records,
-        }.items():
-            if listed := [records.pop(name) for name in list(names) if name in records]:
+        """Write a section of the help for each group, and a last one for any other options."""
+        unlisted = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        groups = {"Arguments": ("instance",), **_OPTION_GROUPS, "Other": tuple(unlisted)}
+        for title, names in groups.items():
+            if records := [unlisted.pop(name) for name in names if name in unlisted]:
                 with formatter.section(title):
-                    formatter.write_dl(listed)
+                    formatter.write_dl(records)
 
 
 def solve(
@@ -56,15 +58,22 @@ def solve(
         float | None,
         Option(metavar="SHARE", help="Stop at this relative gap. Default: 0.001; for ef, 0."),
     ] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this.")] = None,
-    max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop after this long.")
+    ] = None,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="Stop after this many iterations.")
+    ] = None,
     stages: Annotated[int | None, Option(metavar="2", help="Ignore forecast updates.")] = None,
     start_from: Annotated[
         Path | None, Option(metavar="RESULT", help="Continue from a result, checkpoint or folder.")
     ] = None,
     constraints: Annotated[
         Path | None,
-        Option(metavar="FILE.py", help="Obey what its constraints(plan, instance) adds in Pyomo."),
+        Option(
+            metavar="FILE.py",
+            help="Obey the Pyomo constraints that this file's constraints(plan, instance) adds.",
+        ),
     ] = None,
     ranks: Annotated[
         int | None, Option(metavar="N", min=1, help="Start mpiexec with this many ranks.")
@@ -78,7 +87,9 @@ def solve(
     ] = None,
     bundles: Annotated[
         str | None,
-        Option(metavar="N|none", help="The wheel's bundles; none is a model for each scenario."),
+        Option(
+            metavar="N|none", help="The number of bundles; none makes a model for each scenario."
+        ),
     ] = None,
     default_rho: Annotated[
         float | None, Option(metavar="R", help="Run plain progressive hedging with this penalty.")
@@ -96,42 +107,64 @@ def solve(
         int | None, Option(metavar="PERIODS", help="The rolling horizon's window. Default: 11.")
     ] = None,
     fupd: Annotated[
-        int | None, Option(metavar="PERIODS", help="The window's buffer. Default: 2.")
+        int | None, Option(metavar="PERIODS", help="The buffer after the window. Default: 2.")
     ] = None,
     next_revision: Annotated[
         int | None,
-        Option(metavar="MINUTES", help="When provisional counts on planning again. Default: 120."),
+        Option(
+            metavar="MINUTES",
+            help="How soon the provisional method expects to plan again. Default: 120.",
+        ),
     ] = None,
     step_rule: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="The subgradient's: auto (default), harmonic, geometric, polyak or divided.",
+            help="The step rule: auto (default), harmonic, geometric, polyak or divided.",
         ),
     ] = None,
     tie: Annotated[
         str | None,
-        Option(metavar="mean|first", help="What it ties scenarios to. Default: mean under auto."),
+        Option(
+            metavar="mean|first",
+            help="Tie the scenarios' plans to their mean or the first. Default: mean under auto.",
+        ),
     ] = None,
     alpha: Annotated[
-        float | None, Option(metavar="X", help="First step, geometric or divided. Default: 0.06.")
+        float | None,
+        Option(
+            metavar="X", help="The first step of the geometric and divided rules. Default: 0.06."
+        ),
     ] = None,
     kappa: Annotated[
-        float | None, Option(metavar="X", help="What divides each step. Default: 1.001.")
+        float | None,
+        Option(metavar="X", help="The divided rule's divisor of each step. Default: 1.001."),
     ] = None,
-    beta: Annotated[float | None, Option(metavar="X", help="--alpha for cancellations.")] = None,
-    nu: Annotated[float | None, Option(metavar="X", help="--kappa for cancellations.")] = None,
+    beta: Annotated[
+        float | None, Option(metavar="X", help="The same as --alpha, for cancellations.")
+    ] = None,
+    nu: Annotated[
+        float | None, Option(metavar="X", help="The same as --kappa, for cancellations.")
+    ] = None,
     rho: Annotated[
-        float | None, Option(metavar="X", help="Step ratio, geometric or polyak. Default: 0.999.")
+        float | None,
+        Option(
+            metavar="X", help="The step ratio of the geometric and polyak rules. Default: 0.999."
+        ),
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="For any samples of the weather.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The seed for any samples of the weather.")
+    ] = None,
     proved: Annotated[
         bool, Option("--proved", help="Report no statistical bound, however large the forecast.")
     ] = False,
     fair: Annotated[bool, Option("--fair", help=FAIR_HELP)] = False,
     threads: Annotated[
         int | None,
-        Option(metavar="N", help="For the kernels. Default: all cores; under mpiexec, mostly one."),
+        Option(
+            metavar="N",
+            help="Threads to use. Default: all cores; under mpiexec, mostly one.",
+        ),
     ] = None,
     verbose: Annotated[
         bool, Option("--verbose", help="Say what the solver is doing, and why.")
@@ -142,35 +175,38 @@ def solve(
     if ranks:
         relaunch(ranks, method)
     with starting_up(), collector_paused():
-        signals = catch_signals()
+        # Signals are caught before the solvers load, which is slow.
+        signal_pipe = catch_signals()
         from tfm_sppy.cli.solve_run import solve_into
 
-    own = ("instance", "out", "method", "ranks", "report", "verbose", "extension")
-    options: dict[str, Any] = {
+    flags: dict[str, Any] = {
         name: value
         for name, value in context.params.items()
-        if value is not None and name not in own
+        if value is not None and name not in _NOT_FOR_THE_METHOD
     }
     if spokes is not None:
-        options["spokes"] = [name.strip().lower() for name in spokes.split(",")]
+        flags["spokes"] = [name.strip().lower() for name in spokes.split(",")]
     if bundles is not None:
-        options["bundles"] = _bundle_count(bundles)
+        flags["bundles"] = _bundle_count(bundles)
     if extension:
-        options["extensions"] = extension
+        flags["extensions"] = extension
     if verbose:
-        _show_log()
-    solve_into(out, instance, method, options, report, signals)
+        _log_verbosely()
+    solve_into(out, instance, method, flags, report, signal_pipe)
 
 
-def _show_log() -> None:
+def _log_verbosely() -> None:
+    """Show the solver's log. Under mpiexec, each line begins with its rank."""
     rank, ranks = launched()
+    prefix = f"[rank {rank}] " if ranks > 1 else ""
     log = logging.getLogger("tfm_sppy")
     log.setLevel(logging.INFO)
     for handler in log.handlers:
-        handler.setFormatter(logging.Formatter(f"[rank {rank}] " * (ranks > 1) + "%(message)s"))
+        handler.setFormatter(logging.Formatter(prefix + "%(message)s"))
 
 
 def _bundle_count(text: str) -> int | str:
+    """Read the value of `--bundles`, which is a positive number or the word none."""
     if text.lower() == "none":
         return "none"
     if not text.isdecimal() or not int(text):

@@ -12,16 +12,23 @@ from tfm_sppy.problem.revision import carried_over
 
 
 class BranchPlan(NamedTuple):
-    """One plan, in the order of the instance's flights."""
+    """The plan for one branch of the forecast.
+
+    Attributes:
+        branch: The branch. It is empty if one plan serves the whole forecast.
+        probability: The probability that this plan is flown.
+        decisions: A decision for each flight, in the instance's order.
+        leaves: The leaves at which it is flown. A plan that ignores the updates has all of them.
+    """
 
     branch: BranchPath
     probability: float
     decisions: Sequence[Decision]
     leaves: Sequence[ForecastLeaf]
-    """Where it is flown: at its own leaf, or at all of them if it ignores the updates."""
 
 
 def branch_plans(instance: Instance, result: Result) -> list[BranchPlan]:
+    """Check a result's plans against an instance, and pair each with its part of the forecast."""
     plans = carried_over(instance, result).plans
     decisions = as_decisions(instance, plans)
     leaves = list(forecast_leaves(instance.forecast))

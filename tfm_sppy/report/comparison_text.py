@@ -1,4 +1,4 @@
-"""A comparison of plans, for people and for programs."""
+"""What the command `compare` prints, as text for people or as numbers for programs."""
 
 import textwrap
 
@@ -13,76 +13,85 @@ _TITLES = {
     "stochastic": "Stochastic plan",
     "wait_and_see": "Weather known in advance",
 }
-_OF_A_NETWORK = """\
+_NETWORK_NOTE = """\
 Ration-by-Schedule gives a flight the least delay at which every resource on its route has a slot.
 In the collaborative plan it may take a reroute or be cancelled instead, but there are no swaps.
 The cost with the weather known is a proved lower limit, so EVPI is at most the figure shown."""
-_WITH_LIMITS = "The cost with the weather known ignores the limits, so EVPI is at most that shown."
+_LIMITS_NOTE = "The cost with the weather known ignores the limits, so EVPI is at most that shown."
 
 
 def comparison_numbers(comparison: Comparison) -> dict[str, object]:
-    """What `compare --json` prints. A cost from a sample has a margin."""
+    """Return the figures that `compare --json` prints."""
     costs = _costs(comparison)
-    numbers: dict[str, object] = {key: priced.cost for key, priced in costs.items()}
+    numbers: dict[str, object] = {key: estimate.cost for key, estimate in costs.items()}
     numbers |= {"vss": comparison.vss, "evpi": comparison.evpi, "gap": comparison.gap}
-    numbers |= {f"{key}_margin": p.margin for key, p in costs.items() if p.margin is not None}
-    numbers |= {f"{key}_lower": p.lower for key, p in costs.items() if p.lower is not None}
+    for field in ("margin", "lower"):
+        for key, estimate in costs.items():
+            if (value := getattr(estimate, field)) is not None:
+                numbers[f"{key}_{field}"] = value
     if comparison.confidence:
         numbers["confidence"] = comparison.confidence
     if comparison.broken_limits:
         numbers["broken_limits"] = dict(comparison.broken_limits)
     if comparison.unfinished:
-        numbers |= {"unfinished": comparison.unfinished, "warning": _shortfall(comparison)}
+        numbers |= {"unfinished": comparison.unfinished, "warning": _unfinished_warning(comparison)}
     return numbers
 
 
 def comparison_text(comparison: Comparison) -> str:
-    rows = [("Plan", "Expected cost", "", "Stochastic plan saves")]
-    costs = _costs(comparison)
-    for key in ("stochastic", *sorted(RIVALS, key=lambda key: costs[key].cost), "wait_and_see"):
-        priced, rival = costs[key], key in RIVALS and key not in comparison.unfinished
-        saving = _saving(priced.cost, comparison.stochastic.cost) if rival else ""
-        title = _TITLES[key] + (" (unfinished)" if key in comparison.unfinished else "")
-        title += " (breaks a limit)" if key in comparison.broken_limits else ""
-        rows.append((title, f"{priced.cost:,.2f}", _margin(priced), saving))
+    """Describe a comparison: a headline, the plans' costs, VSS and EVPI, and any notes."""
     vss = "not known" if comparison.unfinished else f"{comparison.vss:,.2f}"
     values = [
         ("Value of the stochastic solution (VSS)", vss),
         ("Value of perfect information (EVPI)", f"{comparison.evpi:,.2f}"),
         ("Gap of the stochastic plan", formatting.gap(comparison.gap)),
     ]
-    parts = [_headline(comparison), formatting.text_table(rows), formatting.text_table(values)]
+    parts = [_headline(comparison), _cost_table(comparison), formatting.text_table(values)]
     if comparison.unfinished:
-        parts.append(textwrap.fill(_shortfall(comparison), 100, break_on_hyphens=False))
+        parts.append(textwrap.fill(_unfinished_warning(comparison), 100, break_on_hyphens=False))
     for key, (first, *others) in comparison.broken_limits.items():
         more = f" It breaks {len(others):,} more." if others else ""
-        parts.append(
-            textwrap.fill(formatting.printable(f"{_TITLES[key]} breaks {first}.{more}"), 100)
-        )
+        sentence = formatting.printable(f"{_TITLES[key]} breaks {first}.{more}")
+        parts.append(textwrap.fill(sentence, 100))
     if comparison.limited and not comparison.network:
-        parts.append(_WITH_LIMITS)
+        parts.append(_LIMITS_NOTE)
     if comparison.confidence:
         confidence = formatting.percentage(comparison.confidence)
         parts.append(f"Some figures come from samples. Each holds with {confidence} confidence.")
     if comparison.network:
-        parts.append(_OF_A_NETWORK)
+        parts.append(_NETWORK_NOTE)
     return "\n\n".join(parts)
+
+
+def _cost_table(comparison: Comparison) -> str:
+    rows = [("Plan", "Expected cost", "", "Stochastic plan saves")]
+    costs = _costs(comparison)
+    for key in ("stochastic", *sorted(RIVALS, key=lambda key: costs[key].cost), "wait_and_see"):
+        title, estimate, saving = _TITLES[key], costs[key], ""
+        if key in comparison.unfinished:
+            title += " (unfinished)"
+        elif key in RIVALS:
+            saving = _saving(estimate.cost, comparison.stochastic.cost)
+        if key in comparison.broken_limits:
+            title += " (breaks a limit)"
+        rows.append((title, f"{estimate.cost:,.2f}", _uncertainty(estimate), saving))
+    return formatting.text_table(rows)
 
 
 def _headline(comparison: Comparison) -> str:
     key = comparison.strongest_rival
     rival, stochastic = getattr(comparison, key), comparison.stochastic
-    saved = rival.cost - stochastic.cost
-    if saved < 0.005:
+    saving = rival.cost - stochastic.cost
+    if saving < 0.005:  # It would be shown as 0.00.
         verdict = "The stochastic plan saves nothing on it."
     else:
-        verdict = f"The stochastic plan saves {saved:,.2f} on it, or {saved / rival.cost:.1%}."
-        if saved <= (rival.margin or 0) + (stochastic.margin or 0):
+        verdict = f"The stochastic plan saves {saving:,.2f} on it, or {saving / rival.cost:.1%}."
+        if saving <= (rival.margin or 0) + (stochastic.margin or 0):
             verdict += " That is within the samples' margins."
     return f"Strongest rival: {_TITLES[key]}.\n{verdict}"
 
 
-def _shortfall(comparison: Comparison) -> str:
+def _unfinished_warning(comparison: Comparison) -> str:
     goals = {"mean_forecast": "the mean forecast", "stochastic": "the stochastic plan"}
     solves = " and that for ".join(goals[key] for key in comparison.unfinished)
     return (
@@ -95,10 +104,10 @@ def _costs(comparison: Comparison) -> dict[str, Priced]:
     return {key: getattr(comparison, key) for key in _TITLES}
 
 
-def _margin(priced: Priced) -> str:
-    if priced.lower is not None and priced.cost - priced.lower >= 0.01:
-        return f"(at least {priced.lower:,.2f})"
-    return "" if priced.margin is None else f"+/- {priced.margin:,.2f} (sampled)"
+def _uncertainty(estimate: Priced) -> str:
+    if estimate.lower is not None and estimate.cost - estimate.lower >= 0.01:
+        return f"(at least {estimate.lower:,.2f})"
+    return "" if estimate.margin is None else f"+/- {estimate.margin:,.2f} (sampled)"
 
 
 def _saving(rival: float, stochastic: float) -> str:

@@ -14,11 +14,18 @@ from tfm_sppy.problem.result import Result
 TAIL = 0.05
 """The tail is the costliest scenarios that together have this probability."""
 
-_ROUNDING = 1e-9
+_TOLERANCE = 1e-9
+"""A sum of probabilities may fall short by this much through rounding."""
 
 
 class CostDistribution(NamedTuple):
-    """Scenarios' probabilities and total costs, cheapest first."""
+    """The total cost of a plan in each scenario.
+
+    Attributes:
+        probabilities: The scenarios' probabilities.
+        costs: Their costs, in increasing order.
+        sampled: Whether the scenarios are only a sample of the forecast's.
+    """
 
     probabilities: Floats
     costs: Floats
@@ -26,20 +33,22 @@ class CostDistribution(NamedTuple):
 
     @property
     def mean(self) -> float:
+        """The expected cost."""
         return float(self.probabilities @ self.costs)
 
     def quantile(self, share: float) -> float:
-        """The least cost that is not exceeded with this probability."""
-        index = np.searchsorted(np.cumsum(self.probabilities), share - _ROUNDING)
+        """Return the least cost that is not exceeded with this probability."""
+        index = np.searchsorted(np.cumsum(self.probabilities), share - _TOLERANCE)
         return float(self.costs[min(int(index), len(self.costs) - 1)])
 
     @property
     def tail_start(self) -> float:
+        """The value at risk, which is the least cost in the tail."""
         return self.quantile(1 - TAIL)
 
     @property
     def tail_mean(self) -> float:
-        """The conditional value at risk."""
+        """The conditional value at risk, which is the mean cost in the tail."""
         start = self.tail_start
         return start + float(self.probabilities @ np.maximum(self.costs - start, 0)) / TAIL
 
@@ -47,9 +56,10 @@ class CostDistribution(NamedTuple):
 def distribution_of(
     instance: Instance, result: Result, members: Sequence[MemberCost] = ()
 ) -> CostDistribution:
-    """A network's `members`, if they are at hand, spare checking its holds again."""
+    """Work out the distribution, from a network's evaluated `members` if they are given."""
     if members:
-        probabilities, costs = np.array([(own.probability, own.total) for own in members]).T
+        probabilities = np.array([member.probability for member in members])
+        costs = np.array([member.total for member in members])
         sampled = False
     else:
         probabilities, costs, sampled = cost_distribution(instance, result)

@@ -1,7 +1,4 @@
-"""What a plan means for each flight, in a traffic manager's terms.
-
-Totals over flights, for a whole plan or for one carrier.
-"""
+"""What a plan means for each flight in a traffic manager's terms, and the totals over flights."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -15,6 +12,8 @@ from tfm_sppy.problem.flight import Decision, Flight, Trip
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.revision import OriginalFlight, orders_in_force, original_flights
 from tfm_sppy.report.branch_plans import BranchPlan
+
+_NO_CARRIER = "(no carrier)"
 
 
 class Aircraft(NamedTuple):
@@ -32,34 +31,42 @@ class Aircraft(NamedTuple):
 
 
 class FlightRow(NamedTuple):
-    """One flight under one plan. Delays count from the original schedule, through any revisions."""
+    """One flight under one plan. Delays count from the original schedule, through any revisions.
+
+    Attributes:
+        flight: The flight, as the instance has it now.
+        scheduled: Its trip in the original schedule.
+        trip: Its trip in the plan, or None if it is cancelled.
+        risk: Its chances of holding and diverting. They are None in a branch of probability zero,
+            or if no evaluation was given.
+        period_minutes: The length of a period.
+        original: The flight before any revision, if an earlier plan has moved it.
+        aircraft: Its aircraft, if it is in a rotation.
+    """
 
     flight: Flight
+    scheduled: Trip
     trip: Decision
     risk: Risk | None
-    """None in a branch that cannot come true, or where risks are not wanted."""
     period_minutes: int
     original: OriginalFlight | None
-    """Given if an earlier plan has moved the flight."""
     aircraft: Aircraft | None
-    """Given if the flight is in a rotation."""
-
-    @property
-    def scheduled(self) -> Trip:
-        original = self.original
-        return Trip(original.departure, original.arrival) if original else self.flight.scheduled
 
     @property
     def route(self) -> str | None:
-        flown = self.original.route if self.original else None
-        return (self.trip.route or flown) if self.trip else None
+        """The reroute that this plan or an earlier one has given the flight, if any."""
+        if self.trip is None:
+            return None
+        return self.trip.route or (self.original.route if self.original else None)
 
     @property
     def changed(self) -> bool:
+        """Whether the flight departs from the original schedule in any way."""
         return self.trip != self.scheduled or self.route is not None
 
     @property
     def ground_minutes(self) -> int:
+        """The ground delay."""
         periods = self.trip.departure - self.scheduled.departure if self.trip else 0
         return periods * self.period_minutes
 
@@ -72,97 +79,70 @@ class FlightRow(NamedTuple):
 
     @property
     def speed_minutes(self) -> int:
-        """Lost in the air; negative when the flight speeds up."""
-        earlier = self.original.speed_change if self.original else 0
-        periods = earlier + self.flight.speed_change(self.trip) if self.trip else 0
+        """The time that is lost by flying slower. It is negative if the flight speeds up."""
+        earlier_change = self.original.speed_change if self.original else 0
+        periods = earlier_change + self.flight.speed_change(self.trip) if self.trip else 0
         return periods * self.period_minutes
 
     @property
     def delay_minutes(self) -> int:
-        """On arriving, before any holding that is still to come."""
+        """The delay on arrival, before any holding that is still to come."""
         periods = self.trip.arrival - self.scheduled.arrival if self.trip else 0
         return periods * self.period_minutes
 
     @property
     def cost(self) -> float:
+        """The first-stage cost that is still to be paid."""
         return self.flight.cost(self.trip)
 
     @property
     def action(self) -> str:
+        """What the flight is told to do, in words."""
         if self.trip is None:
             return "cancel"
         actions = ["ground delay"] if self.ground_minutes else []
-        if self.speed_minutes:
-            actions.append("slow down" if self.speed_minutes > 0 else "speed up")
+        if speed_minutes := self.speed_minutes:
+            actions.append("slow down" if speed_minutes > 0 else "speed up")
         if self.route is not None:
             actions.append("reroute")
         return " and ".join(actions) or "as scheduled"
 
 
-class Change(NamedTuple):
-    """A flight whose orders in one plan differ from those in force."""
-
-    plan: BranchPlan
-    old: FlightRow
-    new: FlightRow
-
-
 def flight_rows(
     instance: Instance, plan: BranchPlan, evaluation: Evaluation | None = None
 ) -> list[FlightRow]:
+    """Return a row for each flight, in the instance's order. An evaluation adds their risks."""
     risks = _risks(plan, evaluation) if evaluation else {}
-    originals, aircraft = original_flights(instance), _aircraft(instance, plan)
-    return [
-        FlightRow(
-            flight,
-            trip,
-            risks.get(flight.id),
-            instance.period_minutes,
-            originals.get(flight.id),
-            aircraft.get(flight.id),
+    originals = original_flights(instance)
+    aircraft = _aircraft(instance, plan)
+    minutes = instance.period_minutes
+    rows = []
+    for flight, trip in zip(instance.flights, plan.decisions, strict=True):
+        original, risk = originals.get(flight.id), risks.get(flight.id)
+        scheduled = Trip(original.departure, original.arrival) if original else flight.scheduled
+        rows.append(
+            FlightRow(flight, scheduled, trip, risk, minutes, original, aircraft.get(flight.id))
         )
-        for flight, trip in zip(instance.flights, plan.decisions, strict=True)
-    ]
-
-
-def changes_of(instance: Instance, plans: Sequence[BranchPlan]) -> list[Change]:
-    """The changes to a revised instance's plan in force, with the most urgent first."""
-    if instance.revision is None:
-        return []
-    orders = orders_in_force(instance, ignore_updates=not plans[0].branch)
-    changes = [
-        Change(plan, row._replace(trip=order), row)
-        for plan in plans
-        for row, order in zip(flight_rows(instance, plan), orders[plan.branch], strict=True)
-        if row.trip != order
-    ]
-
-    def urgency(change: Change) -> tuple[int, int]:
-        departures = (row.trip.departure for row in (change.old, change.new) if row.trip)
-        return min(departures), change.new.flight.departure_minute
-
-    return sorted(changes, key=urgency)
-
-
-def changed_flights(changes: Iterable[Change]) -> int:
-    """The number of flights whose orders change in some branch."""
-    return len({change.new.flight.id for change in changes})
+    return rows
 
 
 def _aircraft(instance: Instance, plan: BranchPlan) -> dict[str, Aircraft]:
     """Return the aircraft of each flight that is in a rotation, by the flight's id."""
+    if not instance.rotations:
+        return {}
     trips = {flight.id: trip for flight, trip in zip(instance.flights, plan.decisions, strict=True)}
     by_flight = {}
     for rotation in instance.rotations:
         aircraft = Aircraft(rotation.aircraft)
-        for name, turn in zip(rotation.flights, (*rotation.turns, 0), strict=True):
-            by_flight[name] = aircraft
-            if trip := trips[name]:
-                aircraft = Aircraft(rotation.aircraft, name, trip.arrival + turn)
+        for flight_id, turn in zip(rotation.flights, (*rotation.turns, 0), strict=True):
+            by_flight[flight_id] = aircraft
+            if trip := trips[flight_id]:
+                aircraft = Aircraft(rotation.aircraft, flight_id, trip.arrival + turn)
     return by_flight
 
 
 def _risks(plan: BranchPlan, evaluation: Evaluation) -> dict[str, Risk]:
+    """Return each flight's risks, averaged over the leaves at which the plan is flown."""
     if len(plan.leaves) == 1:
         return evaluation.risks.get(plan.leaves[0].branch, {})
     leaves = [
@@ -170,21 +150,51 @@ def _risks(plan: BranchPlan, evaluation: Evaluation) -> dict[str, Risk]:
         for leaf in plan.leaves
         if leaf.probability
     ]
+    _, first_leaf_risks = leaves[0]
     return {
         flight_id: Risk(
-            holding=sum(share * risks[flight_id].holding for share, risks in leaves),
-            diversion=sum(share * risks[flight_id].diversion for share, risks in leaves),
+            holding=sum(weight * risks[flight_id].holding for weight, risks in leaves),
+            diversion=sum(weight * risks[flight_id].diversion for weight, risks in leaves),
         )
-        for flight_id in leaves[0][1]
+        for flight_id in first_leaf_risks
     }
 
 
-NO_CARRIER = "(no carrier)"
+class OrderChange(NamedTuple):
+    """A flight whose orders in one plan differ from those in force."""
+
+    plan: BranchPlan
+    old: FlightRow
+    new: FlightRow
+
+
+def order_changes(instance: Instance, plans: Sequence[BranchPlan]) -> list[OrderChange]:
+    """List the changes to a revised instance's plan in force, with the earliest departure first."""
+    if instance.revision is None:
+        return []
+    orders = orders_in_force(instance, ignore_updates=not plans[0].branch)
+    changes = [
+        OrderChange(plan, row._replace(trip=order), row)
+        for plan in plans
+        for row, order in zip(flight_rows(instance, plan), orders[plan.branch], strict=True)
+        if row.trip != order
+    ]
+
+    def earliest_departure(change: OrderChange) -> tuple[int, int]:
+        departures = (row.trip.departure for row in (change.old, change.new) if row.trip)
+        return min(departures), change.new.flight.departure_minute
+
+    return sorted(changes, key=earliest_departure)
+
+
+def count_changed_flights(changes: Iterable[OrderChange]) -> int:
+    """Count the flights whose orders change in some branch."""
+    return len({change.new.flight.id for change in changes})
 
 
 @dataclass
-class Tally:
-    """Expected counts and minutes."""
+class Totals:
+    """Expected totals over some flights. A field counts flights unless it is named for minutes."""
 
     flights: float = 0.0
     delayed: float = 0.0
@@ -200,16 +210,18 @@ class Tally:
     diverted: float = 0.0
 
     def add(self, row: FlightRow, probability: float) -> None:
+        """Add one flight, under a plan that is flown with this probability."""
         self.flights += probability
         if row.risk:
             self.holding += probability * row.risk.holding
             self.diverted += probability * row.risk.diversion
         if row.changed:
             ground, speed = row.ground_minutes, row.speed_minutes
+            passed_on = row.passed_on_minutes or 0
             self.delayed += probability * (ground > 0)
             self.ground_minutes += probability * ground
-            self.waiting_for_aircraft += probability * bool(row.passed_on_minutes)
-            self.passed_on_minutes += probability * (row.passed_on_minutes or 0)
+            self.waiting_for_aircraft += probability * (passed_on > 0)
+            self.passed_on_minutes += probability * passed_on
             self.slowed += probability * (speed > 0)
             self.slowed_minutes += probability * max(speed, 0)
             self.sped_up += probability * (speed < 0)
@@ -217,28 +229,39 @@ class Tally:
             self.rerouted += probability * (row.route is not None)
 
 
-def tally(rows: Iterable[FlightRow]) -> Tally:
-    total = Tally()
+def totals_of(rows: Iterable[FlightRow]) -> Totals:
+    """Add up the rows of one plan."""
+    totals = Totals()
     for row in rows:
-        total.add(row, 1.0)
-    return total
+        totals.add(row, 1.0)
+    return totals
 
 
-def average(tallies: Sequence[Tally], probabilities: Sequence[float]) -> Tally:
-    return Tally(*(np.array(probabilities) @ [astuple(each) for each in tallies]).tolist())
+def expected_totals(totals: Sequence[Totals], probabilities: Sequence[float]) -> Totals:
+    """Average several plans' totals, weighted by the plans' probabilities."""
+    return Totals(*(np.array(probabilities) @ [astuple(each) for each in totals]).tolist())
 
 
-def tally_by_carrier(
-    instance: Instance, plans: Sequence[BranchPlan], most: int
-) -> dict[str, Tally]:
-    """Planned actions, the largest carrier first. Past `most`, the smallest share one entry."""
-    sizes = Counter(flight.carrier or NO_CARRIER for flight in instance.flights)
+def totals_by_carrier(
+    instance: Instance, plans: Sequence[BranchPlan], most_entries: int
+) -> dict[str, Totals]:
+    """Add up the planned actions of each carrier's flights.
+
+    Args:
+        instance: The flights.
+        plans: The plans to average over.
+        most_entries: If there are more carriers than this, the smallest share the last entry.
+
+    Returns:
+        The totals by the carrier's name, with the carrier that has most flights first.
+    """
+    sizes = Counter(flight.carrier or _NO_CARRIER for flight in instance.flights)
     names = sorted(sizes, key=lambda name: (-sizes[name], name))
-    if len(names) > most:
-        names[most - 1 :] = [f"{len(names) - most + 1:,} others"]
-    tallies = {name: Tally() for name in names}
+    if len(names) > most_entries:
+        names[most_entries - 1 :] = [f"{len(names) - most_entries + 1:,} others"]
+    by_carrier = {name: Totals() for name in names}
     for plan in plans:
         for row in flight_rows(instance, plan):
-            carrier = tallies.get(row.flight.carrier or NO_CARRIER) or tallies[names[-1]]
-            carrier.add(row, plan.probability)
-    return tallies
+            totals = by_carrier.get(row.flight.carrier or _NO_CARRIER) or by_carrier[names[-1]]
+            totals.add(row, plan.probability)
+    return by_carrier

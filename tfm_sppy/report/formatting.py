@@ -6,20 +6,21 @@ from decimal import ROUND_CEILING, Context
 from tfm_sppy.problem.plan import BranchPath
 
 _SOLVER_TOLERANCE = 1e-7
+"""A smaller gap is within the solvers' own tolerances, and is shown as zero."""
 
 
 def amount(value: float) -> str:
-    """Whole numbers, unless the value is so small that they would hide it."""
+    """Write a whole number, or three significant digits for a value below 100."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
 def rough_amount(value: float) -> str:
-    """Two digits, for an estimate that is good for no more."""
+    """Write two significant digits, for an estimate that is good for no more."""
     return amount(float(f"{value:.2g}"))
 
 
 def percentage(share: float) -> str:
-    """A percentage that never rounds a small risk to none, or a large one to certainty."""
+    """Write a percentage, never rounding a small risk to none or a large one to certainty."""
     if 1e-9 < share < 0.001:
         return "<0.1%"
     if 0.999 < share < 1 - 1e-9:
@@ -28,7 +29,7 @@ def percentage(share: float) -> str:
 
 
 def gap(share: float | None) -> str:
-    """A percentage in two digits, rounded up so that it claims no more than was proved."""
+    """Write a gap in two digits, rounded up so that it claims no more than was proved."""
     if share is None:
         return "unknown"
     if share <= _SOLVER_TOLERANCE:
@@ -38,19 +39,20 @@ def gap(share: float | None) -> str:
 
 
 def expected_count(count: float) -> str:
-    """An expected number of flights."""
+    """Write an expected number of flights, which need not be whole."""
     if count < 1e-9:
         return "none"
     return "under 0.01" if count < 0.01 else amount(round(count, 2 if count < 1 else 1))
 
 
 def counted(count: float, noun: str) -> str:
+    """Write a number and its noun, which is plural unless the number is 1."""
     number = amount(round(count, 1))
     return f"{number} {noun}" if number == "1" else f"{number} {noun}s"
 
 
 def branch_name(branch: BranchPath) -> str:
-    """As in result.json, and as `revise --branch` takes it."""
+    """Write a branch as `result.json` has it and as `revise --branch` takes it."""
     return str(list(branch)) if branch else ""
 
 
@@ -62,7 +64,7 @@ def printable(text: str) -> str:
 
 
 def text_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """A table for the terminal: text on the left, then numbers aligned on the right."""
+    """Lay out a table for the terminal, with columns of text and then right-aligned numbers."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(

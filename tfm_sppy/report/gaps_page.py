@@ -8,20 +8,21 @@ from tfm_sppy.report import formatting
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 
 TEXT_COLUMNS = 3
+"""The table begins with this many columns of text, and the rest are numbers."""
 _HEADINGS = ("Run", "Method", "Status", "Expected cost", "Lower bound", "Gap", "Seconds")
 
 
 def gap_table(results: Mapping[str, Result]) -> list[tuple[str, ...]]:
-    """The headings, then a row for each run."""
+    """Return the headings, and then a row for each named result."""
     return [_HEADINGS, *(_row(name, result) for name, result in results.items())]
 
 
 def write_gaps_page(results: Mapping[str, Result], path: AnyPath) -> None:
+    """Write a page with the table of the named results, and a plot of their gaps over time."""
     with quiet_matplotlib():
-        from tfm_sppy.report.figures import canvas
-        from tfm_sppy.report.figures import convergence as gaps
+        from tfm_sppy.report.figures import canvas, convergence
 
-        figure = canvas.as_svg(gaps.plot_gaps(results))
+        figure = canvas.as_svg(convergence.plot_gaps(results))
     write_page(
         "gaps.html", path, table=gap_table(results), text_columns=TEXT_COLUMNS, figure=figure
     )

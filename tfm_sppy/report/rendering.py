@@ -1,4 +1,4 @@
-"""Turning templates and figures into a page, with nothing said on the terminal."""
+"""What the pages share: filling in a template, and running matplotlib without its warnings."""
 
 import logging
 import os
@@ -25,9 +25,11 @@ _FILTERS = (
     "rough_amount",
     "expected_count",
 )
+"""The templates can use these functions of `formatting` as filters."""
 
 
 def write_page(template: str, path: AnyPath, **content: Any) -> None:
+    """Fill in one of the files in `templates` with these variables, and write the page."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -41,11 +43,9 @@ def write_page(template: str, path: AnyPath, **content: Any) -> None:
 
 @contextmanager
 def quiet_matplotlib() -> Iterator[None]:
-    """Load matplotlib and draw with its defaults, whatever the user's settings.
-
-    Its complaints concern no reader: the browser supplies the fonts, and a read-only home only
-    loses a cache.
-    """
+    """Load matplotlib, and draw silently and with its defaults whatever the user's settings."""
+    # Its warnings do not matter here: the browser supplies the fonts, and a read-only home folder
+    # only loses a cache.
     log = logging.getLogger("matplotlib")
     level = log.level
     log.setLevel(logging.CRITICAL)
@@ -63,7 +63,9 @@ def quiet_matplotlib() -> Iterator[None]:
 
 @contextmanager
 def _backend_set_aside() -> Iterator[None]:
-    """A notebook passes its backend to the commands it runs. If that is absent, import fails."""
+    """Hide the variable `MPLBACKEND` while matplotlib is imported."""
+    # A notebook passes its backend to the commands that it runs, and the import would fail if that
+    # backend were not installed here.
     backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         yield

@@ -1,4 +1,4 @@
-"""`replay.html`, and the same totals as text."""
+"""The page `replay.html`, and the same totals as text for the terminal."""
 
 import textwrap
 from statistics import median
@@ -10,7 +10,7 @@ from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.report import formatting
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
 
-TITLES = {
+_TITLES = {
     "as_scheduled": "As scheduled",
     "ration_by_schedule": "Plain Ration-by-Schedule",
     "collaborative": "Collaborative",
@@ -29,18 +29,19 @@ Rows = list[tuple[str, ...]]
 
 
 def write_replay_page(replay: Replay, path: AnyPath) -> None:
+    """Write the page for a replay that has finished at least one day."""
     rival = replay.strongest_rival
     with quiet_matplotlib():
         from tfm_sppy.report.figures import canvas, daily_costs
 
-        legend = TITLES | {"ration_by_schedule": "Plain rationing"}  # It must fit on one line.
+        legend = _TITLES | {"ration_by_schedule": "Plain rationing"}  # It must fit on one line.
         figures = {
             "running": canvas.as_svg(daily_costs.draw_running_totals(replay.days, legend)),
             "savings": canvas.as_svg(
                 daily_costs.draw_daily_savings(replay.days, rival, _IN_A_SENTENCE[rival])
             ),
         }
-    lost = [day for day in replay.days if day.stochastic > getattr(day, rival)]
+    lost_days = [day for day in replay.days if day.stochastic > getattr(day, rival)]
     write_page(
         "replay.html",
         path,
@@ -50,55 +51,58 @@ def write_replay_page(replay: Replay, path: AnyPath) -> None:
         rival_name=_IN_A_SENTENCE[rival],
         saving=replay.savings[rival],
         headline=_headline(replay),
-        totals=_totals(replay),
-        savings=_savings(replay),
-        lost=sorted(lost, key=lambda day: getattr(day, rival) - day.stochastic),
-        titles=TITLES,
+        totals=_totals_table(replay),
+        savings=_savings_table(replay),
+        lost_days=sorted(lost_days, key=lambda day: getattr(day, rival) - day.stochastic),
+        titles=_TITLES,
         figures=figures,
     )
 
 
 def replay_text(replay: Replay) -> str:
-    tables = map(formatting.text_table, (_totals(replay), _savings(replay)))
+    """Return the page's headline and its two tables of totals as text."""
+    tables = map(formatting.text_table, (_totals_table(replay), _savings_table(replay)))
     return "\n\n".join((textwrap.fill(_headline(replay), 100, break_on_hyphens=False), *tables))
 
 
 def _headline(replay: Replay) -> str:
     """Say how the stochastic plan did against its strongest rival, and how sure that is."""
     rival, means = replay.strongest_rival, replay.mean_costs
-    saving, ways = replay.savings[rival], ("stochastic", rival)
-    mean_days, median_days = (
-        " against ".join(map(formatting.amount, costs))
-        for costs in ([means[way] for way in ways], [_median(replay, way) for way in ways])
+    saving = replay.savings[rival]
+    planners = ("stochastic", rival)
+    mean_costs = " against ".join(formatting.amount(means[planner]) for planner in planners)
+    median_costs = " against ".join(
+        formatting.amount(_median_cost(replay, planner)) for planner in planners
     )
     text = (
         f"The strongest rival was {_IN_A_SENTENCE[rival]}. The stochastic plan's mean day cost "
-        f"{mean_days}, and its median day {median_days}. It won "
+        f"{mean_costs}, and its median day {median_costs}. It won "
         f"{formatting.counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
     )
     if saving.interval is None:
         return f"{text} An interval for the mean saving needs at least {FEWEST_DAYS} days."
     low, high = map(formatting.amount, saving.interval)
-    text += f" With {formatting.percentage(CONFIDENCE)} confidence, the mean saving is between {low} and {high}."
+    confidence = formatting.percentage(CONFIDENCE)
+    text += f" With {confidence} confidence, the mean saving is between {low} and {high}."
     doubt = " That includes no saving, so these days do not show which is cheaper."
     return text + doubt if saving.in_doubt else text
 
 
-def _median(replay: Replay, way: str) -> float:
-    return float(median(getattr(day, way) for day in replay.days))
+def _median_cost(replay: Replay, planner: str) -> float:
+    return float(median(getattr(day, planner) for day in replay.days))
 
 
-def _totals(replay: Replay) -> Rows:
+def _totals_table(replay: Replay) -> Rows:
     rows: Rows = [(formatting.counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
     means = replay.mean_costs
-    for way in ("stochastic", *_strongest_first(replay), "hindsight"):
-        costs = [getattr(day, way) for day in replay.days]
-        figures = means[way], median(costs), max(costs), sum(costs)
-        rows.append((TITLES[way], *map(formatting.amount, figures)))
+    for planner in ("stochastic", *_strongest_first(replay), "hindsight"):
+        costs = [getattr(day, planner) for day in replay.days]
+        statistics = means[planner], median(costs), max(costs), sum(costs)
+        rows.append((_TITLES[planner], *map(formatting.amount, statistics)))
     return rows
 
 
-def _savings(replay: Replay) -> Rows:
+def _savings_table(replay: Replay) -> Rows:
     interval = f"{formatting.percentage(CONFIDENCE)} interval"
     rows: Rows = [("Stochastic against", "Mean saving", "Share", interval, "Days won", "Days lost")]
     means, savings = replay.mean_costs, replay.savings
@@ -107,7 +111,7 @@ def _savings(replay: Replay) -> Rows:
         share = f"{saving.mean / means[rival]:.0%}" if means[rival] else "-"
         days = str(saving.days_won), str(saving.days_lost)
         rows.append(
-            (TITLES[rival], formatting.amount(saving.mean), share, _interval(saving), *days)
+            (_TITLES[rival], formatting.amount(saving.mean), share, _interval(saving), *days)
         )
     return rows
 

@@ -1,4 +1,4 @@
-"""`plan.csv`, with a row for each flight in each branch, and a revision's `changes.csv`."""
+"""The CSV files: `plan.csv`, a revision's `changes.csv`, and plain tables of numbers."""
 
 import csv
 import io
@@ -13,9 +13,9 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
-from tfm_sppy.report.flight_rows import Change, FlightRow, changes_of, flight_rows
+from tfm_sppy.report.flight_rows import FlightRow, OrderChange, flight_rows, order_changes
 
-COLUMNS = (
+_PLAN_COLUMNS = (
     "flight",
     "carrier",
     "branch",
@@ -42,15 +42,29 @@ _BYTE_ORDER_MARK = "\ufeff"
 def write_plan_table(
     instance: Instance, result: Result, evaluation: Evaluation, path: AnyPath
 ) -> None:
-    """Write each flight's action, times, delay and risks as CSV."""
-    time = cache(partial(_time, instance))
+    """Write each flight's action, times, delay and risks as CSV, with a row for each branch.
+
+    Args:
+        instance: The flights and the forecast.
+        result: A result whose plans are for those flights.
+        evaluation: What `evaluate(instance, result)` returned.
+        path: The file to write.
+
+    Raises:
+        InputError: The result is not this instance's, or the file cannot be written.
+    """
+    time = cache(partial(_time_text, instance))
     rows = (
         _cells(plan, row, time) | {"planned_cost": f"{row.cost:.12g}"}
         for plan in branch_plans(instance, result)
         for row in flight_rows(instance, plan, evaluation)
     )
-    columns = (*COLUMNS, "route") if instance.is_network else COLUMNS
-    _write_table((*columns, *_AIRCRAFT_COLUMNS) if instance.rotations else columns, rows, path)
+    columns = list(_PLAN_COLUMNS)
+    if instance.is_network:
+        columns.append("route")
+    if instance.rotations:
+        columns += _AIRCRAFT_COLUMNS
+    _write_flight_table(columns, rows, path)
 
 
 def write_changes_table(instance: Instance, result: Result, path: AnyPath) -> None:
@@ -64,30 +78,45 @@ def write_changes_table(instance: Instance, result: Result, path: AnyPath) -> No
     Raises:
         InputError: The result is not this instance's, or the file cannot be written.
     """
-    time = cache(partial(_time, instance))
+    time = cache(partial(_time_text, instance))
     orders = (*_ORDER_COLUMNS, "route") if instance.is_network else _ORDER_COLUMNS
 
-    def cells(change: Change) -> dict[str, object]:
+    def cells(change: OrderChange) -> dict[str, object]:
         old, new = (_cells(change.plan, row, time) for row in (change.old, change.new))
         return new | {f"previous_{column}": old.get(column) for column in orders}
 
     columns = ("flight", "carrier", "branch", "scheduled_departure")
-    changes = changes_of(instance, branch_plans(instance, result))
+    changes = order_changes(instance, branch_plans(instance, result))
     previous = (f"previous_{column}" for column in orders)
-    _write_table((*columns, *orders, *previous), map(cells, changes), path)
+    _write_flight_table((*columns, *orders, *previous), map(cells, changes), path)
 
 
-def _write_table(columns: Sequence[str], rows: Iterable[dict[str, object]], path: AnyPath) -> None:
+def write_csv(rows: Sequence[Mapping[str, object]], path: Path) -> None:
+    """Write rows of numbers and dates. It is not for users' names, as it does not escape them."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, columns, extrasaction="ignore")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(buffer)
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(
+            f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row.values()
+        )
+    write_text(path, buffer.getvalue())
+
+
+def _write_flight_table(
+    columns: Sequence[str], rows: Iterable[dict[str, object]], path: AnyPath
+) -> None:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(columns)
+    writer.writerows(map(row.get, columns) for row in rows)  # A missing cell is left empty.
     text = buffer.getvalue()
-    # Excel takes a file for UTF-8 only if it is marked; plain ASCII is spared the mark.
+    # Excel takes a file for UTF-8 only if it has the mark. Plain ASCII does not need it.
     write_text(Path(path), text if text.isascii() else _BYTE_ORDER_MARK + text)
 
 
 def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) -> dict[str, object]:
+    """Return a flight's cells by the name of their column, without those that do not apply."""
     flight = row.flight
     cells: dict[str, object] = {
         "flight": _as_text(flight.id),
@@ -116,21 +145,12 @@ def _cells(plan: BranchPlan, row: FlightRow, time: Callable[[int, int], str]) ->
     return cells
 
 
-def _time(instance: Instance, period: int, minute: int) -> str:
+def _time_text(instance: Instance, period: int, minute: int) -> str:
     clock = instance.clock(period, minute)
     return clock.isoformat(" ", "minutes") if clock else str(period)
 
 
 def _as_text(name: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Put an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
     name = formatting.printable(name)
     return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name
-
-
-def write_csv(rows: Sequence[Mapping[str, object]], path: Path) -> None:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(rows[0])
-    for row in rows:
-        writer.writerow(f"{c:.15g}" if isinstance(c, float) else c for c in row.values())
-    write_text(path, buffer.getvalue())

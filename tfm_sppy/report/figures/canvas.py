@@ -1,4 +1,4 @@
-"""The look that the figures share, and their SVG."""
+"""The colours, axes and legends that the figures share, and their conversion to SVG."""
 
 import io
 import re
@@ -20,7 +20,7 @@ ORANGE, RED, PINK = "#e69f00", "#d55e00", "#cc79a7"
 SERIES = (BLUE, RED, GREEN, ORANGE, PINK, SKY, INK, GREY)
 
 WIDE, HALF = 10.0, 4.85
-"""Widths in inches. On the page, both come out at the same scale."""
+"""These widths are in inches. On the page, both come out at the same scale."""
 TEXT_SIZE = 9.5
 
 _LONGEST_NAME = 24
@@ -36,7 +36,8 @@ class Chart(Figure):
 def new_chart(
     width: float, height: float, *, left: float = 0.85, right: float = 0.2, top: float = 0.4
 ) -> tuple[Figure, Axes]:
-    """Margins are in inches, and fixed: a layout engine would draw everything twice."""
+    """Make a figure with one pair of axes. Its size and its margins are in inches."""
+    # The margins are fixed, because a layout engine would draw everything twice.
     bottom = 0.55
     figure = Chart(figsize=(width, height), facecolor="white")
     figure.set_layout_engine("none")
@@ -46,8 +47,8 @@ def new_chart(
 
 def add_panel(figure: Figure, left: float, width: float) -> Axes:
     """Add axes at the height of the figure's first. The place and the width are in inches."""
-    first, whole = figure.axes[0].get_position(), figure.get_figwidth()
-    return _add_axes(figure, (left / whole, first.y0, width / whole, first.height))
+    first, full_width = figure.axes[0].get_position(), figure.get_figwidth()
+    return _add_axes(figure, (left / full_width, first.y0, width / full_width, first.height))
 
 
 def _add_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
@@ -59,6 +60,7 @@ def _add_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
 
 
 def label_axes(axes: Axes, x: str, y: str = "") -> None:
+    """Give the axes their titles."""
     # Giving the places spares matplotlib measuring every tick label to find them.
     box = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
     axes.set_xlabel(x, color=GREY, size=TEXT_SIZE)
@@ -69,14 +71,16 @@ def label_axes(axes: Axes, x: str, y: str = "") -> None:
 
 
 def number_axis(axis: Axis, *, grid: bool = True, whole: bool = False) -> None:
+    """Mark an axis with a few round numbers, which may be required to be whole."""
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(value)))
     if grid:
         axis.grid(color=PALE)
 
 
 def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 6) -> None:
-    """Above the plot. Entries are passed by hand, as matplotlib drops names that begin with _."""
+    """Put a legend of (artist, name) pairs above the plot."""
+    # The artists' own labels would not do, because matplotlib drops those that begin with "_".
     if entries:
         axes.legend(
             [artist for artist, _ in entries],
@@ -95,12 +99,13 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int =
 
 
 def show_message(axes: Axes, text: str) -> None:
+    """Show a sentence in place of a plot that would be empty."""
     axes.set_axis_off()
     axes.text(0.5, 0.5, text, ha="center", color=GREY, size=TEXT_SIZE, transform=axes.transAxes)
 
 
 def safe_label(name: str, longest: int = _LONGEST_NAME) -> str:
-    """A user's name for something, short enough to fit and never read as mathtext."""
+    """Shorten a name from the user's files to fit, and keep it from being read as mathtext."""
     name = formatting.printable(name)
     if len(name) > longest:
         name = name[: longest // 2] + "…" + name[-(longest - longest // 2 - 1) :]
@@ -108,7 +113,7 @@ def safe_label(name: str, longest: int = _LONGEST_NAME) -> str:
 
 
 def as_svg(figure: Figure) -> str:
-    """An `<svg>` element whose text is text. The same figure always gives the same bytes."""
+    """Return an `<svg>` element with selectable text. The same figure gives the same bytes."""
     buffer = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tfm-sppy"}):
         metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
@@ -118,7 +123,7 @@ def as_svg(figure: Figure) -> str:
     return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
 
 
-def _short(value: float) -> str:
+def _tick_text(value: float) -> str:
     if abs(value) >= 1e9:
         return f"{value:.4g}"
     return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value + 0.0:,g}"

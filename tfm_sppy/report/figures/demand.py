@@ -1,8 +1,6 @@
-"""Scheduled and planned demand against the capacity forecast.
+"""The figures of scheduled and planned demand against the forecast of capacity."""
 
-An axis of periods, marked in clock times when the instance has them.
-"""
-
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,35 +16,10 @@ from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.traffic import Demand, Loads, demand_under
 
-_DAY = 24 * 60
-_ROUND_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, _DAY)
+_DAY_MINUTES = 24 * 60
+# The axis of time has its ticks one of these steps apart.
+_ROUND_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, _DAY_MINUTES)
 _ROUND_PERIODS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-
-
-def mark_time(axes: Axes, instance: Instance, periods: range, most_ticks: int) -> str:
-    """Set the ticks, where period p spans p to p + 1, and return the axis's title."""
-    axes.set_xlim(periods.start, periods.stop)
-    if instance.start is None:
-        step = next(s for s in _ROUND_PERIODS if len(periods) <= 2 * s * most_ticks)
-        marked = [period for period in periods if period % step == 0]
-        axes.set_xticks([period + 0.5 for period in marked], map(str, marked))
-        return f"Period ({instance.period_minutes} minutes each)"
-    span = len(periods) * instance.period_minutes
-    whole_days = _DAY * -(-span // (_DAY * most_ticks))
-    step = next((s for s in _ROUND_MINUTES if span <= s * most_ticks), whole_days)
-    opening = instance.clock(periods.start) or instance.start
-    minutes = range(-(60 * opening.hour + opening.minute) % min(step, _DAY), span + 1, step)
-    clocks = [instance.clock(periods.start, minute) or opening for minute in minutes]
-    axes.set_xticks(
-        [periods.start + minute / instance.period_minutes for minute in minutes],
-        [
-            f"{c.day} {c:%b}" if step >= _DAY or c.hour == c.minute == 0 else f"{c:%H:%M}"
-            for c in clocks
-        ],
-    )
-    title = "Time" if instance.is_network else "Time at the sector"
-    return f"{title} ({opening:%Z})" if opening.tzinfo else title
-
 
 _LEGEND = (
     "Scheduled arrivals",
@@ -59,9 +32,21 @@ _LEGEND = (
 def plot_demand(
     instance: Instance, result: Result, branch: Sequence[int] = (), *, resource: str | None = None
 ) -> Figure:
-    """Arrivals and capacity in each period, averaged over the plans under `branch`.
+    """Plot the scheduled and the planned arrivals in each period against the capacity.
 
-    A network's are those at one `resource`.
+    Args:
+        instance: The flights and the forecast.
+        result: A result whose plans are for those flights.
+        branch: The outcomes of the first updates, such as `[0, 1]`. The figure averages over the
+            plans that follow them, and by default over all plans.
+        resource: The resource to show. A network needs one, and a single sector takes none.
+
+    Returns:
+        A figure with dots for the schedule, bars for the plan, and a line and a band for the
+        expected capacity and its range.
+
+    Raises:
+        InputError: The result is not this instance's, or there is no such branch or resource.
     """
     if resource not in (instance.resources if instance.is_network else [None]):
         wanted = f"one of {listed(instance.resources)}" if instance.is_network else "left out"
@@ -72,24 +57,27 @@ def plot_demand(
         known = [list(plan.branch) for plan in plans]
         raise InputError(f"branch: the result has no plan for {list(branch)}, only for {known}")
     if resource is None:
-        return draw_demand(instance, chosen)
+        return draw_sector_demand(instance, chosen)
     loads = Loads(instance, chosen)
-    return _with_legend(instance, loads.demands()[resource], loads.periods)
+    return _wide_figure(instance, loads.demands()[resource], loads.periods)
 
 
-def draw_demand(instance: Instance, plans: Sequence[BranchPlan], height: float = 3.2) -> Figure:
+def draw_sector_demand(
+    instance: Instance, plans: Sequence[BranchPlan], height: float = 3.2
+) -> Figure:
+    """Draw a single sector's demand, given that one of these plans is flown."""
     demand = demand_under(instance, plans) if instance.flights else None
-    return _with_legend(instance, demand, instance.periods, height)
+    return _wide_figure(instance, demand, instance.periods, height)
 
 
-def draw_at_resource(instance: Instance, demand: Demand, periods: range) -> Figure:
-    """One of many small figures, which share a legend."""
+def draw_resource_demand(instance: Instance, demand: Demand, periods: range) -> Figure:
+    """Draw one resource's demand in a small figure, whose legend the page gives in words."""
     figure, axes = canvas.new_chart(canvas.HALF, 2.1, left=0.65, top=0.1)
     _draw(axes, instance, demand, periods, most_ticks=6)
     return figure
 
 
-def _with_legend(
+def _wide_figure(
     instance: Instance, demand: Demand | None, periods: range, height: float = 3.2
 ) -> Figure:
     figure, axes = canvas.new_chart(canvas.WIDE, height, left=0.65, right=0.3)
@@ -104,9 +92,9 @@ def _with_legend(
 def _draw(
     axes: Axes, instance: Instance, demand: Demand, periods: range, most_ticks: int
 ) -> list[Artist]:
-    """Returns what the legend names."""
+    """Draw demand and capacity, and return the artists in the order of `_LEGEND`."""
     edges = np.arange(periods.start, periods.stop + 1)
-    # One outline for all of the bars draws far sooner than a rectangle for each.
+    # One outline for all of the bars is drawn far faster than a rectangle for each.
     bar_edges = np.stack([edges[:-1] + 0.14, edges[1:] - 0.14], axis=1).ravel()
     bar_heights = np.stack([demand.planned, np.zeros(len(demand.planned))], axis=1).ravel()[:-1]
     planned = axes.stairs(bar_heights, bar_edges, fill=True, color=canvas.SKY, linewidth=0)
@@ -136,6 +124,32 @@ def _draw(
     # A capacity that stands for "unlimited" would flatten the demand.
     axes.set_ylim(0, 1.08 * max(peak, min(demand.highest_capacity.max(), 3 * peak)))
     canvas.number_axis(axes.yaxis, whole=True)
-    title = mark_time(axes, instance, periods, most_ticks)
+    title = _mark_time_axis(axes, instance, periods, most_ticks)
     canvas.label_axes(axes, title, f"Flights in {instance.period_minutes} min")
     return [scheduled, planned, expected, band]
+
+
+def _mark_time_axis(axes: Axes, instance: Instance, periods: range, most_ticks: int) -> str:
+    """Set the ticks, where period p spans p to p + 1, and return the axis's title."""
+    axes.set_xlim(periods.start, periods.stop)
+    if instance.start is None:
+        # A period's number is half as wide as a clock time, so twice as many fit.
+        step = next(step for step in _ROUND_PERIODS if len(periods) <= 2 * step * most_ticks)
+        marked = [period for period in periods if period % step == 0]
+        axes.set_xticks([period + 0.5 for period in marked], map(str, marked))
+        return f"Period ({instance.period_minutes} minutes each)"
+
+    span = len(periods) * instance.period_minutes
+    whole_days = _DAY_MINUTES * math.ceil(span / (_DAY_MINUTES * most_ticks))
+    step = next((step for step in _ROUND_MINUTES if span <= step * most_ticks), whole_days)
+    start = instance.clock(periods.start) or instance.start
+    minutes_to_first_tick = -(60 * start.hour + start.minute) % min(step, _DAY_MINUTES)
+    ticks, labels = [], []
+    for minute in range(minutes_to_first_tick, span + 1, step):
+        clock = instance.clock(periods.start, minute) or start
+        shows_date = step >= _DAY_MINUTES or clock.hour == clock.minute == 0
+        ticks.append(periods.start + minute / instance.period_minutes)
+        labels.append(f"{clock.day} {clock:%b}" if shows_date else f"{clock:%H:%M}")
+    axes.set_xticks(ticks, labels)
+    title = "Time" if instance.is_network else "Time at the sector"
+    return f"{title} ({start:%Z})" if start.tzinfo else title

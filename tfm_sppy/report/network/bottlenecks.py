@@ -10,67 +10,91 @@ from tfm_sppy.analysis.slot_values import slot_values
 from tfm_sppy.arrays import Floats
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.report.branch_plans import BranchPlan
-from tfm_sppy.report.flight_rows import Tally, flight_rows
+from tfm_sppy.report.flight_rows import Totals, flight_rows
 from tfm_sppy.report.traffic import Demand, Loads
 
-MOST_BOTTLENECKS = 12
-_NEGLIGIBLE = 1e-3
-"""As a share of the worst bottleneck's worth. The prices are not that accurate."""
+_MOST_BOTTLENECKS = 12
+"""The table beside the map has room for this many."""
+_TOLERANCE = 1e-3
+"""A slot value below this share of the highest is noise, since the prices are not that accurate."""
 
 
 class ResourceSummary(NamedTuple):
-    """How hard one resource is pressed."""
+    """How congested one resource is.
+
+    Attributes:
+        name: The resource's name.
+        worst_hour: The hour in which slots are worth most or, if they never are, are fullest.
+        slot_value: What one more slot in one period would save, as the mean over that hour.
+        probability_full: The probability that no slot is left, as the mean over that hour.
+        actions: The totals over the changed flights that are scheduled through it.
+        demand: Its demand and capacity in each period.
+    """
 
     name: str
-    worth: float
-    """Of one more slot in a period of its worst hour, on average."""
     worst_hour: range
-    """The periods in which slots are worth most or, if they never are, fullest."""
+    slot_value: float
     probability_full: float
-    """The mean over those periods."""
-    actions: Tally
-    """What the plan does to the flights that are scheduled through it."""
+    actions: Totals
     demand: Demand
 
 
 class Ranking(NamedTuple):
+    """All of a network's resources, in order of their slot values.
+
+    Attributes:
+        bottlenecks: The first few resources at which one more slot would save something.
+        others: The rest.
+        periods: The periods of each resource's `demand`.
+        converged: False if time ran out while the slot values were being worked out.
+    """
+
     bottlenecks: list[ResourceSummary]
     others: list[ResourceSummary]
     periods: range
-    settled: bool
-    """Whether the prices were, in the time allowed."""
+    converged: bool
 
 
-def ranking_of(
+def rank_resources(
     instance: Instance,
     plans: Sequence[BranchPlan],
     evaluation: Evaluation,
     time_limit: float | None = None,
 ) -> Ranking:
-    loads, (values, settled) = Loads(instance, plans), slot_values(instance, time_limit)
-    full, actions = loads.chances_full(evaluation.members), _actions(instance, plans)
-    width = min(max(60 // instance.period_minutes, 1), len(loads.periods))
-    ranked = []
+    """Rank the resources. The time limit is for the slot values, which are the slow part."""
+    loads = Loads(instance, plans)
+    values, converged = slot_values(instance, time_limit)
+    chances_full = loads.chances_full(evaluation.members)
+    actions = _actions_by_resource(instance, plans)
+    periods_in_hour = min(max(60 // instance.period_minutes, 1), len(loads.periods))
+    resources = []
     for name, demand in loads.demands().items():
-        hour = _heaviest(values[name] if values[name].any() else full[name], width)
-        worth, chance = (float(own[name][hour].sum()) / max(width, 1) for own in (values, full))
-        ranked.append(
-            ResourceSummary(name, worth, loads.periods[hour], chance, actions[name], demand)
+        congestion = values[name] if values[name].any() else chances_full[name]
+        hour = _heaviest_window(congestion, periods_in_hour)
+        value = float(values[name][hour].sum()) / max(periods_in_hour, 1)
+        chance = float(chances_full[name][hour].sum()) / max(periods_in_hour, 1)
+        resources.append(
+            ResourceSummary(name, loads.periods[hour], value, chance, actions[name], demand)
         )
-    ranked.sort(key=lambda own: (-own.worth, -own.probability_full, own.name))
-    count = sum(own.worth > _NEGLIGIBLE * ranked[0].worth for own in ranked[:MOST_BOTTLENECKS])
-    return Ranking(ranked[:count], ranked[count:], loads.periods, settled)
+    resources.sort(key=lambda each: (-each.slot_value, -each.probability_full, each.name))
+    count = sum(
+        resource.slot_value > _TOLERANCE * resources[0].slot_value
+        for resource in resources[:_MOST_BOTTLENECKS]
+    )
+    return Ranking(resources[:count], resources[count:], loads.periods, converged)
 
 
-def _heaviest(weights: Floats, width: int) -> slice:
+def _heaviest_window(weights: Floats, width: int) -> slice:
+    """Return the run of `width` entries whose sum is largest."""
     first = int(np.convolve(weights, np.ones(width), "valid").argmax()) if width else 0
     return slice(first, first + width)
 
 
-def _actions(instance: Instance, plans: Sequence[BranchPlan]) -> dict[str, Tally]:
-    tallies = {name: Tally() for name in instance.resources}
+def _actions_by_resource(instance: Instance, plans: Sequence[BranchPlan]) -> dict[str, Totals]:
+    actions = {name: Totals() for name in instance.resources}
     for plan in plans:
         for row in flight_rows(instance, plan):
-            for name in {crossing.resource for crossing in row.flight.crossings}:
-                tallies[name].add(row, plan.probability)
-    return tallies
+            if row.changed:
+                for name in {crossing.resource for crossing in row.flight.crossings}:
+                    actions[name].add(row, plan.probability)
+    return actions
