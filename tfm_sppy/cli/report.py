@@ -9,6 +9,7 @@ from tfm_sppy.cli import paths
 from tfm_sppy.cli.terminal import say
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder
+from tfm_sppy.runtime.memory import collector_paused
 
 _GAPS_PAGE = Path("gaps.html")
 
@@ -43,6 +44,7 @@ def report(
         _compare_gaps([ResultFolder(folder) for folder in folders], out or _GAPS_PAGE)
 
 
+@collector_paused()
 def _rewrite_report(
     folder: ResultFolder, instance_file: Path | None, out: Path | None, airspace: Path | None
 ) -> None:

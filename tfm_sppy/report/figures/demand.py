@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import StepPatch
+from numpy.typing import ArrayLike
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.account import listed
@@ -97,20 +100,21 @@ def _draw(
     # One outline for all of the bars is drawn far faster than a rectangle for each.
     bar_edges = np.stack([edges[:-1] + 0.14, edges[1:] - 0.14], axis=1).ravel()
     bar_heights = np.stack([demand.planned, np.zeros(len(demand.planned))], axis=1).ravel()[:-1]
-    planned = axes.stairs(bar_heights, bar_edges, fill=True, color=canvas.SKY, linewidth=0)
-    band = axes.stairs(
+    planned = _add_steps(axes, bar_heights, bar_edges, facecolor=canvas.SKY, linewidth=0)
+    band = _add_steps(
+        axes,
         demand.highest_capacity,
         edges,
         baseline=demand.lowest_capacity,
-        fill=True,
         facecolor=(canvas.ORANGE, 0.22),
         linewidth=0,
         zorder=0.9,
     )
+    as_line = {"baseline": None, "fill": False}
     # The bars hide the band's lower edge, which is where trouble starts.
-    axes.stairs(demand.lowest_capacity, edges, baseline=None, color=canvas.ORANGE, linewidth=1)
-    expected = axes.stairs(
-        demand.expected_capacity, edges, baseline=None, color=canvas.RED, linewidth=1.6
+    _add_steps(axes, demand.lowest_capacity, edges, **as_line, edgecolor=canvas.ORANGE, linewidth=1)
+    expected = _add_steps(
+        axes, demand.expected_capacity, edges, **as_line, edgecolor=canvas.RED, linewidth=1.6
     )
     (scheduled,) = axes.plot(
         edges[:-1] + 0.5,
@@ -127,6 +131,11 @@ def _draw(
     title = _mark_time_axis(axes, instance, periods, most_ticks)
     canvas.label_axes(axes, title, f"Flights in {instance.period_minutes} min")
     return [scheduled, planned, expected, band]
+
+
+def _add_steps(axes: Axes, values: ArrayLike, edges: ArrayLike, **style: Any) -> Artist:
+    """Draw as `Axes.stairs` does, but without its slow search of every step for the limits."""
+    return axes.add_artist(StepPatch(values, edges, **style))
 
 
 def _mark_time_axis(axes: Axes, instance: Instance, periods: range, most_ticks: int) -> str:
