@@ -16,7 +16,7 @@ import tfm_sppy
 from tests.support import COMMAND, DATA, MPIEXEC
 
 HANG_SECONDS = 120
-"""Far more than any step here takes, even on a busy machine."""
+"""A step that takes longer than this has hung, even on a busy machine."""
 
 BOTH_SPOKES = ("--spokes", "lagrangian,rolling")
 """These options make the default spin the wheel on a single sector."""
@@ -25,15 +25,15 @@ ENDLESS = (
     DATA / "a22.json",
     *("--bundles=9", "--gap=0", "--max-iterations=1000000", "--no-report"),
 )
-"""A wheel that soon has both bounds and never ends: this relaxation is 5% short."""
+"""This wheel soon has both bounds but never ends, since its relaxation is 5% short."""
 
 _HOLD = """
 import signal
 from tfm_sppy.cli.solve_run import _Checkpointer
 from tfm_sppy.runtime.deadline import INTERRUPT
 
-def take_and_hold(keeper, result, take=_Checkpointer.take, held=[]):
-    take(keeper, result)
+def take_and_hold(checkpointer, result, take=_Checkpointer.take, held=[]):
+    take(checkpointer, result)
     if result.lower_bound is not None and not held:
         held.append(result)
         # As in a solver's own code, no signal handler of Python's can run meanwhile.
@@ -53,20 +53,30 @@ main()
 
 
 class Job:
-    """One command, run from an empty folder. `patch` is Python that each rank runs first."""
+    """One `tfm-sppy solve`, which starts at once in an empty working folder.
+
+    Args:
+        folder: A new folder for the job's output and its working folder.
+        instance: The instance file.
+        *options: Further arguments of the command.
+        ranks: If given, the command runs under mpiexec on this many ranks.
+        patch: Python source that each rank runs first, usually to inject a fault.
+        env: Environment variables to add.
+        out: The command's `--out`, if it is not to be within `folder`.
+    """
 
     def __init__(self, folder, instance, *options, ranks=None, patch=None, env=None, out=None):
         self.instance, self.out, self._folder = instance, out or folder / "out", folder
         self.working_folder = folder.resolve() / "working"
         self.working_folder.mkdir(parents=True)
-        line = [COMMAND]
+        command = [COMMAND]
         if patch:
-            line = [sys.executable, "-c", _DRIVER.format(patch=textwrap.dedent(patch))]
+            command = [sys.executable, "-c", _DRIVER.format(patch=textwrap.dedent(patch))]
         if ranks:
-            line = [MPIEXEC, "-n", ranks, *line]
+            command = [MPIEXEC, "-n", ranks, *command]
         with (folder / "stdout").open("w") as stdout, (folder / "stderr").open("w") as stderr:
             self.process = subprocess.Popen(
-                list(map(str, [*line, "solve", instance, "--out", self.out, *options])),
+                list(map(str, [*command, "solve", instance, "--out", self.out, *options])),
                 cwd=self.working_folder,
                 env=os.environ | (env or {}),
                 stdin=subprocess.DEVNULL,
@@ -88,10 +98,10 @@ class Job:
         return tfm_sppy.read_result(self.out / name)
 
     def checked_result(self, name="result.json"):
-        """The result, once its plan is seen to be legal and to cost what it says."""
+        """Return the result, after checking that its plan is allowed and costs what it says."""
         result = self.result(name)
-        priced = tfm_sppy.evaluate(tfm_sppy.read_instance(self.instance), result)
-        assert priced.expected_cost == pytest.approx(result.upper_bound, rel=1e-6)
+        evaluation = tfm_sppy.evaluate(tfm_sppy.read_instance(self.instance), result)
+        assert evaluation.expected_cost == pytest.approx(result.upper_bound, rel=1e-6)
         return result
 
     def await_checkpoint(self, wanted=lambda result: True):
@@ -116,7 +126,7 @@ class Job:
             mask = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1]
             return int(mask, 16) >> (signal.SIGTERM - 1) & 1
 
-        self._await(lambda: sum(map(catches, self._processes())) > 1, "no understudy")
+        self._await(lambda: sum(map(catches, self._processes())) > 1, "no SIGTERM guard")
 
     def signal_rank(self, rank, number):
         mark = f"PMI_RANK={rank}".encode()
@@ -129,7 +139,7 @@ class Job:
         os.kill(pid, number)
 
     def finish(self):
-        """The exit code, once every process of the job has gone."""
+        """Return the exit code, once every process of the job has gone."""
         self._await(lambda: self.process.poll() is not None, "the run hangs")
         self._await(lambda: not self._processes(), "a process is left behind")
         return self.process.returncode
@@ -139,7 +149,7 @@ class Job:
         return self
 
     def refusal(self):
-        """The one line with which bad input was refused."""
+        """Return the one line with which bad input was refused."""
         assert self.finish() == 2, self.stdout + self.stderr
         assert not self.stdout
         (message,) = self.stderr.splitlines()
@@ -155,14 +165,14 @@ class Job:
         self.process.kill()
         self.process.wait()
 
-    def _await(self, condition, fault):
+    def _await(self, condition, complaint):
         give_up = time.monotonic() + HANG_SECONDS
         while not condition():
-            assert time.monotonic() < give_up, f"{fault}:\n{self.stdout}{self.stderr}"
+            assert time.monotonic() < give_up, f"{complaint}:\n{self.stdout}{self.stderr}"
             time.sleep(0.05)
 
     def _processes(self):
-        """Ranks leave mpiexec's process group, so they are known by the folder they work in."""
+        """List the job's processes by their working folder, as ranks leave mpiexec's group."""
         found = []
         for process in Path("/proc").glob("[0-9]*"):
             with contextlib.suppress(OSError):
@@ -172,7 +182,7 @@ class Job:
 
 
 def held_at_first_bound(seconds=None):
-    """A patch that holds a method at its first lower bound, until a signal or for this long."""
+    """Return a patch that holds a method at its first lower bound until a signal or timeout."""
     return _HOLD.format(seconds=seconds)
 
 
@@ -181,5 +191,5 @@ def has_both_bounds(result):
 
 
 def sources(result, bound):
-    """The cylinders that reported a `lower_bound` or an `upper_bound`."""
+    """Return the cylinders that reported a `lower_bound` or an `upper_bound`."""
     return {step.source for step in result.history if getattr(step, bound) is not None}

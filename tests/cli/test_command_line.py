@@ -1,4 +1,4 @@
-"""Small things that users expect of the command."""
+"""The command shows its help and versions, takes folders for results, and obeys Ctrl-C."""
 
 import shutil
 import signal
@@ -37,6 +37,19 @@ pkgutil.resolve_name(entry_point)()
 
 def invoke(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_help_gives_each_command_a_whole_sentence():
+    listed = " ".join(invoke("--help").stdout.split())
+    for command in app.registered_commands:
+        assert command.callback.__doc__.endswith(".")
+        assert f"{command.name} {command.callback.__doc__}" in listed
+
+
+def test_help_puts_every_option_of_solve_in_a_named_group():
+    headings = [line for line in invoke("solve", "--help").stdout.splitlines() if line[-1:] == ":"]
+    assert "When to stop:" in headings
+    assert "Other:" not in headings
 
 
 def test_version_names_ours_first_and_the_solver_s():

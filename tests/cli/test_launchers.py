@@ -1,4 +1,4 @@
-"""Open MPI and Slurm, as far as stand-ins show them. `.ci/check-open-mpi` runs the real one."""
+"""`solve` works with stand-ins for Open MPI and Slurm. `.ci/check-open-mpi` runs the real MPI."""
 
 import os
 import re

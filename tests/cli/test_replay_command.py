@@ -1,3 +1,5 @@
+"""An interrupted `replay` keeps its finished days, and a later one goes on from them."""
+
 import csv
 import signal
 import subprocess
@@ -34,12 +36,14 @@ def arguments(dates, out):
 
 def test_an_interrupt_keeps_what_the_processes_finished_and_ranks_can_go_on(tmp_path):
     flags = *arguments("2025-06-05:2025-06-10", tmp_path), "--processes=2"
-    line = [sys.executable, "-c", HELD_AFTER_ONE_DAY, *flags]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as job:
-        first = next(said for said in job.stderr if said.startswith("Finished")).split()[1]
+    command = [sys.executable, "-c", HELD_AFTER_ONE_DAY, *flags]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as job:
+        first = next(text for text in job.stderr if text.startswith("Finished")).split()[1]
         job.send_signal(signal.SIGINT)
-        _, said = job.communicate(timeout=120)
-    assert (job.returncode, "Traceback" in said) == (130, False)
+        _, stderr = job.communicate(timeout=120)
+    assert (job.returncode, "Traceback" in stderr) == (130, False)
     assert "was interrupted" in (tmp_path / "replay.html").read_text()
     assert first in (tmp_path / "replay.csv").read_text()
 

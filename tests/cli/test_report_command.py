@@ -1,3 +1,5 @@
+"""The command `report` rewrites one run's files, or compares several runs."""
+
 import os
 
 import pytest
@@ -47,9 +49,9 @@ def test_several_folders_give_one_table_and_one_plot(tmp_path):
         "exact lshaped gap reached 812.50 780.00 4% 2.00",
         "quick rolling interrupted 812.50 none unknown 2.00",
     ]
-    read = by_hand.Page((tmp_path / "gaps.html").read_text(encoding="utf-8"))
-    assert [row[5] for row in read.rows] == ["Gap", "4%", "unknown"]
-    assert read.tags.count("svg") == 1
+    parsed = by_hand.Page((tmp_path / "gaps.html").read_text(encoding="utf-8"))
+    assert [row[5] for row in parsed.rows] == ["Gap", "4%", "unknown"]
+    assert parsed.tags.count("svg") == 1
 
 
 @pytest.mark.parametrize(

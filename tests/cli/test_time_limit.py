@@ -10,7 +10,7 @@ from cylinders.wheel.decompositions import Decomposition
 from tests.jobs import BOTH_SPOKES, ENDLESS, held_at_first_bound
 from tests.support import DATA
 
-DEAF_SOLVER = """
+STUCK_SOLVER = """
 import highspy
 highspy.Highs.run = lambda self: time.sleep(600)
 """
@@ -78,6 +78,6 @@ def test_building_stops_without_the_command_s_watchdog(monkeypatch):
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_trap_8_a_solver_that_never_returns_is_abandoned(start, ranks):
     options = *BOTH_SPOKES, "--time-limit", 1, "--no-report"
-    job = start(DATA / "a22.json", *options, ranks=ranks, patch=DEAF_SOLVER)
+    job = start(DATA / "a22.json", *options, ranks=ranks, patch=STUCK_SOLVER)
     assert_stopped(job)
     job.checked_result()

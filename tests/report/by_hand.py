@@ -28,7 +28,7 @@ def weather(bad=0.25):
 
 
 def update(*branches):
-    """From (probability, chance of bad weather) pairs."""
+    """Make a forecast update from (probability, chance of bad weather) pairs."""
     listed = [{"probability": share, "forecast": weather(bad)} for share, bad in branches]
     return {"kind": "update", "period": 1, "branches": listed}
 
@@ -39,7 +39,7 @@ def instance(flights=FLIGHTS, **keys):
 
 
 def result(problem, trips=None, **keys):
-    """`trips` has each branch's trips."""
+    """Make a result. `trips` maps each branch to its trips, and is `TRIPS` by default."""
 
     def entry(flight, trip):
         decision = {"departure": trip[0], "arrival": trip[1]} if trip else {"cancelled": True}

@@ -1,3 +1,5 @@
+"""The figures draw the numbers that `by_hand` works out."""
+
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,7 +13,7 @@ from tfm_sppy.report.distribution import CostDistribution, distribution_of
 
 
 def drawn(figure):
-    """The figure's text, as a notebook shows it."""
+    """Return the figure's text, as a notebook shows it."""
     return [text.text for text in ElementTree.fromstring(figure._repr_svg_()).findall(".//{*}text")]
 
 
@@ -64,9 +66,11 @@ def test_the_distribution_has_both_outcomes_and_a_tail_of_five_percent():
 
 
 def test_the_tail_takes_part_of_the_scenario_on_its_border():
-    spread = CostDistribution(np.array([0.9, 0.08, 0.02]), np.array([0.0, 100.0, 1000.0]), False)
-    assert (spread.quantile(0.9), spread.tail_start) == (0, 100)
-    assert spread.tail_mean == pytest.approx((0.03 * 100 + 0.02 * 1000) / 0.05)
+    distribution = CostDistribution(
+        np.array([0.9, 0.08, 0.02]), np.array([0.0, 100.0, 1000.0]), False
+    )
+    assert (distribution.quantile(0.9), distribution.tail_start) == (0, 100)
+    assert distribution.tail_mean == pytest.approx((0.03 * 100 + 0.02 * 1000) / 0.05)
 
 
 def test_a_carriers_delay_is_shared_among_its_flights_that_fly():

@@ -44,7 +44,7 @@ def test_the_page_shows_the_use_and_price_of_each_limit_and_names_the_constraint
         ]
     )
     solved = by_hand.result(problem, limit_prices=(None, 1234.0), constraints=("few", "<i>"))
-    read = by_hand.page(tmp_path, problem, solved)
-    assert ["<b>share", "planned cost", "3", "800", "1,000", "80%", "unknown"] in read.rows
-    assert ["limits[1]", "periods of ground delay", "4", "1", "1", "100%", "1,200"] in read.rows
-    assert "own constraints: few, <i>." in read.text
+    parsed = by_hand.page(tmp_path, problem, solved)
+    assert ["<b>share", "planned cost", "3", "800", "1,000", "80%", "unknown"] in parsed.rows
+    assert ["limits[1]", "periods of ground delay", "4", "1", "1", "100%", "1,200"] in parsed.rows
+    assert "own constraints: few, <i>." in parsed.text

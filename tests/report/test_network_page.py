@@ -42,7 +42,7 @@ def test_loads_and_chances_are_those_worked_by_hand():
     demand = loads.demands()["BOS arrivals"]
     full = loads.chances_full(evaluate(instance, RESULT).members)
     assert loads.periods == range(2, 6)
-    assert [own.tolist() for own in demand] == [
+    assert [series.tolist() for series in demand] == [
         [0, 2, 0, 0],
         [0, 1, 1, 0],
         [1] * 4,

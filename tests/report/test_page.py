@@ -1,3 +1,5 @@
+"""A sector's `report.html` says what `by_hand` works out, and keeps users' names as text."""
+
 import os
 import shutil
 import subprocess
@@ -14,19 +16,19 @@ MARKUP = "<script>x</script>"
 
 
 def test_the_page_says_what_the_hand_calculation_does(tmp_path):
-    read = page(tmp_path, by_hand.instance(start="2024-06-01T14:00:00"))
-    assert "4 flights, due at the sector from 14:30 to 14:30 on 1 June 2024." in read.text
-    assert "Gap to the best possible 4% Expected cost 812 Lower bound 780" in read.text
-    assert "delays 1 flight on the ground by 15 minutes in all" in read.text
-    assert "on average 0.25 will hold and none will divert" in read.text
+    parsed = page(tmp_path, by_hand.instance(start="2024-06-01T14:00:00"))
+    assert "4 flights, due at the sector from 14:30 to 14:30 on 1 June 2024." in parsed.text
+    assert "Gap to the best possible 4% Expected cost 812 Lower bound 780" in parsed.text
+    assert "delays 1 flight on the ground by 15 minutes in all" in parsed.text
+    assert "on average 0.25 will hold and none will divert" in parsed.text
     # First come, C takes the one slot and D diverts: 800 + 0.25 x 9,000.
-    assert "first come, first served, the plan costs 3,050" in read.text
-    assert "Half the time the cost is at most 800" in read.text
+    assert "first come, first served, the plan costs 3,050" in parsed.text
+    assert "Half the time the cost is at most 800" in parsed.text
     times = ["14:00 → 14:15", "14:30 → 14:45"]
-    assert ["A", "XX", "ground delay", *times, "15", "100", "0%", "0%"] in read.rows
-    assert ["C", "YY", "as scheduled", "13:45", "14:30", "0", "0", "25%", "0%"] in read.rows
-    assert read.tags.count("svg") == 5
-    links = [value for name, value in read.attributes if name in ("src", "href", "xlink:href")]
+    assert ["A", "XX", "ground delay", *times, "15", "100", "0%", "0%"] in parsed.rows
+    assert ["C", "YY", "as scheduled", "13:45", "14:30", "0", "0", "25%", "0%"] in parsed.rows
+    assert parsed.tags.count("svg") == 5
+    links = [value for name, value in parsed.attributes if name in ("src", "href", "xlink:href")]
     assert all(link.startswith("#") for link in links)
 
 
@@ -57,13 +59,13 @@ def test_every_branch_is_listed_and_the_likeliest_are_drawn(tmp_path, monkeypatc
     monkeypatch.setattr("tfm_sppy.report.page._PARAMS", PageParams(most_flight_rows=18))
     shares = [0, 0.1, 0.15, 0.2, 0.25, 0.3]
     problem = by_hand.instance(forecast=by_hand.update(*((share, 0.25) for share in shares)))
-    read = page(tmp_path, problem, by_hand.result(problem, {(i,): TRIPS for i in range(6)}))
-    assert ["[0]", "0%", "1", "1", "0", "1", "", ""] in read.rows
-    assert ["[5]", "30%", "1", "1", "0", "1", "0.25", "0.00"] in read.rows
-    labels = [value for name, value in read.attributes if name == "aria-label"]
+    parsed = page(tmp_path, problem, by_hand.result(problem, {(i,): TRIPS for i in range(6)}))
+    assert ["[0]", "0%", "1", "1", "0", "1", "", ""] in parsed.rows
+    assert ["[5]", "30%", "1", "1", "0", "1", "0.25", "0.00"] in parsed.rows
+    labels = [value for name, value in parsed.attributes if name == "aria-label"]
     assert [label[-3:] for label in labels if "branch" in label] == ["[2]", "[3]", "[4]", "[5]"]
-    assert [row[0] for row in read.rows if row[0] in "ABCD"] == ["A", "B", "C"] * 6
-    assert "plan.csv has all" in read.text
+    assert [row[0] for row in parsed.rows if row[0] in "ABCD"] == ["A", "B", "C"] * 6
+    assert "plan.csv has all" in parsed.text
 
 
 @pytest.mark.parametrize(
@@ -85,10 +87,10 @@ def marked_up_page(folder):
     return page(folder, problem, by_hand.result(problem, method=MARKUP, history=history))
 
 
-def assert_names_are_text(read):
-    assert not {"script", "img"} & set(read.tags)
-    assert [MARKUP, "<img src=x>"] in [row[:2] for row in read.rows]
-    assert f"{MARKUP}: best plan" in read.text
+def assert_names_are_text(parsed):
+    assert not {"script", "img"} & set(parsed.tags)
+    assert [MARKUP, "<img src=x>"] in [row[:2] for row in parsed.rows]
+    assert f"{MARKUP}: best plan" in parsed.text
 
 
 def test_markup_in_names_stays_text(tmp_path):
@@ -105,6 +107,6 @@ def test_a_browser_opens_the_page_and_shows_markup_in_names_as_text(tmp_path):
         flags.append("--no-sandbox")  # Chromium will not start as root without it.
     line = [CHROMIUM, *flags, "--dump-dom", (tmp_path / "report.html").as_uri()]
     opened = subprocess.run(line, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    read = Page(opened.stdout)
-    assert_names_are_text(read)
-    assert read.tags.count("svg") == 5
+    parsed = Page(opened.stdout)
+    assert_names_are_text(parsed)
+    assert parsed.tags.count("svg") == 5

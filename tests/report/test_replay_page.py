@@ -1,3 +1,5 @@
+"""`replay.html` adds up the days' costs, and says how sure the saving is."""
+
 from datetime import date, time
 
 from tests.report.by_hand import Page
@@ -19,19 +21,19 @@ def page(folder, days=DAYS, airport="SFO", unfinished=0, warnings=()):
 
 
 def test_the_page_says_what_the_hand_calculation_does(tmp_path):
-    read = page(tmp_path)
-    assert "Mean saving a day 400" in read.text
-    assert "The strongest rival was collaborative Ration-by-Schedule." in read.text
-    assert "median day 800 against 1,200. It won 1 day and lost 1." in read.text
-    assert read.rows[1:3] == [
+    parsed = page(tmp_path)
+    assert "Mean saving a day 400" in parsed.text
+    assert "The strongest rival was collaborative Ration-by-Schedule." in parsed.text
+    assert "median day 800 against 1,200. It won 1 day and lost 1." in parsed.text
+    assert parsed.rows[1:3] == [
         ["Stochastic", "800", "800", "1,000", "1,600"],
         ["Collaborative", "1,200", "1,200", "2,000", "2,400"],
     ]
-    assert ["Plain Ration-by-Schedule", "1,800", "69%", "too few days", "1", "1"] in read.rows
+    assert ["Plain Ration-by-Schedule", "1,800", "69%", "too few days", "1", "1"] in parsed.rows
     won = ["2025-06-01", "1,000", "9,000", "5,000", "2,000", "3,000", "1,000", "500", "7"]
     lost = ["2025-06-02", "-200", "0", "200", "400", "100", "600", "0", "8"]
-    assert (read.rows.count(won), read.rows.count(lost)) == (1, 2)
-    assert read.tags.count("svg") == 2
+    assert (parsed.rows.count(won), parsed.rows.count(lost)) == (1, 2)
+    assert parsed.tags.count("svg") == 2
 
 
 def test_days_that_are_all_alike_leave_no_doubt(tmp_path):
@@ -49,6 +51,6 @@ def test_an_interval_that_includes_no_saving_is_said_to(tmp_path):
 
 def test_names_stay_text_and_an_interruption_is_told(tmp_path):
     free = (DayCosts(date(2025, 6, 1), 1, 0, 0, 0, 0, 0, 0),)
-    read = page(tmp_path, free, airport=MARKUP, unfinished=3, warnings=(MARKUP,))
-    assert "script" not in read.tags
-    assert "interrupted with 3 days to go" in read.text
+    parsed = page(tmp_path, free, airport=MARKUP, unfinished=3, warnings=(MARKUP,))
+    assert "script" not in parsed.tags
+    assert "interrupted with 3 days to go" in parsed.text

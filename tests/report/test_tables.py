@@ -1,3 +1,5 @@
+"""`plan.csv` has the rows that `by_hand` works out, and keeps users' names as text."""
+
 import subprocess
 import sys
 
