@@ -1,13 +1,16 @@
-"""Makes a rounded plan obey the linking rows, by a small integer program over a few flights.
+"""The repair of a plan that breaks a linking row, by an integer program over a few flights.
 
-A first plan that obeys the linking rows, for when the schedule does not.
+Holding and diverting can always be arranged, so the integer program has only the first stage. It
+frees some flights near the broken rows and fixes the others. If it has no solution, a larger one
+follows. There are two searches, which differ in the flights that they free:
 
-Holding and diverting can always be arranged, so this is an integer program over the first stage
-alone. One plan serves every branch, since the rows are the same in all of them.
+- `repaired` serves a heuristic that has rounded a relaxation, and keeps the plan cheap.
+- `first_feasible_plan` begins a run whose schedule breaks a row, or proves that every plan does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,184 +24,41 @@ from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 from tfm_sppy.runtime.deadline import INTERRUPT, Deadline
 from tfm_sppy.runtime.highs import LinearProgram, Rows, Termination
 
-_HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-9}
-_FIRST_FLIGHTS, _GROWTH = 30, 5
-"""The first program frees this many flights, and each later one this many times as many."""
-_ANY_SOLUTION = 1.0
+_FIRST_SOLUTION = 1.0
 """With this relative gap, HiGHS stops at its first solution."""
 
+_TIGHT_TOLERANCE = {"mip_feasibility_tolerance": 1e-9}
+"""A first plan has no fallback, so HiGHS must not accept a plan that our own check refuses."""
 
-def first_feasible_plan(
-    program: Program, plan: Decisions, components: Sequence[str], deadline: Deadline
-) -> Decisions:
-    """Return a plan that obeys every row, in place of one that does not.
-
-    Only flights that rows connect to a broken row are changed.
-
-    Args:
-        program: The program, with each flight in a pool of its own.
-        plan: The plan to begin with. Its likeliest branch is taken.
-        components: The names of the user's constraints, for each of the last rows.
-        deadline: When to give up.
-
-    Raises:
-        InputError: No plan obeys the rows.
-        SolverError: The time ran out, or HiGHS failed.
-    """
-    stage = program.first_stage
-    decisions = list(plan[program.leaves[int(program.probabilities.argmax())].branch])
-    taken = stage.taken(decisions)
-    search = _Search(stage, taken, deadline)
-    found = search.obeying(np.ones(len(stage.rows.upper), bool))
-    if found is Termination.INFEASIBLE:
-        raise InputError(_cause_of_failure(search, stage.rows.broken(taken), components))
-    if isinstance(found, Termination):
-        if found is Termination.FAILED:
-            raise SolverError("HiGHS failed to find a plan that obeys the constraints")
-        cause = "the run was interrupted" if INTERRUPT.is_set() else "the time ran out"
-        raise SolverError(f"{cause} before any plan obeyed {program.broken_row(plan)}")
-    chosen = stage.choices.at(found)
-    for flight, decision in zip(chosen.flight.tolist(), stage.table.decisions(chosen), strict=True):
-        decisions[flight] = decision
-    return {leaf.branch: decisions for leaf in program.leaves}
-
-
-class _Search:
-    """Looks for a plan near a given one that obeys some of the rows, which a mask picks."""
-
-    def __init__(self, stage: FirstStage, taken: Floats, deadline: Deadline) -> None:
-        self.row_count = len(stage.rows.upper)
-        self._stage, self._taken, self._deadline = stage, taken, deadline
-        self._flight = stage.pool_of[stage.rows.choice]
-        """The flight of each entry in the rows."""
-        flights = len(stage.sizes)
-        pairs = np.unique(stage.rows.row * flights + self._flight)
-        self._narrow = np.bincount(pairs // flights, None, self.row_count) <= MAX_ROTATION_FLIGHTS
-
-    def obeying(self, wanted: np.ndarray) -> Ints | Termination:
-        """Return the choices that some flights must take to obey the rows, or why there are none.
-
-        A few flights are freed at first, each with those that share a narrow row with it, as its
-        aircraft's do. Only the last program, which frees all that could matter, shows that no plan
-        exists.
-        """
-        broken = np.isin(np.arange(self.row_count), self._stage.rows.broken(self._taken)) & wanted
-        if self._cannot_be_met(broken):
-            return Termination.INFEASIBLE
-        candidates, count = self._most_helpful(broken), _FIRST_FLIGHTS
-        while count < len(candidates):
-            free = self._connected(candidates[:count], wanted & self._narrow)
-            found = self._solve(free, wanted, broken)
-            if not isinstance(found, Termination) or found is Termination.STOPPED:
-                return found
-            count *= _GROWTH
-        if not len(candidates):
-            return np.zeros(0, np.int64)
-        return self._solve(self._connected(candidates, wanted), wanted, broken)
-
-    def _cannot_be_met(self, broken: np.ndarray) -> bool:
-        """Return whether some row stays broken even if each flight does its best for it."""
-        stage, rows = self._stage, self._stage.rows
-        entries, flights = broken[rows.row], len(stage.sizes)
-        pairs, pair, counts = np.unique(
-            rows.row[entries] * flights + self._flight[entries],
-            return_inverse=True,
-            return_counts=True,
-        )
-        # A choice that has no entry adds nothing.
-        least = np.where(counts < np.diff(stage.first_choice)[pairs % flights], 0, np.inf)
-        np.minimum.at(least, pair, rows.value[entries])
-        lowest = np.bincount(pairs // flights, least, self.row_count)
-        return bool(
-            (lowest > rows.upper + LIMIT_TOLERANCE * np.abs(rows.upper).clip(1))[broken].any()
-        )
-
-    def _most_helpful(self, broken: np.ndarray) -> Ints:
-        """Return the flights in the broken rows, first those that could mend most of them."""
-        stage, rows = self._stage, self._stage.rows
-        entries, excess = broken[rows.row], rows.activity(self._taken) - rows.upper
-        shares = rows.value[entries] / excess[rows.row[entries]]
-        harm = np.bincount(rows.choice[entries], shares, len(stage))
-        first = stage.first_choice[:-1]
-        gain = np.add.reduceat(harm * self._taken, first) - np.minimum.reduceat(harm, first)
-        flights = np.unique(self._flight[entries])
-        return flights[np.argsort(-gain[flights], kind="stable")]
-
-    def _connected(self, flights: Ints, through: np.ndarray) -> np.ndarray:
-        """Return a mask of these flights and of all that the rows of a mask connect to them."""
-        entries = through[self._stage.rows.row]
-        row, flight = self._stage.rows.row[entries], self._flight[entries]
-        free, reached = np.zeros(len(self._stage.sizes), bool), np.zeros(self.row_count, bool)
-        while len(flights):
-            free[flights] = True
-            reached[row[free[flight]]] = True
-            flights = flight[reached[row] & ~free[flight]]
-        return free
-
-    def _solve(
-        self, free: np.ndarray, wanted: np.ndarray, broken: np.ndarray
-    ) -> Ints | Termination:
-        """Choose again for the flights of a mask, while the others keep their choices."""
-        stage, rows = self._stage, self._stage.rows
-        choices, entries = (
-            np.flatnonzero(free[stage.pool_of]),
-            wanted[rows.row] & free[self._flight],
-        )
-        stated = np.union1d(rows.row[entries], np.flatnonzero(broken))
-        room = (rows.upper - rows.activity(self._taken * ~free[stage.pool_of]))[stated]
-        columns, once = np.arange(len(choices)), np.ones(free.sum())
-        constraints = Rows()
-        constraints.add(once, once, ((np.cumsum(free) - 1)[stage.pool_of[choices]], columns, 1))
-        row = np.searchsorted(stated, rows.row[entries])
-        column = np.searchsorted(choices, rows.choice[entries])
-        constraints.add(room - np.inf, room, (row, column, rows.value[entries]))
-        model = LinearProgram(np.ones(len(choices)), np.ones(len(choices)), _HIGHS_OPTIONS)
-        model.add_rows(constraints)
-        # Few changes come first, and cheap ones second.
-        costs = stage.costs[choices]
-        model.set_costs(columns, (1 - self._taken[choices]) * (1 + costs / max(costs.max(), 1)))
-        solutions: list[Floats] = []
-        ending = model.search(
-            columns, _ANY_SOLUTION, None, self._deadline, solutions.append, lambda bound: None
-        )
-        for solution in reversed(solutions):
-            taken = self._taken.copy()
-            taken[choices] = solution.round()
-            if not wanted[rows.broken(taken)].any():
-                return choices[solution > 0.5]
-        return Termination.FAILED if ending is Termination.OPTIMAL else ending
-
-
-def _cause_of_failure(search: _Search, broken: Ints, components: Sequence[str]) -> str:
-    """Name a component that no plan obeys even without the others, if there is one."""
-    first = search.row_count - len(components)
-    of_instance = np.arange(search.row_count) < first
-    names = np.array([None] * first + list(components), object)
-    for name in dict.fromkeys(filter(None, names[broken])):
-        if search.obeying(names == name) is Termination.INFEASIBLE:
-            return f"constraints: no plan can obey {name!r}"
-        if first and search.obeying(of_instance | (names == name)) is Termination.INFEASIBLE:
-            return f"constraints: no plan can obey {name!r} and the instance's rotations and limits"
-    return "constraints: no plan can obey them all together"
+_WIDEST_COST_RATIO = 1e9
+"""HiGHS is shown no cost that is more than this many times the smallest."""
 
 
 @dataclass(frozen=True)
 class RepairParams:
-    """Settings of the repair.
+    """Settings of the repair. Larger programs are slower, and more likely to have a solution.
 
     Attributes:
-        first_reach: The first program frees the flights within this many rows of a broken one. Each
-            later program, if the one before had no solution, reaches one row further.
-        first_size: The first program has at most this many other choices for them, those with the
-            least regret. A larger one is slower, and may find a cheaper repair.
+        first_reach: In `repaired`, the first program frees the flights within this many rows of a
+            broken one. Each later program reaches one row further.
+        first_size: The first program offers those flights at most this many other choices, which
+            are the ones with the least regret. A larger number may find a cheaper repair.
         growth: What each later program multiplies that number by.
-        gap: The relative gap to which each program is solved.
+        gap: The relative gap to which each of those programs is solved.
+        first_flights: In `first_feasible_plan`, the first program frees this many of the flights
+            in the broken rows, and those that share an aircraft with them.
+        flight_growth: What each later program multiplies that number by.
     """
 
     first_reach: int = 2
     first_size: int = 5_000
     growth: int = 6
     gap: float = 0.1
+    first_flights: int = 30
+    flight_growth: int = 5
+
+
+PARAMS = RepairParams()
 
 
 def repaired(
@@ -206,9 +66,9 @@ def repaired(
     taken: Floats,
     regret: Floats,
     deadline: Deadline,
-    params: RepairParams | None = None,
+    params: RepairParams = PARAMS,
 ) -> Floats | None:
-    """Change a plan as little as possible, so that it obeys every linking row.
+    """Change a plan at little regret, so that it obeys every linking row.
 
     Args:
         program: A program with each flight in a pool of its own.
@@ -218,70 +78,224 @@ def repaired(
         params: How large the integer programs are.
 
     Returns:
-        The plan in the same form, or None if there is none or time ran out.
+        The plan in the same form, or None if none was found in time.
     """
-    params, rows, flight_of = (
-        params or RepairParams(),
-        program.first_stage.rows,
-        program.first_stage.pool_of,
-    )
-    concerned = np.zeros(len(rows.upper), bool)
+    stage = program.first_stage
+    rows, flight_of = stage.rows, stage.pool_of
+    reached_rows = np.zeros(len(rows.upper), bool)
     for plan in taken:
-        concerned[rows.broken(plan)] = True
-    if not concerned.any():
+        reached_rows[rows.broken(plan)] = True
+    if not reached_rows.any():
         return taken
-    free, in_plan = np.zeros(len(program.flights), bool), taken.max(axis=0) > 0
+
+    costs = program.probabilities[:, None] * (regret * (1 - taken))
+    in_plan = taken.max(axis=0) > 0
+    free = np.zeros(len(program.flights), bool)
+    allowed_before: np.ndarray = np.zeros(len(stage), bool)
     reach, size = params.first_reach, params.first_size
-    tried: np.ndarray = np.zeros(len(in_plan), bool)
     while not deadline.passed:
         for _ in range(reach):
-            free[flight_of[rows.choice[concerned[rows.row]]]] = True
-            concerned[rows.row[free[flight_of[rows.choice]]]] = True
-        others = np.flatnonzero(free[flight_of] & ~in_plan)
-        others = others[np.argsort(regret.min(axis=0)[others], kind="stable")[:size]]
-        allowed = np.isin(flight_of, flight_of[others]) & in_plan
-        allowed[others] = True
-        if (allowed == tried).all():
+            free[flight_of[rows.choice[reached_rows[rows.row]]]] = True
+            reached_rows[rows.row[free[flight_of[rows.choice]]]] = True
+        alternatives = np.flatnonzero(free[flight_of] & ~in_plan)
+        by_regret = np.argsort(regret.min(axis=0)[alternatives], kind="stable")
+        alternatives = alternatives[by_regret[:size]]
+        allowed = np.isin(flight_of, flight_of[alternatives]) & in_plan
+        allowed[alternatives] = True
+        if (allowed == allowed_before).all():
             return None
-        found = _solve(program, taken, regret * (1 - taken), allowed, params.gap, deadline)
-        if found is not None:
-            return found
-        reach, size, tried = 1, size * params.growth, allowed
+        outcome = _reoptimise(stage, program.columns, taken, allowed, costs, params.gap, deadline)
+        if not isinstance(outcome, Termination):
+            return outcome
+        reach, size, allowed_before = 1, size * params.growth, allowed
     return None
 
 
-def _solve(
-    program: Program,
+def first_feasible_plan(
+    program: Program, plan: Decisions, components: Sequence[str], deadline: Deadline
+) -> Decisions:
+    """Find a plan that obeys every linking row, in place of one that does not.
+
+    Args:
+        program: The program, with each flight in a pool of its own.
+        plan: The plan to begin with, of which only the likeliest branch is read.
+        components: The user's constraints are the last rows. This names the component of each.
+        deadline: When to give up.
+
+    Returns:
+        One plan for all the branches, since the rows are the same in each. It changes only flights
+        that the rows connect to a broken one.
+
+    Raises:
+        InputError: No plan obeys the rows. The message names the constraint that is to blame.
+        SolverError: The time ran out, or HiGHS failed.
+    """
+    stage = program.first_stage
+    decisions = list(plan[program.leaves[int(program.probabilities.argmax())].branch])
+    taken = stage.taken(decisions)
+    outcome = _feasible_near(stage, taken, deadline)
+    if outcome is Termination.INFEASIBLE:
+        raise InputError(_cause_of_infeasibility(stage, taken, components, deadline))
+    if outcome is Termination.FAILED:
+        raise SolverError("HiGHS failed to find a plan that obeys the constraints")
+    if isinstance(outcome, Termination):
+        cause = "the run was interrupted" if INTERRUPT.is_set() else "the time ran out"
+        raise SolverError(f"{cause} before any plan obeyed {program.broken_row(plan)}")
+    changes = stage.choices.at(outcome > taken)
+    new_decisions = stage.table.decisions(changes)
+    for flight, decision in zip(changes.flight.tolist(), new_decisions, strict=True):
+        decisions[flight] = decision
+    return {leaf.branch: decisions for leaf in program.leaves}
+
+
+def _reoptimise(
+    stage: FirstStage,
+    columns: Ints,
     taken: Floats,
-    costs: Floats,
     allowed: np.ndarray,
+    costs: Floats,
     gap: float,
     deadline: Deadline,
-) -> Floats | None:
-    """Choose again among the allowed choices, for the flights that have any."""
-    stage, rows = program.first_stage, Rows()
-    linking, shared = stage.restricted(allowed).rows, program.columns[:, allowed]
-    columns = np.unique(shared, return_inverse=True)[1].reshape(shared.shape)
-    flights, flight = np.unique(stage.pool_of[allowed], return_inverse=True)
-    for plan, variables in zip(taken, columns, strict=True):
-        rows.add(np.ones(len(flights)), np.ones(len(flights)), (flight, variables, 1))
+    highs_options: dict[str, Any] | None = None,
+) -> Floats | Termination:
+    """Choose again for the flights that have an allowed choice, while the others stay fixed.
+
+    Args:
+        stage: The first stage, with each flight in a pool of its own.
+        columns: The variable of each leaf and choice, as in `Program.columns`.
+        taken: The plan to change, with a row for each leaf.
+        allowed: A mask of the choices that the integer program may take.
+        costs: What each leaf and choice adds to the objective.
+        gap: The relative gap at which HiGHS stops.
+        deadline: When to give up.
+        highs_options: Further options for HiGHS.
+
+    Returns:
+        The new plan, which has been checked against every row, or the reason why there is none.
+    """
+    linking = stage.restricted(allowed).rows
+    allowed_columns = columns[:, allowed]
+    variables = np.unique(allowed_columns, return_inverse=True)[1].reshape(allowed_columns.shape)
+    flights, flight_row = np.unique(stage.pool_of[allowed], return_inverse=True)
+    rows = Rows()
+    for plan, leaf_variables in zip(taken, variables, strict=True):
+        rows.add(np.ones(len(flights)), np.ones(len(flights)), (flight_row, leaf_variables, 1))
+        # A broken row is stated even if it has no allowed choice, so that it shows as infeasible.
         stated = np.union1d(linking.row, stage.rows.broken(plan))
         room = (linking.upper - stage.rows.activity(plan * ~allowed))[stated]
-        entries = np.searchsorted(stated, linking.row), variables[linking.choice], linking.value
-        rows.add(room - np.inf, room, entries)
-    expected = np.bincount(
-        columns.ravel(), (program.probabilities[:, None] * costs[:, allowed]).ravel()
-    )
-    every, ones = np.arange(len(expected)), np.ones(len(expected))
-    model, plans = LinearProgram(ones, ones, {}), []
-    model.set_costs(every, np.minimum(expected / expected[expected > 0].min(initial=np.inf), 1e9))
+        linking_row = np.searchsorted(stated, linking.row)
+        rows.add(room - np.inf, room, (linking_row, leaf_variables[linking.choice], linking.value))
+
+    objective = np.bincount(variables.ravel(), costs[:, allowed].ravel())
+    objective = objective / objective[objective > 0].min(initial=np.inf)
+    all_variables = np.arange(len(objective))
+    model = LinearProgram(np.ones(len(objective)), np.ones(len(objective)), highs_options or {})
+    model.set_costs(all_variables, np.minimum(objective, _WIDEST_COST_RATIO))
     model.add_rows(rows)
 
-    def on_solution(values: Floats) -> None:
-        plan = taken.copy()
-        plan[:, allowed] = values.round()[columns]
-        if not any(len(stage.rows.broken(row)) for row in plan):
-            plans.append(plan)
+    solutions: list[Floats] = []
+    termination = model.search(all_variables, gap, None, deadline, solutions.append, lambda _: None)
+    for solution in reversed(solutions):
+        new_taken = taken.copy()
+        new_taken[:, allowed] = solution.round()[variables]
+        if not any(len(stage.rows.broken(plan)) for plan in new_taken):
+            return new_taken
+    return Termination.FAILED if termination is Termination.OPTIMAL else termination
 
-    model.search(every, gap, None, deadline, on_solution, lambda _: None)
-    return plans[-1] if plans else None
+
+def _feasible_near(stage: FirstStage, taken: Floats, deadline: Deadline) -> Floats | Termination:
+    """Change one leaf's plan so that it obeys the rows, or say why that cannot be done."""
+    rows = stage.rows
+    broken = np.zeros(len(rows.upper), bool)
+    broken[rows.broken(taken)] = True
+    if not broken.any():
+        return taken
+    if _cannot_be_met(stage, broken):
+        return Termination.INFEASIBLE
+
+    def reoptimise(free: np.ndarray) -> Floats | Termination:
+        allowed = free[stage.pool_of]
+        # Few changes come first, and cheap ones second.
+        costs = (1 - taken) * (1 + stage.costs / max(stage.costs[allowed].max(), 1))
+        columns = np.arange(len(stage))
+        one_leaf = columns[None], taken[None], allowed, costs[None]
+        outcome = _reoptimise(stage, *one_leaf, _FIRST_SOLUTION, deadline, _TIGHT_TOLERANCE)
+        return outcome if isinstance(outcome, Termination) else outcome[0]
+
+    # A rotation's rows have few flights. Following a wider row would free nearly every flight.
+    flight_count = len(stage.sizes)
+    pairs = np.unique(rows.row * flight_count + stage.pool_of[rows.choice])
+    narrow = np.bincount(pairs // flight_count, minlength=len(broken)) <= MAX_ROTATION_FLIGHTS
+    candidates = _most_helpful_first(stage, taken, broken)
+    count = PARAMS.first_flights
+    while count < len(candidates):
+        outcome = reoptimise(_connected(stage, candidates[:count], narrow))
+        if not isinstance(outcome, Termination) or outcome is Termination.STOPPED:
+            return outcome
+        count *= PARAMS.flight_growth
+    # Only this program frees every flight that could matter, so only it can prove infeasibility.
+    return reoptimise(_connected(stage, candidates, np.ones_like(narrow)))
+
+
+def _cannot_be_met(stage: FirstStage, broken: np.ndarray) -> bool:
+    """Say whether a broken row stays so even if each flight takes its best choice for that row."""
+    rows, flight_count = stage.rows, len(stage.sizes)
+    entries = broken[rows.row]
+    pairs, pair_of_entry, entry_counts = np.unique(
+        rows.row[entries] * flight_count + stage.pool_of[rows.choice[entries]],
+        return_inverse=True,
+        return_counts=True,
+    )
+    row, flight = np.divmod(pairs, flight_count)
+    # A flight with fewer entries than choices can add nothing to the row.
+    least = np.where(entry_counts < np.diff(stage.first_choice)[flight], 0, np.inf)
+    np.minimum.at(least, pair_of_entry, rows.value[entries])
+    least_activity = np.bincount(row, least, len(broken))
+    slack = LIMIT_TOLERANCE * np.abs(rows.upper).clip(1)
+    return bool((least_activity > rows.upper + slack)[broken].any())
+
+
+def _most_helpful_first(stage: FirstStage, taken: Floats, broken: np.ndarray) -> Ints:
+    """Return the flights in the broken rows, by how much of the excess each could remove."""
+    rows = stage.rows
+    entries = broken[rows.row]
+    excess = rows.activity(taken) - rows.upper
+    share_of_excess = rows.value[entries] / excess[rows.row[entries]]
+    by_choice = np.bincount(rows.choice[entries], share_of_excess, len(stage))
+    first = stage.first_choice[:-1]
+    gain = np.add.reduceat(by_choice * taken, first) - np.minimum.reduceat(by_choice, first)
+    flights = np.unique(stage.pool_of[rows.choice[entries]])
+    return flights[np.argsort(-gain[flights], kind="stable")]
+
+
+def _connected(stage: FirstStage, flights: Ints, through: np.ndarray) -> np.ndarray:
+    """Return a mask of these flights and of all that the rows in a mask connect to them."""
+    entries = through[stage.rows.row]
+    row, flight = stage.rows.row[entries], stage.pool_of[stage.rows.choice[entries]]
+    connected = np.zeros(len(stage.sizes), bool)
+    reached_rows = np.zeros(len(through), bool)
+    while len(flights):
+        connected[flights] = True
+        reached_rows[row[connected[flight]]] = True
+        flights = flight[reached_rows[row] & ~connected[flight]]
+    return connected
+
+
+def _cause_of_infeasibility(
+    stage: FirstStage, taken: Floats, components: Sequence[str], deadline: Deadline
+) -> str:
+    """Return a message that names a component which no plan obeys even without the others."""
+
+    def is_infeasible(kept: np.ndarray) -> bool:
+        relaxed = replace(stage, rows=stage.rows.subset(kept))
+        return _feasible_near(relaxed, taken, deadline) is Termination.INFEASIBLE
+
+    instance_row_count = len(stage.rows.upper) - len(components)
+    of_instance = np.arange(len(stage.rows.upper)) < instance_row_count
+    names = np.array([None] * instance_row_count + list(components), object)
+    for name in dict.fromkeys(filter(None, names[stage.rows.broken(taken)])):
+        if is_infeasible(names == name):
+            return f"constraints: no plan can obey {name!r}"
+        if instance_row_count and is_infeasible(of_instance | (names == name)):
+            return f"constraints: no plan can obey {name!r} and the instance's rotations and limits"
+    return "constraints: no plan can obey them all together"
