@@ -1,4 +1,4 @@
-"""The rows, the plain rule and an independent rule admit the same plans."""
+"""The linking rows admit the same plans as `problem/links.py` and an independent check do."""
 
 import random
 from itertools import product
@@ -21,7 +21,6 @@ from tfm_sppy import (
     read_instance,
     solve,
 )
-from tfm_sppy.formulation import linking_rows as module
 from tfm_sppy.formulation.linking_rows import linking_rows
 from tfm_sppy.problem.choices import FlightTable
 from tfm_sppy.problem.links import broken_links
@@ -30,12 +29,15 @@ NO_WEATHER = Ensemble(first_period=1, members=[Member(probability=1, capacity={"
 
 
 def awkward_rotation(seed):
-    """Flights may take no time or land where they left. An odd seed is as after a revision."""
+    """Make a rotation whose flights may take no time, or land where they left.
+
+    With an odd seed, its legs need not follow on from one another, as after a revision.
+    """
     rng = random.Random(seed)
-    fleet, turns, airport, departure = [], [], "A", 1
+    legs, turns, airport, departure = [], [], "A", 1
     for i in range(rng.randint(2, 5)):
         enroute, destination = rng.choice((0, 0, 1, 2)), rng.choice("AABBC")
-        fleet.append(
+        legs.append(
             flight(
                 f"F{i}",
                 departure,
@@ -52,8 +54,8 @@ def awkward_rotation(seed):
         airport, departure = destination, departure + enroute + turns[-1] + rng.choice((0, 0, 1))
         if seed % 2 and rng.random() < 0.4:
             airport, departure = rng.choice("AB"), max(departure - rng.randint(0, 3), 1)
-    rotation = Rotation(aircraft="N1", flights=[f.id for f in fleet], turns=turns[:-1])
-    return Instance(flights=fleet, forecast=NO_WEATHER).model_copy(update={"rotations": [rotation]})
+    rotation = Rotation(aircraft="N1", flights=[f.id for f in legs], turns=turns[:-1])
+    return Instance(flights=legs, forecast=NO_WEATHER).model_copy(update={"rotations": [rotation]})
 
 
 def rows_of(instance):
@@ -114,7 +116,7 @@ def test_each_limit_has_its_own_row_even_if_it_cannot_bind():
 
 
 def test_rows_that_would_not_fit_are_refused(monkeypatch):
-    monkeypatch.setattr(module, "MAX_ROW_ENTRIES", 10)
+    monkeypatch.setattr("tfm_sppy.formulation.linking_rows.MAX_ROW_ENTRIES", 10)
     with pytest.raises(InputError, match=r"the rows that link flights need .* the limit is 10,"):
         rows_of(random_linked(0))
 

@@ -1,3 +1,5 @@
+"""The rolling horizon makes the thesis's windows, and solves each of them exactly."""
+
 import pytest
 
 from tests import brute_force
@@ -6,11 +8,12 @@ from tfm_sppy import Instance, solve
 from tfm_sppy.methods.rolling import windows
 
 TABLE_9 = [
-    flight(str(m), *b_k) for m, b_k in enumerate([(1, 6), (1, 8), (2, 4), (2, 7), (3, 8)], 1)
+    flight(str(number), departure, enroute)
+    for number, (departure, enroute) in enumerate([(1, 6), (1, 8), (2, 4), (2, 7), (3, 8)], 1)
 ]
 
 
-def taken(flights, pd):
+def ids_by_iteration(flights, pd):
     return {w.iteration: [flights[i].id for i in w.flights] for w in windows(flights, pd, fupd=2)}
 
 
@@ -18,12 +21,12 @@ def taken(flights, pd):
     ("pd", "iterations"), [(9, ["1234", "34", "5"]), (10, ["1234", "345"]), (11, ["12345"])]
 )
 def test_the_examples_beside_table_9(pd, iterations):
-    assert ["".join(ids) for ids in taken(TABLE_9, pd).values()] == iterations
+    assert ["".join(ids) for ids in ids_by_iteration(TABLE_9, pd).values()] == iterations
 
 
 def test_long_haul_flights_are_taken_when_they_leave_and_airborne_ones_first():
     flights = [flight("airborne", -3, 20), flight("long", 4, 30), flight("short", 7, 1)]
-    assert taken(flights, pd=3) == {1: ["airborne"], 4: ["long"], 6: ["short"]}
+    assert ids_by_iteration(flights, pd=3) == {1: ["airborne"], 4: ["long"], 6: ["short"]}
 
 
 def test_long_haul_and_airborne_flights_keep_their_options():

@@ -1,6 +1,7 @@
-"""Forecasts too large to enumerate: proved bounds where spells are short, and sampled otherwise."""
+"""A large forecast gets proved bounds if its busy periods are short, and sampled ones otherwise."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,11 @@ from tests import brute_force
 from tests.small_instances import flight, independent, random_instance
 from tests.support import DATA
 from tfm_sppy import Instance, compare, evaluate, read_instance, solve
-from tfm_sppy.formulation import plan_cost as pricing
+from tfm_sppy.formulation import plan_cost
 from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.methods.sampling import estimates, sample_first
-from tfm_sppy.methods.sampling import sample_first as replications
 from tfm_sppy.problem.plan import as_plans
 from tfm_sppy.report.summary import summary
-from tfm_sppy.runtime import bounds as tracker
 
 SHOWER = {2: 0.7, 1: 0.2, 0: 0.1}
 QUEUE = {2: 0.5, 1: 0.3, 0: 0.2}
@@ -23,7 +22,7 @@ HOLD, DIVERT = 40, 100
 
 
 def showers(copies):
-    """Copies of one problem, too far apart in time to meet."""
+    """Return copies of one problem that are too far apart in time to meet."""
     flights = [
         flight(f"{copy}-{i}", 1 + 4 * copy, ground_costs=[20 + 9 * i], hold_costs=[50, 120])
         for copy in range(copies)
@@ -33,24 +32,24 @@ def showers(copies):
 
 
 def queue(periods):
-    """Two flights a period, which can only hold for one period or divert. Spells seldom end."""
+    """Return a long queue of two flights a period, which can only hold once or divert."""
     flights = [
         flight(f"{t}-{i}", t, hold_costs=[HOLD], divert_cost=DIVERT)
         for t in range(1, periods + 1)
         for i in range(2)
     ]
-    laws = [{capacity + 1: chance for capacity, chance in QUEUE.items()}] * (periods + 1)
-    return Instance(flights=flights, forecast=independent(2, *laws))
+    distributions = [{capacity + 1: p for capacity, p in QUEUE.items()}] * (periods + 1)
+    return Instance(flights=flights, forecast=independent(2, *distributions))
 
 
 def queue_cost(instance):
-    """By following the law of the best cost so far for each number of flights holding."""
-    law, total = {(0, np.inf, np.inf): 1.0}, 0.0
+    """Work out the cost from the distribution of the least cost so far for each queue length."""
+    distribution, total = {(0, np.inf, np.inf): 1.0}, 0.0
     periods = instance.forecast.periods
     for t, period in enumerate(periods, 1):
         arriving, following = 2 * (t < len(periods)), defaultdict(float)
-        for costs, chance in law.items():
-            for capacity, step in zip(period.capacity, period.probability, strict=True):
+        for costs, probability in distribution.items():
+            for capacity, conditional in zip(period.capacity, period.probability, strict=True):
                 after = [
                     min(
                         cost + HOLD * held + DIVERT * max(waiting + arriving - held - capacity, 0)
@@ -60,9 +59,9 @@ def queue_cost(instance):
                     else np.inf
                     for held in range(3)
                 ]
-                total += chance * step * min(after)
-                following[tuple(cost - min(after) for cost in after)] += chance * step
-        law = following
+                total += probability * conditional * min(after)
+                following[tuple(cost - min(after) for cost in after)] += probability * conditional
+        distribution = following
     return total
 
 
@@ -70,12 +69,15 @@ def schedule(instance):
     return as_plans(instance.flights, {(): [f.scheduled for f in instance.flights]})
 
 
+def set_params(monkeypatch, module, **changes):
+    monkeypatch.setattr(module, "PARAMS", replace(module.PARAMS, **changes))
+
+
 @pytest.fixture
 def force_sampling(monkeypatch):
     """Treat any forecast as too large for a proof."""
-    monkeypatch.setattr(pricing, "MOST_SCENARIOS", 0)
-    monkeypatch.setattr(pricing, "ENUMERABLE", 0)
-    monkeypatch.setattr(sample_first._Referee, "_proves_cost", lambda *_: False)
+    set_params(monkeypatch, plan_cost, large_scenarios=0, enumerable_scenarios=0)
+    monkeypatch.setattr(sample_first._TimeBudget, "_proves_cost", lambda *_: False)
 
 
 def test_the_queues_reference_agrees_with_brute_force():
@@ -83,7 +85,7 @@ def test_the_queues_reference_agrees_with_brute_force():
 
 
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
-def test_short_spells_get_proved_bounds(method):
+def test_short_busy_periods_get_proved_bounds(method):
     instance, best = showers(12), 12 * brute_force.optimum(showers(1))
     result = solve(instance, method, gap=0.001, proved=True)
     assert result.confidence is None
@@ -95,7 +97,7 @@ def test_short_spells_get_proved_bounds(method):
     assert best * (1 - 1e-9) <= evaluation.expected_cost <= result.upper_bound * (1 + 1e-9)
 
 
-def test_evaluate_proves_limits_around_the_cost_of_long_spells():
+def test_evaluate_proves_bounds_around_the_cost_of_long_busy_periods():
     instance = queue(30)
     evaluation = evaluate(instance, schedule(instance), gap=0.1)
     assert evaluation.confidence is None
@@ -111,7 +113,7 @@ def test_a_proof_closes_a_gap_that_samples_cannot(method):
 
 
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
-def test_long_spells_are_sampled(force_sampling, method):
+def test_long_busy_periods_are_sampled(force_sampling, method):
     instance = queue(60)
     result = solve(instance, method, gap=0.01)
     assert result.confidence == 0.95
@@ -121,7 +123,7 @@ def test_long_spells_are_sampled(force_sampling, method):
 
 
 def test_a_forecast_that_can_be_enumerated_ends_with_a_proof(monkeypatch):
-    monkeypatch.setattr(pricing, "MOST_SCENARIOS", 0)
+    set_params(monkeypatch, plan_cost, large_scenarios=0)
     result = solve(showers(1), "lshaped", gap=0.5)
     assert any(entry.confidence for entry in result.history)
     assert result.confidence is None
@@ -137,7 +139,7 @@ def test_the_seed_decides_the_samples_and_the_threads_do_not(force_sampling):
 
 
 def test_sampling_ends_by_itself_and_says_why(force_sampling, monkeypatch):
-    monkeypatch.setattr(sample_first, "_GROWTH", 1e9)
+    set_params(monkeypatch, sample_first, round_growth=1e9)
     result = solve(queue(20), "lshaped", gap=0)
     assert (result.status, result.iterations) == ("iteration_limit", 1)
     assert "needs larger samples" in result.reason
@@ -146,21 +148,21 @@ def test_sampling_ends_by_itself_and_says_why(force_sampling, monkeypatch):
 
 @pytest.mark.parametrize("method", ["lshaped", "wheel"])
 def test_a_run_with_no_limit_ends_when_its_gap_stalls(monkeypatch, method):
-    monkeypatch.setattr(tracker, "PATIENCE", 0)
+    monkeypatch.setattr("tfm_sppy.runtime.bounds.PATIENCE", 0)
     result = solve(showers(1), method)
     assert result.status == "iteration_limit"
     assert "had not halved" in result.reason
     assert solve(showers(1), method, time_limit=3600).gap <= 0.001
 
 
-def test_branching_mends_a_weak_relaxation(force_sampling):
+def test_branching_makes_up_for_a_weak_relaxation(force_sampling):
     """The relaxation of this instance is 5% under its optimum."""
     result = solve(read_instance(DATA / "a22.json"), "lshaped", gap=0.15, max_iterations=1)
     assert result.upper_bound < 1.04 * 5906.935
     assert result.lower_bound <= 5906.935 <= result.upper_bound
 
 
-def test_the_rolling_horizons_plan_is_priced_on_a_sample(force_sampling):
+def test_the_rolling_horizons_plan_is_evaluated_on_a_sample(force_sampling):
     result = solve(queue(40), "rolling", pd=2)
     assert result.upper_bound == pytest.approx(queue_cost(queue(40)), rel=0.01)
 
@@ -181,19 +183,19 @@ def test_evaluate_falls_back_on_sampling(monkeypatch):
 
 
 def test_evaluate_leaves_time_for_sampling(monkeypatch):
-    def endless_walk(evaluator, arrivals, *_, **__):
+    def endless_enumeration(evaluator, tender, *_, **__):
         evaluator.deadline.expire()
-        return evaluator.estimate(arrivals, np.inf, amounts=True)
+        return evaluator.estimate(tender, np.inf, amounts=True)
 
-    monkeypatch.setattr(PlanEvaluator, "evaluate", endless_walk)
-    monkeypatch.setattr(estimates, "FIRST_BATCH", 8)
+    monkeypatch.setattr(PlanEvaluator, "evaluate", endless_enumeration)
+    set_params(monkeypatch, estimates, first_size=8)
     instance = queue(20)
     evaluation = evaluate(instance, schedule(instance), gap=0.02, time_limit=3600)
     assert evaluation.upper_limit - evaluation.lower_limit <= 0.02 * evaluation.upper_limit
 
 
 def covers(instance, seed):
-    """Whether the bounds hold, for the optimum and for the plan's true cost."""
+    """Say whether the bounds hold, for the optimum and for the plan's true cost."""
     result = solve(instance, "lshaped", gap=0, seed=seed, threads=1)
     assert result.confidence or result.gap == 0
     true_cost = brute_force.cost_of(instance, result.plans)
@@ -202,6 +204,6 @@ def covers(instance, seed):
 
 
 def test_sampled_bounds_cover_the_optimum(force_sampling, monkeypatch):
-    monkeypatch.setattr(replications, "SAMPLE_SIZES", (32,))
+    set_params(monkeypatch, sample_first, sample_sizes=(32,))
     instances = [showers(1), *(random_instance(s, 5, s % 2, "ordinary") for s in range(3))]
     assert sum(covers(instance, seed) for instance in instances for seed in range(10)) >= 38

@@ -1,3 +1,5 @@
+"""Stratified samples have the forecast's distribution, and means that vary little."""
+
 import random
 from collections import Counter
 
@@ -15,17 +17,17 @@ from tfm_sppy.weather.chain import of_weather
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_draws_have_the_forecasts_law(kind):
+def test_draws_have_the_forecasts_distribution(kind):
     weather = random_weather(random.Random(3), kind)
     groups = Groups([Group.of(flight("A", hold_costs=[1, 2]), t) for t in (2, 3, 4)], PERIODS)
     chain, rng = of_weather(weather, PERIODS), np.random.default_rng(0)
-    # Tiny samples would show any bias that dealing the draws together brings.
+    # Tiny samples would show any bias that advancing the draws together brings.
     rows = np.vstack(
         [stratified(chain, *groups.queue(np.full(3, 2.0)), 8, rng) for _ in range(1500)]
     )
     drawn, expected = Counter(map(tuple, rows.tolist())), Counter()
-    for chance, capacities in brute_force.scenarios(weather):
-        expected[tuple(capacities)] += chance
+    for probability, capacities in brute_force.scenarios(weather):
+        expected[tuple(capacities)] += probability
     assert set(drawn) <= set(expected)
     assert {row: drawn[row] / len(rows) for row in expected} == pytest.approx(expected, abs=0.015)
 

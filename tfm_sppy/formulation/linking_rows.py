@@ -1,13 +1,15 @@
 """An instance's limits and rotations, as rows A x <= b over the flights' choices.
 
-A limit is one row. For a rotation, take a flight j that leaves airport a, and a period t:
+A limit caps a sum over some flights, such as their cancellations, and is one row. A rotation is the
+sequence of flights that one aircraft makes. It has a row for each of its flights j and each period
+t, which says that the aircraft is at j's origin a when j leaves:
 
     (flights up to j that have left a by t) - (flights before j that are ready at a by t)
         <= 1 if the aircraft starts at a, and otherwise 0
 
-A flight is ready once it has landed and its turn is over. These rows admit exactly the plans that
-`problem/links.py` admits if every round trip takes at least a period. Where one might take no time,
-further rows keep the departures from its airport in order.
+A flight is ready once it has landed and its turnaround is over. If every round trip takes at least
+a period, these rows admit exactly the plans that `problem/links.py` admits. Where one might take no
+time, further rows keep the departures from its airport in order.
 """
 
 from collections.abc import Sequence
@@ -52,8 +54,8 @@ def linking_rows(instance: Instance, table: FlightTable, choices: Choices) -> Li
     return stacked(parts)
 
 
-def amounts(measure: Measure, table: FlightTable, choices: Choices) -> Floats:
-    """Return what each choice adds to a measure."""
+def measure_by_choice(measure: Measure, table: FlightTable, choices: Choices) -> Floats:
+    """Return what each choice adds to the sum that a limit with this measure caps."""
     if measure == "planned_cost":
         return table.costs(choices)
     if measure == "ground_delay":
@@ -74,7 +76,7 @@ def stacked(parts: Sequence[LinkingRows]) -> LinkingRows:
     )
 
 
-def summed(row: Ints, choice: Ints, value: Floats) -> tuple[Ints, Ints, Floats]:
+def merged_entries(row: Ints, choice: Ints, value: Floats) -> tuple[Ints, Ints, Floats]:
     """Sort entries by row and choice, add up those that share both, and drop the zeros."""
     width = choice.max(initial=0) + 1
     key = row * width + choice
@@ -85,8 +87,11 @@ def summed(row: Ints, choice: Ints, value: Floats) -> tuple[Ints, Ints, Floats]:
     return row[kept], choice[kept], totals[totals != 0]
 
 
-def spread(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """List the numbers of several ranges, and return for each its range and itself.
+def expanded_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """List the numbers in the ranges from `first[i]` up to, but not including, `stop[i]`.
+
+    Returns:
+        Two arrays with an element for each number: the index i of its range, and the number.
 
     Raises:
         InputError: There are more numbers than the linking rows may have entries.
@@ -103,25 +108,32 @@ def spread(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
 def _limit_rows(
     instance: Instance, links: Links, table: FlightTable, choices: Choices, first_choice: Ints
 ) -> LinkingRows:
+    """Return a row for each limit."""
     limits = instance.limits
     measures = sorted({limit.measure for limit in limits})
-    by_choice = np.array([amounts(measure, table, choices) for measure in measures])
-    measure = np.array([measures.index(limit.measure) for limit in limits])
+    amounts = np.array([measure_by_choice(measure, table, choices) for measure in measures])
+    measure_of_row = np.array([measures.index(limit.measure) for limit in limits])
     upper = np.array([limit.at_most for limit in limits], float)
+
+    # Pair each row with the flights that it covers, unless they cannot exceed it at their worst.
     row = np.repeat(np.arange(len(limits)), [len(covered) for covered in links.covered])
     flight = np.concatenate(links.covered)
-    largest = np.maximum.reduceat(by_choice, first_choice[:-1], axis=1)[measure[row], flight]
+    largest = np.maximum.reduceat(amounts, first_choice[:-1], axis=1)[measure_of_row[row], flight]
     can_bind = (np.bincount(row, largest, len(limits)) > upper)[row]
     row, flight = row[can_bind], flight[can_bind]
-    pair, choice = spread(first_choice[flight], first_choice[flight + 1])
+
+    # Each pair gives an entry for each of the flight's choices.
+    pair, choice = expanded_ranges(first_choice[flight], first_choice[flight + 1])
     row = row[pair]
-    value = by_choice[measure[row], choice]
+    value = amounts[measure_of_row[row], choice]
     names = [limit.label(i) for i, limit in enumerate(limits)]
     return LinkingRows(row[value > 0], choice[value > 0], value[value > 0], upper, names)
 
 
-class _Counts(NamedTuple):
-    """Rows that count movements. A term adds its sign if its movement happens by its period.
+class _MovementRows(NamedTuple):
+    """Rows that count movements, which are departures and arrivals.
+
+    A row is a sum of terms. A term adds its sign if its movement has happened by its period.
 
     Attributes:
         row: Each term's row.
@@ -143,9 +155,10 @@ class _Counts(NamedTuple):
 class _Movements:
     """The departures and arrivals of the flights that are in rotations.
 
-    An arrival happens when its turn is over. The movements of one aircraft at one airport are
-    numbered consecutively, in the order of the rotation. Each has its flight's choices, sorted by
-    the period in which they make it happen.
+    An arrival counts as happening when its turnaround is over. The movements of one aircraft at one
+    airport are numbered consecutively, in the order of the rotation. Each movement has a list of
+    its flight's choices, sorted by the period in which they make it happen. These lists stand end
+    to end in `_choice` and `_period`, and movement m's begins at `_first[m]`.
     """
 
     def __init__(
@@ -157,27 +170,35 @@ class _Movements:
         first_choice: Ints,
     ) -> None:
         self._names = np.array([rotation.label for rotation in instance.rotations], object)
-        legs = [leg for rotation in links.legs for leg in rotation]
-        rotation = np.repeat(np.arange(len(links.legs)), [2 * len(each) for each in links.legs])
-        turns = np.array([turn for each in instance.rotations for turn in (*each.turns, 0)])
-        codes: dict[str | None, int] = {}
+
+        # At first, leg i departs as movement 2 i and arrives as movement 2 i + 1.
+        flight_of_leg = [flight for legs in links.legs for flight in legs]
+        turns = np.array([turn for rotation in instance.rotations for turn in (*rotation.turns, 0)])
+        rotation = np.repeat(np.arange(len(links.legs)), [2 * len(legs) for legs in links.legs])
+        airport_numbers: dict[str | None, int] = {}
         airport = np.array(
             [
-                codes.setdefault(code, len(codes))
-                for leg in legs
-                for code in (table.flights[leg].origin, table.flights[leg].destination)
+                airport_numbers.setdefault(code, len(airport_numbers))
+                for flight in flight_of_leg
+                for code in (table.flights[flight].origin, table.flights[flight].destination)
             ]
         )
-        station = rotation * len(codes) + airport
-        order = np.argsort(station, kind="stable")
-        leg, station = order // 2, station[order]
-        self._rotation, self._departs = rotation[order], order % 2 == 0
-        self._first_here = np.searchsorted(station, station)
-        """The aircraft's first movement at the same airport."""
-        self._starts_here = (np.diff(rotation, prepend=-1) > 0)[order[self._first_here]]
 
-        flight = np.array(legs)[leg]
-        movement, choice = spread(first_choice[flight], first_choice[flight + 1])
+        # Number the movements again, by aircraft and airport.
+        aircraft_and_airport = rotation * len(airport_numbers) + airport
+        order = np.argsort(aircraft_and_airport, kind="stable")
+        aircraft_and_airport = aircraft_and_airport[order]
+        leg = order // 2
+        self._departs = order % 2 == 0
+        self._rotation = rotation[order]
+        self._first_here = np.searchsorted(aircraft_and_airport, aircraft_and_airport)
+        """For each movement, the same aircraft's first movement at the same airport."""
+        self._starts_here = (np.diff(rotation, prepend=-1) > 0)[order[self._first_here]]
+        """For each movement, whether the aircraft begins its rotation at that airport."""
+
+        # List each movement's choices by period.
+        flight = np.array(flight_of_leg)[leg]
+        movement, choice = expanded_ranges(first_choice[flight], first_choice[flight + 1])
         leaves = table.departures(choices)[choice]
         ready = table.arrivals(choices)[choice] + turns[leg[movement]]
         flown = choices.flown[choice]
@@ -191,45 +212,62 @@ class _Movements:
         self._may_take_no_time = np.bincount(movement, flown & (ready == leaves)) > 0
 
     def rows(self) -> LinkingRows:
-        """State the rotations."""
+        """Return the rows of all the rotations."""
         departures = np.flatnonzero(self._departs)
-        pair, earlier = spread(self._first_here[departures], departures + 1)
+        pair, earlier = expanded_ranges(self._first_here[departures], departures + 1)
         presence = self._aircraft_is_there(departures[pair], earlier)
         in_order = self._departures_keep_order(departures[pair], earlier)
         return _without_repeats(
             stacked([self._over_choices(presence), self._over_choices(in_order)])
         )
 
-    def _aircraft_is_there(self, departure: Ints, earlier: Ints) -> _Counts:
-        """State the module's rows, given each departure paired with the movements up to it.
+    def _aircraft_is_there(self, departure: Ints, earlier: Ints) -> _MovementRows:
+        """State the rows in the module's docstring, for the periods in which they can be tightest.
 
         The left side falls only when an arrival is ready. So it peaks just before such a period,
         or in the last period in which one of the departures can happen.
+
+        Args:
+            departure: With `earlier`, it pairs each departure with each movement of the same
+                aircraft at the same airport, up to and including itself.
+            earlier: The other movement of each pair.
+
+        Returns:
+            A row for each departure and each of those periods.
         """
-        last = np.full(len(self._departs), -_NEVER)
+        last_period = np.full(len(self._departs), -_NEVER)
         leaving = self._departs[earlier]
-        np.maximum.at(last, departure[leaving], self._latest[earlier[leaving]])
+        np.maximum.at(last_period, departure[leaving], self._latest[earlier[leaving]])
         departure, arrival = departure[~leaving], earlier[~leaving]
-        pair, at = spread(
-            self._stop(arrival, self._earliest[departure]), self._stop(arrival, last[departure])
+        pair, position = expanded_ranges(
+            self._stop(arrival, self._earliest[departure]),
+            self._stop(arrival, last_period[departure]),
         )
-        every = np.flatnonzero(self._departs)
-        departure = np.concatenate([departure[pair], every])
-        period = np.concatenate([self._period[at] - 1, last[every]])
+        all_departures = np.flatnonzero(self._departs)
+        departure = np.concatenate([departure[pair], all_departures])
+        period = np.concatenate([self._period[position] - 1, last_period[all_departures]])
         distinct = np.unique(_keys(departure, period), return_index=True)[1]
         departure, period = departure[distinct], period[distinct]
-        row, movement = spread(self._first_here[departure], departure + 1)
-        sign, upper = np.where(self._departs[movement], 1, -1), 1 * self._starts_here[departure]
-        return _Counts(row, movement, sign, period[row], upper, self._rotation[departure])
+        row, movement = expanded_ranges(self._first_here[departure], departure + 1)
+        return _MovementRows(
+            row=row,
+            movement=movement,
+            sign=np.where(self._departs[movement], 1, -1),
+            period=period[row],
+            upper=1 * self._starts_here[departure],
+            rotation=self._rotation[departure],
+        )
 
-    def _departures_keep_order(self, departure: Ints, earlier: Ints) -> _Counts:
+    def _departures_keep_order(self, departure: Ints, earlier: Ints) -> _MovementRows:
         """State that a flight does not leave by period t if an earlier one leaves after t."""
         needed = (earlier < departure) & self._departs[earlier] & self._may_take_no_time[earlier]
         departure, earlier = departure[needed], earlier[needed]
         stop = np.minimum(self._latest[departure] + 1, self._latest[earlier])
-        pair, period = spread(self._earliest[departure], stop)
-        departure, earlier, ones = departure[pair], earlier[pair], np.ones_like(period)
-        return _Counts(
+        pair, period = expanded_ranges(self._earliest[departure], stop)
+        departure, earlier = departure[pair], earlier[pair]
+        ones = np.ones_like(period)
+        # (this one has left by t) + (the earlier one flies) - (the earlier one has left by t) <= 1
+        return _MovementRows(
             row=np.tile(np.arange(len(period)), 3),
             movement=np.concatenate([departure, earlier, earlier]),
             sign=np.concatenate([ones, ones, -ones]),
@@ -238,22 +276,26 @@ class _Movements:
             rotation=self._rotation[departure],
         )
 
-    def _over_choices(self, counts: _Counts) -> LinkingRows:
+    def _over_choices(self, rows: _MovementRows) -> LinkingRows:
         """Write each term as a sum of choices, and drop the rows that no plan could break."""
-        row, sign, size = counts.row, counts.sign, len(counts.upper)
-        first, stop = self._first[counts.movement], self._first[counts.movement + 1]
-        middle = self._stop(counts.movement, counts.period)
+        row, sign = rows.row, rows.sign
+        # The choices from `first` to `middle` make a term's movement happen by its period.
+        first, stop = self._first[rows.movement], self._first[rows.movement + 1]
+        middle = self._stop(rows.movement, rows.period)
         largest = np.where(sign > 0, middle > first, -1 * (middle == stop))
-        can_bind = np.bincount(row, largest, size) > counts.upper
+        can_bind = np.bincount(row, largest, len(rows.upper)) > rows.upper
+
         # A flight makes one choice, so a term is also 1 less the other choices. The shorter form
         # is taken: for a flight of long ago, that is only its cancellation.
-        other = stop - middle < middle - first
-        upper = counts.upper - np.bincount(row, sign * other, size)
-        first, stop = np.where(other, middle, first), np.where(other, stop, middle)
-        term, at = spread(first, np.where(can_bind[row], stop, first))
-        value = np.where(other, -sign, sign).astype(float)
-        entries = summed((np.cumsum(can_bind) - 1)[row[term]], self._choice[at], value[term])
-        names = self._names[counts.rotation[can_bind]].tolist()
+        complemented = stop - middle < middle - first
+        upper = rows.upper - np.bincount(row, sign * complemented, len(rows.upper))
+        first, stop = np.where(complemented, middle, first), np.where(complemented, stop, middle)
+        value = np.where(complemented, -sign, sign).astype(float)
+
+        term, position = expanded_ranges(first, np.where(can_bind[row], stop, first))
+        new_row = np.cumsum(can_bind) - 1
+        entries = merged_entries(new_row[row[term]], self._choice[position], value[term])
+        names = self._names[rows.rotation[can_bind]].tolist()
         return LinkingRows(*entries, upper[can_bind].astype(float), names)
 
     def _stop(self, movement: Ints, period: Ints | int) -> Ints:
@@ -267,17 +309,10 @@ def _keys(movement: Ints, period: Ints | int) -> Ints:
 
 
 def _without_repeats(rows: LinkingRows) -> LinkingRows:
-    """Of rows with the same entries, keep the tightest. The entries must be sorted."""
-    first = np.searchsorted(rows.row, np.arange(len(rows.upper) + 1))
-    alike = first_equal_slices(np.stack([rows.choice, rows.value], axis=1), first)
+    """Drop empty rows, and keep the tightest of those with the same entries, which are sorted."""
+    first_entry = np.searchsorted(rows.row, np.arange(len(rows.upper) + 1))
+    first_alike = first_equal_slices(np.stack([rows.choice, rows.value], axis=1), first_entry)
     upper = rows.upper.copy()
-    np.minimum.at(upper, alike, rows.upper)
-    kept = (alike == np.arange(len(alike))) & (np.diff(first) > 0)
-    entries = kept[rows.row]
-    return LinkingRows(
-        (np.cumsum(kept) - 1)[rows.row[entries]],
-        rows.choice[entries],
-        rows.value[entries],
-        upper[kept],
-        [rows.names[i] for i in np.flatnonzero(kept).tolist()],
-    )
+    np.minimum.at(upper, first_alike, rows.upper)
+    kept = (first_alike == np.arange(len(first_alike))) & (np.diff(first_entry) > 0)
+    return rows._replace(upper=upper).subset(kept)

@@ -1,6 +1,9 @@
-"""An instance as the solvers see it: a first stage on a tree, with a weather at each leaf.
+"""An instance as a stochastic program: a first stage on a tree, with weather at each leaf.
 
-There is one form for any number of stages. Two stages are a tree of updates with one leaf.
+The tree branches wherever the forecast is updated. Each leaf has a plan, and a distribution of the
+weather under which that plan's flights hold or divert. A choice is due at the last node before its
+trip leaves, and the leaves below that node share one variable for it, which makes the plans
+nonanticipative. There is one form for any number of stages: two stages are a tree with one leaf.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +41,14 @@ _BYTES_PER_CAPACITY = 200
 
 
 class Leaf(NamedTuple):
-    """A leaf of the tree of updates that has some chance of coming true."""
+    """A leaf of the tree of updates that has a positive probability.
+
+    Attributes:
+        branch: The outcome of each update on the path from the root.
+        updates: The period of each of those updates.
+        probability: The probability of reaching the leaf.
+        weather: The distribution of the capacities, given the leaf.
+    """
 
     branch: BranchPath
     updates: tuple[int, ...]
@@ -47,12 +57,12 @@ class Leaf(NamedTuple):
 
 
 class Node(NamedTuple):
-    """What is known between two updates.
+    """A node of the tree of updates, which stands for what is known between two updates.
 
     Attributes:
         parent: The node above, or -1 for the root.
         leaves: The leaves at or below the node.
-        probability: The chance of reaching the node.
+        probability: The probability of reaching the node.
         choices: The choices that are due here.
         later: The choices that are due at the nodes below.
     """
@@ -66,16 +76,18 @@ class Node(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A stochastic program. Leaves share the choices that are made before they part.
+    """A stochastic program. Its leaves share the choices that are due before they part.
 
     An array called `taken` has a row for each leaf, with how much it takes of each choice.
 
     Attributes:
         first_stage: The choices, their costs and their constraints.
         leaves: The leaves of the tree of updates.
-        groups: The groups of flights, which are all that the recourse sees of a plan.
-        fixed: For each branch, the flights in each group that are already decided.
-        good_cost: About what a good plan costs, where the costs alone say too little about that.
+        groups: The groups of trips that the recourse cannot tell apart. It sees only how many
+            flights a plan puts in each group.
+        fixed: For each branch, the number of flights in each group that are already decided.
+            They have no choices, but compete for the capacity.
+        good_cost: About what a good plan costs, if that is needed to scale the costs for HiGHS.
     """
 
     first_stage: FirstStage
@@ -86,14 +98,17 @@ class Program:
 
     @property
     def flights(self) -> Sequence[Flight]:
+        """The flights that the program decides."""
         return self.first_stage.table.flights
 
     @property
     def periods(self) -> range:
+        """The periods that the recourse covers."""
         return self.groups.periods
 
     @property
     def is_network(self) -> bool:
+        """Whether the instance is a network, and not a single sector."""
         return isinstance(self.groups, NetworkGroups)
 
     @property
@@ -109,6 +124,7 @@ class Program:
 
     @property
     def scenario_count(self) -> int:
+        """The number of scenarios, over all the leaves."""
         return sum(leaf.weather.scenario_count for leaf in self.leaves)
 
     @property
@@ -128,24 +144,29 @@ class Program:
         due = self.first_stage.due
         nodes: list[Node] = []
 
-        def grow(leaves: range, depth: int, parent: int, later: Ints) -> None:
+        def add_subtree(leaves: range, depth: int, parent: int, undecided: Ints) -> None:
             updates = self.leaves[leaves[0]].updates
-            chance = float(self.probabilities[leaves].sum())
-            now = due[later] < updates[depth] if depth < len(updates) else later >= 0
-            nodes.append(Node(parent, leaves, chance, later[now], later[~now]))
-            number = len(nodes) - 1
-            if depth < len(updates):
+            branches = depth < len(updates)
+            due_here = np.ones(len(undecided), bool)
+            if branches:
+                due_here = due[undecided] < updates[depth]
+            later = undecided[~due_here]
+            probability = float(self.probabilities[leaves].sum())
+            number = len(nodes)
+            nodes.append(Node(parent, leaves, probability, undecided[due_here], later))
+            if branches:
                 for _, group in groupby(leaves, lambda leaf: self.leaves[leaf].branch[depth]):
                     below = list(group)
-                    grow(range(below[0], below[-1] + 1), depth + 1, number, nodes[number].later)
+                    add_subtree(range(below[0], below[-1] + 1), depth + 1, number, later)
 
-        grow(range(len(self.leaves)), 0, -1, np.arange(len(due)))
+        add_subtree(range(len(self.leaves)), 0, -1, np.arange(len(due)))
         return nodes
 
     @cached_property
     def columns(self) -> Ints:
-        """`columns[leaf, choice]` numbers the variables, alike where leaves must decide alike."""
-        table, count = np.empty((len(self.leaves), len(self.first_stage)), np.int64), 0
+        """The variable of each leaf and choice. Leaves that must decide alike share it."""
+        table = np.empty((len(self.leaves), len(self.first_stage)), np.int64)
+        count = 0
         for node in self.nodes:
             numbers = count + np.arange(len(node.choices))
             table[node.leaves.start : node.leaves.stop, node.choices] = numbers
@@ -154,16 +175,19 @@ class Program:
 
     @property
     def column_count(self) -> int:
+        """The number of first-stage variables, over all the nodes."""
         return sum(len(node.choices) for node in self.nodes)
 
     @cached_property
     def probabilities(self) -> Floats:
+        """The probability of each leaf."""
         return np.array([leaf.probability for leaf in self.leaves])
 
     @cached_property
     def fixed_counts(self) -> Floats:
-        nobody = np.zeros(len(self.groups))
-        return np.array([self.fixed.get(leaf.branch, nobody) for leaf in self.leaves])
+        """The `fixed` flights as an array, with a row for each leaf and a column for each group."""
+        no_flights = np.zeros(len(self.groups))
+        return np.array([self.fixed.get(leaf.branch, no_flights) for leaf in self.leaves])
 
     @cached_property
     def pooled(self) -> "Program":
@@ -182,12 +206,14 @@ class Program:
         return self.under([Leaf((), (), 1.0, chain.mixture(weathers, self.probabilities.tolist()))])
 
     def counts(self, taken: Floats) -> Floats:
-        """Return each leaf's flights in each group."""
-        group_of, size = self.first_stage.group_of, len(self.groups) + 1
-        return self.fixed_counts + [np.bincount(group_of + 1, row, size)[1:] for row in taken]
+        """Return the number of flights in each group at each leaf, the fixed ones included."""
+        # Cancellations have the group -1, so they fall in the first bin, which is dropped.
+        bins = self.first_stage.group_of + 1
+        size = len(self.groups) + 1
+        return self.fixed_counts + [np.bincount(bins, row, size)[1:] for row in taken]
 
     def decisions(self, taken: Floats) -> Decisions:
-        """Return the plan in which whole numbers of flights take the choices."""
+        """Return the plan in which these integer numbers of flights take the choices."""
         rows = zip(self.leaves, taken, strict=True)
         return {leaf.branch: self.first_stage.decisions(row) for leaf, row in rows}
 
@@ -197,28 +223,32 @@ class Program:
 
     def broken_row(self, plan: Decisions) -> str | None:
         """Name a linking row that the plan breaks, if there is one."""
-        rows = self.first_stage.rows
-        for row in self.taken(plan) if len(rows.upper) else ():
-            if len(broken := rows.broken(row)):
-                return rows.names[int(broken[0])]
-        return None
+        return self.first_stage.broken_row(plan[leaf.branch] for leaf in self.leaves)
 
-    def rounded(self, wishes: Floats) -> Floats:
-        """Give each flight, leaf by leaf, its most wished-for choice that is still open.
+    def rounded(self, scores: Floats) -> Floats:
+        """Give each flight, leaf by leaf, its best choice that the earlier leaves still allow.
 
-        The result is nonanticipative, but it may break a linking row. Pools must be single flights.
+        Each flight must be in a pool of its own.
+
+        Args:
+            scores: For each leaf and choice, how desirable it is, such as its fractional value.
+
+        Returns:
+            The `taken` of a plan that is nonanticipative, but may break a linking row.
         """
-        flight_of, first = self.first_stage.pool_of, self.first_stage.first_choice[:-1]
-        settled, taken = np.full(self.column_count, np.nan), np.zeros(wishes.shape)
-        for leaf in np.argsort(-wishes.sum(axis=1) - self.probabilities, kind="stable"):
-            earlier = settled[self.columns[leaf]]
-            forced = np.where(earlier > 0, np.inf, -np.inf)
-            score = np.where(np.isnan(earlier), wishes[leaf], forced)
-            taken[leaf, np.lexsort((-score, flight_of))[first]] = 1
+        flight_of, first_choice = self.first_stage.pool_of, self.first_stage.first_choice[:-1]
+        settled = np.full(self.column_count, np.nan)
+        taken = np.zeros(scores.shape)
+        for leaf in np.argsort(-scores.sum(axis=1) - self.probabilities, kind="stable"):
+            shared = settled[self.columns[leaf]]
+            forced = np.where(shared > 0, np.inf, -np.inf)
+            score = np.where(np.isnan(shared), scores[leaf], forced)
+            taken[leaf, np.lexsort((-score, flight_of))[first_choice]] = 1
             settled[self.columns[leaf]] = taken[leaf]
         return taken
 
     def as_scheduled(self) -> Decisions:
+        """Return the plan in which every flight flies as scheduled."""
         schedule: list[Decision] = [flight.scheduled for flight in self.flights]
         return {leaf.branch: schedule for leaf in self.leaves}
 
@@ -236,37 +266,43 @@ def program_of(
         instance: The flights and the forecast.
         ignore_updates: Whether to make one plan, against the mixture of the branches.
         every_choice: Whether to keep the dominated choices, as the thesis's model does.
-        constraints: A user's own, whose rows come after the instance's.
+        constraints: A user's own constraints, whose rows come after the instance's.
+
+    Returns:
+        The program, with each flight in a pool of its own.
 
     Raises:
         InputError: The program would not fit in memory.
     """
     table = FlightTable(instance.flights)
     _check_choices(int(table.trip_counts.sum()), MAX_CHOICES, "flight, delay, speed and route")
-    groups, leaves = _recourse_of(instance, table)
+    groups, leaves = _groups_and_leaves(instance, table)
     choices = table.every_choice()
     rows = linking_rows(instance, table, choices)
-    rows = stacked([rows, constraints.first_stage.rows]) if constraints else rows
+    if constraints:
+        rows = stacked([rows, constraints.first_stage.rows])
     program = Program(FirstStage.of(table, choices, groups.numbers(choices), rows), leaves, groups)
-    program = program.ignoring_updates() if ignore_updates else program
+    if ignore_updates:
+        program = program.ignoring_updates()
     in_plans = len(program.leaves) * len(program.first_stage)
     _check_choices(in_plans, MAX_CHOICES_IN_PLANS, "flight, delay, speed, route and branch")
     if not every_choice:
         useful = program.first_stage.without_dominated(program.updates)
         program = replace(program, first_stage=useful)
-    trips = sum(int(program.first_stage.choices.flown[n.choices].sum()) for n in program.nodes)
+    flown = program.first_stage.choices.flown
+    trips = sum(int(flown[node.choices].sum()) for node in program.nodes)
     _check_choices(trips, MAX_CHOICES, "flight, delay, speed, route and node of the tree")
     return program
 
 
 def without_choices(instance: Instance) -> Program:
-    """State just enough of the program to price a plan."""
+    """Return a program with no choices, which is enough to evaluate a plan."""
     table = FlightTable(instance.flights)
     if instance.is_network:
         _check_choices(
             int(table.trip_counts.sum()), MAX_CHOICES_IN_PLANS, "flight, delay and speed"
         )
-    groups, leaves = _recourse_of(instance, table)
+    groups, leaves = _groups_and_leaves(instance, table)
     none = np.zeros(0, np.int64)
     return Program(FirstStage.of(table, Choices(none, none, none, none), none), leaves, groups)
 
@@ -279,7 +315,7 @@ def leaves_of(instance: Instance) -> list[Leaf]:
     )
 
 
-def _recourse_of(
+def _groups_and_leaves(
     instance: Instance, table: FlightTable
 ) -> tuple[Groups | NetworkGroups, list[Leaf]]:
     if not instance.is_network:
@@ -289,19 +325,21 @@ def _recourse_of(
 
     def weather(leaf: ForecastLeaf) -> chain.Chain:
         assert isinstance(leaf.weather, Ensemble)
-        chances = np.array([member.probability for member in leaf.weather.members])
-        origins = [(leaf.branch, member) for member in range(len(chances))]
-        return chain.ScenarioList(chances, groups.capacities(instance, leaf.weather), origins)
+        probabilities = np.array([member.probability for member in leaf.weather.members])
+        origins = [(leaf.branch, member) for member in range(len(probabilities))]
+        return chain.ScenarioList(probabilities, groups.capacities(instance, leaf.weather), origins)
 
     return groups, _leaves(instance, weather)
 
 
 def _leaves(instance: Instance, weather: Callable[[ForecastLeaf], chain.Chain]) -> list[Leaf]:
+    """Return the leaves of positive probability, each with the chain that `weather` makes."""
     possible = (leaf for leaf in forecast_leaves(instance.forecast) if leaf.probability > 0)
     return [Leaf(leaf.branch, leaf.updates, leaf.probability, weather(leaf)) for leaf in possible]
 
 
 def _check_choices(count: int, limit: int, what: str) -> None:
+    """Refuse more than `limit` combinations of the things that `what` lists."""
     if count > limit:
         raise InputError(
             f"{count:,} combinations of {what} would not fit in memory; "
@@ -310,7 +348,7 @@ def _check_choices(count: int, limit: int, what: str) -> None:
 
 
 def _check_scenarios(instance: Instance, cells: int) -> None:
-    """Refuse a network whose members would not fit in memory, or take too long to cost a plan."""
+    """Refuse a network whose members would not fit in memory, or make evaluation too slow."""
     weathers = (leaf.weather for leaf in forecast_leaves(instance.forecast))
     members = sum(len(weather.members) for weather in weathers if isinstance(weather, Ensemble))
     limit = min(MAX_CELL_SCENARIOS, usable_bytes() // _BYTES_PER_CAPACITY)

@@ -1,1 +1,5 @@
-"""The ways to a plan and a bound, side by side on one formulation."""
+"""The methods that find a plan and bound its distance from the optimum.
+
+They all read the one formulation. `registry.py` finds a method by name, and `run.py` holds the
+steps with which each begins.
+"""

@@ -1,8 +1,17 @@
 """The grouped extensive form: every scenario in one matrix, which HiGHS solves directly.
 
+    minimise    cost x + sum over the scenarios s of probability[s] * (recourse costs) y[s]
+    subject to  the first stage's rows, which also count the flights of x in each group
+                y[s] lets each group's flights proceed, hold or divert, within the capacities of s
+
 Flights that are alike are pooled on the ground and grouped in the air, so the matrix is far smaller
-than that of `--method ef`. It is the quickest way when the scenarios are few, and above all when
-costs are linear: very many plans then cost the same, and one cut at a time makes little progress.
+than that of `--method ef`. This is the quickest method when the scenarios are few, and above all
+when costs are linear: very many plans then cost the same, and one cut at a time makes little
+progress. It has three steps:
+
+1. Solve the linear relaxation, with slightly lowered costs that break the ties.
+2. Dive: round some fractional choices up and solve again, until the solution is a plan.
+3. If a gap remains, restore the true costs and let HiGHS branch from that plan.
 """
 
 import logging
@@ -28,11 +37,12 @@ from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import LinearProgram, Termination
 
 NAME = "extensive"
+"""A result's history gives this as the source of the bounds."""
 
 _log = logging.getLogger("tfm_sppy.solve")
 
-_SLOW_ENTRIES = 100_000
 _DEVEX, _STEEPEST_EDGE = 1, 2
+"""These are values of HiGHS's option `simplex_dual_edge_weight_strategy`."""
 
 
 @dataclass(frozen=True)
@@ -40,15 +50,22 @@ class GroupedFormParams:
     """Settings for solving the grouped extensive form.
 
     Attributes:
-        perturbation: The most that a cost is lowered, as a share of itself, to break ties.
+        perturbation: The most that a cost is lowered, as a share of itself, to break ties. A larger
+            value breaks them more firmly, but weakens the first bound.
         fix_fraction: The share of the fractional pools in which each round of the dive rounds a
             choice up. A smaller share takes more solves and usually gives a cheaper plan.
-        whole: A value this near to a whole number counts as whole.
+        integrality_tolerance: A value this near to an integer counts as one.
+        slow_entries: A tree whose matrix has more entries than this first gets a plan that ignores
+            its updates. A smaller value gives an early plan more often, at the cost of a solve.
     """
 
     perturbation: float = 1e-3
     fix_fraction: float = 0.3
-    whole: float = 1e-6
+    integrality_tolerance: float = 1e-6
+    slow_entries: int = 100_000
+
+
+PARAMS = GroupedFormParams()
 
 
 def fits(program: Program, entries: int) -> bool:
@@ -59,36 +76,27 @@ def fits(program: Program, entries: int) -> bool:
 
 def has_linear_costs(program: Program) -> bool:
     """Say whether most flights that can wait may wait long, at the same cost for each period."""
-    lists = [flight.ground_costs for flight in program.flights if flight.ground_costs]
-    linear = sum(
+    cost_lists = [flight.ground_costs for flight in program.flights if flight.ground_costs]
+    linear_count = sum(
         len(costs) > 3 and math.isclose(costs[-1], len(costs) * costs[0], rel_tol=0.01)
-        for costs in lists
+        for costs in cost_lists
     )
-    return 2 * linear > len(lists)
+    return 2 * linear_count > len(cost_lists)
 
 
 def solve_sector(run: Run) -> None:
     """Solve the linear relaxation, dive for a plan, and let HiGHS branch if a gap remains."""
-    form, tracker = relax_and_dive(run), run.tracker
-    if not tracker.finished:
-        form.branch(
-            run.evaluator, run.options.gap, tracker.proved.above, partial(tracker.record, NAME)
-        )
+    form = relax_and_dive(run)
+    if not run.tracker.finished:
+        incumbent = run.tracker.proved.above
+        form.branch(run.evaluator, run.options.gap, incumbent, partial(run.tracker.record, NAME))
 
 
 def relax_and_dive(run: Run) -> "GroupedForm":
-    """Record the linear relaxation's bound, and a plan that is rounded from its solution."""
+    """Record the linear relaxation's bound and a plan rounded from it, and return the form."""
     tracker, gap = run.tracker, run.options.gap
-    if run.program.is_linked:
-        if plan := quick_plan(run.program, run.deadline, run.options.seed):
-            run.close(NAME, plan, gap)
-    elif run.program.leaves[0].branch and not fits(run.program, _SLOW_ENTRIES):
-        # A large tree takes a while, and a plan that ignores its updates is legal in every branch.
-        two_stage = GroupedForm(run.program.ignoring_updates(), run.deadline)
-        if plan := two_stage.dive():
-            run.close(
-                NAME, dict.fromkeys((leaf.branch for leaf in run.program.leaves), plan[()]), gap
-            )
+    if plan := _early_plan(run):
+        run.close(NAME, plan, gap)
     form = GroupedForm(run.program, run.deadline)
     form.break_ties()
     tracker.record(NAME, form.relax())
@@ -109,40 +117,59 @@ def close_gap(run: Run) -> None:
     form.branch(run.evaluator, run.options.gap, incumbent, partial(run.tracker.record, NAME))
 
 
-class GroupedForm:
-    """A program's grouped extensive form in HiGHS."""
+def _early_plan(run: Run) -> Decisions | None:
+    """Find a plan by other means, where the dive may fail or take long."""
+    program = run.program
+    if program.is_linked:
+        return quick_plan(program, run.deadline, run.options.seed)
+    if program.leaves[0].branch and not fits(program, PARAMS.slow_entries):
+        # A plan that ignores the updates is feasible in every branch.
+        plan = GroupedForm(program.ignoring_updates(), run.deadline).dive()
+        return plan and dict.fromkeys((leaf.branch for leaf in program.leaves), plan[()])
+    return None
 
-    def __init__(
-        self, program: Program, deadline: Deadline, params: GroupedFormParams | None = None
-    ) -> None:
+
+class GroupedForm:
+    """A program's grouped extensive form in HiGHS.
+
+    Attributes:
+        row_prices: What one more unit of each linking row would save in the latest relaxation, or
+            None before one is solved.
+    """
+
+    def __init__(self, program: Program, deadline: Deadline) -> None:
         self._program = program = program.pooled
-        self._deadline, self._params = deadline, params or GroupedFormParams()
-        matrix, stage = FirstStageMatrix(program), program.first_stage
-        copies = len(program.leaves) * len(stage.rows.upper)
-        self._linking_rows = matrix.first_linking_row + np.arange(copies)
+        self._deadline = deadline
         self.row_prices: Floats | None = None
-        """What one more unit of each linking row would save, in the latest relaxation."""
-        used = np.unique(stage.group_of[stage.group_of >= 0])
-        self._flows = flows = HoldingFlows(program.groups.trajectories, used)
+
+        stage = program.first_stage
+        matrix = FirstStageMatrix(program)
+        linking_row_count = len(program.leaves) * len(stage.rows.upper)
+        self._linking_rows = matrix.first_linking_row + np.arange(linking_row_count)
         costs = [matrix.choice_costs(stage.costs), np.zeros(matrix.width - program.column_count)]
+
+        used_groups = np.unique(stage.group_of[stage.group_of >= 0])
+        self._flows = flows = HoldingFlows(program.groups.trajectories, used_groups)
         self._scenario_columns = []
-        for leaf, counts in zip(program.leaves, matrix.count, strict=True):
-            chances, capacities = leaf.weather.scenarios()
-            self._scenario_columns.append(matrix.new_columns(len(chances), len(flows.costs)))
-            first = matrix.width - self._scenario_columns[-1].size
-            for chance, capacity in zip(leaf.probability * chances, capacities, strict=True):
-                flows.add_rows(matrix.rows, first, capacity, counts)
-                costs.append(chance * flows.costs.clip(0, cost_ceiling(program, chance)))
-                first += len(flows.costs)
-        # The objective weighs each scenario's costs by its probability.
+        """For each leaf, the columns of the recourse, with a row for each scenario."""
+        for leaf, count_columns in zip(program.leaves, matrix.count_column, strict=True):
+            conditional, capacities = leaf.weather.scenarios()
+            probabilities = leaf.probability * conditional
+            first_column = matrix.width
+            self._scenario_columns.append(matrix.new_columns(len(capacities), len(flows.costs)))
+            for probability, capacity in zip(probabilities, capacities, strict=True):
+                flows.add_rows(matrix.rows, first_column, capacity, count_columns)
+                costs.append(probability * flows.costs.clip(0, cost_ceiling(program, probability)))
+                first_column += len(flows.costs)
+
+        # Each scenario's costs are weighted by its probability, so the unit shrinks to match.
         self._unit = cost_unit(program) / program.scenario_count
-        upper = np.full(matrix.width, np.inf)
-        upper[: program.column_count] = matrix.choice_limits()
-        # Pooling has done what presolve would. Steepest edge pays for itself only on a tree.
-        pricing = _STEEPEST_EDGE if len(program.leaves) > 1 else _DEVEX
-        options = {"presolve": "off", "simplex_dual_edge_weight_strategy": pricing}
-        self._lp = LinearProgram(upper, upper.clip(0, matrix.most_flights), options)
         self._costs = np.concatenate(costs) / self._unit
+        # Pooling has done what presolve would. Steepest edge pays for itself only on a tree.
+        edge_weights = _STEEPEST_EDGE if len(program.leaves) > 1 else _DEVEX
+        options = {"presolve": "off", "simplex_dual_edge_weight_strategy": edge_weights}
+        upper = matrix.column_bounds()
+        self._lp = LinearProgram(upper, upper.clip(0, matrix.most_flights), options)
         self.use_true_costs()
         self._lp.add_rows(matrix.rows)
 
@@ -150,18 +177,19 @@ class GroupedForm:
         """Lower the costs a little, so that the relaxation has a single best solution.
 
         Where costs are linear, this halves the simplex method's time, and the solution is then
-        usually whole. Short delays are lowered most, so that a queue is served in order. Lowering
-        a cost leaves a relaxation, so the bound stays valid.
+        usually integer. Short delays are lowered most, so that a queue is served in order. Lowering
+        a cost gives a relaxation, so the bound stays valid.
         """
         program, delay = self._program, self._program.first_stage.choices.delay
         lowering = np.random.default_rng(0).random(len(self._costs)) / 100
         by_choice = np.zeros(program.column_count)
         by_choice[program.columns] = 1 - delay / (delay.max(initial=0) + 1)
         lowering[: len(by_choice)] += by_choice
-        costs = self._costs * (1 - self._params.perturbation * lowering)
+        costs = self._costs * (1 - PARAMS.perturbation * lowering)
         self._lp.set_costs(np.arange(len(costs)), costs)
 
     def use_true_costs(self) -> None:
+        """Give HiGHS the costs as they are without `break_ties`."""
         self._lp.set_costs(np.arange(len(self._costs)), self._costs)
 
     def relax(self) -> Bounds:
@@ -175,24 +203,33 @@ class GroupedForm:
         return Bounds(solution.bound * self._unit)
 
     def dive(self) -> Decisions | None:
-        """Round the relaxation to a plan, unless time runs out or a linking row gets in the way.
+        """Round the relaxation's solution to a plan, and leave the form as it was.
 
-        Each round raises some fractional choices to the next whole number and solves again. With
-        at most one in each pool, the pools' rows can always be met.
+        Each round raises some fractional choices to the next integer and solves again. It raises at
+        most one in each pool, so that the pools' rows can always be met.
+
+        Returns:
+            The plan, or None if time ran out or the rounding made a linking row infeasible.
         """
-        program, params, lp = self._program, self._params, self._lp
-        pool_of = np.empty(program.column_count, np.int64)
-        pool_of[program.columns] = program.first_stage.pool_of
-        plan, raised = None, []
-        while plan is None and not isinstance(lp.solve(self._deadline), Termination):
-            amounts = lp.values()[: program.column_count]
-            fractional = np.flatnonzero(np.abs(amounts - amounts.round()) > params.whole)
+        program, lp = self._program, self._lp
+        pool_of_column = np.empty(program.column_count, np.int64)
+        pool_of_column[program.columns] = program.first_stage.pool_of
+        plan = None
+        raised = []
+        while not isinstance(lp.solve(self._deadline), Termination):
+            values = lp.values()[: program.column_count]
+            fractional = np.flatnonzero(
+                np.abs(values - values.round()) > PARAMS.integrality_tolerance
+            )
             if not len(fractional):
-                plan = program.decisions(amounts[program.columns])
-            nearest = fractional[np.argsort(-(amounts[fractional] % 1), kind="stable")]
-            nearest = nearest[np.sort(np.unique(pool_of[nearest], return_index=True)[1])]
-            for column in nearest[: int(np.ceil(params.fix_fraction * len(nearest)))].tolist():
-                lp.limit(column, np.ceil(amounts[column]), np.inf)
+                plan = program.decisions(values[program.columns])
+                break
+            # The candidates are each pool's largest fraction, and the largest come first.
+            by_fraction = fractional[np.argsort(-(values[fractional] % 1), kind="stable")]
+            first_of_pool = np.unique(pool_of_column[by_fraction], return_index=True)[1]
+            candidates = by_fraction[np.sort(first_of_pool)]
+            for column in candidates[: math.ceil(PARAMS.fix_fraction * len(candidates))].tolist():
+                lp.limit(column, np.ceil(values[column]), np.inf)
                 raised.append(column)
         for column in raised:
             lp.limit(column, 0, np.inf)
@@ -205,14 +242,22 @@ class GroupedForm:
         incumbent: Bounds,
         report: Callable[[Bounds], None],
     ) -> None:
-        """Let HiGHS search from the incumbent until the gap closes, and report what it finds."""
+        """Run HiGHS's branch and cut, after which the form is no longer a linear program.
+
+        Args:
+            evaluator: Gives the true cost of each plan that HiGHS finds.
+            gap: The relative gap at which to stop.
+            incumbent: The best plan so far, if any, from which HiGHS starts.
+            report: Called with each plan and each lower bound.
+        """
         program = self._program
         _log.info("HiGHS branches on the extensive form: %d rows, %d columns.", *self._lp.shape)
-        whole = [np.arange(program.column_count)]
-        if program.is_network:  # A single sector's recourse is whole once its arrivals are.
-            whole += [columns[:, self._flows.whole].ravel() for columns in self._scenario_columns]
-        start = np.zeros(program.column_count)
+        integer = [np.arange(program.column_count)]
+        if program.is_network:  # A single sector's recourse is integer once its arrivals are.
+            integer += [columns[:, self._flows.whole].ravel() for columns in self._scenario_columns]
+        start = None
         if incumbent.decisions:
+            start = np.zeros(program.column_count)
             start[program.columns] = program.taken(incumbent.decisions)
 
         def on_solution(values: Floats) -> None:
@@ -223,24 +268,26 @@ class GroupedForm:
                 report(evaluate_plan(evaluator, plan, gap, np.inf))
 
         self._lp.search(
-            np.concatenate(whole),
+            np.concatenate(integer),
             max(0.9 * gap, OPTIMAL_GAP / 2),
-            start if incumbent.decisions else None,
+            start,
             self._deadline,
             on_solution,
             lambda bound: report(Bounds(lower=bound * self._unit)),
         )
 
     def _with_recourse(self, evaluator: PlanEvaluator, plan: Decisions, values: Floats) -> Bounds:
-        """Cost a network's plan with the holds and diversions that HiGHS found for it."""
+        """Return a network's plan with the cost of the holds and diversions that HiGHS found."""
         program, flows = self._program, self._flows
         if program.broken_row(plan) or not self._lp.satisfied_by(values.round()):
             return Bounds()
-        cost, expectations = evaluator.tender(plan).planned_cost, []
+        cost = evaluator.tender(plan).planned_cost
+        expectations = []
         for leaf, columns in zip(program.leaves, self._scenario_columns, strict=True):
+            probabilities, _ = leaf.weather.scenarios()
             flights = values[columns].round().astype(np.int64)
-            recourse = float(leaf.weather.scenarios()[0] @ (flights @ flows.costs))
-            ways = [flows.patterns(scenario) for scenario in flights]
-            expectations.append(Expectation(0.0, recourse, [], np.zeros(0), 0, ways))
-            cost += leaf.probability * recourse
+            recourse_cost = float(probabilities @ (flights @ flows.costs))
+            patterns = [flows.patterns(scenario) for scenario in flights]
+            expectations.append(Expectation(0.0, recourse_cost, [], np.zeros(0), 0, patterns))
+            cost += leaf.probability * recourse_cost
         return evaluator.upper_bound(plan, PlanCost(0.0, cost, expectations))

@@ -1,4 +1,4 @@
-"""Methods by name. Any installed package can add one under the entry-point group below."""
+"""The lookup of methods by name. Any installed package can add one through an entry point."""
 
 from collections.abc import Callable
 from importlib.metadata import entry_points
@@ -10,13 +10,24 @@ from tfm_sppy.runtime.launch import LOADING, Job
 from tfm_sppy.runtime.options import Options
 
 ENTRY_POINT_GROUP = "tfm_sppy.methods"
+"""Each entry point in this group is a `Method`."""
+
 JOB_GROUP = "tfm_sppy.jobs"
-"""Names the methods that run on every rank of an MPI job."""
+"""A method that runs on every rank of an MPI job also names its `Job` class in this group."""
 
 Method = Callable[[Instance, Options, Callable[[Result], None] | None], Result]
+"""A method is given an instance, the options, and perhaps a callback for its results so far."""
 
 
 def find_method(name: str) -> Method:
+    """Load the method with this name.
+
+    Returns:
+        The function that runs the method.
+
+    Raises:
+        InputError: No installed package has such a method.
+    """
     methods = entry_points(group=ENTRY_POINT_GROUP)
     if name not in methods.names:
         raise InputError(
@@ -28,6 +39,6 @@ def find_method(name: str) -> Method:
 
 
 def find_job(method: str) -> Job | None:
-    """The MPI job that a method's ranks form, or None if it runs in one process."""
+    """Return the MPI job that a method's ranks form, or None if it runs in one process."""
     jobs = entry_points(group=JOB_GROUP)
     return jobs[method].load()() if method in jobs.names else None

@@ -1,7 +1,19 @@
-"""The thesis's rolling horizon (sections 3.2 and 4.2), for any number of stages."""
+"""The thesis's rolling horizon (sections 3.2 and 4.2), for any number of stages.
+
+This heuristic solves the stochastic program for a few flights at a time, and gives no lower bound.
+It has two settings, which are numbers of periods and have the thesis's names, PD and fuPD.
+
+    for i = 1, 2, ... until every flight has been in a window:
+        window = the flights that leave in period i or later and are due by period PD + i - 1
+        fix the other flights that have been decided, which still compete for the capacity
+        solve the program for the window, whose flights must enter by period PD + i - 1 + fuPD
+        give the window's flights those decisions, in place of any earlier ones
+
+The L-shaped method solves each window. Numbers in brackets are those of the thesis's equations.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -10,7 +22,7 @@ import numpy as np
 from tfm_sppy.arrays import first_equal
 from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.plan_cost import PlanEvaluator
-from tfm_sppy.formulation.program import Program
+from tfm_sppy.formulation.program import Leaf, Program
 from tfm_sppy.methods.lshaped.method import best_plan, rough_cost
 from tfm_sppy.methods.run import Run, begin, require_sector, require_unlinked
 from tfm_sppy.methods.sampling.estimates import sampled_upper_bound
@@ -21,20 +33,39 @@ from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.recourse.sector.groups import Group, Groups
 from tfm_sppy.runtime.bounds import Progress
-from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
 
 NAME = "rolling"
 
-_REACH = 24
-"""Fixed flights that arrive further than this many periods from a window are left out of it."""
-_MOST_SCENARIOS = 2**18
-_SAMPLE_SIZE = 4096
-"""Stands in for a window's weather when that has more than the most scenarios."""
+
+@dataclass(frozen=True)
+class RollingParams:
+    """Settings that keep each window's program small.
+
+    Attributes:
+        reach: Fixed flights that arrive more than this many periods from a window's arrivals are
+            left out of its program. A larger value is slower, and sees longer queues.
+        max_scenarios: A window whose weather has more scenarios than this is solved on a sample.
+        sample_size: The size of that sample. A larger one is slower, and closer to the forecast.
+    """
+
+    reach: int = 24
+    max_scenarios: int = 2**18
+    sample_size: int = 4096
+
+
+PARAMS = RollingParams()
 
 
 class Window(NamedTuple):
-    """One iteration: the flights that it decides, and the last period in which they may enter."""
+    """One iteration of the rolling horizon.
+
+    Attributes:
+        iteration: The iteration's number i, from 1.
+        flights: The positions of the flights that it decides.
+        horizon: The last period in which they may enter the sector.
+        pd: The setting PD. The horizon does not apply to flights that are too long for it.
+    """
 
     iteration: int
     flights: list[int]
@@ -43,21 +74,24 @@ class Window(NamedTuple):
 
 
 def solve(instance: Instance, options: Options, progress: Progress | None = None) -> Result:
+    """Run `--method rolling`, which takes a single sector with no linking rows."""
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     require_unlinked(NAME, run.program)
     run.open(NAME)
-    complete = follow(run, options.max_iterations)
+    complete = roll_and_record(run, options.max_iterations)
     return run.tracker.result(Status.HEURISTIC if complete else None)
 
 
-def follow(run: Run, max_windows: int | None = None) -> bool:
-    """Roll, and record the plan. Says whether every flight was taken."""
+def roll_and_record(run: Run, max_windows: int | None = None) -> bool:
+    """Solve the windows, record the last plan, and return whether every window was solved."""
     options = run.options
     schedule = list(windows(run.program.flights, options.pd, options.fupd))
-    plan, solved = None, 0
-    for _, rolled in islice(roll(run.evaluator, schedule, gap=0, seed=options.seed), max_windows):
-        plan, solved = rolled, solved + 1
+    plan = None
+    solved = 0
+    for _, latest in islice(roll(run.evaluator, schedule, gap=0, seed=options.seed), max_windows):
+        plan = latest
+        solved += 1
     run.tracker.iterations += solved
     if plan is not None:
         run.close(NAME, plan, options.gap)
@@ -67,24 +101,29 @@ def follow(run: Run, max_windows: int | None = None) -> bool:
 
 
 def windows(flights: Sequence[Flight], pd: int, fupd: int) -> Iterator[Window]:
-    """Iteration i takes the flights that leave in period i or later and arrive by PD + i - 1.
+    """List the windows, until every flight has been in one.
 
-    Flights that this never takes, being airborne or long-haul, are taken once: when they leave, or
-    first. It ends when every flight has been taken. Iterations that take none are passed over.
+    The thesis's rule never takes a flight that is airborne, or that flies for PD periods or more.
+    Such a flight is taken once: in the first iteration if it is airborne, and else when it leaves.
+
+    Args:
+        flights: The flights.
+        pd: The number of periods of scheduled departures and arrivals that a window spans.
+        fupd: The number of further periods in which its flights may enter.
+
+    Yields:
+        Each iteration's window, unless it is empty.
     """
+    # Each flight is in the windows from its `first` iteration to its `last`.
     last = np.array([max(flight.departure, 1) for flight in flights])
-    first = np.array([max(f.arrival - pd + 1, 1) if fits(f, pd) else 0 for f in flights])
-    first = np.where(first, first, last)
+    first_due = np.array([max(flight.arrival - pd + 1, 1) for flight in flights])
+    first = np.where([_fits_a_window(flight, pd) for flight in flights], first_due, last)
     iteration = 1
     while len(flights) and iteration <= first.max():
         iteration = max(iteration, int(first[last >= iteration].min()))
-        taken = np.flatnonzero((first <= iteration) & (iteration <= last))
-        yield Window(iteration, taken.tolist(), pd + iteration - 1 + fupd, pd)
+        inside = np.flatnonzero((first <= iteration) & (iteration <= last))
+        yield Window(iteration, inside.tolist(), pd + iteration - 1 + fupd, pd)
         iteration += 1
-
-
-def fits(flight: Flight, pd: int) -> bool:
-    return not flight.airborne and flight.enroute < pd
 
 
 def roll(
@@ -94,85 +133,123 @@ def roll(
     seed: int,
     settled: tuple[Sequence[int], Decisions] | None = None,
 ) -> Iterator[tuple[Window, Decisions]]:
-    """Solve each window, and yield the plan so far. Flights not yet taken fly as scheduled.
+    """Solve the windows in turn, until the last one or the deadline.
 
-    `settled` names flights that keep their decisions in a given plan and compete from the start.
+    Args:
+        evaluator: Gives the program and the deadline.
+        schedule: The windows.
+        gap: The relative gap to which each window is solved.
+        seed: Seeds the samples of the windows that have too many scenarios.
+        settled: Some flights' positions, and a plan to begin with in place of the flights'
+            schedule. Those flights keep their decisions, and compete for capacity from the start.
+
+    Yields:
+        Each window with the plan so far, which is unchanged for the flights not yet decided.
     """
-    program = evaluator.program
-    kept, plan = settled or ((), program.as_scheduled())
-    decided, rng = set(kept), np.random.default_rng(seed)
-    keep = frozenset(kept)
-    for whole_window in schedule:
-        window = whole_window._replace(flights=[i for i in whole_window.flights if i not in keep])
+    program, deadline = evaluator.program, evaluator.deadline
+    settled_flights, plan = settled or ((), program.as_scheduled())
+    frozen = frozenset(settled_flights)
+    decided = set(frozen)
+    rng = np.random.default_rng(seed)
+    for full_window in schedule:
+        window = full_window._replace(flights=[i for i in full_window.flights if i not in frozen])
         if not window.flights:
             continue
-        others = sorted(decided.difference(window.flights))
-        smaller = _window_program(program, window, others, plan, rng)
-        found = _solve_window(smaller, evaluator.deadline, gap)
-        if found is None:
+        fixed_flights = sorted(decided.difference(window.flights))
+        subproblem = _window_program(program, window, fixed_flights, plan, rng)
+        if deadline.passed:
             return
-        latest = {branch: dict(zip(window.flights, found[branch], strict=True)) for branch in found}
-        plan = {b: [latest[b].get(i, earlier) for i, earlier in enumerate(plan[b])] for b in latest}
+        window_plan = best_plan(PlanEvaluator(subproblem, deadline), gap).decisions
+        if window_plan is None:
+            return
+        plan = _updated(plan, window, window_plan)
         decided.update(window.flights)
         yield window, plan
 
 
-def _solve_window(program: Program, deadline: Deadline, gap: float) -> Decisions | None:
-    return None if deadline.passed else best_plan(PlanEvaluator(program, deadline), gap).decisions
+def _fits_a_window(flight: Flight, pd: int) -> bool:
+    """Say whether the thesis's rule puts the flight in some window."""
+    return not flight.airborne and flight.enroute < pd
+
+
+def _updated(plan: Decisions, window: Window, window_plan: Decisions) -> Decisions:
+    """Return a copy of a plan in which the window's flights have their new decisions."""
+    updated: Decisions = {}
+    for branch, decisions in window_plan.items():
+        latest = dict(zip(window.flights, decisions, strict=True))
+        updated[branch] = [latest.get(i, earlier) for i, earlier in enumerate(plan[branch])]
+    return updated
 
 
 def _window_program(
-    program: Program, window: Window, others: list[int], plan: Decisions, rng: np.random.Generator
+    program: Program,
+    window: Window,
+    fixed_flights: list[int],
+    plan: Decisions,
+    rng: np.random.Generator,
 ) -> Program:
-    """Model (16): the window's flights, competing with those already decided as in (17)."""
+    """State model (16) for a window's flights, which compete with the fixed ones as in (17)."""
     table = FlightTable([program.flights[i] for i in window.flights])
     choices, choice_groups = _choices(table, window)
-    flown = [group for group in choice_groups if group]
-    arrivals = [flight.arrival for flight in table.flights] + [group.arrival for group in flown]
-    near = range(min(arrivals) - _REACH, max(arrivals) + _REACH + 1)
-    fixed = {
+
+    # Only the fixed flights that arrive near the window's can get in their way.
+    arrivals = [flight.arrival for flight in table.flights]
+    arrivals += [group.arrival for group in choice_groups if group]
+    near = range(min(arrivals) - PARAMS.reach, max(arrivals) + PARAMS.reach + 1)
+    fixed_groups = {
         leaf.branch: [
             Group.of(program.flights[i], trip.arrival)
-            for i in others
+            for i in fixed_flights
             if (trip := plan[leaf.branch][i]) and trip.arrival in near
         ]
         for leaf in program.leaves
     }
-    numbers = first_equal(choice_groups)
-    first_stage = FirstStage.of(table, choices, numbers).without_dominated(program.updates)
-    choice_groups = [choice_groups[i] for i in first_stage.group_of.tolist()]
-    groups = [group for group in chain(choice_groups, *fixed.values()) if group]
+
+    # Until the dominated choices are gone, a group's number is its position in `choice_groups`.
+    positions = first_equal(choice_groups)
+    stage = FirstStage.of(table, choices, positions).without_dominated(program.updates)
+    choice_groups = [choice_groups[i] for i in stage.group_of.tolist()]
+
+    groups = [group for group in chain(choice_groups, *fixed_groups.values()) if group]
     periods = range(
         min((group.arrival for group in groups), default=0),
         max((group.arrival + len(group.hold_costs) + 1 for group in groups), default=0),
     )
-    leaves = []
-    for leaf in program.leaves:
-        start = periods.start - program.periods.start
-        weather = leaf.weather.window(start, start + len(periods))
-        if weather.scenario_count > _MOST_SCENARIOS:
-            weather = weather.sampled(_SAMPLE_SIZE, rng)
-        leaves.append(leaf._replace(weather=weather))
     sector = Groups(groups, periods)
     group_of = np.array([sector.index[g] if g else CANCELLED for g in choice_groups], np.int64)
-    counts = {branch: sector.count(listed) for branch, listed in fixed.items()}
     return Program(
-        replace(first_stage, group_of=group_of), leaves, sector, counts, program.good_cost
+        first_stage=replace(stage, group_of=group_of),
+        leaves=_leaves_during(program, periods, rng),
+        groups=sector,
+        fixed={branch: sector.count(arriving) for branch, arriving in fixed_groups.items()},
+        good_cost=program.good_cost,
     )
 
 
 def _choices(table: FlightTable, window: Window) -> tuple[Choices, list[Group | None]]:
-    """List the choices that keep within the window's horizon, each with its group."""
+    """List the choices within the window's horizon, and their groups. A cancellation has None."""
     choices = table.every_choice()
-    limited = np.array([fits(flight, window.pd) for flight in table.flights])
-    beyond = limited[choices.flight] & choices.flown & (table.arrivals(choices) > window.horizon)
-    choices = choices.at(~beyond)
+    has_horizon = np.array([_fits_a_window(flight, window.pd) for flight in table.flights])
+    too_late = choices.flown & (table.arrivals(choices) > window.horizon)
+    choices = choices.at(~(has_horizon[choices.flight] & too_late))
     groups: list[Group | None] = []
-    for i, arrival, flown in zip(
+    for flight, arrival, flown in zip(
         choices.flight.tolist(), table.arrivals(choices).tolist(), choices.flown, strict=True
     ):
-        group = Group.of(table.flights[i], arrival)
-        groups.append(
-            (group.entering_by(window.horizon) if limited[i] else group) if flown else None
-        )
+        group = Group.of(table.flights[flight], arrival)
+        if has_horizon[flight]:
+            group = group.entering_by(window.horizon)
+        groups.append(group if flown else None)
     return choices, groups
+
+
+def _leaves_during(program: Program, periods: range, rng: np.random.Generator) -> list[Leaf]:
+    """Return the leaves with only these periods' weather, sampled if it has too many scenarios."""
+    start = periods.start - program.periods.start
+    leaves = []
+    for leaf in program.leaves:
+        weather = leaf.weather.window(start, start + len(periods))
+        if weather.scenario_count > PARAMS.max_scenarios:
+            weather = weather.sampled(PARAMS.sample_size, rng)
+        leaves.append(leaf._replace(weather=weather))
+    return leaves

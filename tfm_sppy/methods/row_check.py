@@ -1,6 +1,8 @@
-"""Whatever a method does, no plan that breaks a linking row leaves it.
+"""The last check that no result, and so no checkpoint, has a plan that breaks a linking row.
 
-Another package's method may know nothing of rotations, limits or a user's constraints.
+Our own methods discard such a plan where they make it. Another package's method may know nothing of
+rotations, limits or a user's constraints, so `solve` wraps every method in this check. Rotations
+and limits are checked by their plain rules in `problem/links.py`, and not through the rows.
 """
 
 from tfm_sppy.errors import InputError
@@ -14,6 +16,47 @@ from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.options import Options
 
 
+def with_rows_checked(name: str, method: Method) -> Method:
+    """Wrap a method so that its plans are checked, and its results name the user's constraints.
+
+    Args:
+        name: The method's name, for a message.
+        method: The method.
+
+    Returns:
+        A method that holds back each result so far whose plan breaks a row, and that raises
+        `InputError` if the last result's plan does.
+    """
+
+    def solve(instance: Instance, options: Options, progress: Progress | None) -> Result:
+        constraints = translated(options.constraints, instance)
+        if not (instance.rotations or instance.limits or constraints):
+            return method(instance, options, progress)
+        named_constraints = {"constraints": constraints.names or None} if constraints else {}
+        last_checked: Result | None = None
+        last_broken: str | None = None
+
+        def row_broken_by(result: Result) -> str | None:
+            nonlocal last_checked, last_broken
+            # Most results so far bring only a better lower bound, with the same plan as before.
+            if last_checked is None or result.plans is not last_checked.plans:
+                decisions = as_decisions(instance, result.plans)
+                last_checked, last_broken = result, broken_row(instance, constraints, decisions)
+            return last_broken
+
+        def report(result: Result) -> None:
+            if progress and not row_broken_by(result):
+                progress(result.model_copy(update=named_constraints))
+
+        result = method(instance, options, progress and report)
+        if row := row_broken_by(result):
+            other = "--method ef" if name == "wheel" else "the default, --method wheel"
+            raise InputError(f"--method {name} made a plan that breaks {row}; use {other}")
+        return result.model_copy(update=named_constraints)
+
+    return solve
+
+
 def broken_row(
     instance: Instance, constraints: UserConstraints | None, decisions: Decisions
 ) -> str | None:
@@ -21,38 +64,3 @@ def broken_row(
     if broken := broken_links(instance, decisions):
         return broken[0]
     return constraints.broken_by(decisions) if constraints else None
-
-
-def with_rows_checked(name: str, method: Method) -> Method:
-    """Return the same method, but with its plans checked and the constraints named in its results.
-
-    A result so far is held back if its plan breaks a row. Such a last result raises `InputError`.
-    """
-
-    def solve(instance: Instance, options: Options, progress: Progress | None) -> Result:
-        constraints = translated(options.constraints, instance)
-        if not (instance.rotations or instance.limits or constraints):
-            return method(instance, options, progress)
-        names = {"constraints": constraints.names or None} if constraints else {}
-        checked: Result | None = None
-        broken: str | None = None
-
-        def obeys(result: Result) -> bool:
-            nonlocal checked, broken
-            # Most results so far bring only a better lower bound.
-            if checked is None or result.plans is not checked.plans:
-                decisions = as_decisions(instance, result.plans)
-                checked, broken = result, broken_row(instance, constraints, decisions)
-            return broken is None
-
-        def report(result: Result) -> None:
-            if progress and obeys(result):
-                progress(result.model_copy(update=names))
-
-        result = method(instance, options, progress and report)
-        if not obeys(result):
-            other = "--method ef" if name == "wheel" else "the default, --method wheel"
-            raise InputError(f"--method {name} made a plan that breaks {broken}; use {other}")
-        return result.model_copy(update=names)
-
-    return solve

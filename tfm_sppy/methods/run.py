@@ -1,4 +1,8 @@
-"""How every method begins: the program, a clock, a ledger, and a first plan."""
+"""The steps that all methods share: setting up a run, and recording its plans.
+
+A method calls `begin`, which states the program and starts the clock, and then `Run.open`, which
+records a first plan. It gives its bounds to `Run.tracker`, which makes the result.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -20,12 +24,25 @@ from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
 
 _GRACE_SECONDS = 2.0
-"""Pricing the first and the last plan may each pass the time limit by this."""
+"""The evaluations of the first plan and of the last may each pass the time limit by this much."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """One solve in progress."""
+    """One solve in progress.
+
+    Attributes:
+        options: The user's options.
+        program: The stochastic program.
+        deadline: The clock, which says when to stop.
+        evaluator: Bounds the cost of a plan for that program, within that deadline.
+        tracker: Keeps the best bounds, and makes the result.
+        first_plan: The schedule or the plan of `--start-from`, changed if need be to obey the
+            linking rows.
+        earlier_bound: In a network, the plan of `--start-from` with the cost of its recorded holds
+            and diversions, if those still fit. Otherwise it is empty.
+        start: A good plan, near which a proof should begin.
+    """
 
     options: Options
     program: Program
@@ -33,37 +50,35 @@ class Run:
     evaluator: PlanEvaluator
     tracker: BoundTracker
     first_plan: Decisions
-    earlier: Bounds
-    """In a network, what `--start-from` shows its plan to cost, if that still fits."""
+    earlier_bound: Bounds
     start: Decisions | None = None
-    """A good plan, near which a proof should begin."""
 
     def open(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
-        # The schedule is soon beaten, so it is not worth a fine walk. An earlier result is.
-        worth_walking = (
-            self.options.start_from and self.evaluator.enumerable and not self.earlier.recourse
-        )
-        accuracy = self.options.gap / 2 if worth_walking else 1.0
+        # The schedule is soon beaten, so rough bounds on its cost will do. An earlier result may
+        # stand, so it deserves close ones, unless its recorded holds give them already.
+        may_stand = self.options.start_from and self.evaluator.enumerable
+        accuracy = self.options.gap / 2 if may_stand and not self.earlier_bound.recourse else 1.0
         evaluator = self.with_grace()
-        price = evaluator.evaluate(evaluator.tender(self.first_plan), accuracy)
-        self.tracker.record(source, evaluator.upper_bound(self.first_plan, price))
-        self.tracker.record(source, self.earlier)
-        if price.upper == 0:
+        cost = evaluator.evaluate(evaluator.tender(self.first_plan), accuracy)
+        self.tracker.record(source, evaluator.upper_bound(self.first_plan, cost))
+        self.tracker.record(source, self.earlier_bound)
+        if cost.upper == 0:  # No cost is negative, so the plan is optimal.
             self.tracker.record(source, Bounds(lower=0.0))
 
     def close(self, source: str, plan: Decisions, gap: float) -> None:
-        """Record a method's last plan, even if the time limit has just passed."""
+        """Evaluate and record a finished plan, even if the time limit has just passed."""
         cutoff = self.tracker.proved.upper
         self.tracker.record(source, evaluate_plan(self.with_grace(), plan, gap, cutoff))
 
     def within(self, seconds: float) -> "Run":
-        """The same run, for work that must end after this long."""
+        """Return the same run with a deadline that is at most this far away."""
         deadline = self.deadline.within(seconds)
         evaluator = PlanEvaluator(self.program, deadline, self.evaluator.threads)
         return replace(self, deadline=deadline, evaluator=evaluator)
 
     def with_grace(self) -> PlanEvaluator:
+        """Return an evaluator that has a little time even if the deadline has passed."""
         grace = Deadline(self.deadline.remaining, grace=_GRACE_SECONDS)
         return PlanEvaluator(self.program, grace, self.evaluator.threads)
 
@@ -77,44 +92,56 @@ def begin(
     threads: int | None = None,
     every_choice: bool = False,
 ) -> Run:
-    """Set up a run. Its clock leaves out the loading of the kernels.
+    """Set up a run. Its clock counts the stating of the program, but not the loading of kernels.
 
-    `rough_cost` is for a method that shows its costs to HiGHS. The first plan obeys every row.
+    Args:
+        method: The method's name, for the result.
+        instance: The flights and the forecast.
+        options: The user's options.
+        progress: Called with the result so far whenever a bound improves.
+        rough_cost: A rough solver with which to scale the costs, for a method that uses HiGHS.
+        threads: The number of threads for evaluating plans, in place of that in the options.
+        every_choice: Whether to keep the dominated choices, as the thesis's model does.
+
+    Returns:
+        The run, with a first plan that obeys every linking row but has not been recorded yet.
+
+    Raises:
+        InputError: The program is too large, the plan of `--start-from` does not fit the instance,
+            or the user's constraints are wrong or cannot be obeyed.
+        SolverError: No plan that obeys the linking rows was found in time.
     """
     constraints = translated(options.constraints, instance)
     started = time.perf_counter()
     program = program_of(instance, options.stages == 2, every_choice, constraints)
-    building = time.perf_counter() - started
-    if not program.is_network:
-        load_kernels()
-    if program.is_network or program.is_linked or is_large(program):
-        load_price_kernel()
+    building_seconds = time.perf_counter() - started
+    _load_kernels_for(program)
     deadline = Deadline(options.time_limit)
-    deadline.backdate(building)
-    schedule, earlier_plan = program.as_scheduled(), _earlier_plan(instance, options)
+    deadline.backdate(building_seconds)
+
+    schedule = program.as_scheduled()
+    earlier_plan = _earlier_plan(instance, options)
     first_plan = earlier_plan or schedule
     if program.broken_row(first_plan):
         components = constraints.components if constraints else ()
         first_plan = first_feasible_plan(program, first_plan, components, deadline)
     if rough_cost:
-        legal = first_plan if program.broken_row(schedule) else schedule
-        program = with_cost_scale(program, deadline, rough_cost, legal)
+        feasible_plan = first_plan if program.broken_row(schedule) else schedule
+        program = with_cost_scale(program, deadline, rough_cost, feasible_plan)
+
     evaluator = PlanEvaluator(program, deadline, threads or options.thread_count)
     needs_proof = options.proved or evaluator.enumerable
-    checks = cost_unit(program), needs_proof, program.broken_row
-    tracker = BoundTracker(method, instance, options, deadline, progress, *checks)
-    return Run(
-        options,
-        program,
-        deadline,
-        evaluator,
-        tracker,
-        first_plan,
-        _shown(instance, options, first_plan) if first_plan is earlier_plan else Bounds(),
+    unit = cost_unit(program)
+    tracker = BoundTracker(
+        method, instance, options, deadline, progress, unit, needs_proof, program.broken_row
     )
+    unchanged = first_plan is earlier_plan
+    earlier_bound = _earlier_bound(instance, options, first_plan) if unchanged else Bounds()
+    return Run(options, program, deadline, evaluator, tracker, first_plan, earlier_bound)
 
 
 def require_sector(method: str, instance: Instance) -> None:
+    """Raise `InputError` for a network, on behalf of a method that takes only a single sector."""
     if instance.is_network:
         raise InputError(
             f"--method {method} takes only a single sector, and this is a network; "
@@ -123,7 +150,7 @@ def require_sector(method: str, instance: Instance) -> None:
 
 
 def require_unlinked(method: str, program: Program) -> None:
-    """Refuse a program with linking rows, for a method that plans each flight on its own."""
+    """Raise `InputError` for any linking row, on behalf of a method that cannot obey one."""
     if names := program.first_stage.rows.names:
         raise InputError(
             f"--method {method} cannot obey {names[0]}, which links flights; "
@@ -134,25 +161,34 @@ def require_unlinked(method: str, program: Program) -> None:
 def evaluate_plan(
     evaluator: PlanEvaluator, decisions: Decisions, gap: float, cutoff: float
 ) -> Bounds:
-    """Return a plan with its cost, or no news if it breaks a row or its cost is not proved."""
+    """Turn a heuristic's plan into an upper bound.
+
+    Args:
+        evaluator: Bounds the plan's cost.
+        decisions: The plan, which may break a linking row.
+        gap: The run's relative gap. The bounds on the plan's cost may use up half of it.
+        cutoff: The incumbent's cost. The evaluation may stop once the plan cannot beat it.
+
+    Returns:
+        The plan with its cost. The bounds are empty if the plan breaks a row, or if its cost had to
+        be exact and the evaluation stopped before that.
+    """
     if evaluator.program.broken_row(decisions):
         return Bounds()
-    price = evaluator.evaluate(evaluator.tender(decisions), gap / 2, cutoff)
-    return evaluator.upper_bound(decisions, price) if evaluator.is_reportable(price) else Bounds()
+    cost = evaluator.evaluate(evaluator.tender(decisions), gap / 2, cutoff)
+    return evaluator.upper_bound(decisions, cost) if evaluator.is_reportable(cost) else Bounds()
 
 
-def _shown(instance: Instance, options: Options, plan: Decisions) -> Bounds:
-    earlier = options.start_from
-    if not (instance.is_network and earlier and earlier.recourse is not None):
-        return Bounds()
-    members = member_costs(instance, as_decisions(instance, earlier.plans), earlier.recourse)
-    if members is None:
-        return Bounds()
-    recourse = tuple(m.recourse for m in members if m.recourse.holds or m.recourse.diverted)
-    return Bounds(upper=expected_cost(members), decisions=plan, recourse=recourse)
+def _load_kernels_for(program: Program) -> None:
+    """Compile the kernels that the run may need, or read them from the cache."""
+    if not program.is_network:
+        load_kernels()
+    if program.is_network or program.is_linked or is_large(program):
+        load_price_kernel()
 
 
 def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:
+    """Return the plan of `--start-from`, if any, after checking it against the instance."""
     if options.start_from is None:
         return None
     plans = options.start_from.plans
@@ -166,3 +202,15 @@ def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:
     if plans[0].branch:
         raise InputError("--start-from: that plan uses the forecast's updates, unlike --stages 2")
     return {(): next(iter(decisions.values()))}
+
+
+def _earlier_bound(instance: Instance, options: Options, plan: Decisions) -> Bounds:
+    """Return the cost of a network's `--start-from` plan with its recorded holds, if they fit."""
+    earlier = options.start_from
+    if not (instance.is_network and earlier and earlier.recourse is not None):
+        return Bounds()
+    members = member_costs(instance, as_decisions(instance, earlier.plans), earlier.recourse)
+    if members is None:
+        return Bounds()
+    recourse = tuple(m.recourse for m in members if m.recourse.holds or m.recourse.diverted)
+    return Bounds(upper=expected_cost(members), decisions=plan, recourse=recourse)

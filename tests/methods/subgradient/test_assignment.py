@@ -11,15 +11,15 @@ from tfm_sppy.formulation.program import program_of
 
 
 def plain_foresight(instance, capacity):
-    """One column for each place in each period, and one way out for each flight."""
+    """Solve a matrix with a column for each unit of capacity, and one for each flight to skip."""
     flights = instance.flights
     places = np.repeat(instance.periods, capacity)
     costs = np.full((len(flights), len(places) + len(flights)), np.inf)
     for row, flight in zip(costs, flights, strict=True):
-        way_out = flight.divert_cost
+        skip_cost = flight.divert_cost
         if flight.cancel_cost is not None:
-            way_out = min(way_out, flight.cancel_cost)
-        row[len(places) :] = way_out
+            skip_cost = min(skip_cost, flight.cancel_cost)
+        row[len(places) :] = skip_cost
         for trip in flight.trips():
             for held, hold_cost in enumerate((0, *flight.hold_costs)):
                 reached = np.flatnonzero(places == trip.arrival + held)

@@ -22,7 +22,7 @@ from tfm_sppy import (
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.subgradient import method as subgradient
 from tfm_sppy.methods.subgradient.relaxation import Relaxation
-from tfm_sppy.methods.subgradient.step_rules import Standing, Stride, step_rule
+from tfm_sppy.methods.subgradient.step_rules import Iterate, Step, step_rule
 from tfm_sppy.runtime import memory
 from tfm_sppy.runtime.deadline import Deadline
 
@@ -44,16 +44,16 @@ def load(name):
     return read_instance(DATA / f"{name}.json")
 
 
-def path(instance, iterations, upper, deadline=None, **options):
+def lower_bounds(instance, iterations, upper, deadline=None, **options):
     steps = subgradient.ascend(
         program_of(instance), Options(**options), upper, deadline or Deadline()
     )
-    return [found.lower for found in islice(steps, iterations)]
+    return [bounds.lower for bounds in islice(steps, iterations)]
 
 
 def weather(*capacities, periods=4):
-    chances = [1 / len(capacities)] * len(capacities)
-    period = IndependentPeriod(capacity=capacities, probability=chances)
+    probabilities = [1 / len(capacities)] * len(capacities)
+    period = IndependentPeriod(capacity=capacities, probability=probabilities)
     return Independent(first_period=2, periods=[period] * periods)
 
 
@@ -79,7 +79,7 @@ def test_the_default_nears_the_linear_relaxation_from_below(name):
 def test_every_rule_climbs_and_stays_valid(rule, tie):
     optimum = LP_BOUNDS["small-4stage"]
 
-    bounds = path(load("small-4stage"), 150, optimum, step_rule=rule, tie=tie, threads=1)
+    bounds = lower_bounds(load("small-4stage"), 150, optimum, step_rule=rule, tie=tie, threads=1)
 
     assert bounds[0] < max(bounds) <= optimum + 1e-4
 
@@ -87,10 +87,10 @@ def test_every_rule_climbs_and_stays_valid(rule, tie):
 @pytest.mark.parametrize("tie", ["mean", "first"])
 def test_multipliers_add_up_to_zero_at_every_node(tie):
     relaxation = Relaxation(program_of(load("small-4stage")), tie, Deadline().halt)
-    relaxation.advance(Stride(0.0, 0.0))
+    relaxation.advance(Step(0.0, 0.0))
 
     for _ in range(30):
-        relaxation.advance(Stride(5.0, 50.0, momentum=0.9, lookahead=1.0))
+        relaxation.advance(Step(5.0, 50.0, momentum=0.9, lookahead=1.0))
 
     assert relaxation.disagreement > 0
     assert np.abs(relaxation.multiplier_sums).max() < 1e-6
@@ -103,13 +103,13 @@ def test_the_thesis_form_follows_equations_30_and_32():
     costs = np.array([[0, 31], [100, 31], [100, 31]]) * np.array([[0.5], [0.3], [0.2]])
     multipliers, expected = np.zeros((2, 2)), []
     for k in range(12):
-        priced = costs + np.vstack([multipliers.sum(axis=0), -multipliers])
-        expected.append(priced.min(axis=1).sum())
-        taken = np.eye(2)[priced.argmin(axis=1)]
+        with_multipliers = costs + np.vstack([multipliers.sum(axis=0), -multipliers])
+        expected.append(with_multipliers.min(axis=1).sum())
+        taken = np.eye(2)[with_multipliers.argmin(axis=1)]
         multipliers += [0.3 / 1.1**k, 0.7 / 1.2**k] * (taken[0] - taken[1:])
 
     steps = {"alpha": 0.3, "kappa": 1.1, "beta": 0.7, "nu": 1.2}
-    assert path(instance, 12, 31, step_rule="divided", **steps) == pytest.approx(expected)
+    assert lower_bounds(instance, 12, 31, step_rule="divided", **steps) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -122,9 +122,9 @@ def test_the_thesis_form_follows_equations_30_and_32():
     ],
 )
 def test_the_third_step_of_each_rule(options, size):
-    standing = Standing(iteration=2, lower=60, upper=100, disagreement=5)
+    iterate = Iterate(iteration=2, lower=60, upper=100, disagreement=5)
 
-    assert step_rule(Options(**options))(standing) == pytest.approx((size, size, 0, 0))
+    assert step_rule(Options(**options))(iterate) == pytest.approx((size, size, 0, 0))
 
 
 def test_a_parameter_that_the_rule_ignores_is_refused():
@@ -145,7 +145,7 @@ def test_the_command_passes_the_step_options(tmp_path):
 
 
 def test_the_bounds_do_not_depend_on_the_threads():
-    one, three = (path(load("a22"), 20, 6000, threads=threads) for threads in (1, 3))
+    one, three = (lower_bounds(load("a22"), 20, 6000, threads=threads) for threads in (1, 3))
 
     assert one == three
 
@@ -154,7 +154,7 @@ def test_the_bounds_do_not_depend_on_the_threads():
 def test_the_default_does_not_depend_on_the_unit_of_cost(unit):
     def bounds(unit):
         instance = Instance(flights=flights(4, unit), forecast=weather(3, 1))
-        return np.array(path(instance, 50, 120 * unit)) / unit
+        return np.array(lower_bounds(instance, 50, 120 * unit)) / unit
 
     assert bounds(unit) == pytest.approx(bounds(1))
 

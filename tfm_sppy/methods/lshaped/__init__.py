@@ -1,1 +1,4 @@
-"""The L-shaped search, which the exact method, the rolling horizon and the bundles share."""
+"""The integer L-shaped method for a single sector.
+
+`method.py` runs the search, `cutting.py` makes its cuts, and `master.py` holds the master problem.
+"""

@@ -1,50 +1,69 @@
-"""One scenario with its weather known: the cheapest assignment of flights to slots.
+"""One scenario of a single sector, solved exactly as an assignment of flights to slots.
 
-Invariant: every flight takes an arc of least cost plus slot price, and no price is negative.
-The assignment is then optimal once no slot is overfull and only full slots have a price. Any
-prices will do as a start, and those of a similar scenario leave little to repair.
+With the weather known, a flight only needs its cheapest way of reaching each slot. Slot t is the
+sector's t-th period, and one more slot, with no capacity limit, stands for diverting or cancelling.
 
-The arrays on which a scenario is solved as an assignment of flights to slots.
+The method is that of successive shortest paths, with a price for each slot. It keeps this
+invariant: every flight takes an arc of least cost plus slot price, and no price is negative. The
+assignment is then optimal once no slot is overfull and only full slots have a price. Any prices
+will do as a start, and those of a similar scenario leave little to repair.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints
+from tfm_sppy.arrays import Floats, Ints, ranges
 from tfm_sppy.recourse.sector.groups import FlowGraph
 from tfm_sppy.runtime.compiled import kernel, subroutine
 
 
 class Arcs(NamedTuple):
-    """The slots that each flight can reach. One past the last is to divert or be cancelled.
+    """The bipartite graph, which has an arc from each flight to each slot that it can reach.
 
-    An arc is a flight and a slot. A route to it is a choice of trip, then a hold or a diversion.
+    A flight may have several options for reaching a slot. An option is a choice, followed by
+    entering at once, by a hold of some length, or by a diversion.
+
+    Attributes:
+        first_arc: The arcs from `first_arc[f]` to `first_arc[f + 1]` leave flight f.
+        flight: Each arc's flight.
+        slot: Each arc's slot.
+        first_option: The options from `first_option[a]` to `first_option[a + 1]` are arc a's.
+        option_choice: Each option's choice.
+        option_cost: What each option's hold or diversion adds to the cost of its choice.
+        first_inbound: The arcs into slot t are `inbound[first_inbound[t] : first_inbound[t + 1]]`.
+        inbound: The arcs, sorted by slot.
     """
 
     first_arc: Ints
-    """Arcs first_arc[f] to first_arc[f + 1] are flight f's."""
     flight: Ints
     slot: Ints
-    first_route: Ints
-    """Routes first_route[o] to first_route[o + 1] lead to arc o."""
-    route_choice: Ints
-    route_cost: Floats
-    """What holding or diverting adds to the choice's own cost."""
+    first_option: Ints
+    option_choice: Ints
+    option_cost: Floats
     first_inbound: Ints
     inbound: Ints
-    """inbound[first_inbound[t] : first_inbound[t + 1]] are the arcs of slot t."""
 
 
 class Assignment(NamedTuple):
-    """One thread's costs and assignment, and scratch space for shortest paths."""
+    """The costs, the solution and the scratch space with which one thread solves scenarios.
+
+    Attributes:
+        choice_cost: Each choice's cost, which a caller may change between calls of a kernel.
+        cost: The cost of each arc's cheapest option.
+        choice: That option's choice.
+        taken: The arc that each flight takes.
+        load: The number of flights in each slot.
+        price: Each slot's price.
+        distance: Each slot's label in Dijkstra's method. It is infinite between searches.
+        move: For each labelled slot, the arc of the move that gave it its label.
+        queue: The labelled slots, with the settled ones first.
+    """
 
     choice_cost: Floats
     cost: Floats
     choice: Ints
-    """The choice on each arc's cheapest route."""
     taken: Ints
-    """Each flight's arc."""
     load: Ints
     price: Floats
     distance: Floats
@@ -53,42 +72,54 @@ class Assignment(NamedTuple):
 
 
 def arcs_of(graph: FlowGraph, flight_of: Ints, group_of: Ints) -> Arcs:
-    """The arcs of choices with these flights and groups. Group -1 is a cancellation."""
-    slots = len(graph.first_group)
-    # A cancellation gets an arc of its own, past the others, that takes no slot and adds no cost.
-    way_slot, way_cost = np.append(graph.slot, slots - 1), np.append(graph.cost, 0.0)
-    ways = np.append(np.diff(graph.first_arc), 1)[group_of]
-    choice = np.repeat(np.arange(len(group_of)), ways)
-    way = np.arange(len(choice)) + (graph.first_arc[group_of] + ways - np.cumsum(ways))[choice]
-    pair = flight_of[choice] * slots + way_slot[way]
-    order = np.argsort(pair, kind="stable")
-    pairs, first_route = np.unique(pair[order], return_index=True)
-    flight, slot = np.divmod(pairs, slots)
+    """Build the graph for a list of choices.
+
+    Args:
+        graph: The slots that each group can reach, and at what cost.
+        flight_of: Each choice's flight.
+        group_of: Each choice's group, or -1 for a cancellation.
+
+    Returns:
+        The arcs, sorted by flight and then by slot.
+    """
+    slot_count = len(graph.first_group)
+    # Group -1 finds one more arc after the graph's, which leads to the last slot at no cost.
+    graph_slot, graph_cost = np.append(graph.slot, slot_count - 1), np.append(graph.cost, 0.0)
+    option_counts = np.append(np.diff(graph.first_arc), 1)[group_of]
+    choice = np.repeat(np.arange(len(group_of)), option_counts)
+    graph_arc = ranges(graph.first_arc[group_of], option_counts)
+
+    # The options that share a flight and a slot make one arc.
+    key = flight_of[choice] * slot_count + graph_slot[graph_arc]
+    order = np.argsort(key, kind="stable")
+    arc_keys, first_option = np.unique(key[order], return_index=True)
+    flight, slot = np.divmod(arc_keys, slot_count)
     inbound = np.argsort(slot, kind="stable")
     return Arcs(
         first_arc=np.searchsorted(flight, np.arange(flight.max(initial=-1) + 2)),
         flight=flight,
         slot=slot,
-        first_route=np.append(first_route, len(pair)),
-        route_choice=choice[order],
-        route_cost=way_cost[way[order]],
-        first_inbound=np.searchsorted(slot[inbound], np.arange(slots + 1)),
+        first_option=np.append(first_option, len(key)),
+        option_choice=choice[order],
+        option_cost=graph_cost[graph_arc[order]],
+        first_inbound=np.searchsorted(slot[inbound], np.arange(slot_count + 1)),
         inbound=inbound,
     )
 
 
 def empty_assignment(arcs: Arcs, choice_costs: Floats) -> Assignment:
-    slots = len(arcs.first_inbound) - 1
+    """Allocate one thread's arrays, with a copy of the choices' costs and prices of zero."""
+    slot_count = len(arcs.first_inbound) - 1
     return Assignment(
         choice_cost=choice_costs.copy(),
         cost=np.zeros(len(arcs.slot)),
         choice=np.zeros(len(arcs.slot), np.int64),
         taken=np.zeros(len(arcs.first_arc) - 1, np.int64),
-        load=np.zeros(slots, np.int64),
-        price=np.zeros(slots),
-        distance=np.full(slots, np.inf),
-        move=np.zeros(slots, np.int64),
-        queue=np.zeros(slots, np.int64),
+        load=np.zeros(slot_count, np.int64),
+        price=np.zeros(slot_count),
+        distance=np.full(slot_count, np.inf),
+        move=np.zeros(slot_count, np.int64),
+        queue=np.zeros(slot_count, np.int64),
     )
 
 
@@ -96,31 +127,39 @@ def empty_assignment(arcs: Arcs, choice_costs: Floats) -> Assignment:
 def assign_each_scenario(
     arcs: Arcs, state: Assignment, capacities: Ints, halt: Ints, costs: Floats
 ) -> None:
-    """Fill `costs` with the least cost under each row of capacities, unless halted."""
-    quote(arcs, state, 1.0)
-    take_cheapest(arcs, state)
+    """Solve some scenarios in turn, each from the solution of the one before.
+
+    Args:
+        arcs: The graph.
+        state: Gives the choices' costs, and is left with the last scenario's solution.
+        capacities: The capacities, with a row for each scenario and a column for each period.
+        halt: The deadline's flag. Once it is set, the remaining costs are left as they were.
+        costs: Receives each scenario's least cost.
+    """
+    set_arc_costs(arcs, state, 1.0)
+    take_cheapest_arcs(arcs, state)
     for scenario in range(len(capacities)):
-        if not balance(arcs, state, capacities[scenario], halt):
+        if not reoptimise(arcs, state, capacities[scenario], halt):
             return
         costs[scenario] = total_cost(state)
 
 
 @subroutine
-def quote(arcs: Arcs, state: Assignment, scale: float) -> None:
-    """Cost each arc by its cheapest route, with holding and diverting weighed by `scale`."""
+def set_arc_costs(arcs: Arcs, state: Assignment, scale: float) -> None:
+    """Find each arc's cheapest option, with holding and diverting multiplied by `scale`."""
     for arc in range(len(arcs.slot)):
         least, best = np.inf, 0
-        for route in range(arcs.first_route[arc], arcs.first_route[arc + 1]):
-            choice = arcs.route_choice[route]
-            cost = state.choice_cost[choice] + scale * arcs.route_cost[route]
+        for option in range(arcs.first_option[arc], arcs.first_option[arc + 1]):
+            choice = arcs.option_choice[option]
+            cost = state.choice_cost[choice] + scale * arcs.option_cost[option]
             if cost < least:
                 least, best = cost, choice
         state.cost[arc], state.choice[arc] = least, best
 
 
 @subroutine
-def take_cheapest(arcs: Arcs, state: Assignment) -> None:
-    """Establish the invariant at the present prices."""
+def take_cheapest_arcs(arcs: Arcs, state: Assignment) -> None:
+    """Establish the invariant at the present prices, whatever the capacities are."""
     for slot in range(len(state.load)):
         state.load[slot] = 0
     for flight in range(len(state.taken)):
@@ -134,8 +173,8 @@ def take_cheapest(arcs: Arcs, state: Assignment) -> None:
 
 
 @subroutine
-def balance(arcs: Arcs, state: Assignment, capacity: Ints, halt: Ints) -> bool:
-    """Make the assignment optimal for these capacities. Says whether it ended before a halt."""
+def reoptimise(arcs: Arcs, state: Assignment, capacity: Ints, halt: Ints) -> bool:
+    """Make the assignment optimal for these capacities, and return False if halted."""
     for slot in range(len(capacity)):
         while state.load[slot] > capacity[slot] and not halt[0]:
             _push_out(arcs, state, capacity, slot)
@@ -147,6 +186,7 @@ def balance(arcs: Arcs, state: Assignment, capacity: Ints, halt: Ints) -> bool:
 
 @subroutine
 def total_cost(state: Assignment) -> float:
+    """Return the cost of the arcs that the flights take, without the prices."""
     total = 0.0
     for arc in state.taken:
         total += state.cost[arc]
@@ -155,62 +195,65 @@ def total_cost(state: Assignment) -> float:
 
 @subroutine
 def _push_out(arcs: Arcs, state: Assignment, capacity: Ints, start: int) -> None:
-    """Move a flight out of an overfull slot, by the cheapest chain of moves that ends in room."""
-    length, leaf = np.inf, start
+    """Move a flight out of an overfull slot, by the shortest path of moves to a slot with room."""
+    shortest, end = np.inf, start
     settled, labelled = np.int64(0), _label(state, start, 0.0, np.int64(0))
-    while _settle_nearest(state, settled, labelled, length):
-        at = state.queue[settled]
+    while _settle_nearest(state, settled, labelled, shortest):
+        slot = state.queue[settled]
         settled += 1
-        for i in range(arcs.first_inbound[at], arcs.first_inbound[at + 1]):
-            left = arcs.inbound[i]
-            flight = arcs.flight[left]
-            if state.taken[flight] != left:
+        for i in range(arcs.first_inbound[slot], arcs.first_inbound[slot + 1]):
+            old_arc = arcs.inbound[i]
+            flight = arcs.flight[old_arc]
+            if state.taken[flight] != old_arc:
                 continue
-            paid = state.cost[left] + state.price[at]
+            old_cost = state.cost[old_arc] + state.price[slot]
             for arc in range(arcs.first_arc[flight], arcs.first_arc[flight + 1]):
-                to = arcs.slot[arc]
-                # Rounding must not make a step negative, or the chain could loop.
-                distance = state.distance[at] + max(state.cost[arc] + state.price[to] - paid, 0.0)
-                if distance < length and distance < state.distance[to]:
-                    state.move[to] = arc
-                    if to == len(capacity) or state.load[to] < capacity[to]:
-                        length, leaf = distance, to
+                target = arcs.slot[arc]
+                extra = state.cost[arc] + state.price[target] - old_cost
+                # Rounding must not make a move's length negative, or the path could loop.
+                distance = state.distance[slot] + max(extra, 0.0)
+                if distance < shortest and distance < state.distance[target]:
+                    state.move[target] = arc
+                    if target == len(capacity) or state.load[target] < capacity[target]:
+                        shortest, end = distance, target
                     else:
-                        labelled = _label(state, to, distance, labelled)
-    _reprice(state, settled, labelled, length, 1.0)
-    while leaf != start:
-        leaf = _take(arcs, state, state.move[leaf])
+                        labelled = _label(state, target, distance, labelled)
+    _shift_prices(state, settled, labelled, shortest, 1.0)
+    while end != start:
+        end = _move_flight(arcs, state, state.move[end])
 
 
 @subroutine
 def _pull_in(arcs: Arcs, state: Assignment, start: int) -> None:
-    """Lower the price of a slot with room, until it is free or a chain of moves fills a place."""
-    length, leaf = state.price[start], start
+    """Lower the price of a slot with room, until it is zero or a path of moves adds a flight."""
+    shortest, end = state.price[start], start
     settled, labelled = np.int64(0), _label(state, start, 0.0, np.int64(0))
-    while _settle_nearest(state, settled, labelled, length):
-        at = state.queue[settled]
+    while _settle_nearest(state, settled, labelled, shortest):
+        slot = state.queue[settled]
         settled += 1
-        for i in range(arcs.first_inbound[at], arcs.first_inbound[at + 1]):
+        for i in range(arcs.first_inbound[slot], arcs.first_inbound[slot + 1]):
             arc = arcs.inbound[i]
-            left = state.taken[arcs.flight[arc]]
-            source = arcs.slot[left]
-            extra = state.cost[arc] + state.price[at] - state.cost[left] - state.price[source]
-            distance = state.distance[at] + max(extra, 0.0)
-            if distance < length and distance < state.distance[source]:
+            old_arc = state.taken[arcs.flight[arc]]
+            source = arcs.slot[old_arc]
+            extra = state.cost[arc] + state.price[slot] - state.cost[old_arc] - state.price[source]
+            distance = state.distance[slot] + max(extra, 0.0)
+            if distance < shortest and distance < state.distance[source]:
                 state.move[source] = arc
                 labelled = _label(state, source, distance, labelled)
-                if distance + state.price[source] < length:
-                    length, leaf = distance + state.price[source], source
-    _reprice(state, settled, labelled, length, -1.0)
-    state.price[leaf] = 0.0
-    while leaf != start:
-        arc = state.move[leaf]
-        _take(arcs, state, arc)
-        leaf = arcs.slot[arc]
+                # The path may end at any slot, whose price must then fall to zero.
+                if distance + state.price[source] < shortest:
+                    shortest, end = distance + state.price[source], source
+    _shift_prices(state, settled, labelled, shortest, -1.0)
+    state.price[end] = 0.0
+    while end != start:
+        arc = state.move[end]
+        _move_flight(arcs, state, arc)
+        end = arcs.slot[arc]
 
 
 @subroutine
 def _label(state: Assignment, slot: int, distance: float, labelled: np.int64) -> np.int64:
+    """Give a slot its distance, and return the new number of labelled slots."""
     if state.distance[slot] == np.inf:
         state.queue[labelled] = slot
         labelled += 1
@@ -220,7 +263,7 @@ def _label(state: Assignment, slot: int, distance: float, labelled: np.int64) ->
 
 @subroutine
 def _settle_nearest(state: Assignment, settled: np.int64, labelled: np.int64, limit: float) -> bool:
-    """Dijkstra's step: bring the nearest open slot to the front, if it is within the limit."""
+    """Put the nearest unsettled slot next in the queue, or return False if none is within limit."""
     nearest = -1
     for i in range(settled, labelled):
         if state.distance[state.queue[i]] < limit:
@@ -231,10 +274,10 @@ def _settle_nearest(state: Assignment, settled: np.int64, labelled: np.int64, li
 
 
 @subroutine
-def _reprice(
+def _shift_prices(
     state: Assignment, settled: np.int64, labelled: np.int64, length: float, sign: float
 ) -> None:
-    """Shift prices so that every move of the chain breaks even, and clear the labels."""
+    """Raise or lower prices so that every move of the path breaks even, and clear the labels."""
     for i in range(labelled):
         slot = state.queue[i]
         if i < settled:
@@ -243,11 +286,11 @@ def _reprice(
 
 
 @subroutine
-def _take(arcs: Arcs, state: Assignment, arc: int) -> int:
+def _move_flight(arcs: Arcs, state: Assignment, arc: int) -> int:
     """Move a flight to this arc, and return the slot that it left."""
     flight = arcs.flight[arc]
-    left: int = arcs.slot[state.taken[flight]]
-    state.load[left] -= 1
+    old_slot: int = arcs.slot[state.taken[flight]]
+    state.load[old_slot] -= 1
     state.load[arcs.slot[arc]] += 1
     state.taken[flight] = arc
-    return left
+    return old_slot

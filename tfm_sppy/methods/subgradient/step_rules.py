@@ -1,41 +1,23 @@
-"""How far the subgradient method steps: the thesis's rules (34)-(38), and one with no tuning."""
+"""The subgradient method's step sizes: the thesis's rules (34)-(38), and one that needs no tuning.
+
+The user chooses a rule with `--step-rule`, and sets the parameters of the thesis's rules.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.runtime.options import Options, StepRuleName
 
-# The first row of the thesis's Table 24, and the ratio that shrinks steps as fast.
-DEFAULT_STEP, DEFAULT_DIVISOR, DEFAULT_RATIO = 0.06, 1.001, 0.999
+DEFAULT_STEP, DEFAULT_DIVISOR = 0.06, 1.001
+"""The defaults of `--alpha` and `--kappa` are the first row of the thesis's Table 24."""
 
+DEFAULT_RATIO = 0.999
+"""The default of `--rho` shrinks the steps as fast as that divisor does."""
 
-class Standing(NamedTuple):
-    """What is known after an iteration."""
-
-    iteration: int
-    """Counted from 0."""
-    lower: float
-    upper: float
-    disagreement: float
-    """The subgradient's squared length."""
-
-
-class Stride(NamedTuple):
-    """The step sizes for the multipliers of trips and of cancellations."""
-
-    trips: float
-    cancellations: float
-    momentum: float = 0.0
-    """The share of the earlier direction that is kept."""
-    lookahead: float = 0.0
-    """How many more times the newest subgradient counts."""
-
-
-StepRule = Callable[[Standing], Stride]
-
-_PARAMETERS: dict[StepRuleName, tuple[str, ...]] = {
+_RULE_PARAMETERS: dict[StepRuleName, tuple[str, ...]] = {
     "auto": (),
     "harmonic": (),
     "geometric": ("alpha", "rho"),
@@ -44,30 +26,102 @@ _PARAMETERS: dict[StepRuleName, tuple[str, ...]] = {
 }
 
 
+@dataclass(frozen=True)
+class AutoStepParams:
+    """Settings of the step rule `auto`.
+
+    Attributes:
+        momentum: The share of the earlier direction that each step keeps. A larger value lets rare
+            scenarios reach large multipliers sooner, but overshoots for longer.
+        lookahead: How many more times the newest subgradient counts. A larger value damps that
+            overshooting.
+        max_share: The largest share of Polyak's step that is taken, which is also the first.
+        patience: The share shrinks after this many iterations without a better bound. A larger
+            value keeps the steps long for longer.
+        shrinkage: What the share is then multiplied by.
+        growth: What each better bound multiplies the share by.
+        smoothing: The newest disagreement's weight in the running mean that divides the step. With
+            a larger value, one iteration of near agreement can cause a very long step.
+    """
+
+    momentum: float = 0.995
+    lookahead: float = 3.0
+    max_share: float = 0.3
+    patience: int = 20
+    shrinkage: float = 0.7
+    growth: float = 1.01
+    smoothing: float = 0.1
+
+
+PARAMS = AutoStepParams()
+
+
+class Iterate(NamedTuple):
+    """What a step rule knows after an iteration.
+
+    Attributes:
+        iteration: The iteration's number k, from 0.
+        lower: The lower bound that it gave.
+        upper: The cost of the best plan.
+        disagreement: The squared length of its subgradient.
+    """
+
+    iteration: int
+    lower: float
+    upper: float
+    disagreement: float
+
+
+class Step(NamedTuple):
+    """How far the multipliers move.
+
+    Attributes:
+        trips: The step size for the multipliers of trips.
+        cancellations: The step size for those of cancellations.
+        momentum: The share of this step's direction that the next one keeps.
+        lookahead: How many more times the newest subgradient counts.
+    """
+
+    trips: float
+    cancellations: float
+    momentum: float = 0.0
+    lookahead: float = 0.0
+
+
+StepRule = Callable[[Iterate], Step]
+
+
 def step_rule(options: Options) -> StepRule:
-    """The rule that the options name."""
+    """Make the step rule that the options name.
+
+    Returns:
+        The rule, which may have a memory and so serves only one run.
+
+    Raises:
+        InputError: The options set a parameter that the rule does not use.
+    """
     _refuse_unused_parameters(options)
     alpha, kappa = options.alpha or DEFAULT_STEP, options.kappa or DEFAULT_DIVISOR
     beta, nu, rho = options.beta or alpha, options.nu or kappa, options.rho or DEFAULT_RATIO
 
-    def harmonic(now: Standing) -> Stride:
-        """Rule (34)."""
-        return _alike(1 / (now.iteration + 1))
+    def harmonic(now: Iterate) -> Step:
+        """Apply rule (34)."""
+        return _same_for_all(1 / (now.iteration + 1))
 
-    def geometric(now: Standing) -> Stride:
-        """Rule (35)."""
-        return _alike(alpha * rho**now.iteration)
+    def geometric(now: Iterate) -> Step:
+        """Apply rule (35)."""
+        return _same_for_all(alpha * rho**now.iteration)
 
-    def polyak(now: Standing) -> Stride:
-        """Rule (36), with the upper bound as the estimate."""
-        return _alike((now.upper - now.lower) / now.disagreement * rho**now.iteration)
+    def polyak(now: Iterate) -> Step:
+        """Apply rule (36), with the upper bound as the estimate of the optimum."""
+        return _same_for_all((now.upper - now.lower) / now.disagreement * rho**now.iteration)
 
-    def divided(now: Standing) -> Stride:
-        """Rules (37) and (38)."""
-        return Stride(alpha * kappa**-now.iteration, beta * nu**-now.iteration)
+    def divided(now: Iterate) -> Step:
+        """Apply rules (37) and (38)."""
+        return Step(alpha * kappa**-now.iteration, beta * nu**-now.iteration)
 
     rules: dict[StepRuleName, StepRule] = {
-        "auto": Accelerated(),
+        "auto": _PolyakWithMomentum(),
         "harmonic": harmonic,
         "geometric": geometric,
         "polyak": polyak,
@@ -76,52 +130,42 @@ def step_rule(options: Options) -> StepRule:
     return rules[options.step_rule]
 
 
-class Accelerated:
-    """A share of Polyak's step, with momentum. It scales with the costs, so it has no unit.
+class _PolyakWithMomentum:
+    """The rule `auto`. Its steps scale with the costs, so their unit does not matter.
 
     A rare scenario disagrees in the same way for hundreds of iterations, and momentum lets its
     multipliers gather speed. Likely scenarios change sides often, so theirs stay slow.
     """
 
-    MOMENTUM = 0.995
-    LOOKAHEAD = 3.0
-    LARGEST_SHARE = 0.3
-    PATIENCE = 20
-    """After this many iterations without a better bound, the share shrinks."""
-    SHRINK = 0.7
-    GROW = 1.01
-    SMOOTHING = 0.1
-    """Keeps one iteration of near agreement from causing a leap."""
-
     def __init__(self) -> None:
-        self._share = self.LARGEST_SHARE
-        self._best = -math.inf
-        self._stalled = 0
-        self._disagreement = 0.0
+        self._share = PARAMS.max_share
+        self._best_lower = -math.inf
+        self._stalled_iterations = 0
+        self._mean_disagreement = 0.0
 
-    def __call__(self, now: Standing) -> Stride:
-        if now.lower > self._best:
-            self._best, self._stalled = now.lower, 0
-            self._share = min(self._share * self.GROW, self.LARGEST_SHARE)
+    def __call__(self, now: Iterate) -> Step:
+        if now.lower > self._best_lower:
+            self._best_lower, self._stalled_iterations = now.lower, 0
+            self._share = min(self._share * PARAMS.growth, PARAMS.max_share)
         else:
-            self._stalled += 1
-            if self._stalled % self.PATIENCE == 0:
-                self._share *= self.SHRINK
-        smoothing = self.SMOOTHING if now.iteration else 1.0
-        self._disagreement += smoothing * (now.disagreement - self._disagreement)
-        size = self._share * (now.upper - self._best) / self._disagreement
-        return Stride(size, size, self.MOMENTUM, self.LOOKAHEAD)
+            self._stalled_iterations += 1
+            if self._stalled_iterations % PARAMS.patience == 0:
+                self._share *= PARAMS.shrinkage
+        smoothing = PARAMS.smoothing if now.iteration else 1.0
+        self._mean_disagreement += smoothing * (now.disagreement - self._mean_disagreement)
+        size = self._share * (now.upper - self._best_lower) / self._mean_disagreement
+        return Step(size, size, PARAMS.momentum, PARAMS.lookahead)
 
 
-def _alike(size: float) -> Stride:
-    return Stride(size, size)
+def _same_for_all(size: float) -> Step:
+    return Step(size, size)
 
 
 def _refuse_unused_parameters(options: Options) -> None:
     for name in ("alpha", "kappa", "beta", "nu", "rho"):
-        if getattr(options, name) is not None and name not in _PARAMETERS[options.step_rule]:
-            users = " or ".join(rule for rule, used in _PARAMETERS.items() if name in used)
+        if getattr(options, name) is not None and name not in _RULE_PARAMETERS[options.step_rule]:
+            rules = " or ".join(rule for rule, used in _RULE_PARAMETERS.items() if name in used)
             raise InputError(
                 f"--{name}: the {options.step_rule} step rule does not use it; "
-                f"add --step-rule {users}"
+                f"add --step-rule {rules}"
             )
