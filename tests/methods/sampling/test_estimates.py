@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
-from tests.methods.test_sampling import queue
+from tests.methods.sampling.test_sample_first import queue
 from tests.small_instances import KINDS, PERIODS, flight, random_weather
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.sampling.estimates import stratified
