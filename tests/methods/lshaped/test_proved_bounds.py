@@ -6,8 +6,9 @@ import highspy
 import numpy as np
 import pytest
 
+from tests.small_instances import flight, independent
 from tests.support import DATA
-from tfm_sppy import read_instance, solve
+from tfm_sppy import Instance, Limit, read_instance, solve
 from tfm_sppy.methods.lshaped import master
 from tfm_sppy.runtime import highs
 from tfm_sppy.runtime.highs import Termination
@@ -50,6 +51,14 @@ def test_wrong_duals_only_weaken_the_bound(monkeypatch):
 
     monkeypatch.setattr(highspy.Highs, "getSolution", inflated)
     assert 0 < lower_bound() <= BEST + 1e-6
+
+
+def test_a_plan_that_meets_a_limit_only_within_the_solvers_tolerance_is_discarded():
+    flights = [flight(name, ground_costs=[1], hold_costs=[50], divert_cost=100) for name in "AB"]
+    limit = Limit(measure="planned_cost", at_most=1 - 2e-8)
+    instance = Instance(flights=flights, forecast=independent(2, 1, 2, 2), limits=[limit])
+    result = solve(instance, "lshaped", gap=0)
+    assert result.lower_bound <= result.upper_bound == 50
 
 
 @pytest.mark.parametrize("method", ["lshaped", "ef", "wheel"])

@@ -235,7 +235,11 @@ class Search:
         """Keep a plan and return it if it is the best so far. Otherwise return empty bounds."""
         if cost.upper >= self.incumbent.upper or not self._evaluator.is_reportable(cost):
             return Bounds()
-        self.incumbent = Bounds(upper=cost.upper, decisions=self._planes.program.decisions(taken))
+        program = self._planes.program
+        # HiGHS lets a row be exceeded by more than our own tolerance does.
+        if any(len(program.first_stage.rows.broken(leaf_taken)) for leaf_taken in taken):
+            return Bounds()
+        self.incumbent = Bounds(upper=cost.upper, decisions=program.decisions(taken))
         return self.incumbent
 
 
