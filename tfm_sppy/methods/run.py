@@ -132,9 +132,7 @@ def begin(
     evaluator = PlanEvaluator(program, deadline, threads or options.thread_count)
     needs_proof = options.proved or evaluator.enumerable
     unit = cost_unit(program)
-    tracker = BoundTracker(
-        method, instance, options, deadline, progress, unit, needs_proof, program.broken_row
-    )
+    tracker = BoundTracker(method, instance, options, deadline, progress, unit, needs_proof)
     unchanged = first_plan is earlier_plan
     earlier_bound = _earlier_bound(instance, options, first_plan) if unchanged else Bounds()
     return Run(options, program, deadline, evaluator, tracker, first_plan, earlier_bound)

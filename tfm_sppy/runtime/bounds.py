@@ -121,7 +121,6 @@ class BoundTracker:
         progress: A callback for the result so far.
         cost_unit: The scale of the costs, which sets the tolerance for rounding.
         needs_proof: Whether only proved bounds count towards the gap.
-        broken_row: A function that names a linking row that a plan breaks, or returns None.
 
     Attributes:
         best: The best bounds, whether proved or statistical.
@@ -145,14 +144,12 @@ class BoundTracker:
         progress: Progress | None,
         cost_unit: float,
         needs_proof: bool = False,
-        broken_row: Callable[[Decisions], str | None] = lambda _: None,
     ) -> None:
         self._method = method
         self._instance = instance
         self._options = options
         self._deadline = deadline
         self._progress = progress
-        self._broken_row = broken_row
         self._rounding = _CROSSING_TOLERANCE * cost_unit
         self._best_by_source: dict[tuple[str, float | None], Bracket] = {}
         self._history: list[Improvement] = []
@@ -207,13 +204,10 @@ class BoundTracker:
             bounds: What it found.
 
         Raises:
-            SolverError: A bound is not a number, the plan breaks a linking row, or proved bounds
-                cross.
+            SolverError: A bound is not a number, or proved bounds cross.
         """
         if math.isnan(bounds.lower) or math.isnan(bounds.upper):
             raise SolverError(f"{source} reported a bound that is not a number")
-        if bounds.decisions and (row := self._broken_row(bounds.decisions)):
-            raise SolverError(f"{source} reported a plan that breaks {row}")
         if -math.inf < bounds.lower < 0:
             bounds = bounds._replace(lower=0.0)  # No cost is negative.
         if not bounds.confidence:
