@@ -12,7 +12,7 @@ OWN = STEPS | {"spokes": ["rolling"], "bundles": 2, "pd": 11, "fupd": 2}
 READ = {
     "wheel": {"spokes", "bundles", "pd", "fupd"},
     "rolling": {"pd", "fupd"},
-    "subgradient": set(STEPS),
+    "subgradient": {*STEPS, "pd", "fupd"},
     "lshaped": set(),
     "ef": set(),
     "another package's": set(OWN),

@@ -20,7 +20,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _METHOD_OPTIONS = {
     "wheel": ("spokes", "bundles", "pd", "fupd", "default_rho", "extensions", "extension_options"),
     "rolling": ("pd", "fupd"),
-    "subgradient": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
+    "subgradient": ("pd", "fupd", "step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
     "lshaped": (),
     "ef": (),
     "rbs": (),
