@@ -150,8 +150,8 @@ class FirstStage:
     def pooled(self, updates: Sequence[int]) -> "FirstStage":
         """Merge the flights whose choices have the same costs, groups, stages and rows."""
         stages, columns = self._stages(updates), self._first_equal_column()
-        traits = np.stack((*self.choices[1:], self.costs, self.group_of, stages, columns), axis=1)
-        first_alike = first_equal_slices(traits, self.first_choice)
+        traits = (*self.choices[1:], self.costs, self.group_of, stages, columns)
+        first_alike = first_equal_slices(np.stack(traits, axis=1), self.first_choice)
         representatives, new_pool = np.unique(first_alike, return_inverse=True)
         merged = self.restricted(np.isin(self.pool_of, representatives))
         return replace(merged, pool_of_flight=new_pool[self.pool_of_flight])

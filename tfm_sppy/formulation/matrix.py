@@ -142,4 +142,5 @@ class FirstStageMatrix:
 
     def _columns_at(self, node: Node) -> Ints:
         """Return the columns of the choices that are due at a node."""
-        return self._program.columns[node.leaves.start, node.choices]
+        columns: Ints = self._program.columns[node.leaves.start, node.choices]
+        return columns

@@ -174,7 +174,7 @@ def _fits_a_window(flight: Flight, pd: int) -> bool:
 
 def _updated(plan: Decisions, window: Window, window_plan: Decisions) -> Decisions:
     """Return a copy of a plan in which the window's flights have their new decisions."""
-    updated: Decisions = {}
+    updated = {}
     for branch, decisions in window_plan.items():
         latest = dict(zip(window.flights, decisions, strict=True))
         updated[branch] = [latest.get(i, earlier) for i, earlier in enumerate(plan[branch])]
