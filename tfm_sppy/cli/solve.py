@@ -51,7 +51,7 @@ def solve(
         str,
         Option(
             metavar="NAME",
-            help="wheel, lshaped, rolling, subgradient or ef; provisional; rbs or collaborative.",
+            help="One of wheel, lshaped, rolling, subgradient, ef, provisional, rbs, collaborative.",
         ),
     ] = "wheel",
     gap: Annotated[
