@@ -37,6 +37,8 @@ STEP_DAYS = 6
 STRATEGIES = ("collaborative", "mean_forecast", "stochastic")
 TRIALS = {
     "as-shipped": ReplayParams(),
+    "no-shrinkage": ReplayParams(provisional=ProvisionalParams(shrinkage=0)),
+    "more-shrinkage": ReplayParams(provisional=ProvisionalParams(shrinkage=0.45)),
     "rough": ReplayParams(provisional=ProvisionalParams(accuracy=0.1)),
     "equal-weights": ReplayParams(likeness=LikenessParams(bandwidth=np.inf)),
     "60-members": ReplayParams(members=60),

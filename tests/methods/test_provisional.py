@@ -47,6 +47,16 @@ def test_a_flight_waits_for_news_unless_the_weather_is_nearly_sure(shut, departu
     assert departures(Instance(flights=flights, forecast=forecast), 15) == [departure]
 
 
+@pytest.mark.parametrize("written", [lambda sector: sector, as_network])
+@pytest.mark.parametrize(("bad", "good", "leaving"), [(4, 12, 5), (0, 12, 0), (4, 10**6, 5)])
+def test_the_first_step_sees_capacities_nearer_their_mean(written, bad, good, leaving):
+    # A flight leaves now only if it is sure of a slot. A closure stays one, and no capacity gains
+    # more than a quarter.
+    flights = [flight(f"F{i}", cancel_cost=100) for i in range(8)]
+    instance = Instance(flights=flights, forecast=ensemble((0.5, [bad] * 3), (0.5, [good] * 3)))
+    assert departures(written(instance), 15).count(1) == leaving
+
+
 def test_with_no_revision_in_time_it_is_nearly_the_best_two_stage_plan():
     instance = read_instance(DATA / "small-ensemble.json")
     best = solve(instance, "lshaped", gap=0).upper_bound

@@ -6,7 +6,8 @@ treats all flights as bound, and so hedges far too much. This method has two ste
 1. A flight that is still on the ground at the revision is *deferred*. Its further delay or its
    cancellation moves to the second stage, where it is chosen in each scenario at the costs of
    waiting on the ground. The first stage decides which flights leave before the revision and when,
-   which are cancelled now, and which are deferred.
+   which are cancelled now, and which are deferred. This step sees the capacities shrunk towards
+   their mean, which in replays made ordinary days cheaper and bad days no more expensive.
 2. With those decisions fixed, the deferred flights get their best orders in case no revision comes.
 
 Each step maximises the capacity dual, and rounds its solution by diving.
@@ -43,6 +44,8 @@ class ProvisionalParams:
     """Settings of the provisional planner.
 
     Attributes:
+        shrinkage: The share of the way to its mean that each capacity is moved in the first step.
+            A larger share hedges less, so ordinary days cost less and bad days cost more.
         accuracy: The relative accuracy to which the capacity dual is maximised before its solution
             is rounded. A smaller value takes longer, and gives the dive better prices.
         diving: The settings of the dive that rounds it.
@@ -52,6 +55,7 @@ class ProvisionalParams:
             plan whether or not it has been through a file.
     """
 
+    shrinkage: float = 0.25
     accuracy: float = 0.01
     diving: DivingParams = field(default_factory=lambda: DivingParams(growth=1.3))
     max_scenarios: int = 512
@@ -140,7 +144,8 @@ class ProvisionalPlanner:
         cannot_wait = np.where(choices.flown, departure, scheduled) < revision
         linked = np.isin(choices.flight, choices.flight[stage.rows.choice])
         kept = defers | cannot_wait | linked
-        return self._solve(replace(recourse, first_stage=stage.restricted(kept)))
+        program = replace(recourse, first_stage=stage.restricted(kept))
+        return self._solve(program, self._params.shrinkage)
 
     def with_later_orders(self, plan: Sequence[Decision]) -> Sequence[Decision]:
         """Give the deferred flights their best orders in case no revision comes.
@@ -164,12 +169,13 @@ class ProvisionalPlanner:
         kept = (stage.taken(plan) > 0) | (deferred[choices.flight] & can_wait)
         return self._solve(replace(self._program, first_stage=stage.restricted(kept))) or plan
 
-    def _solve(self, program: Program) -> Sequence[Decision] | None:
+    def _solve(self, program: Program, shrinkage: float = 0.0) -> Sequence[Decision] | None:
         """Maximise a program's capacity dual, and round the solution to a plan."""
         if self._deadline.passed or not program.flights:
             return None
         rng = np.random.default_rng(self._seed)
-        program = program.under([Leaf((), (), 1.0, self._scenarios(program, rng))])
+        weather = _shrunk(self._scenarios(program, rng), shrinkage)
+        program = program.under([Leaf((), (), 1.0, weather)])
         dual = CapacityDual(program, self._deadline, self._workers)
         decisions = ascend_and_dive(dual, self._params.accuracy, self._params.diving, rng)
         return None if decisions is None else decisions[()]
@@ -183,6 +189,16 @@ class ProvisionalPlanner:
         distinct, distinct_of = np.unique(capacities, axis=0, return_inverse=True)
         weights = np.bincount(distinct_of.ravel(), probabilities).round(self._params.digits)
         return ScenarioList(weights / weights.sum(), distinct)
+
+
+def _shrunk(weather: ScenarioList, shrinkage: float) -> ScenarioList:
+    """Move each capacity this share of the way to the mean of all the scenarios, in whole slots."""
+    probabilities, capacities = weather.scenarios()
+    # A mean counts as at most twice the capacity. Otherwise a closure would gain slots, and one
+    # scenario of unlimited capacity would hide the shortages of all the others.
+    targets = np.minimum(probabilities @ capacities, 2 * capacities)
+    moves = np.rint(shrinkage * (targets - capacities)).astype(capacities.dtype)
+    return ScenarioList(probabilities, capacities + moves)
 
 
 def _stand_in(flight: Flight, revision: int) -> Flight:
