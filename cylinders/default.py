@@ -118,7 +118,7 @@ def _run_algorithm(comm: Any, run: Run) -> None:
     if comm.rank == 0:
         _log.info("The algorithm is %s, because %s.", algorithm.name, algorithm.why)
     workers = RankPool(comm, run.evaluator.threads if comm.size == 1 else run.options.threads or 1)
-    workers.on_leader(partial(run.open, algorithm.first_source))
+    workers.on_leader(partial(run.record_first_plan, algorithm.first_source))
     prove = partial(algorithm.prove, comm)
     sample_first(run, workers, prove, lshaped.best_plan, partial(messenger_for, comm=comm))
 

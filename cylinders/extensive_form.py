@@ -40,7 +40,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     """Solve the extensive form, and report each bound and plan that HiGHS finds on the way."""
     run = begin(NAME, instance, options, progress, _rough_cost, every_choice=True)
     scenarios = Scenarios(run.program, _FLAG)
-    run.open(NAME)
+    run.record_first_plan(NAME)
 
     gap = options.gap_for(NAME)
 
@@ -48,7 +48,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
         run.tracker.record(NAME, Bounds(lower=bound))
         if plan is not None:
             # HiGHS's own value for a plan may hold and divert worse than is possible.
-            run.close(NAME, plan, gap)
+            run.record_plan(NAME, plan, gap)
 
     if not run.tracker.finished:
         _build_and_solve(scenarios, run.deadline, gap, report)

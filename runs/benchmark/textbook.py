@@ -126,7 +126,7 @@ def _solve_in_highs(instance: str, cap: str, gap: str, out: str) -> None:
 
     options = Options(gap=float(gap), time_limit=float(cap))
     run = begin(NAME, read_instance(instance), options, None, None)
-    run.open(NAME)
+    run.record_first_plan(NAME)
     form = GroupedForm(run.program, run.deadline)
     form.branch(run.evaluator, options.gap, Bounds(), partial(run.tracker.record, NAME))
     write_result(run.tracker.result(), out)

@@ -12,7 +12,7 @@ from tests import brute_force, small_links
 from tests.jobs import HANG_SECONDS, sources
 from tests.small_instances import independent, random_instance, update
 from tests.support import DATA
-from tests.test_network_properties import SEEDS, assert_shown
+from tests.test_network_properties import SEEDS, assert_recourse_matches
 from tfm_sppy import Flight, InputError, Instance, evaluate, read_instance, solve
 from tfm_sppy.formulation import program
 from tfm_sppy.formulation.first_stage import LinkingRows
@@ -99,7 +99,7 @@ def test_a_tiny_tight_network_is_solved_to_the_end(seed):
     result, best = solve(instance), solve(instance, "ef").upper_bound
     assert result.gap <= 0.001
     assert result.lower_bound - 1e-6 <= best <= result.upper_bound + 1e-6
-    assert_shown(instance, result)
+    assert_recourse_matches(instance, result)
 
 
 @pytest.mark.parametrize(

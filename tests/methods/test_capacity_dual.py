@@ -6,7 +6,7 @@ from tests.small_instances import random_instance
 from tests.support import DATA
 from tfm_sppy import read_instance
 from tfm_sppy.formulation.program import program_of
-from tfm_sppy.formulation.repair import RepairParams, repaired
+from tfm_sppy.formulation.repair import RepairParams, repair
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.methods.diving import DivingParams, dive, relaxed_cost
 from tfm_sppy.problem.plan import as_plans, with_impossible_branches
@@ -58,7 +58,7 @@ def test_a_random_plan_is_repaired_even_from_the_smallest_neighbourhood(seed):
     instance, rng = small_links.random_linked(seed), np.random.default_rng(seed)
     program = program_of(instance)
     regret, params = 1 + rng.random(program.columns.shape), RepairParams(1, first_size=1)
-    taken = repaired(program, program.rounded(regret), regret, Deadline(), params)
+    taken = repair(program, program.rounded(regret), regret, Deadline(), params)
     plans = as_plans(instance.flights, program.decisions(taken))
     assert all(small_links.obeys(instance, small_links.trips_of(plan)) for plan in plans)
     by_column = np.zeros(program.column_count)

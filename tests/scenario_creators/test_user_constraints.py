@@ -16,7 +16,7 @@ from tfm_sppy import InputError, Instance, Limit, SolverError, read_instance, re
 from tfm_sppy.analysis.revision import replanning
 from tfm_sppy.formulation.program import program_of
 from tfm_sppy.formulation.repair import first_feasible_plan
-from tfm_sppy.formulation.user_constraints import translated
+from tfm_sppy.formulation.user_constraints import translate_constraints
 from tfm_sppy.runtime.deadline import Deadline
 
 COSTS = {"ground_costs": [100, 300], "cancel_cost": 900}
@@ -166,7 +166,9 @@ def test_a_first_plan_frees_more_and_more_aircraft_until_it_obeys():
     instance = tfm_sppy.generate(flights=200, periods=30, sectors=9, members=1, rotations=True)
 
     def first_plan(least):
-        many = translated(constraint(lambda p: sum(p.cancelled.values()) >= least), instance)
+        many = translate_constraints(
+            constraint(lambda p: sum(p.cancelled.values()) >= least), instance
+        )
         program = program_of(instance, constraints=many)
         return first_feasible_plan(program, program.as_scheduled(), many.components, Deadline())[()]
 

@@ -15,7 +15,12 @@ from tfm_sppy.analysis.first_come import first_come_cost
 from tfm_sppy.arrays import Floats
 from tfm_sppy.formulation.plan_cost import EXACT, PlanEvaluator
 from tfm_sppy.formulation.program import Program, without_choices
-from tfm_sppy.methods.sampling.estimates import CONFIDENCE, estimate_cost, largest_batch, on_sample
+from tfm_sppy.methods.sampling.estimates import (
+    CONFIDENCE,
+    estimate_cost,
+    largest_batch,
+    sampled_program,
+)
 from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.forecast import forecast_leaves
 from tfm_sppy.problem.holds import MemberCost, expected_cost, member_costs
@@ -249,7 +254,7 @@ def _evaluate_sector(
             lower, upper = cost - margin, cost + margin
             # The estimate is only a total, so one more sample gives the flows that divide it.
             size = min(_PARAMS.sample_size, largest_batch(program))
-            sample = on_sample(program, tender.counts, size, [seed])
+            sample = sampled_program(program, tender.counts, size, [seed])
             plan_cost = PlanEvaluator(sample, Deadline()).estimate(tender, 0, amounts=True)
     flows = np.array([expectation.amounts for expectation in plan_cost.expectations])
     by_action = _planned_costs(instance, decisions)

@@ -51,7 +51,8 @@ def solve(
         str,
         Option(
             metavar="NAME",
-            help="One of wheel, lshaped, rolling, subgradient, ef, provisional, rbs, collaborative.",
+            help="One of wheel, lshaped, rolling, subgradient, ef, provisional, rbs and "
+            "collaborative.",
         ),
     ] = "wheel",
     gap: Annotated[

@@ -112,24 +112,24 @@ class PlanCost(NamedTuple):
         """The number of nodes that the enumerations visited, which measures their work."""
         return sum(expectation.nodes for expectation in self.expectations)
 
-    def worth_refining(self, accuracy: float, most_nodes: float | None = None) -> bool:
+    def worth_refining(self, accuracy: float, max_nodes: float | None = None) -> bool:
         """Say whether a finer enumeration is worth its time.
 
         Args:
             accuracy: The slack that is asked for, as a share of the cost.
-            most_nodes: About how many nodes an enumeration may visit. By default that is
+            max_nodes: About how many nodes an enumeration may visit. By default that is
                 `max_nodes`, and reaching `useful_accuracy` is enough.
 
         Returns:
             Whether an enumeration of that size might reach the accuracy.
         """
-        if most_nodes is None:
-            accuracy, most_nodes = max(accuracy, PARAMS.useful_accuracy), PARAMS.max_nodes
-        if self.nodes < most_nodes / 100:
+        if max_nodes is None:
+            accuracy, max_nodes = max(accuracy, PARAMS.useful_accuracy), PARAMS.max_nodes
+        if self.nodes < max_nodes / 100:
             return True  # It costs little to try, and short busy periods are soon exhausted.
         # At best the slack falls with the square root of the nodes.
-        least_slack = self.slack * math.sqrt(self.nodes / (4 * most_nodes))
-        return self.nodes < most_nodes and least_slack <= accuracy * self.lower
+        least_slack = self.slack * math.sqrt(self.nodes / (4 * max_nodes))
+        return self.nodes < max_nodes and least_slack <= accuracy * self.lower
 
 
 class PlanEvaluator:
@@ -139,7 +139,7 @@ class PlanEvaluator:
         program: The program.
         deadline: When to cut an evaluation short, which leaves its bounds valid but wider.
         threads: The number of threads that the recourse engines may use.
-        most_nodes: About the largest enumeration to try, for a caller that would rather sample
+        max_nodes: About the largest enumeration to try, for a caller that would rather sample
             than wait for a larger one.
         workers: The threads or ranks that share a network's members, in place of `threads`.
 
@@ -154,13 +154,13 @@ class PlanEvaluator:
         program: Program,
         deadline: Deadline,
         threads: int = 1,
-        most_nodes: float | None = None,
+        max_nodes: float | None = None,
         workers: WorkerPool | None = None,
     ) -> None:
         self.program = program
         self.deadline = deadline
         self.threads = threads
-        self._most_nodes = most_nodes
+        self._max_nodes = max_nodes
         groups = program.groups
         weathers = [leaf.weather for leaf in program.leaves]
         self.enumerable = all(w.scenario_count <= PARAMS.enumerable_scenarios for w in weathers)
@@ -209,7 +209,7 @@ class PlanEvaluator:
             if self.enumerable:
                 tolerance = 0.0
             elif cost.slack > accuracy * cost.upper and cost.worth_refining(
-                accuracy, self._most_nodes
+                accuracy, self._max_nodes
             ):
                 tolerance /= PARAMS.refinement
             else:

@@ -4,7 +4,7 @@ Holding and diverting can always be arranged, so the integer program has only th
 frees some flights near the broken rows and fixes the others. If it has no solution, a larger one
 follows. There are two searches, which differ in the flights that they free:
 
-- `repaired` serves a heuristic that has rounded a relaxation, and keeps the plan cheap.
+- `repair` serves a heuristic that has rounded a relaxation, and keeps the plan cheap.
 - `first_feasible_plan` begins a run whose schedule breaks a row, or proves that every plan does.
 """
 
@@ -39,7 +39,7 @@ class RepairParams:
     """Settings of the repair. Larger programs are slower, and more likely to have a solution.
 
     Attributes:
-        first_reach: In `repaired`, the first program frees the flights within this many rows of a
+        first_reach: In `repair`, the first program frees the flights within this many rows of a
             broken one. Each later program reaches one row further.
         first_size: The first program offers those flights at most this many other choices, which
             are the ones with the least regret. A larger number may find a cheaper repair.
@@ -61,7 +61,7 @@ class RepairParams:
 PARAMS = RepairParams()
 
 
-def repaired(
+def repair(
     program: Program,
     taken: Floats,
     regret: Floats,

@@ -82,7 +82,9 @@ class UserConstraints:
         return self.first_stage.broken_row(decisions.values())
 
 
-def translated(function: ConstraintFunction | None, instance: Instance) -> UserConstraints | None:
+def translate_constraints(
+    function: ConstraintFunction | None, instance: Instance
+) -> UserConstraints | None:
     """Turn a user's function into linking rows.
 
     Args:

@@ -14,7 +14,7 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.explain import explain
 from tfm_sppy.importing.account import Account
-from tfm_sppy.importing.costs.flights import priced_flights
+from tfm_sppy.importing.costs.flights import flights_with_costs
 from tfm_sppy.importing.costs.policy import Policy, read_policy
 from tfm_sppy.importing.forecasts.by_period import Draw
 from tfm_sppy.importing.forecasts.rows import ForecastTable
@@ -25,7 +25,7 @@ from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.schedules.selection import select_flights
 from tfm_sppy.importing.tables.moments import AnyTime, DateOrder
 from tfm_sppy.importing.tables.reader import TableSource
-from tfm_sppy.importing.tables.zones import doubts_about
+from tfm_sppy.importing.tables.zones import zone_warnings
 from tfm_sppy.importing.timeline import Timeline
 from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.flight import Flight
@@ -115,7 +115,7 @@ def import_schedule(
         airport, date, from_time, to_time, carriers, timezone, date_order, columns
     )
     parsed_policy = read_policy(Path(policy)) if policy else Policy()
-    account = Account(warnings=doubts_about(request.zone))
+    account = Account(warnings=zone_warnings(request.zone))
     opened_forecast = open_forecast(forecast, forecast_columns)
     if isinstance(opened_forecast, ForecastTable) and opened_forecast.names_resources:
         # Only a network needs shapely and pyproj, which are slow to load.
@@ -134,7 +134,7 @@ def import_schedule(
             name_property=name_property,
             reserve=reserve,
         )
-        return prepared(fields, forecast, account)
+        return validate_instance(fields, forecast, account)
     if airspace is not None or detours is not None or name_property:
         raise InputError(
             "--airspace, --name-property and --detours are for a network, which needs a forecast "
@@ -146,7 +146,7 @@ def import_schedule(
         )
     selected = select_flights(schedule, request, account)
     timeline = timeline_for(selected, now, period_minutes)
-    flights = priced_flights(selected.legs, parsed_policy, timeline, account)
+    flights = flights_with_costs(selected.legs, parsed_policy, timeline, account)
     note_first_period(timeline, flights, account)
     clock = SectorClock(timeline, selected.window, selected.zone)
     fields = {
@@ -157,7 +157,7 @@ def import_schedule(
         "limits": parsed_policy.limits_of(flights, account),
         "forecast": load_forecast(opened_forecast, draw, flights, clock, account),
     }
-    return prepared(fields, forecast, account)
+    return validate_instance(fields, forecast, account)
 
 
 def _reserved_slots(
@@ -171,7 +171,7 @@ def _reserved_slots(
     return Reserved.from_counts(Counter((None, period) for period in contested))
 
 
-def prepared(fields: dict[str, Any], forecast: object, account: Account) -> Prepared:
+def validate_instance(fields: dict[str, Any], forecast: object, account: Account) -> Prepared:
     """Validate an instance, and return it with the account of how it was made.
 
     Args:

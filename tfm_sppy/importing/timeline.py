@@ -62,7 +62,7 @@ class Timeline:
         elapsed, minutes = divmod((instant - self._start_in_utc) // MINUTE, self.period_minutes)
         return 1 + elapsed, minutes
 
-    def wall(self, period: int) -> datetime:
+    def wall_clock(self, period: int) -> datetime:
         """Return the wall-clock time at which a period begins."""
         return wall_clock(
             self._start_in_utc + (period - 1) * self.period_minutes * MINUTE, self.zone
@@ -72,7 +72,7 @@ class Timeline:
         """Return an `Instance`'s fields about time. `zone` is None if it is unknown."""
         return {
             "period_minutes": self.period_minutes,
-            "start": self.local_start if zone else self.wall(1),
+            "start": self.local_start if zone else self.wall_clock(1),
             "timezone": getattr(zone, "key", None),
         }
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.formulation.program import Program
-from tfm_sppy.formulation.repair import repaired
+from tfm_sppy.formulation.repair import repair
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.deadline import Deadline
@@ -83,7 +83,7 @@ def dive(dual: CapacityDual, params: DivingParams, rng: np.random.Generator) -> 
     rounded_shares = np.zeros(len(true_costs))
     rounded_shares[tree.largest(dual.shares)] = 1
     taken = tree.taken(rounded_shares)
-    return _repaired_at_prices(dual, taken) if dual.rows else taken
+    return _repair_at_prices(dual, taken) if dual.rows else taken
 
 
 def _window_of_option(dual: CapacityDual, window: float) -> Ints:
@@ -93,14 +93,14 @@ def _window_of_option(dual: CapacityDual, window: float) -> Ints:
     return np.unique(windows, return_inverse=True)[1]
 
 
-def _repaired_at_prices(dual: CapacityDual, taken: Floats) -> Floats | None:
+def _repair_at_prices(dual: CapacityDual, taken: Floats) -> Floats | None:
     """Make a plan obey the linking rows. A change costs its reduced cost, and tau besides."""
     priced_costs = (dual.costs_with_rows() + dual.recourse_costs())[dual.tree.options]
     cost_by_flight = priced_costs[taken > 0].reshape(len(taken), -1)
     reduced_costs = priced_costs - cost_by_flight[:, dual.program.first_stage.pool_of]
     regret = reduced_costs.clip(0) + dual.tau
     return dual.sweeps.workers.on_leader(
-        lambda: repaired(dual.program, taken, regret, dual.sweeps.deadline)
+        lambda: repair(dual.program, taken, regret, dual.sweeps.deadline)
     )
 
 

@@ -96,13 +96,13 @@ def relax_and_dive(run: Run) -> "GroupedForm":
     """Record the linear relaxation's bound and a plan rounded from it, and return the form."""
     tracker, gap = run.tracker, run.options.gap
     if plan := _early_plan(run):
-        run.close(NAME, plan, gap)
+        run.record_plan(NAME, plan, gap)
     form = GroupedForm(run.program, run.deadline)
     form.break_ties()
     tracker.record(NAME, form.relax())
     tracker.row_prices = form.row_prices
     if plan := form.dive():
-        run.close(NAME, plan, gap)
+        run.record_plan(NAME, plan, gap)
     form.use_true_costs()
     if not tracker.finished:
         tracker.record(NAME, form.relax())

@@ -78,7 +78,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
     require_unlinked(NAME, run.program)
-    run.open(NAME)
+    run.record_first_plan(NAME)
     complete = roll_and_record(run, options.max_iterations)
     return run.tracker.result(Status.HEURISTIC if complete else None)
 
@@ -94,7 +94,7 @@ def roll_and_record(run: Run, max_windows: int | None = None) -> bool:
         solved += 1
     run.tracker.iterations += solved
     if plan is not None:
-        run.close(NAME, plan, options.gap)
+        run.record_plan(NAME, plan, options.gap)
         if not (run.tracker.needs_proof or run.deadline.passed):
             run.tracker.record(NAME, sampled_upper_bound(run.evaluator, plan, options.seed))
     return solved == len(schedule)

@@ -6,7 +6,7 @@ and limits are checked by their plain rules in `problem/links.py`, and not throu
 """
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.formulation.user_constraints import UserConstraints, translated
+from tfm_sppy.formulation.user_constraints import UserConstraints, translate_constraints
 from tfm_sppy.methods.registry import Method
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
@@ -29,7 +29,7 @@ def with_rows_checked(name: str, method: Method) -> Method:
     """
 
     def solve(instance: Instance, options: Options, progress: Progress | None) -> Result:
-        constraints = translated(options.constraints, instance)
+        constraints = translate_constraints(options.constraints, instance)
         if not (instance.rotations or instance.limits or constraints):
             return method(instance, options, progress)
         named_constraints = {"constraints": constraints.names or None} if constraints else {}

@@ -1,7 +1,7 @@
 """The steps that all methods share: setting up a run, and recording its plans.
 
-A method calls `begin`, which states the program and starts the clock, and then `Run.open`, which
-records a first plan. It gives its bounds to `Run.tracker`, which makes the result.
+A method calls `begin`, which states the program and starts the clock, and then
+`Run.record_first_plan`. It gives its bounds to `Run.tracker`, which makes the result.
 """
 
 import time
@@ -12,7 +12,7 @@ from tfm_sppy.formulation.plan_cost import PlanEvaluator, is_large
 from tfm_sppy.formulation.program import Program, program_of
 from tfm_sppy.formulation.repair import first_feasible_plan
 from tfm_sppy.formulation.scale import RoughCost, cost_unit, with_cost_scale
-from tfm_sppy.formulation.user_constraints import translated
+from tfm_sppy.formulation.user_constraints import translate_constraints
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import require_links_kept
@@ -53,23 +53,23 @@ class Run:
     earlier_bound: Bounds
     start: Decisions | None = None
 
-    def open(self, source: str) -> None:
+    def record_first_plan(self, source: str) -> None:
         """Record the first plan, so that however the run ends there is one to report."""
         # The schedule is soon beaten, so rough bounds on its cost will do. An earlier result may
         # stand, so it deserves close ones, unless its recorded holds give them already.
         may_stand = self.options.start_from and self.evaluator.enumerable
         accuracy = self.options.gap / 2 if may_stand and not self.earlier_bound.recourse else 1.0
-        evaluator = self.with_grace()
+        evaluator = self.evaluator_with_grace()
         cost = evaluator.evaluate(evaluator.tender(self.first_plan), accuracy)
         self.tracker.record(source, evaluator.upper_bound(self.first_plan, cost))
         self.tracker.record(source, self.earlier_bound)
         if cost.upper == 0:  # No cost is negative, so the plan is optimal.
             self.tracker.record(source, Bounds(lower=0.0))
 
-    def close(self, source: str, plan: Decisions, gap: float) -> None:
+    def record_plan(self, source: str, plan: Decisions, gap: float) -> None:
         """Evaluate and record a finished plan, even if the time limit has just passed."""
         cutoff = self.tracker.proved.upper
-        self.tracker.record(source, evaluate_plan(self.with_grace(), plan, gap, cutoff))
+        self.tracker.record(source, evaluate_plan(self.evaluator_with_grace(), plan, gap, cutoff))
 
     def within(self, seconds: float) -> "Run":
         """Return the same run with a deadline that is at most this far away."""
@@ -77,7 +77,7 @@ class Run:
         evaluator = PlanEvaluator(self.program, deadline, self.evaluator.threads)
         return replace(self, deadline=deadline, evaluator=evaluator)
 
-    def with_grace(self) -> PlanEvaluator:
+    def evaluator_with_grace(self) -> PlanEvaluator:
         """Return an evaluator that has a little time even if the deadline has passed."""
         grace = Deadline(self.deadline.remaining, grace=_GRACE_SECONDS)
         return PlanEvaluator(self.program, grace, self.evaluator.threads)
@@ -111,7 +111,7 @@ def begin(
             or the user's constraints are wrong or cannot be obeyed.
         SolverError: No plan that obeys the linking rows was found in time.
     """
-    constraints = translated(options.constraints, instance)
+    constraints = translate_constraints(options.constraints, instance)
     started = time.perf_counter()
     program = program_of(instance, options.stages == 2, every_choice, constraints)
     building_seconds = time.perf_counter() - started

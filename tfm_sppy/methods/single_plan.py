@@ -43,7 +43,7 @@ def solve_with_planner(
             f"--method {method} cannot obey {row}, which its plan breaks; "
             "use the default, --method wheel"
         )
-    evaluator = run.with_grace()
+    evaluator = run.evaluator_with_grace()
     may_sample = not (run.tracker.needs_proof or instance.is_network)
     # If a sample is to follow, a rough proved bound will do until then.
     cost = evaluator.evaluate(evaluator.tender(plan), 1.0 if may_sample else options.gap)

@@ -107,7 +107,7 @@ def plans(day, strategy, count):
 
 @pytest.mark.parametrize("strategy", PLANNERS)
 def test_no_decision_depends_on_what_came_later(strategy, foggy):
-    known = foggy.history.until(foggy.timeline.wall(1 + 4 * PARAMS.every))
+    known = foggy.history.until(foggy.timeline.wall_clock(1 + 4 * PARAMS.every))
     spoilt = replace(known, reported=np.append(known.reported, np.ones(200)))
     honest = plans(foggy, strategy, 6)
     assert plans(replace(foggy, history=known), strategy, 5) == honest[:-1]

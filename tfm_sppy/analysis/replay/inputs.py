@@ -13,12 +13,12 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.columns import HISTORY, chosen_columns
-from tfm_sppy.importing.costs.flights import priced_flights
+from tfm_sppy.importing.costs.flights import flights_with_costs
 from tfm_sppy.importing.costs.policy import Policy, read_policy
 from tfm_sppy.importing.forecasts.by_period import slots
 from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.airports import airport_position, airport_zone
-from tfm_sppy.importing.schedules.day_order import show_dates
+from tfm_sppy.importing.schedules.date_order import format_dates
 from tfm_sppy.importing.schedules.first_period import timeline_for
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.schedules.request import Request
@@ -60,12 +60,12 @@ class PastDay:
 
     def real_rates(self, periods: range) -> Floats:
         """Return the hourly rate that each period really had, or NaN in a gap of the history."""
-        quarters = [self.history.quarter(self.timeline.wall(period)) for period in periods]
+        quarters = [self.history.quarter(self.timeline.wall_clock(period)) for period in periods]
         return self.history.rates(np.array(quarters, np.int64))
 
     def real_slots(self, periods: range) -> tuple[int, ...]:
         """Return the slots that each period really had."""
-        return _slots(self.real_rates(periods), map(self.timeline.wall, periods))
+        return _slots(self.real_rates(periods), map(self.timeline.wall_clock, periods))
 
     def forecast(self, period: int, members: int, likeness: LikenessParams) -> Ensemble:
         """Forecast the rest of the day from the history as it stood when a period began.
@@ -78,7 +78,7 @@ class PastDay:
         Returns:
             An ensemble with a member for each of those days.
         """
-        starts = [self.timeline.wall(later) for later in range(period, self.periods.stop)]
+        starts = [self.timeline.wall_clock(later) for later in range(period, self.periods.stop)]
         horizon = max(HORIZON, starts[-1] + QUARTER - datetime.combine(self.date, time()))
         analogues = like_days(self.history, self.date, starts[0], members, likeness, horizon)
         rates = analogues.rates[:, [(start - analogues.start) // QUARTER for start in starts]]
@@ -161,7 +161,7 @@ def read_days(
         if not request.sector_zone:
             _check_same_clock(day_schedule, airport, history_name)
         timeline = timeline_for(day_schedule, now, QUARTER_MINUTES)
-        flights = priced_flights(day_schedule.legs, cost_policy, timeline, warnings_only)
+        flights = flights_with_costs(day_schedule.legs, cost_policy, timeline, warnings_only)
         days.append(PastDay(day_schedule.window.opens.date(), flights, timeline, rates))
     days = _keep_days(days, _has_real_rates, f"{history_name} lacks the real rates of", account)
     return _keep_days(days, _can_forecast, f"{history_name} lacks a whole day before", account)
@@ -210,7 +210,7 @@ def _keep_days(
 ) -> list[PastDay]:
     """Leave out the days that are not usable, with a warning that puts `lack` before the dates."""
     unusable = {day.date for day in days if not is_usable(day)}
-    cause = f"{lack} {show_dates(unusable)}"
+    cause = f"{lack} {format_dates(unusable)}"
     if len(unusable) == len(days):
         raise InputError(cause)
     if unusable:

@@ -33,7 +33,7 @@ from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.moments import DateOrder
 from tfm_sppy.importing.tables.reader import TableSource
-from tfm_sppy.importing.tables.zones import doubts_about
+from tfm_sppy.importing.tables.zones import zone_warnings
 from tfm_sppy.weather.history import QUARTER_MINUTES
 from tfm_sppy.weather.like_days import MEMBERS, check_members
 
@@ -150,7 +150,7 @@ def replay(
     params = ReplayParams(every // QUARTER_MINUTES, members)
     request = Request.parse(airport, None, None, None, (), timezone, date_order, columns)
     day_dates = parse_dates(dates, step_days, date_order)
-    account = Account(warnings=doubts_about(request.zone))
+    account = Account(warnings=zone_warnings(request.zone))
     days = read_days(schedule, history, request, day_dates, now, policy, account, history_columns)
 
     finished = _Checkpoint(Path(checkpoint) if checkpoint else None, params)
@@ -158,7 +158,7 @@ def replay(
     to_do = [day for day, costs in zip(days, saved_costs, strict=True) if costs is None]
     so_far = Replay(
         airport=request.airport,
-        now=days[0].timeline.wall(1).time(),
+        now=days[0].timeline.wall_clock(1).time(),
         every=every,
         members=members,
         days=tuple(filter(None, saved_costs)),
@@ -232,7 +232,7 @@ class _Checkpoint:
         self._save()
 
     def _digest(self, day: PastDay) -> str:
-        history = day.history.until(day.timeline.wall(day.periods.stop))
+        history = day.history.until(day.timeline.wall_clock(day.periods.stop))
         settings = version("tfm-sppy"), self._params, day.date, day.timeline, history.start
         digest = hashlib.sha256(repr(settings).encode() + history.reported.tobytes())
         for flight in day.flights:

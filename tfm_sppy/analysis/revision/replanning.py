@@ -15,7 +15,7 @@ from itertools import zip_longest
 from tfm_sppy.analysis.revision.tie_breaking import first_stage_with_rows, with_roles_kept
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.formulation.first_stage import FirstStage
-from tfm_sppy.formulation.user_constraints import UserConstraints, translated
+from tfm_sppy.formulation.user_constraints import UserConstraints, translate_constraints
 from tfm_sppy.methods.registry import find_job, find_method
 from tfm_sppy.methods.row_check import broken_row, with_rows_checked
 from tfm_sppy.problem.instance import Instance
@@ -85,7 +85,7 @@ def replan(
         SolverError: The method's lower bound is above the cost of the plan in force.
     """
     solver = with_rows_checked(method, find_method(method))
-    constraints = translated(options.constraints, instance)
+    constraints = translate_constraints(options.constraints, instance)
     start = options.start_from and carried_over(instance, options.start_from)
     resolved = {"constraints": constraints, "start_from": start}
     options = options.model_copy(update={name: value for name, value in resolved.items() if value})

@@ -18,7 +18,7 @@ from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
-from tfm_sppy.importing.prepare import Prepared, prepared
+from tfm_sppy.importing.prepare import Prepared, validate_instance
 from tfm_sppy.importing.tables.moments import AnyTime, moment_option
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
@@ -115,7 +115,7 @@ def revise(
     resources = resource_names(fields["capacity"], fields["forecast"])
     fields["reserved"] = _remaining_reserved(instance, remainder, resources)
     account.notes.append(f"Cost already spent: {fields['spent_cost']:,.2f}.")
-    return prepared(fields, forecast, account)
+    return validate_instance(fields, forecast, account)
 
 
 def _describe(instance: Instance, result: Result, remainder: Remainder) -> Account:
@@ -166,12 +166,12 @@ def _new_first_period(instance: Instance, now: AnyTime | None, period: int | Non
         raise InputError("--now: the instance has no start, and so no clock; give --period")
     moment = moment_option("--now", now)
     # A time without a date may be on any day near the plan's first.
-    days = (timeline.wall(1).date() + shift * ONE_DAY for shift in range(-1, 3))
+    days = (timeline.wall_clock(1).date() + shift * ONE_DAY for shift in range(-1, 3))
     instants = {moment.instant(day, timeline.zone) for day in days}
     periods = sorted(timeline.locate(at - MINUTE)[0] + 1 for at in instants if at >= timeline.start)
     within_plan = [candidate for candidate in periods if candidate < instance.periods.stop]
     if len(within_plan) != 1:
-        span = Window(timeline.wall(1), timeline.wall(instance.periods.stop))
+        span = Window(timeline.wall_clock(1), timeline.wall_clock(instance.periods.stop))
         fault = "comes twice, so give its date too," if within_plan else "does not come"
         raise InputError(f"--now: {now} {fault} in the plan's time, {span}")
     return within_plan[0]
@@ -188,7 +188,7 @@ def _timeline(instance: Instance, first_period: int) -> Timeline | None:
 
 def _arrival_window(remainder: Remainder, timeline: Timeline) -> Window:
     arrivals = [flight.arrival for flight in remainder.flights]
-    return Window(timeline.wall(min(arrivals)), timeline.wall(max(arrivals) + 1))
+    return Window(timeline.wall_clock(min(arrivals)), timeline.wall_clock(max(arrivals) + 1))
 
 
 # The forecast and the capacities

@@ -14,7 +14,7 @@ import shapely
 from tfm_sppy.errors import InputError
 from tfm_sppy.importing.airspace.geojson import Feature
 from tfm_sppy.importing.airspace.tracks import Touch, Track, detour, length_in_miles, touches
-from tfm_sppy.importing.costs.flights import is_exempt, pricing_of
+from tfm_sppy.importing.costs.flights import cost_model_of, is_exempt
 from tfm_sppy.importing.costs.policy import Policy, Taxi
 from tfm_sppy.importing.schedules.airports import airport_position
 from tfm_sppy.importing.schedules.leg import Leg
@@ -196,7 +196,7 @@ def detours_of(
     navigator.add_tracks(track for sides in detours.values() for track in sides.values())
     reroutes: dict[str, list[Reroute]] = {leg.id: [] for leg, _ in eligible}
     for leg, direct in eligible:
-        costs = pricing_of(leg, policy, timeline)
+        costs = cost_model_of(leg, policy, timeline)
         for name, track in detours[direct].items():
             itinerary = navigator.itinerary(leg, track)
             cost = costs.detour_cost((itinerary.arrival - leg.arrival) / MINUTE)

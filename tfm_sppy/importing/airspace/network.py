@@ -20,7 +20,7 @@ from tfm_sppy.importing.airspace.itineraries import (
 )
 from tfm_sppy.importing.airspace.lookup import named_features
 from tfm_sppy.importing.airspace.shapes import LONGITUDE_FIRST
-from tfm_sppy.importing.costs.flights import priced_flights
+from tfm_sppy.importing.costs.flights import flights_with_costs
 from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
@@ -116,7 +116,7 @@ class NetworkImport:
             self._note_detours(len(offered), detours)
 
         self.progress("Pricing the flights and laying out the forecast")
-        flights = priced_flights(selected.legs, self.policy, timeline, self.account, routes)
+        flights = flights_with_costs(selected.legs, self.policy, timeline, self.account, routes)
         note_first_period(timeline, flights, self.account)
         reserved = _slots_of_stays_under_way([direct[leg.id] for leg in selected.legs], timeline)
         if reserve:

@@ -123,7 +123,7 @@ class CostModel:
         return range(self.period_minutes, int(bound) + 1, self.period_minutes)
 
 
-def priced_flights(
+def flights_with_costs(
     legs: Sequence[Leg],
     policy: Policy,
     timeline: Timeline,
@@ -150,7 +150,7 @@ def priced_flights(
     return flights
 
 
-def pricing_of(leg: Leg, policy: Policy, timeline: Timeline) -> CostModel:
+def cost_model_of(leg: Leg, policy: Policy, timeline: Timeline) -> CostModel:
     """Collect the layers of terms that apply to a flight."""
     aircraft = _aircraft_class(leg, policy)
     class_terms = [policy.by_class[aircraft]] if aircraft in policy.by_class else []
@@ -185,7 +185,7 @@ def is_exempt(leg: Leg, policy: Policy) -> bool:
 
 
 def _flight(leg: Leg, policy: Policy, timeline: Timeline, route_fields: dict[str, Any]) -> Flight:
-    costs = pricing_of(leg, policy, timeline)
+    costs = cost_model_of(leg, policy, timeline)
     departure, departure_minute = timeline.locate(leg.departure)
     arrival, arrival_minute = timeline.locate(leg.arrival)
     fields: dict[str, Any] = {

@@ -99,7 +99,7 @@ class PeriodGrid:
     @cached_property
     def beginnings(self) -> list[datetime]:
         """The clock time at which each period begins."""
-        return [self.timeline.wall(period) for period in self.periods]
+        return [self.timeline.wall_clock(period) for period in self.periods]
 
     def drawn_by_period(self, rows: Sequence[RateRow]) -> Independent:
         """Make a sector's forecast in which a rate is drawn anew in each period."""

@@ -13,7 +13,7 @@ from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.moments import AnyTime, DateOrder, moment_option
 from tfm_sppy.importing.tables.reader import TableSource, source_name
-from tfm_sppy.importing.tables.zones import doubts_about
+from tfm_sppy.importing.tables.zones import zone_warnings
 from tfm_sppy.importing.timeline import ONE_DAY
 from tfm_sppy.weather.history import QUARTER
 from tfm_sppy.weather.like_days import MEMBERS, LikeDays, check_members, like_days
@@ -71,7 +71,7 @@ def forecast_from_history(
     request = Request.parse(airport, date, None, None, (), timezone, date_order, "")
     if request.day is None:
         raise InputError("--date: give the day to forecast, like 2024-06-30")
-    account = Account(warnings=doubts_about(request.zone))
+    account = Account(warnings=zone_warnings(request.zone))
     made_at = _wall_time(now, request.day)
     choice = chosen_columns(columns, HISTORY, "--columns")
     past_rates = read_history(history, request, choice, account, until=made_at).rates
@@ -93,7 +93,7 @@ def forecast_from_history(
 def _wall_time(now: AnyTime, day: dt.date) -> dt.datetime:
     """Parse `--now` as a time on the airport's clock, on the forecast's day or the one before."""
     moment = moment_option("--now", now)
-    wall = moment.wall(day)
+    wall = moment.wall_clock(day)
     if moment.offset:
         raise InputError("--now: should be a time on the airport's clock, with no offset")
     if not day - ONE_DAY <= wall.date() <= day:

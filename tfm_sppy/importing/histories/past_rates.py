@@ -18,7 +18,7 @@ import numpy as np
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.columns import HISTORY
 from tfm_sppy.importing.schedules.airports import airport_code, airport_in, airport_zone
-from tfm_sppy.importing.schedules.day_order import settle_order
+from tfm_sppy.importing.schedules.date_order import settle_order
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.header import HOURLY, ColumnChoice, names_in
 from tfm_sppy.importing.tables.moments import (
@@ -264,7 +264,7 @@ def _on_airport_clock(row: Row, moment: Moment, zone: tzinfo | None) -> datetime
     assert moment.day
     if moment.offset and not zone:
         raise row.fault(f"its time is in {moment.offset}, {_NEEDS_A_ZONE}")
-    wall = moment.shown_in(zone, moment.day) if zone else moment.wall(moment.day)
+    wall = moment.shown_in(zone, moment.day) if zone else moment.wall_clock(moment.day)
     if wall.minute % QUARTER_MINUTES:
         raise row.fault(f"it begins at {wall:%H:%M}, but should begin on a quarter hour")
     return wall

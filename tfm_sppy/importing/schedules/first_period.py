@@ -56,7 +56,7 @@ def timeline_for(schedule: Schedule, now: AnyTime | None, period_minutes: int) -
 def note_first_period(timeline: Timeline, flights: Sequence[Flight], account: Account) -> None:
     """Say when period 1 begins, and warn of flights that should have arrived by then."""
     account.notes.append(
-        f"Period 1 begins at {timeline.wall(1):%Y-%m-%d %H:%M}, "
+        f"Period 1 begins at {timeline.wall_clock(1):%Y-%m-%d %H:%M}, "
         f"with {counted(sum(flight.airborne for flight in flights), 'flight')} already gone."
     )
     if overdue := sum(flight.arrival < 1 for flight in flights):

@@ -20,7 +20,7 @@ from tfm_sppy.importing.schedules.airports import (
     airport_zone,
     miles_between,
 )
-from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
+from tfm_sppy.importing.schedules.date_order import format_dates, settle_order
 from tfm_sppy.importing.schedules.layouts import (
     has_download_names,
     name_download_columns,
@@ -170,7 +170,7 @@ def _choose_day(
     for (airport, _), count in survey.row_counts.items():
         arrivals[airport] += count
     airports = listed([f"{code} ({count:,})" for code, count in arrivals.most_common()], 30)
-    everything = f"it has flights to {airports}, dated {show_dates(dates.values())}"
+    everything = f"it has flights to {airports}, dated {format_dates(dates.values())}"
     if not (request.airport or request.network) and len(arrivals) > 1:
         raise table.fault(f"choose an --airport: {everything}")
     days = {
@@ -179,7 +179,7 @@ def _choose_day(
     if not days:
         raise table.fault(f"no flight goes to {survey.airport}: {everything}")
     to_airport = "" if request.network else f" to {survey.airport}"
-    contents = f"its flights{to_airport} are dated {show_dates(days)}"
+    contents = f"its flights{to_airport} are dated {format_dates(days)}"
     if not request.day and len(days) > 1:
         raise table.fault(f"choose a --date: {contents}")
     others = f"; it has flights to {airports}" if len(arrivals) > 1 else ""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, counted, listed
 from tfm_sppy.importing.schedules.airports import airport_in, airport_zone, miles_between
-from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
+from tfm_sppy.importing.schedules.date_order import format_dates, settle_order
 from tfm_sppy.importing.schedules.layouts import name_plain_columns
 from tfm_sppy.importing.schedules.leg import LONGEST_FLIGHT, Leg, Schedule, terms_in
 from tfm_sppy.importing.schedules.request import Request
@@ -114,7 +114,7 @@ def read_plain(table: Table, request: Request, account: Account) -> Schedule:
 
     legs = [_read_leg(flight.row, *flight.instants(zone or UTC), request) for flight in flights]
     arrivals = sorted(wall_clock(leg.arrival, zone or UTC) for leg in legs)
-    contents = f"its flights arrive on {show_dates(at.date() for at in arrivals)}"
+    contents = f"its flights arrive on {format_dates(at.date() for at in arrivals)}"
     window = _window(arrivals, request)
     if window is None:
         raise table.fault(f"choose a --date: {contents}")

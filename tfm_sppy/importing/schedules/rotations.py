@@ -15,7 +15,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
-from tfm_sppy.importing.costs.flights import pricing_of
+from tfm_sppy.importing.costs.flights import cost_model_of
 from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.schedules.leg import Leg, Schedule, by_arrival
 from tfm_sppy.importing.schedules.selection import with_unique_ids, without_repeats
@@ -114,7 +114,7 @@ def rotations_of(
     for aircraft, legs in sequences:
         turns = []
         for inbound, outbound in pairwise(legs):
-            minutes = pricing_of(inbound, policy, timeline).term("turn_minutes")
+            minutes = cost_model_of(inbound, policy, timeline).term("turn_minutes")
             policy_turn = math.ceil(minutes / timeline.period_minutes)
             scheduled_turn = (
                 timeline.locate(outbound.departure)[0] - timeline.locate(inbound.arrival)[0]

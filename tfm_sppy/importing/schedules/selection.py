@@ -16,7 +16,7 @@ from typing import NamedTuple
 from tfm_sppy.importing.account import Account, at_lines, counted, listed
 from tfm_sppy.importing.columns import ON_TIME, PLAIN
 from tfm_sppy.importing.schedules.airports import airport_in_cell
-from tfm_sppy.importing.schedules.day_order import settle_order, show_dates
+from tfm_sppy.importing.schedules.date_order import format_dates, settle_order
 from tfm_sppy.importing.schedules.layouts import is_download, open_schedule
 from tfm_sppy.importing.schedules.leg import DAYS_AROUND, Leg, Schedule, by_arrival
 from tfm_sppy.importing.schedules.on_time import read_on_time
@@ -261,7 +261,9 @@ def daily_schedules(
             if schedule.legs:
                 empty_days.remove(day)
                 yield schedule
-    none_due = f"no flight is due at {request.airport or 'the sector'} on {show_dates(empty_days)}"
+    none_due = (
+        f"no flight is due at {request.airport or 'the sector'} on {format_dates(empty_days)}"
+    )
     if len(empty_days) == len(days):
         raise table.fault(none_due)
     if empty_days:
@@ -291,7 +293,7 @@ def _arrival_days(date_cells: _DateCells, order: DateOrder, on_sector_clock: boo
         with suppress(ValueError):  # The layout's reader will report a bad time.
             moment = parse_moment(clean(cell), order, hhmm=True)
             if moment.day and cell == date_cells.arrival and on_sector_clock and not moment.offset:
-                return {moment.wall(moment.day).date()}
+                return {moment.wall_clock(moment.day).date()}
             day = day or moment.day
     return {day + shift * ONE_DAY for shift in DAYS_AROUND} if day else set()
 

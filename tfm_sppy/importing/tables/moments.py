@@ -82,7 +82,7 @@ class Moment(NamedTuple):
         """The days that a mark like +1 adds. 24:00 is the end of its own day."""
         return 0 if self.minutes == MINUTES_PER_DAY else self.minutes // MINUTES_PER_DAY
 
-    def wall(self, day: date) -> datetime:
+    def wall_clock(self, day: date) -> datetime:
         """Return the time as written, without a zone. `day` serves if it has no date."""
         return datetime.combine(self.day or day, time()) + timedelta(minutes=self.minutes)
 
@@ -97,7 +97,7 @@ class Moment(NamedTuple):
         Returns:
             A datetime in UTC.
         """
-        return self.wall(day).replace(tzinfo=self.offset or zone, fold=fold).astimezone(UTC)
+        return self.wall_clock(day).replace(tzinfo=self.offset or zone, fold=fold).astimezone(UTC)
 
     def with_default_zone(self, zone: tzinfo | None) -> "Moment":
         """Put the time in `zone`, unless it came with an offset."""
@@ -111,7 +111,7 @@ class Moment(NamedTuple):
 
     def shown_in(self, zone: tzinfo, day: date) -> datetime:
         """Convert to wall-clock time in `zone`. `day` serves if the moment has no date."""
-        return wall_clock(self.instant(day, zone), zone) if self.offset else self.wall(day)
+        return wall_clock(self.instant(day, zone), zone) if self.offset else self.wall_clock(day)
 
 
 def parse_moment(

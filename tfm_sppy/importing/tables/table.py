@@ -30,8 +30,8 @@ from tfm_sppy.importing.tables.zones import (
     HOW_TO_NAME,
     Clock,
     clock_in_titles,
-    doubts_about,
     stated_clock,
+    zone_warnings,
 )
 
 _FOOTER = re.compile(r"# |(grand |sub[- ]?)?totals?\s*(:|$)|(source|notes?):", re.IGNORECASE)
@@ -160,7 +160,7 @@ class Table:
             return None
         with self._blame_column(key):
             clock = stated_clock(self.header(key).remarks)
-        self.warnings += doubts_about(clock)
+        self.warnings += zone_warnings(clock)
         return clock
 
     def date_column(self) -> str:
@@ -174,7 +174,7 @@ class Table:
         except ValueError as error:
             cause = str(error).partition(";")[0]
             raise self.fault(f"the title or a footer: {cause}; {HOW_TO_NAME}") from None
-        self.warnings += doubts_about(clock)
+        self.warnings += zone_warnings(clock)
         return clock
 
     def factor(self, key: str, quantity: Quantity) -> float:
@@ -289,7 +289,7 @@ class Row:
         """
         stated = self.read("date", time_with_offset)
         zone = clock if isinstance(clock, tzinfo) else default_zone
-        if not stated or (zone and stated.shown_in(zone, day) == stated.wall(day)):
+        if not stated or (zone and stated.shown_in(zone, day) == stated.wall_clock(day)):
             return None
         if stated.minutes or isinstance(clock, tzinfo):
             cause = "is not on the clock of the row's times, so its day is unclear"

@@ -139,7 +139,7 @@ def zone_option(name: str) -> ZoneInfo:
         raise InputError(f"--timezone: {name!r} is not a time zone like Europe/Paris") from None
 
 
-def doubts_about(clock: Clock | None) -> list[str]:
+def zone_warnings(clock: Clock | None) -> list[str]:
     """Return warnings about a zone whose name is easily taken for another's, like EST."""
     name = getattr(clock, "key", "")
     if likelier := _SUMMER_TIME_ZONES.get(name):

@@ -52,7 +52,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     """Run `--method lshaped`, which takes a single sector, and samples a large forecast first."""
     require_sector(NAME, instance)
     run = begin(NAME, instance, options, progress, rough_cost)
-    run.open(NAME)
+    run.record_first_plan(NAME)
     sample_first(run, WorkerPool(options.thread_count), prove, best_plan)
     return run.tracker.result()
 
@@ -62,7 +62,7 @@ def prove(run: Run) -> None:
     # Under linking rows, the search's own dives may take long to find a plan.
     needs_plan = run.program.is_linked and not run.tracker.finished
     if needs_plan and (plan := quick_plan(run.program, run.deadline, run.options.seed)):
-        run.close(NAME, plan, run.options.gap)
+        run.record_plan(NAME, plan, run.options.gap)
     if not run.tracker.finished:
         _log.info("The L-shaped search starts.")
         run.tracker.follow(NAME, search(run))

@@ -158,7 +158,7 @@ def largest_batch(program: Program) -> int:
     return max(PARAMS.max_capacities // capacities_per_draw, PARAMS.least_max_size)
 
 
-def on_sample(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Program:
+def sampled_program(program: Program, counts: Floats, size: int, key: Sequence[int]) -> Program:
     """Return a sample average approximation of a program.
 
     Args:

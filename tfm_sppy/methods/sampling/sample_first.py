@@ -31,8 +31,8 @@ from tfm_sppy.methods.sampling.estimates import (
     CONFIDENCE,
     Estimate,
     largest_batch,
-    on_sample,
     sampled_cost,
+    sampled_program,
 )
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.bounds import Bounds, gap_is_closed
@@ -179,7 +179,7 @@ class Replications:
     def bounds(self, size: int) -> Iterator[Bounds]:
         """Yield the upper bound and then the lower one, as far as the deadline allows."""
         # However short the time limit, the first round's plan is too good to lose.
-        evaluator = self._run.with_grace() if size == self.sizes[0] else self._evaluator
+        evaluator = self._run.evaluator_with_grace() if size == self.sizes[0] else self._evaluator
         key = self._seed, size, _FOR_COST
         cost = sampled_cost(evaluator, self._tender, 4 * size, key, self._workers)
         if cost is None:
@@ -243,7 +243,7 @@ class Replications:
 
     def _sample(self, size: int, purpose: int, number: int = 0) -> Program:
         program, key = self._evaluator.program, (self._seed, size, purpose, number)
-        return on_sample(program, self._tender.counts, min(size, largest_batch(program)), key)
+        return sampled_program(program, self._tender.counts, min(size, largest_batch(program)), key)
 
     def _accuracy(self, size: int) -> float:
         """Return the gap to which a sample is solved, which need not be far below its own error."""
@@ -317,9 +317,9 @@ class _TimeBudget:
     def _proves_cost(self, plan: Decisions, seconds: float) -> bool:
         """Record a proved bound on a plan's cost, and say whether it is within half of the gap."""
         run, accuracy = self._run, self._run.options.gap / 2
-        deadline = run.with_grace().deadline.within(seconds)
-        most_nodes = seconds * PARAMS.nodes_per_second
-        evaluator = PlanEvaluator(run.program, deadline, run.evaluator.threads, most_nodes)
+        deadline = run.evaluator_with_grace().deadline.within(seconds)
+        max_nodes = seconds * PARAMS.nodes_per_second
+        evaluator = PlanEvaluator(run.program, deadline, run.evaluator.threads, max_nodes)
         cost = evaluator.evaluate(evaluator.tender(plan), accuracy)
         if not evaluator.is_reportable(cost):
             return False

@@ -52,7 +52,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
     require_unlinked(NAME, run.program)
     size = bytes_per_scenario(run.program)
     check_scenarios_fit(run.program.scenario_count, f"--method {NAME}", size, MAX_SCENARIOS)
-    run.open(rolling.NAME)
+    run.record_first_plan(rolling.NAME)
     rolling.roll_and_record(run)
     run.tracker.iterations = 0  # The windows do not count as this method's iterations.
     _ascend_and_record(run)
@@ -108,4 +108,4 @@ def _ascend_and_record(run: Run) -> None:
                 tracker.record(NAME, Bounds(lower=lower))
     tracker.record(NAME, Bounds(lower=lower))
     if agreed_plan is not None and not tracker.gap_reached:
-        run.close(NAME, agreed_plan, options.gap)
+        run.record_plan(NAME, agreed_plan, options.gap)

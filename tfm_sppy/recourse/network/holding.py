@@ -91,7 +91,7 @@ class HoldingParams:
         most_patterns: The most patterns that one round lists for one group. More of them have the
             same effect as a wider margin.
         neighbourhoods: The integer programs that are tried in turn.
-        most_nodes: The most nodes of branch and bound for each of those programs. More nodes take
+        max_nodes: The most nodes of branch and bound for each of those programs. More nodes take
             longer, and may find a cheaper solution.
         most_exact_entries: The compact model is solved only if its matrix has no more entries than
             this. A larger scenario keeps its gap.
@@ -106,7 +106,7 @@ class HoldingParams:
         Neighbourhood(1200, margin=2.1, least_gap=4),
         Neighbourhood(1200, margin=30, least_gap=12),
     )
-    most_nodes: int = 200
+    max_nodes: int = 200
     most_exact_entries: int = 5_000_000
     most_passes: int = 6
 
@@ -402,7 +402,7 @@ class HoldingProblem:
         options = {
             "mip_rel_gap": 0.0,
             "mip_abs_gap": allowed_gap / unit,
-            "mip_max_nodes": self._params.most_nodes,
+            "mip_max_nodes": self._params.max_nodes,
         }
         highs = new_highs(LEAN_SEARCH | options)
         highs.addVars(size, np.zeros(size), self._counts[columns.group].astype(float))

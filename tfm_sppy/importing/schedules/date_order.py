@@ -54,7 +54,7 @@ def settle_order(
     return order
 
 
-def show_dates(dates: Iterable[date]) -> str:
+def format_dates(dates: Iterable[date]) -> str:
     """List dates for a message, with each run of consecutive days as its two ends."""
     runs: list[list[date]] = []
     for day in sorted(set(dates)):
