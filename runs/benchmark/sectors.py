@@ -122,7 +122,7 @@ def overheads(params: BenchmarkParams) -> Rows:
     yield ["One scenario through Pyomo and HiGHS", f"{pyomo * 1e3:.1f} ms"]
     yield [
         "One scenario, compiled",
-        f"{compiled * 1e6:.1f} µs, {pyomo / compiled:,.0f} times faster",
+        f"{compiled * 1e6:.1f} μs, {pyomo / compiled:,.0f} times faster",
     ]
 
 

@@ -211,7 +211,7 @@ def _times(experiments: Experiments, cases: list[Case]) -> Contents:
         seconds_each = run.seconds / len(run.bounds)
         times = run.seconds, 1e3 * seconds_each, 1e6 * seconds_each / scenarios
         rows.append((case.flights, scenarios, len(run.bounds), *times))
-    header = "Flights", "Scenarios", "Iterations", "Seconds", "ms an iteration", "µs a scenario"
+    header = "Flights", "Scenarios", "Iterations", "Seconds", "ms an iteration", "μs a scenario"
     return "Time by rules (37)-(38)", header, rows
 
 

@@ -56,12 +56,15 @@ def linking_rows(instance: Instance, table: FlightTable, choices: Choices) -> Li
 
 def measure_by_choice(measure: Measure, table: FlightTable, choices: Choices) -> Floats:
     """Return what each choice adds to the sum that a limit with this measure caps."""
-    if measure == "planned_cost":
-        return table.costs(choices)
-    if measure == "ground_delay":
-        return choices.delay.astype(float)
-    counted = choices.route > 0 if measure == "reroutes" else ~choices.flown
-    return np.asarray(counted, float)
+    match measure:
+        case "planned_cost":
+            return table.costs(choices)
+        case "ground_delay":
+            return choices.delay.astype(float)
+        case "cancellations":
+            return (~choices.flown).astype(float)
+        case "reroutes":
+            return (choices.route > 0).astype(float)
 
 
 def stacked(parts: Sequence[LinkingRows]) -> LinkingRows:
