@@ -210,7 +210,7 @@ def _solve_choice_set(
 ) -> float:
     """Find the shares of the choice set at this position in the sweep, and return its value."""
     node = choice_sets.node[choice_set]
-    rho = objective.rho
+    rho = rho_of_least = objective.rho
     rho_varies = len(objective.rhos) > 0
     least = highest_level = np.inf
     centre_norm = 0.0  # This is the sum of rho centre_i^2, half of which is a constant term.
@@ -251,66 +251,47 @@ def _solve_choice_set(
         solutions.candidate[stop] = option
         solutions.candidate_cost[stop] = cost
         stop += 1
+        if rho_varies and cost < least:
+            rho_of_least = rho
         least = min(least, cost)
         highest_level = min(highest_level, cost + rho)
     solutions.first_candidate[position + 1] = stop
     if rho == 0 or least == np.inf:
         return least
-    if rho_varies:
-        above_least = _project_weighted(solutions, first, stop, least, objective.rhos)
-    else:
-        above_least = _project(solutions, first, stop, least, rho)
+    above_least = _project(solutions, first, stop, least, rho_of_least, objective.rhos)
     return least + centre_norm / 2 + above_least
 
 
 @subroutine
-def _project(solutions: Solutions, first: int, stop: int, least: float, rho: float) -> float:
-    """Set the shares of the candidates from `first` to `stop`, by Michelot's projection.
+def _project(
+    solutions: Solutions, first: int, stop: int, least: float, rho: float, rhos: Floats
+) -> float:
+    """Set the shares of some candidates, by Michelot's projection onto the simplex.
 
     Each pass finds the level at which the shares of the candidates below the last level would sum
-    to 1. The level only falls, and is final when those candidates stay the same. Costs and the
-    level are measured from `least`, the least of the candidates' costs.
+    to 1. The level only falls, and is final when those candidates stay the same.
+
+    Args:
+        solutions: The candidates, and where their shares go.
+        first: The first candidate.
+        stop: One past the last candidate.
+        least: The least of their costs, from which the costs and the level are measured.
+        rho: The rho of the candidate with that cost.
+        rhos: Each option's rho, or nothing if all are the same.
 
     Returns:
-        The minimum of sum_i (d_i - least) x_i + rho / 2 |x|^2.
+        The minimum of the sum over i of (d_i - least) x_i + rho_i / 2 x_i^2.
     """
-    cost = solutions.candidate_cost
+    cost, option = solutions.candidate_cost, solutions.candidate
     level = rho
     previous_count = 0
     while stop - first > 1:
         total = rho
-        count = 0
-        for i in range(first, stop):
-            if cost[i] - least < level:
-                total += cost[i] - least
-                count += 1
-        level = min(level, total / count)
-        if count in (1, previous_count):
-            break
-        previous_count = count
-    squares = 0.0
-    for i in range(first, stop):
-        share = max(level - (cost[i] - least), 0.0) * (1 / rho)
-        solutions.share[solutions.candidate[i]] = share
-        squares += share * share
-    return level - rho / 2 * squares
-
-
-@subroutine
-def _project_weighted(
-    solutions: Solutions, first: int, stop: int, least: float, rhos: Floats
-) -> float:
-    """Set the shares and return the minimum as `_project` does, with a rho for each option."""
-    cost = solutions.candidate_cost
-    level = np.inf
-    previous_count = -1
-    while True:
-        total = 1.0
         total_weight = 0.0
         count = 0
         for i in range(first, stop):
             if cost[i] - least < level:
-                weight = 1 / rhos[solutions.candidate[i]]
+                weight = rho / rhos[option[i]] if len(rhos) else 1.0
                 total += (cost[i] - least) * weight
                 total_weight += weight
                 count += 1
@@ -320,11 +301,12 @@ def _project_weighted(
         previous_count = count
     squares = 0.0
     for i in range(first, stop):
-        rho = rhos[solutions.candidate[i]]
-        share = min(max(level - (cost[i] - least), 0.0) / rho, 1.0)
-        solutions.share[solutions.candidate[i]] = share
-        squares += rho * share * share
-    return level - squares / 2
+        weight = rho / rhos[option[i]] if len(rhos) else 1.0
+        unweighted = max(level - (cost[i] - least), 0.0) * (1 / rho)
+        share = min(unweighted * weight, 1.0)
+        solutions.share[option[i]] = share
+        squares += share * unweighted
+    return level - rho / 2 * squares
 
 
 @subroutine
