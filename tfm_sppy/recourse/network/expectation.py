@@ -80,14 +80,26 @@ class NetworkRecourse:
         first_cell = trajectories.cell[trajectories.first_step[problem.flown]]
         first_come = problem.flown[np.argsort(self._groups.period_of[first_cell], kind="stable")]
 
-        def solve(member: int) -> HoldingSolution:
-            capacity, guess = capacities[member], prices[member]
-            solution = None
-            if tolerance < ROUGH:
-                solution = problem.solve(capacity, guess, tolerance, self._deadline)
-            return solution or problem.first_fit(capacity, guess, first_come)
+        member_count, cells = capacities.shape
+        fit_in_memory = self._params.batch_size // max(cells + problem.planned_slots, 1)
+        even_share = member_count // (self._params.batches_per_worker * self._workers.size)
+        size = max(min(fit_in_memory, even_share), 1)
 
-        return self._workers.map(solve, range(len(capacities)))
+        def solve_batch(start: int) -> list[HoldingSolution]:
+            members = range(start, min(start + size, member_count))
+            found: dict[int, HoldingSolution] = {}
+            if tolerance < ROUGH:
+                for member in members:
+                    capacity, guess = capacities[member], prices[member]
+                    if solution := problem.solve(capacity, guess, tolerance, self._deadline):
+                        found[member] = solution
+            if rest := [member for member in members if member not in found]:
+                greedy = problem.first_fit(capacities[rest], prices[rest], first_come)
+                found.update(zip(rest, greedy, strict=True))
+            return [found[member] for member in members]
+
+        batches = self._workers.map(solve_batch, range(0, member_count, size))
+        return [solution for batch in batches for solution in batch]
 
     def _guess_prices(self, counts: Floats, probabilities: Floats, capacities: Ints) -> Floats:
         """Maximise the dual roughly with the plan fixed, and return each member's row of prices."""

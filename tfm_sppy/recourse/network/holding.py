@@ -21,17 +21,20 @@ costs q_j, and changes the load of cell k by d_kj. With n_g flights in group g, 
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from tfm_sppy.arrays import Floats, Ints, ranges
+from tfm_sppy.arrays import Floats, Ints, ranges, starts
 from tfm_sppy.recourse.engine import HoldingPattern
 from tfm_sppy.recourse.network.dynamic_program import Trajectories
 from tfm_sppy.recourse.network.flows import HoldingFlows, flow_entries
 from tfm_sppy.recourse.network.holding_patterns import (
     LIST_FULL,
+    Assignment,
     empty_cost_to_go,
     empty_pattern_list,
     first_fit,
@@ -96,6 +99,10 @@ class HoldingParams:
         most_exact_entries: The compact model is solved only if its matrix has no more entries than
             this. A larger scenario keeps its gap.
         most_passes: The most passes of the greedy heuristic. More passes may divert fewer flights.
+        batch_size: The greedy heuristic takes as many scenarios at once as have about this many
+            cells and planned slots in all. A larger batch takes more memory and less time.
+        batches_per_worker: The batches are made smaller if a worker would get fewer than this many.
+            More of them even out the work, and each adds a little delay.
     """
 
     price_accuracy: float = 0.05
@@ -109,6 +116,8 @@ class HoldingParams:
     max_nodes: int = 200
     most_exact_entries: int = 5_000_000
     most_passes: int = 6
+    batch_size: int = 200_000
+    batches_per_worker: int = 64
 
 
 class HoldingSolution(NamedTuple):
@@ -221,6 +230,7 @@ class HoldingProblem:
 
     Attributes:
         flown: The groups that have flights and take some cell.
+        planned_slots: The slots that the flights plan to take, in all cells.
     """
 
     def __init__(
@@ -239,6 +249,7 @@ class HoldingProblem:
         self._cell_of_step, position = self._planned_cells(self.flown)
         self._group_of_step = self.flown[position]
         self._load = np.bincount(self._cell_of_step, self._counts[self._group_of_step], cells)
+        self.planned_slots = int(self._load.sum())
         self._diversion_cost = trajectories.cost[trajectories.first_cost[1:] - 1]
         positive_costs = trajectories.cost[trajectories.cost > 0]
         self._least_cost = float(positive_costs.min()) if len(positive_costs) else 1.0
@@ -261,6 +272,8 @@ class HoldingProblem:
         slack = (capacity - self._load).astype(float)
         if (slack >= 0).all():
             return HoldingSolution(0.0, 0.0, [])
+        if deadline.passed:
+            return None
         relaxation = self._generate_columns(capacity, slack, guess, deadline)
         if relaxation is None:
             return None
@@ -278,32 +291,41 @@ class HoldingProblem:
             return self._solve_compact_model(capacity, best, lower, deadline)
         return best
 
-    def first_fit(self, capacity: Ints, prices: Floats, order: Ints) -> HoldingSolution:
-        """Find a solution quickly, by giving each flight in turn the cheapest pattern that is left.
+    def first_fit(self, capacities: Ints, prices: Floats, order: Ints) -> list[HoldingSolution]:
+        """Find solutions quickly, by giving each flight in turn the cheapest pattern that is left.
 
         The groups whose planned cells have the highest prices go first. If some flights divert,
-        there is another pass, in which their groups go first.
+        there is another pass, in which their groups go first. This must run even after the
+        deadline, so it takes many scenarios at once and spends little time in Python on each.
 
         Args:
-            capacity: Each cell's capacity.
-            prices: A price for each cell.
+            capacities: For each scenario, a row of the cells' capacities.
+            prices: For each scenario, a row of the cells' prices.
             order: The groups of `flown`, in the order that breaks ties.
 
         Returns:
-            The cheapest of the passes, with a lower bound of 0.
+            The cheapest of the passes in each scenario, with a lower bound of 0.
         """
-        paid = np.bincount(self._group_of_step, prices[self._cell_of_step], len(self._counts))
-        order = order[np.argsort(-paid[order], kind="stable")]
-        passes = []
-        for _ in range(self._params.most_passes):
-            columns = self._first_fit_pass(capacity, prices, order)
-            passes.append(columns)
-            diverted = np.isin(order, columns.group[columns.diverts])
-            if not diverted.any():
+        cells, position = self._planned_cells(order)
+        scenarios = np.arange(len(capacities))
+        entry = scenarios[:, None] * len(order) + position
+        paid = np.bincount(entry.ravel(), prices[:, cells].ravel()).reshape(len(scenarios), -1)
+        orders = order[np.argsort(-paid, kind="stable")]
+        best = latest = self._first_fit_pass(capacities, prices, orders)
+        for _ in range(self._params.most_passes - 1):
+            again = latest.diverts.any(axis=1)
+            if not again.any():
                 break
-            order = np.concatenate([order[diverted], order[~diverted]])
-        best = min(passes, key=lambda columns: columns.cost.sum())
-        return self._solution(best, np.ones(len(best.group)), lower=0.0)
+            scenarios, orders = scenarios[again], orders[again]
+            first_flight = starts(self._counts[orders].ravel())[:-1]
+            diverted = np.logical_or.reduceat(latest.diverts[again].ravel(), first_flight)
+            diverted_first = np.argsort(~diverted.reshape(orders.shape), kind="stable")
+            orders = np.take_along_axis(orders, diverted_first, axis=1)
+            latest = self._first_fit_pass(capacities[scenarios], prices[scenarios], orders)
+            cheaper = latest.cost < best.cost[scenarios]
+            for best_rows, latest_rows in zip(best, latest, strict=True):
+                best_rows[scenarios[cheaper]] = latest_rows[cheaper]
+        return self._solutions_of(best)
 
     def _generate_columns(
         self, capacity: Ints, slack: Floats, guess: Floats, deadline: Deadline
@@ -446,19 +468,36 @@ class HoldingProblem:
         best = min(solutions, key=lambda solution: solution.cost, default=None)
         return best and best._replace(lower=min(max(bounds), best.cost))
 
-    def _first_fit_pass(self, capacity: Ints, prices: Floats, order: Ints) -> _Columns:
-        """Serve the groups in this order, and return a column for each flight that is moved."""
-        flights = np.repeat(order, self._counts[order])
-        flight_of_step = np.repeat(np.arange(len(flights)), self._step_counts[flights])
-        held = np.zeros(len(flight_of_step), np.int64)
-        diverts = np.zeros(len(flights), bool)
-        prices = np.where(capacity > 0, prices, np.inf)
+    def _first_fit_pass(self, capacities: Ints, prices: Floats, orders: Ints) -> Assignment:
+        """Serve the groups of each scenario in the order that its row of `orders` gives."""
+        scenarios = len(orders)
+        flights = np.repeat(orders, self._counts[orders].ravel()).reshape(scenarios, -1)
+        assignment = Assignment(
+            flights,
+            held=np.zeros((scenarios, self.planned_slots), np.int64),
+            diverts=np.zeros(flights.shape, bool),
+            cost=np.zeros(scenarios),
+        )
+        prices = np.ascontiguousarray(np.where(capacities > 0, prices, np.inf))
         cost_to_go = empty_cost_to_go(self._trajectories)
-        first_fit(self._trajectories, prices, capacity.copy(), flights, cost_to_go, held, diverts)
-        add_work(len(held))
+        first_fit(self._trajectories, prices, capacities.copy(), cost_to_go, assignment)
+        add_work(assignment.held.size)
+        return assignment
+
+    def _solutions_of(self, assignment: Assignment) -> list[HoldingSolution]:
+        """Return each scenario's solution, which lists just the flights that hold or divert."""
+        flights, held = assignment.flights.ravel(), assignment.held.ravel()
+        diverts = assignment.diverts.ravel()
+        flight_of_step = np.repeat(np.arange(len(flights)), self._step_counts[flights])
         holds = (np.bincount(flight_of_step, held, len(flights)) > 0) & ~diverts
         moved = holds | diverts
-        return self._make_columns(flights[moved], diverts[moved], held[holds[flight_of_step]])
+        columns = self._make_columns(flights[moved], diverts[moved], held[holds[flight_of_step]])
+        costs, patterns = columns.cost.tolist(), self._patterns(columns)
+        first = starts(moved.reshape(assignment.flights.shape).sum(axis=1)).tolist()
+        return [
+            HoldingSolution(math.fsum(costs[start:stop]), 0.0, patterns[start:stop])
+            for start, stop in pairwise(first)
+        ]
 
     def _cheapest_columns(
         self, prices: Floats, groups: Ints, margin: float
@@ -493,29 +532,32 @@ class HoldingProblem:
         """Return the solution with these flights on each column, or None if it breaks a row."""
         within_capacity = (columns.load(flights, len(slack)) <= slack).all()
         moved = np.bincount(columns.group, flights, len(self._counts))
-        if within_capacity and (moved <= self._counts).all():
-            return self._solution(columns, flights, lower)
-        return None
-
-    def _solution(self, columns: _Columns, flights: Floats, lower: float) -> HoldingSolution:
-        """Return the solution with this integer number of flights on each column."""
+        if not (within_capacity and (moved <= self._counts).all()):
+            return None
         cost = math.fsum(columns.cost * flights)
-        columns, flights = columns.select(flights > 0), flights[flights > 0]
+        used = flights > 0
+        by_column = zip(self._patterns(columns.select(used)), flights[used].tolist(), strict=True)
+        patterns = [pattern for pattern, count in by_column for _ in range(int(count))]
+        return HoldingSolution(cost, min(lower, cost), patterns)
+
+    def _patterns(self, columns: _Columns) -> list[HoldingPattern]:
+        """Return each column's holding pattern."""
         # A column has a hold for each step, but a pattern has one for each crossing.
         first_step = self._trajectories.first_step[columns.group]
         steps = ranges(first_step, self._step_counts[columns.group])
         begins_crossing = self._trajectories.may_hold[steps]
-        held = columns.held[begins_crossing].tolist()
+        held = tuple(columns.held[begins_crossing].tolist())
         column_of_crossing = columns.column[begins_crossing]
-        first = np.searchsorted(column_of_crossing, np.arange(len(flights) + 1)).tolist()
+        first = np.searchsorted(column_of_crossing, np.arange(len(columns.group) + 1)).tolist()
         by_column = zip(
-            columns.group.tolist(), columns.diverts.tolist(), flights.tolist(), strict=True
+            columns.group.tolist(), columns.diverts.tolist(), pairwise(first), strict=True
         )
-        patterns = []
-        for i, (group, diverts, count) in enumerate(by_column):
-            by_crossing = None if diverts else tuple(held[first[i] : first[i + 1]])
-            patterns += [HoldingPattern(group, by_crossing)] * int(count)
-        return HoldingSolution(cost, min(lower, cost), patterns)
+        # The scenarios of a batch repeat a few patterns many times, and can share one object.
+        pattern = cache(HoldingPattern)
+        return [
+            pattern(group, None if diverts else held[start:stop])
+            for group, diverts, (start, stop) in by_column
+        ]
 
     def _groups_using(self, cells: np.ndarray) -> Ints:
         """Return the groups that plan to take one of the marked cells."""

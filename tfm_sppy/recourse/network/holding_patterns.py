@@ -1,4 +1,4 @@
-"""The kernels that find actual holding patterns in one scenario, at given capacity prices.
+"""The kernels that find actual holding patterns, at given capacity prices.
 
 A *holding pattern* says how many periods a flight has held so far at each step of its trajectory.
 Its cost here is the cost of its whole hold plus the prices of the cells that it takes. Both kernels
@@ -49,6 +49,23 @@ class PatternList(NamedTuple):
     cost_to_go: Floats
     cost_so_far: Floats
     path: Ints
+
+
+class Assignment(NamedTuple):
+    """What `first_fit` gives each flight. Each array has a row or a number for each scenario.
+
+    Attributes:
+        flights: Each flight's group, in the order in which the flights are served.
+        held: The periods held so far, at every step of every flight in that order. It means nothing
+            for a flight that diverts.
+        diverts: Whether each flight diverts.
+        cost: The cost of all the holds and diversions.
+    """
+
+    flights: Ints
+    held: Ints
+    diverts: NDArray[np.bool_]
+    cost: Floats
 
 
 def empty_pattern_list(trajectories: Trajectories, groups: int, size: int) -> PatternList:
@@ -137,26 +154,46 @@ def list_patterns(
 @kernel
 def first_fit(
     trajectories: Trajectories,
+    prices: Floats,
+    slack: Ints,
+    cost_to_go: Floats,
+    assignment: Assignment,
+) -> None:
+    """Give each flight in turn its cheapest pattern that avoids the full cells, or divert it.
+
+    Args:
+        trajectories: Each group's trajectory.
+        prices: For each scenario, a row of the cells' prices. A full cell's must be infinite, and
+            the kernel makes it so as cells fill.
+        slack: For each scenario, a row of the cells' free slots. The kernel takes away those that
+            it gives out.
+        cost_to_go: Scratch space from `empty_cost_to_go`.
+        assignment: The order of the flights, and where the results go.
+    """
+    for scenario in range(len(prices)):
+        assignment.cost[scenario] = _serve_in_turn(
+            trajectories,
+            prices[scenario],
+            slack[scenario],
+            assignment.flights[scenario],
+            cost_to_go,
+            assignment.held[scenario],
+            assignment.diverts[scenario],
+        )
+
+
+@subroutine
+def _serve_in_turn(
+    trajectories: Trajectories,
     price: Floats,
     slack: Ints,
     flights: Ints,
     cost_to_go: Floats,
     held_by_step: Ints,
     diverts: NDArray[np.bool_],
-) -> None:
-    """Give each flight in turn its cheapest pattern that avoids the full cells, or divert it.
-
-    Args:
-        trajectories: Each group's trajectory.
-        price: Each cell's price, which must be infinite if the cell is full. The kernel makes it so
-            as cells fill.
-        slack: Each cell's free slots, from which the kernel takes those that it gives out.
-        flights: Each flight's group, in the order in which the flights are served.
-        cost_to_go: Scratch space from `empty_cost_to_go`.
-        held_by_step: This gets the periods held so far, at every step of every flight. It means
-            nothing for a flight that diverts.
-        diverts: This gets whether each flight diverts.
-    """
+) -> float:
+    """Do what `first_fit` describes in one scenario, and return the cost."""
+    cost = 0.0
     start = 0
     for flight in range(len(flights)):
         group = flights[flight]
@@ -188,7 +225,9 @@ def first_fit(
             elif slack[cell] == 0:
                 price[cell] = np.inf
         diverts[flight] = not fits
+        cost += trajectories.cost[first_cost + held] if fits else diversion
         start += steps
+    return cost
 
 
 @subroutine

@@ -23,7 +23,12 @@ from tfm_sppy.recourse.network.dynamic_program import (
     Trajectories,
     empty_reduced_trajectories,
 )
-from tfm_sppy.recourse.network.holding_patterns import empty_pattern_list, first_fit, list_patterns
+from tfm_sppy.recourse.network.holding_patterns import (
+    Assignment,
+    empty_pattern_list,
+    first_fit,
+    list_patterns,
+)
 from tfm_sppy.recourse.network.simd import WIDTH, aligned_zeros
 from tfm_sppy.recourse.network.subproblems import (
     WAIT,
@@ -305,4 +310,6 @@ def load_price_kernel() -> None:
             0,
         )
         list_patterns(trajectories, floats, no_ints, 0.0, 0, empty_pattern_list(trajectories, 0, 0))
-        first_fit(trajectories, floats, zero, no_ints, floats, no_ints, flags)
+        table = np.zeros((0, 0), np.int64)
+        assignment = Assignment(table, table, table.astype(bool), floats)
+        first_fit(trajectories, table.astype(float), table, floats, assignment)
