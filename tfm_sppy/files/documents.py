@@ -43,6 +43,9 @@ _OMITTED_DEFAULTS = {
 
 _TOO_DEEP = f"nested too deeply; the limit is {MAX_NESTED_UPDATES} nested updates"
 
+_encode = json.JSONEncoder(allow_nan=False).encode
+"""With this option, `json.dumps` would make a new encoder for every line of a file."""
+
 AnyPath = str | PathLike[str]
 _Parsed = TypeVar("_Parsed")
 
@@ -271,12 +274,10 @@ def _write_json(path: AnyPath, document: dict[str, Any]) -> None:
 def _format_json(value: Any, indent: str = "") -> str:
     """Format JSON with one flight, period or improvement on each line."""
     if not _holds_objects(value) or (indent and "id" in value):
-        return json.dumps(value, allow_nan=False)
+        return _encode(value)
     inner = indent + " "
     if isinstance(value, dict):
-        lines = (
-            f"{inner}{json.dumps(key)}: {_format_json(item, inner)}" for key, item in value.items()
-        )
+        lines = [f"{inner}{_encode(k)}: {_format_json(item, inner)}" for k, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     return "[\n" + ",\n".join(inner + _format_json(item, inner) for item in value) + f"\n{indent}]"
 
@@ -285,6 +286,10 @@ def _holds_objects(value: Any) -> bool:
     """Return whether a value has objects within it, and so takes several lines."""
     if isinstance(value, list):
         return bool(value) and isinstance(value[0], dict)
-    return isinstance(value, dict) and any(
-        isinstance(item, dict) or _holds_objects(item) for item in value.values()
-    )
+    if isinstance(value, dict):
+        # A large ensemble comes here a million times, and a loop is quicker than `any`.
+        for item in value.values():
+            first = item[0] if isinstance(item, list) and item else item
+            if isinstance(first, dict):
+                return True
+    return False

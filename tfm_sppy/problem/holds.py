@@ -100,11 +100,13 @@ def planned_load(flown: Flown) -> Counter[tuple[str, int]]:
     return Counter(cell for _, stays in flown.values() for cell in _cells(stays))
 
 
-def load_changes(recourse: ScenarioRecourse, flown: Flown) -> Counter[tuple[str, int]]:
+def load_changes(recourse: ScenarioRecourse, flown: Flown) -> dict[tuple[str, int], int]:
     """Return what a scenario's holds and diversions add to the planned load, or take from it."""
-    changes: Counter[tuple[str, int]] = Counter()
+    changes: dict[tuple[str, int], int] = defaultdict(int)
     for name in recourse.diverted:
-        changes.subtract(_cells(flown[name][1]))
+        for resource, first, periods in flown[name][1]:
+            for period in range(first, first + periods):
+                changes[resource, period] -= 1
     for name, held in recourse.holds.items():
         for (resource, first, periods), wait in zip(flown[name][1], held, strict=True):
             # Only the ends of a long stay change. Its middle is occupied with or without the hold.
@@ -142,7 +144,7 @@ class _CapacityCheck:
         relieved_cells = 0
         for (resource, period), change in changes.items():
             capacity = self._capacities[resource].item(member, period - self._first_period)
-            room = capacity - self._load[resource, period]
+            room = capacity - self._load.get((resource, period), 0)
             if change > room:
                 return False
             relieved_cells += room < 0

@@ -146,23 +146,26 @@ class Loads:
         self, plan_number: int, leaf: ForecastLeaf, members: Sequence[MemberCost]
     ) -> Floats:
         """Test the planned load in all members at once, then correct for each one's recourse."""
-        changes = defaultdict(list)
-        for member in members:
+        changes: dict[str, list[int]] = defaultdict(list)
+        for position, member in enumerate(members):
             changed_cells = load_changes(member.recourse, self._flown[plan_number])
             for (name, period), change in changed_cells.items():
-                changes[name].append((member, period - self.periods.start, change))
+                changes[name] += position, period, change
+        numbers = np.array([member.recourse.member for member in members])
+        probabilities = np.array([member.probability for member in members])
         leaf_probability = sum(member.probability for member in members)
         full = np.zeros(self._scheduled.shape)
         for row, (member_probabilities, capacities) in enumerate(self._capacities(leaf)):
             load, scheduled = self._planned[plan_number][row], self._scheduled[row]
             full_as_planned = (load >= capacities) & (load + scheduled > 0)
             full[row] = leaf_probability * (member_probabilities @ full_as_planned)
-            for member, column, change in changes[self.resources[row]]:
-                entry = min(member.recourse.member, len(capacities) - 1), column
-                new_load = load[column] + change
-                is_full = new_load >= capacities[entry] and new_load + scheduled[column] > 0
-                correction = int(is_full) - int(full_as_planned[entry])
-                full[row, column] += member.probability * correction
+            changed = np.array(changes[self.resources[row]], np.int64).reshape(-1, 3)
+            positions, columns = changed[:, 0], changed[:, 1] - self.periods.start
+            entries = np.minimum(numbers[positions], len(capacities) - 1), columns
+            new_load = load[columns] + changed[:, 2]
+            is_full = (new_load >= capacities[entries]) & (new_load + scheduled[columns] > 0)
+            corrections = is_full.astype(int) - full_as_planned[entries]
+            np.add.at(full[row], columns, probabilities[positions] * corrections)
         return full
 
     def _table(self, load: Mapping[tuple[str, int], int]) -> Floats:
