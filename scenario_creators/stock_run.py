@@ -10,7 +10,8 @@ from typing import Any
 from mpisppy import MPI
 
 from scenario_creators.stock import instance_of
-from scenario_creators.stock_result import Recorder, write_result_folder
+from scenario_creators.stock_recorder import Recorder
+from scenario_creators.stock_result import write_result_folder
 from scenario_creators.stock_rolling import rolling_spoke
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.folder import ResultFolder

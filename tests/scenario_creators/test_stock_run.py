@@ -11,7 +11,8 @@ import pytest
 from mpisppy.generic.parsing import parse_args
 
 from scenario_creators import per_scenario
-from scenario_creators.stock_result import Findings, LowerBound, Recorder, Solution, result_of
+from scenario_creators.stock_recorder import Findings, LowerBound, Recorder, Solution
+from scenario_creators.stock_result import result_of
 from tests import brute_force, small_links
 from tests.jobs import sources
 from tests.small_instances import flight, independent, update
