@@ -43,13 +43,15 @@ class LowerBound(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A cylinder's first-stage values.
+    """A cylinder's values of the first-stage variables.
 
     Attributes:
         seconds: When it was found.
-        source: The cylinder.
-        objective: Its value in mpi-sppy's models, or inf if the scenarios need not agree on it.
-        rows: Leaves, each with some of its scenarios' values by choice, summed by probability.
+        source: The cylinder's name.
+        objective: Its value in mpi-sppy's models. It is infinite for the hub's last iterate, on
+            which the scenarios need not agree.
+        rows: Pairs of a leaf and a value for each choice. The values are those of one rank's
+            scenarios at that leaf, weighted by their probabilities and summed.
     """
 
     seconds: float
@@ -86,21 +88,21 @@ class Recorder:
         class Cylinder(cylinder_class):  # type: ignore[misc,valid-type]
             def OuterBoundUpdate(self, bound: float, cls: Any = None, *rest: Any) -> Any:  # noqa: N802
                 if cls is None:  # Otherwise it is another cylinder's bound.
-                    recorder._note_cylinder_bound(source, float(bound), self)
+                    recorder._record_cylinder_bound(source, float(bound), self)
                 return super().OuterBoundUpdate(bound, cls, *rest)
 
             def finalize(self) -> Any:
                 recorder._cylinder = self.strata_rank
                 if key == "hub_class":
                     recorder._findings.iterations = self.current_iteration()
-                    recorder._note_solution(source, math.inf, self.opt, tree)
+                    recorder._record_solution(source, math.inf, self.opt, tree)
                 return super().finalize()
 
         class Opt(opt_class):  # type: ignore[misc,valid-type]
             def update_best_solution_if_improving(self, objective: float | None) -> bool:
                 improved: bool = super().update_best_solution_if_improving(objective)
                 if improved and objective is not None:
-                    recorder._note_solution(source, objective, self, tree)
+                    recorder._record_solution(source, objective, self, tree)
                 return improved
 
         # mpi-sppy prints these names, and names its trace files by them.
@@ -115,25 +117,25 @@ class Recorder:
             def post_solve(self, results: Any) -> Any:
                 recorder._findings.iterations = 1
                 if self.ef.tree_solution_available:
-                    recorder._note_solution("ef", self.ef.get_objective_value(), self.ef, tree)
+                    recorder._record_solution("ef", self.ef.get_objective_value(), self.ef, tree)
                     # The objective is no lower bound, since the solver stops within a gap.
                     if (bound := results.problem[0].lower_bound) is not None:
-                        recorder._note_bound("ef", float(bound))
+                        recorder._record_bound("ef", float(bound))
                 return results
 
         description["extensions"] = Watcher
 
     def gathered(self) -> Findings | None:
-        """Return every cylinder's findings on rank 0, and None elsewhere. Each rank must call."""
-        everyone = MPI.COMM_WORLD.gather((self._cylinder, self._findings))
+        """Return all cylinders' findings on rank 0, and None elsewhere. Every rank must call it."""
+        by_rank = MPI.COMM_WORLD.gather((self._cylinder, self._findings))
         if MPI.COMM_WORLD.rank:
             return None
-        ranks_of = defaultdict(list)
-        for cylinder, findings in everyone:
-            ranks_of[cylinder].append(findings)
+        by_cylinder = defaultdict(list)
+        for cylinder, findings in by_rank:
+            by_cylinder[cylinder].append(findings)
         merged = Findings(iterations=self._findings.iterations, seconds=self._elapsed)
         # A cylinder's ranks find everything together, and each has some of the scenarios.
-        for ranks in ranks_of.values():
+        for ranks in by_cylinder.values():
             for bounds in zip(*(rank.lower_bounds for rank in ranks), strict=True):
                 merged.lower_bounds.append(min(bounds, key=lambda bound: bound.value))
             for parts in zip(*(rank.solutions for rank in ranks), strict=True):
@@ -145,18 +147,18 @@ class Recorder:
     def _elapsed(self) -> float:
         return time.perf_counter() - self._started
 
-    def _note_cylinder_bound(self, source: str, bound: float, cylinder: Any) -> None:
+    def _record_cylinder_bound(self, source: str, bound: float, cylinder: Any) -> None:
         # A hub repeats its bound at every iteration, long after the solves that gave it.
         if bound != self._last_bound:
             self._last_bound = bound
             # A failed solve keeps its last bound, which was for other weights.
             failed = any(map(last_solve_failed, cylinder.opt.local_scenarios.values()))
-            self._note_bound(source, -math.inf if failed else bound)
+            self._record_bound(source, -math.inf if failed else bound)
 
-    def _note_bound(self, source: str, bound: float) -> None:
+    def _record_bound(self, source: str, bound: float) -> None:
         self._findings.lower_bounds.append(LowerBound(self._elapsed, source, bound))
 
-    def _note_solution(self, source: str, objective: float, opt: Any, tree: NodeTree) -> None:
+    def _record_solution(self, source: str, objective: float, opt: Any, tree: NodeTree) -> None:
         flown = tree.program.first_stage.choices.flown
         sums: dict[int, Floats] = defaultdict(lambda: np.zeros(len(flown)))
         for subproblem in opt.local_scenarios.items():

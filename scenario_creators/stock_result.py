@@ -25,15 +25,20 @@ _OTHER_PROBLEMS = {
     "cvar": "--cvar changes the objective",
     "cc_indicator_var": "--cc-indicator-var adds a constraint",
 }
-"""With these, the user wants the best plan for another problem than the instance's."""
+"""With these options, the user wants the best plan for another problem than the instance's."""
+
 _UNPROVED = {
     "reduced_costs": "--reduced-costs takes choices out of the models",
     "user_defined_extensions": "an extension may change the models or the weights",
     "init_W_fname": "the weights in --init-W-fname need not average to zero",
 }
+"""With these options, mpi-sppy's lower bounds need not hold for the instance."""
+
 _LEAST_COST, _GREATEST_COST, _WIDEST_RATIO = 1e-4, 1e12, 1e6
 """The driver does not scale the costs, and beyond these limits a solver's bounds may be wrong."""
-_ROUNDING = 1e-7
+
+_CROSSING_TOLERANCE = 1e-7
+"""Rounding may put a true lower bound above a plan's cost by this share of it."""
 
 
 def write_result_folder(instance: Instance, findings: Findings, cfg: Any) -> None:
@@ -61,7 +66,7 @@ def write_result_folder(instance: Instance, findings: Findings, cfg: Any) -> Non
 
 
 def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
-    """Price the plans afresh, and keep the lower bounds that are valid for the instance.
+    """Evaluate the plans afresh, and keep the lower bounds that are valid for the instance.
 
     Args:
         instance: The instance that was solved.
@@ -75,20 +80,21 @@ def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
     run = begin(METHOD, instance, options, None, None, every_choice=True)
     other_problem = next((why for name, why in _OTHER_PROBLEMS.items() if cfg.get(name)), None)
     events = _upper_bounds(run, findings, only_incumbent=other_problem is not None)
-    if why := other_problem or _why_unproved(run.program, cfg):
-        note(f"warning: the result has no lower bound, because {why}")
+    if why_no_bound := other_problem or _why_unproved(run.program, cfg):
+        note(f"warning: the result has no lower bound, because {why_no_bound}")
     else:
-        upper = min(found.upper for _, _, found in events)
+        upper = min(bounds.upper for _, _, bounds in events)
         valid = _not_refuted(findings.lower_bounds, upper)
         events += [(bound.seconds, bound.source, Bounds(lower=bound.value)) for bound in valid]
-    for seconds, source, found in sorted(events, key=lambda event: event[0]):
-        run.deadline.backdate(seconds - run.deadline.elapsed)  # The ledger reads this clock.
-        run.tracker.record(source, found)
+    # Replay the run in order. The tracker dates each entry of the history by the run's clock.
+    for seconds, source, bounds in sorted(events, key=lambda event: event[0]):
+        run.deadline.backdate(seconds - run.deadline.elapsed)
+        run.tracker.record(source, bounds)
     run.deadline.backdate(findings.seconds - run.deadline.elapsed)
     run.tracker.iterations = findings.iterations
     if run.tracker.gap_reached:
         return run.tracker.result()
-    if why:
+    if why_no_bound:
         return run.tracker.result(Status.HEURISTIC)
     if cfg.time_limit is not None and findings.seconds >= cfg.time_limit and not cfg.EF:
         return run.tracker.result(Status.TIME_LIMIT)
@@ -100,20 +106,20 @@ def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
 def _upper_bounds(
     run: Run, findings: Findings, only_incumbent: bool
 ) -> list[tuple[float, str, Bounds]]:
-    """Price the incumbents or, if there are none, the hub's last iterate after rounding."""
-    incumbents = [found for found in findings.solutions if found.objective < math.inf]
-    iterates = [found for found in findings.solutions if found.objective == math.inf]
+    """Evaluate the incumbents or, if there are none, the hub's last iterate after rounding."""
+    incumbents = [s for s in findings.solutions if s.objective < math.inf]
+    iterates = [s for s in findings.solutions if s.objective == math.inf]
     if only_incumbent:
-        incumbents = sorted(incumbents, key=lambda found: found.objective)[:1]
+        incumbents = sorted(incumbents, key=lambda solution: solution.objective)[:1]
     for solutions in (incumbents, iterates):
-        priced = [(found.seconds, found.source, _priced(run, found)) for found in solutions]
-        if legal := [event for event in priced if event[2].decisions is not None]:
-            return legal
+        evaluated = [(s.seconds, s.source, _evaluate_rounded(run, s)) for s in solutions]
+        if feasible := [event for event in evaluated if event[2].decisions is not None]:
+            return feasible
     note("warning: mpi-sppy found no legal plan, so the result's is only the nearest to schedule")
     return [(0.0, "schedule", evaluate_plan(run.evaluator, run.first_plan, 0, math.inf))]
 
 
-def _priced(run: Run, solution: Solution) -> Bounds:
+def _evaluate_rounded(run: Run, solution: Solution) -> Bounds:
     program = run.program
     shares = np.zeros(program.columns.shape)
     for leaf, row in solution.rows:
@@ -135,7 +141,7 @@ def _why_unproved(program: Program, cfg: Any) -> str | None:
 def _not_refuted(bounds: list[LowerBound], upper: float) -> list[LowerBound]:
     """Drop every bound of a cylinder that has put one above the cost of a real plan."""
     finite = [bound for bound in bounds if math.isfinite(bound.value)]
-    highest = upper * (1 + _ROUNDING) + _ROUNDING * _LEAST_COST
+    highest = upper * (1 + _CROSSING_TOLERANCE) + _CROSSING_TOLERANCE * _LEAST_COST
     refuted = {bound.source for bound in finite if bound.value > highest}
     for source in sorted(refuted):
         note(f"warning: a lower bound from {source} is above a plan's cost, so none is kept")
