@@ -17,6 +17,7 @@ from tfm_sppy.generation.random_sector import (
 )
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.forecast import (
+    Forecast,
     Weather,
 )
 from tfm_sppy.problem.instance import Instance
@@ -126,11 +127,14 @@ def generate(
             draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}"))
             for i in (1, 2)
         )
+    forecast: Forecast = (
+        next(weathers) if update_period is None else even_update(update_period, *weathers)
+    )
     return Instance(
         name=f"generated-{flights}-{seed}",
         flights=tuple(schedule),
         rotations=tuple(aircraft_rotations),
-        forecast=next(weathers) if update_period is None else even_update(update_period, *weathers),
+        forecast=forecast,
     )
 
 
