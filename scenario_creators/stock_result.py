@@ -9,8 +9,8 @@ import numpy as np
 from scenario_creators.stock_recorder import Findings, LowerBound, Solution
 from tfm_sppy.cli.earlier_run import EarlierRun
 from tfm_sppy.cli.report import report
-from tfm_sppy.cli.terminal import note, say
-from tfm_sppy.files.documents import write_instance, write_result
+from tfm_sppy.cli.solve_run import save_result
+from tfm_sppy.cli.terminal import say, warn
 from tfm_sppy.files.folder import ResultFolder
 from tfm_sppy.formulation.program import Program
 from tfm_sppy.methods.run import Run, begin, evaluate_plan
@@ -53,14 +53,7 @@ def write_result_folder(instance: Instance, findings: Findings, cfg: Any) -> Non
         InputError: The folder cannot be written.
     """
     result, folder = result_of(instance, findings, cfg), ResultFolder(Path(cfg.result_dir))
-    earlier = EarlierRun(folder, None)
-    earlier.set_aside()
-    write_result(result, folder.result)
-    for outdated in (folder.checkpoint, *folder.derived):
-        outdated.unlink(missing_ok=True)
-    write_instance(instance, folder.instance)
-    if kept := earlier.settle(result):
-        note(f"warning: {kept}")
+    save_result(instance, result, folder, EarlierRun(folder, None))
     say(str(result))
     report([folder.path])
 
@@ -81,7 +74,7 @@ def result_of(instance: Instance, findings: Findings, cfg: Any) -> Result:
     other_problem = next((why for name, why in _OTHER_PROBLEMS.items() if cfg.get(name)), None)
     events = _upper_bounds(run, findings, only_incumbent=other_problem is not None)
     if why_no_bound := other_problem or _why_unproved(run.program, cfg):
-        note(f"warning: the result has no lower bound, because {why_no_bound}")
+        warn(f"the result has no lower bound, because {why_no_bound}")
     else:
         upper = min(bounds.upper for _, _, bounds in events)
         valid = _not_refuted(findings.lower_bounds, upper)
@@ -115,7 +108,7 @@ def _upper_bounds(
         evaluated = [(s.seconds, s.source, _evaluate_rounded(run, s)) for s in solutions]
         if feasible := [event for event in evaluated if event[2].decisions is not None]:
             return feasible
-    note("warning: mpi-sppy found no legal plan, so the result's is only the nearest to schedule")
+    warn("mpi-sppy found no legal plan, so the result's is only the nearest to schedule")
     return [(0.0, "schedule", evaluate_plan(run.evaluator, run.first_plan, 0, math.inf))]
 
 
@@ -144,5 +137,5 @@ def _not_refuted(bounds: list[LowerBound], upper: float) -> list[LowerBound]:
     highest = upper * (1 + _CROSSING_TOLERANCE) + _CROSSING_TOLERANCE * _LEAST_COST
     refuted = {bound.source for bound in finite if bound.value > highest}
     for source in sorted(refuted):
-        note(f"warning: a lower bound from {source} is above a plan's cost, so none is kept")
+        warn(f"a lower bound from {source} is above a plan's cost, so none is kept")
     return [bound for bound in finite if bound.source not in refuted]

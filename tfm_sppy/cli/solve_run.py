@@ -122,7 +122,7 @@ def solve_into(
         result = replan(instance, method, options, checkpointer.take)
     except BaseException:
         checkpointer.stop()
-        checkpointer.settle_earlier_run(None)
+        _settle_earlier_run(earlier_run, None)
         raise
     checkpointer.stop()
 
@@ -130,7 +130,7 @@ def solve_into(
         if rank == 0:
             checkpointer.finish(result)
     except InputError as error:
-        checkpointer.settle_earlier_run(None)
+        _settle_earlier_run(earlier_run, None)
         # The folder could be written at the start, so the fault is the disk's and not the user's.
         sys.exit(f"error: {error}")
     finally:
@@ -190,7 +190,7 @@ class _Checkpointer:
     @collector_paused()
     def finish(self, result: Result) -> None:
         """Write the run's result, its tables and its report, and print the summary."""
-        self._save_result(result)
+        save_result(self._instance, result, self._folder, self._earlier_run)
         folder, instance = self._folder, self._instance
         INTERRUPT.clear()  # The signal that ended the solve must not also end the evaluation.
         seconds, seed = _PARAMS.evaluation_seconds, self._options.seed
@@ -211,12 +211,6 @@ class _Checkpointer:
             f"Written to {folder.path}",
         )
         say("\n\n".join(filter(None, paragraphs)))
-
-    def settle_earlier_run(self, result: Result | None) -> None:
-        """Remove the copy of an earlier run's files if it is needless, or else say where it is."""
-        if message := self._earlier_run.settle(result):
-            with contextlib.suppress(OSError):
-                warn(message)
 
     def _time_for_slot_values(self, result: Result) -> float | None:
         """Return what is left of the time limit plus an allowance, or None if there is none."""
@@ -245,7 +239,9 @@ class _Checkpointer:
         with contextlib.suppress(OSError):
             try:
                 if interrupted:
-                    self._save_result(self._cut_short(result))
+                    save_result(
+                        self._instance, self._cut_short(result), self._folder, self._earlier_run
+                    )
                 else:
                     self._save_checkpoint(result)
             except InputError as error:
@@ -257,18 +253,6 @@ class _Checkpointer:
         write_result(result, self._folder.checkpoint)
         if self._sigterm_guard is None:
             self._sigterm_guard = start_sigterm_guard(self._folder)
-
-    def _save_result(self, result: Result) -> None:
-        """Write the result and its instance, and remove the files that the result outdates."""
-        folder = self._folder
-        self._earlier_run.set_aside()
-        write_result(result, folder.result)
-        for outdated in (folder.checkpoint, *folder.derived):
-            outdated.unlink(missing_ok=True)
-        if result.recourse is not None:
-            write_recourse(result, folder.recourse)
-        write_instance(self._instance, folder.instance)
-        self.settle_earlier_run(result)
 
     def _cut_short(self, result: Result) -> Result:
         """Give a result so far the status and the seconds of a run that ends now."""
@@ -296,6 +280,37 @@ class _Checkpointer:
             note(f"error: {error}")
         finally:
             self._job.abort(exit_code)
+
+
+def save_result(
+    instance: Instance, result: Result, folder: ResultFolder, earlier_run: EarlierRun
+) -> None:
+    """Write a result and its instance, and remove the files that the result outdates.
+
+    Args:
+        instance: The instance that was solved.
+        result: The result to write.
+        folder: The folder to write it in.
+        earlier_run: Keeps the folder's earlier files, if they hold anything that would be lost.
+
+    Raises:
+        InputError: A file cannot be written.
+    """
+    earlier_run.set_aside()
+    write_result(result, folder.result)
+    for outdated in (folder.checkpoint, *folder.derived):
+        outdated.unlink(missing_ok=True)
+    if result.recourse is not None:
+        write_recourse(result, folder.recourse)
+    write_instance(instance, folder.instance)
+    _settle_earlier_run(earlier_run, result)
+
+
+def _settle_earlier_run(earlier_run: EarlierRun, result: Result | None) -> None:
+    """Remove the copy of an earlier run's files if it is needless, or else say where it is."""
+    if message := earlier_run.settle(result):
+        with contextlib.suppress(OSError):
+            warn(message)
 
 
 def _exit_code(result: Result) -> int:
