@@ -1,6 +1,5 @@
 """Generate seeded instances of any size, after section 3.1.3 of the thesis."""
 
-from collections.abc import Iterator
 from numbers import Integral, Real
 from random import Random
 
@@ -17,7 +16,6 @@ from tfm_sppy.generation.random_sector import (
 )
 from tfm_sppy.problem.flight import Trip
 from tfm_sppy.problem.forecast import (
-    Forecast,
     Weather,
 )
 from tfm_sppy.problem.instance import Instance
@@ -108,7 +106,6 @@ def generate(
     if distinct_costs:
         schedule = [with_distinct_costs(flight, costs_rng) for flight in schedule]
     aircraft_rotations: list[Rotation] = []
-    weathers: Iterator[Weather]  # The second is drawn only if there is an update.
     if sectors is not None:
         _check("sectors", sectors, 1, MAX_RESOURCES)
         _check("members", members, 1, min(MAX_MEMBERS, _MOST_CAPACITIES // (sectors * periods)))
@@ -118,23 +115,19 @@ def generate(
             schedule, aircraft_rotations = with_rotations(schedule, grid, routes_rng)
         else:
             schedule = [with_routes(flight, grid, routes_rng) for flight in schedule]
-        weathers = (
-            draw_storms(schedule, grid, members, congestion, stream(f"storm {i}")) for i in (1, 2)
-        )
-    else:
+
+    def weather(branch: int) -> Weather:
+        if sectors is not None:
+            return draw_storms(schedule, grid, members, congestion, stream(f"storm {branch}"))
         storm = horizon[(periods - stormy) // 2 :][:stormy]
-        weathers = (
-            draw_weather(schedule, horizon, storm, congestion, stream(f"weather {i}"))
-            for i in (1, 2)
-        )
-    forecast: Forecast = (
-        next(weathers) if update_period is None else even_update(update_period, *weathers)
-    )
+        return draw_weather(schedule, horizon, storm, congestion, stream(f"weather {branch}"))
+
+    first = weather(1)
     return Instance(
         name=f"generated-{flights}-{seed}",
         flights=tuple(schedule),
         rotations=tuple(aircraft_rotations),
-        forecast=forecast,
+        forecast=first if update_period is None else even_update(update_period, first, weather(2)),
     )
 
 
