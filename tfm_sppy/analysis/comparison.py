@@ -89,7 +89,7 @@ class ComparisonParams:
 _PARAMS = ComparisonParams()
 
 
-class Priced(NamedTuple):
+class ExpectedCost(NamedTuple):
     """An expected cost, and how far the true value may be from it.
 
     Attributes:
@@ -131,12 +131,12 @@ class Comparison:
         broken_limits: For each rival that breaks any limits, which ones and by how much.
     """
 
-    stochastic: Priced
-    as_scheduled: Priced
-    ration_by_schedule: Priced
-    collaborative: Priced = field(kw_only=True)
-    mean_forecast: Priced
-    wait_and_see: Priced
+    stochastic: ExpectedCost
+    as_scheduled: ExpectedCost
+    ration_by_schedule: ExpectedCost
+    collaborative: ExpectedCost = field(kw_only=True)
+    mean_forecast: ExpectedCost
+    wait_and_see: ExpectedCost
     gap: float
     confidence: float | None
     network: bool = False
@@ -215,7 +215,7 @@ def compare(
     }
     cost_of = partial(_expected_cost, instance, program, gap=gap, time_limit=step_limit, seed=seed)
     # A network's result already has the best holds and diversions that are known for its plan.
-    stochastic = Priced(result.upper_bound) if instance.is_network else cost_of(result.plans)
+    stochastic = ExpectedCost(result.upper_bound) if instance.is_network else cost_of(result.plans)
     rivals = {key: cost_of(plans) for key, plans in rival_plans.items()}
     # A solve that stopped short may trail a rival, whose plan is then the best one known.
     feasible_rivals = (rival for key, rival in rivals.items() if key not in broken_limits)
@@ -283,7 +283,7 @@ def _reached_gap(result: Result) -> bool:
     return result.status in (Status.OPTIMAL, Status.GAP_REACHED)
 
 
-def _check_bounds(result: Result, wait_and_see: Priced, best: Priced) -> None:
+def _check_bounds(result: Result, wait_and_see: ExpectedCost, best: ExpectedCost) -> None:
     """Raise `SolverError` if a proved lower bound is above the proved cost of a plan."""
     from_solve = 0 if result.confidence else result.lower_bound or 0
     from_foresight = wait_and_see.cost if wait_and_see.margin is None else 0
@@ -342,17 +342,17 @@ def _expected_cost(
     gap: float,
     time_limit: float | None,
     seed: int,
-) -> Priced:
+) -> ExpectedCost:
     """Evaluate a sector's plan exactly or else on a sample, and a network's between bounds."""
     evaluator = PlanEvaluator(program, Deadline(time_limit), available_cores())
     tender = evaluator.tender(as_decisions(instance, plans))
     if instance.is_network:
         cost = evaluator.evaluate(tender, _network_accuracy(gap))
-        return Priced(cost.upper, lower=min(cost.lower, cost.upper))
+        return ExpectedCost(cost.upper, lower=min(cost.lower, cost.upper))
     if evaluator.enumerable and (cost := evaluator.evaluate(tender, 0)).exact:
-        return Priced(cost.upper)
+        return ExpectedCost(cost.upper)
     estimate = estimate_cost(evaluator, tender, ACCURACY, seed)
-    return Priced(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+    return ExpectedCost(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
 
 
 def _network_accuracy(gap: float) -> float:
@@ -360,7 +360,7 @@ def _network_accuracy(gap: float) -> float:
     return max(gap / 10, 1e-4)
 
 
-def _network_wait_and_see(instance: Instance, accuracy: float, time_limit: float) -> Priced:
+def _network_wait_and_see(instance: Instance, accuracy: float, time_limit: float) -> ExpectedCost:
     """Bound the wait-and-see cost from below, by the linear relaxation of each scenario alone."""
     program = program_of(instance, ignore_updates=True)
     deadline = Deadline(time_limit)
@@ -371,10 +371,10 @@ def _network_wait_and_see(instance: Instance, accuracy: float, time_limit: float
         scenario_deadline = deadline.within(deadline.remaining / (len(probabilities) - scenario))
         dual = CapacityDual(program.under([certain]), scenario_deadline)
         total += probability * max(dual.maximise(accuracy), 0)
-    return Priced(float(total))
+    return ExpectedCost(float(total))
 
 
-def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int) -> Priced:
+def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int) -> ExpectedCost:
     """Return the wait-and-see cost, exactly if size and time allow, and else from a sample."""
     # Updates tell nothing to a planner who already knows the weather.
     program = program_of(instance, ignore_updates=True)
@@ -384,10 +384,10 @@ def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int
         probabilities, capacities = weather.scenarios()
         costs = _foresight_costs_until(deadline, program, capacities)
         if len(costs) == len(probabilities):
-            return Priced(float(probabilities @ costs))
+            return ExpectedCost(float(probabilities @ costs))
     sample = weather.sample(_PARAMS.sample_size, np.random.default_rng(seed))
     estimate = Estimate.of(_foresight_costs_until(deadline, program, sample))
-    return Priced(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+    return ExpectedCost(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
 
 
 def _can_enumerate(program: Program) -> bool:

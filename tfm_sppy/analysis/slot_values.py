@@ -21,7 +21,7 @@ class SlotValueParams:
     Attributes:
         accuracy: The relative accuracy to which the capacity dual is maximised. A smaller value
             takes longer, and the ranking of resources settles long before the dual's value does.
-        max_seconds: The longest that this may take. With less, a large network may not settle.
+        max_seconds: The longest that this may take. With less, a large network may not converge.
     """
 
     accuracy: float = 0.2
@@ -33,11 +33,11 @@ class SlotValues(NamedTuple):
 
     Attributes:
         by_resource: For each resource, the value of a slot in each of the instance's periods.
-        settled: Whether the values reached their accuracy before time ran out.
+        converged: Whether the values reached their accuracy before time ran out.
     """
 
     by_resource: dict[str, Floats]
-    settled: bool
+    converged: bool
 
 
 def slot_values(
@@ -60,14 +60,14 @@ def slot_values(
     groups = program.groups
     assert isinstance(groups, NetworkGroups)
     values = np.zeros((len(groups.resources), len(groups.periods)))
-    settled = True
+    converged = True
     if len(groups.period_of):
         load_price_kernel()
         seconds = params.max_seconds if time_limit is None else min(time_limit, params.max_seconds)
         dual = CapacityDual(program, Deadline(seconds))
         dual.maximise(params.accuracy)
-        settled = not dual.stopped
+        converged = not dual.stopped
         probabilities = dual.sweeps.members.probabilities
         cells = groups.resource_of, groups.period_of - groups.periods.start
         values[cells] = dual.prices.reshape(-1, len(probabilities)) @ probabilities
-    return SlotValues(dict(zip(groups.resources, values, strict=True)), settled)
+    return SlotValues(dict(zip(groups.resources, values, strict=True)), converged)

@@ -47,9 +47,9 @@ def generate(
 ) -> None:
     """Generate a random instance: a sector like those of the thesis, or a network."""
     from tfm_sppy.files.documents import write_instance
-    from tfm_sppy.generation import instances as generation
+    from tfm_sppy.generation import instances
 
-    instance = generation.generate(
+    instance = instances.generate(
         flights=flights,
         periods=periods,
         storm_periods=storm_periods,

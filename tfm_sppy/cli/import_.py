@@ -90,9 +90,9 @@ def import_schedule(
     ] = False,
 ) -> None:
     """Make an instance from a schedule and a forecast. A resource column makes a network."""
-    from tfm_sppy.importing import prepare as importing
+    from tfm_sppy.importing import prepare
 
-    prepared = importing.import_schedule(
+    prepared = prepare.import_schedule(
         schedule,
         forecast,
         airport=airport,

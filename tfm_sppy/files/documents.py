@@ -198,9 +198,9 @@ class _ObjectChecker:
     list that it belongs to is therefore inferred from its keys.
     """
 
-    def __init__(self, most_flights: int) -> None:
+    def __init__(self, max_flights: int) -> None:
         self._limits = {
-            "flights": (most_flights, "flights"),
+            "flights": (max_flights, "flights"),
             "members": (MAX_MEMBERS, "ensemble members"),
             "periods": (MAX_PERIODS, "periods"),
         }

@@ -34,10 +34,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: Sequence[object], most: int = 12) -> str:
-    """Join the first `most` items with commas, and say how many more there are."""
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+def listed(items: Sequence[object], max_items: int = 12) -> str:
+    """Join the first `max_items` items with commas, and say how many more there are."""
+    shown = ", ".join(map(str, items[:max_items]))
+    return shown if len(items) <= max_items else f"{shown} and {len(items) - max_items:,} more"
 
 
 def at_lines(lines: Sequence[int]) -> str:

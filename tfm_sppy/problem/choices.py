@@ -51,8 +51,8 @@ class FlightTable:
     Attributes:
         flights: The flights.
         departure: The scheduled period of departure.
-        most_delay: The most periods of ground delay.
-        most_early: The most periods that can be gained in the air.
+        max_delay: The most periods of ground delay.
+        max_early: The most periods that can be gained in the air.
         speeds: The number of speeds, including the scheduled one.
         routes: The number of routes, including the scheduled one.
         first_route: Where the flight's routes begin in `enroute`. A last entry gives their total.
@@ -63,9 +63,9 @@ class FlightTable:
     def __init__(self, flights: Sequence[Flight]) -> None:
         self.flights = flights
         self.departure = _integers(flight.departure for flight in flights)
-        self.most_delay = _integers(len(flight.ground_costs) for flight in flights)
-        self.most_early = _integers(len(flight.early_costs) for flight in flights)
-        self.speeds = self.most_early + 1 + _integers(len(flight.late_costs) for flight in flights)
+        self.max_delay = _integers(len(flight.ground_costs) for flight in flights)
+        self.max_early = _integers(len(flight.early_costs) for flight in flights)
+        self.speeds = self.max_early + 1 + _integers(len(flight.late_costs) for flight in flights)
         self.routes = _integers(1 + len(flight.reroutes) for flight in flights)
         self.first_route = starts(self.routes)
         self.enroute = _integers(route.enroute for flight in flights for route in flight.routes)
@@ -74,7 +74,7 @@ class FlightTable:
     @property
     def trip_counts(self) -> Ints:
         """The number of trips that each flight may make."""
-        return (self.most_delay + 1) * self.speeds * self.routes
+        return (self.max_delay + 1) * self.speeds * self.routes
 
     def every_choice(self) -> Choices:
         """List each flight's trips by delay, speed and route, and then its cancellation."""
@@ -85,7 +85,7 @@ class FlightTable:
         delay_and_speed, route = np.divmod(position, self.routes[flight])
         delay, speed = np.divmod(delay_and_speed, self.speeds[flight])
         flown = position < trips[flight]
-        speed_change = speed - self.most_early[flight]
+        speed_change = speed - self.max_early[flight]
         return Choices(
             flight, delay * flown, speed_change * flown, np.where(flown, route, CANCELLED)
         )
@@ -133,8 +133,8 @@ class FlightTable:
         by_speed = _end_to_end((*f.early_costs[::-1], 0.0, *f.late_costs) for f in self.flights)
         by_route = _end_to_end((0.0, *(route.cost for route in f.reroutes)) for f in self.flights)
         flight = choices.flight
-        no_delay = starts(self.most_delay + 1)[flight]
-        scheduled_speed = starts(self.speeds)[flight] + self.most_early[flight]
+        no_delay = starts(self.max_delay + 1)[flight]
+        scheduled_speed = starts(self.speeds)[flight] + self.max_early[flight]
         trip_costs = (
             by_delay[no_delay + choices.delay]
             + by_speed[scheduled_speed + choices.speed_change]
@@ -145,7 +145,7 @@ class FlightTable:
     def positions(self, choices: Choices) -> Ints:
         """Return each choice's position among its flight's, in the order of `every_choice`."""
         flight = choices.flight
-        speed = choices.speed_change + self.most_early[flight]
+        speed = choices.speed_change + self.max_early[flight]
         trip = (choices.delay * self.speeds[flight] + speed) * self.routes[flight] + choices.route
         return np.where(choices.flown, trip, self.trip_counts[flight])
 

@@ -43,11 +43,11 @@ class Use(NamedTuple):
 _Spans = Mapping[str, tuple[Use, Use]]
 
 
-def resource_names(steady: Mapping[str, int] | None, forecast: Forecast) -> list[str]:
+def resource_names(constant: Mapping[str, int] | None, forecast: Forecast) -> list[str]:
     """List the resources that the forecast names, and then those of constant capacity."""
     weather = next(forecast_leaves(forecast)).weather
     uncertain = weather.resources if isinstance(weather, Ensemble) else None
-    return [*(uncertain or ()), *(steady or ())]
+    return [*(uncertain or ()), *(constant or ())]
 
 
 def spans_of_use(flights: Iterable[Flight]) -> dict[str, tuple[Use, Use]]:
@@ -74,13 +74,13 @@ def spans_of_use(flights: Iterable[Flight]) -> dict[str, tuple[Use, Use]]:
 
 
 def check_resources(
-    flights: Sequence[Flight], steady: Mapping[str, int], forecast: Forecast
+    flights: Sequence[Flight], constant: Mapping[str, int], forecast: Forecast
 ) -> None:
     """Check that each resource has one capacity in every period in which it could be used.
 
     Args:
         flights: The network's flights.
-        steady: The resources whose capacity is constant.
+        constant: The resources whose capacity is constant.
         forecast: The forecast, whose members name the other resources.
 
     Raises:
@@ -102,7 +102,7 @@ def check_resources(
             raise ValueError(f"the branches do not all name the resource {min(unshared)!r}")
         uncertain = names
         _check_covered(spans, names, leaf.weather.covered, where)
-    _check_names(spans, steady, uncertain or ())
+    _check_names(spans, constant, uncertain or ())
     _check_horizon(spans)
 
 
@@ -123,10 +123,10 @@ def _check_covered(spans: _Spans, names: Sequence[str], covered: range, where: s
                 )
 
 
-def _check_names(spans: _Spans, steady: Mapping[str, int], uncertain: Sequence[str]) -> None:
-    if repeated := [name for name in uncertain if name in steady]:
+def _check_names(spans: _Spans, constant: Mapping[str, int], uncertain: Sequence[str]) -> None:
+    if repeated := [name for name in uncertain if name in constant]:
         raise ValueError(f"{repeated[0]!r} has a capacity both at the top and in the members")
-    known = {*steady, *uncertain}
+    known = {*constant, *uncertain}
     if len(known) > MAX_RESOURCES:
         raise ValueError(f"{len(known):,} is past the limit of {MAX_RESOURCES:,} resources")
     for name, (use, _) in spans.items():

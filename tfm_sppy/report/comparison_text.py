@@ -2,7 +2,7 @@
 
 import textwrap
 
-from tfm_sppy.analysis.comparison import RIVALS, Comparison, Priced
+from tfm_sppy.analysis.comparison import RIVALS, Comparison, ExpectedCost
 from tfm_sppy.report import formatting
 
 _TITLES = {
@@ -100,11 +100,11 @@ def _unfinished_warning(comparison: Comparison) -> str:
     )
 
 
-def _costs(comparison: Comparison) -> dict[str, Priced]:
+def _costs(comparison: Comparison) -> dict[str, ExpectedCost]:
     return {key: getattr(comparison, key) for key in _TITLES}
 
 
-def _uncertainty(estimate: Priced) -> str:
+def _uncertainty(estimate: ExpectedCost) -> str:
     if estimate.lower is not None and estimate.cost - estimate.lower >= 0.01:
         return f"(at least {estimate.lower:,.2f})"
     return "" if estimate.margin is None else f"+/- {estimate.margin:,.2f} (sampled)"

@@ -243,22 +243,22 @@ def expected_totals(totals: Sequence[Totals], probabilities: Sequence[float]) ->
 
 
 def totals_by_carrier(
-    instance: Instance, plans: Sequence[BranchPlan], most_entries: int
+    instance: Instance, plans: Sequence[BranchPlan], max_entries: int
 ) -> dict[str, Totals]:
     """Add up the planned actions of each carrier's flights.
 
     Args:
         instance: The flights.
         plans: The plans to average over.
-        most_entries: If there are more carriers than this, the smallest share the last entry.
+        max_entries: If there are more carriers than this, the smallest share the last entry.
 
     Returns:
         The totals by the carrier's name, with the carrier that has most flights first.
     """
     sizes = Counter(flight.carrier or _NO_CARRIER for flight in instance.flights)
     names = sorted(sizes, key=lambda name: (-sizes[name], name))
-    if len(names) > most_entries:
-        names[most_entries - 1 :] = [f"{len(names) - most_entries + 1:,} others"]
+    if len(names) > max_entries:
+        names[max_entries - 1 :] = [f"{len(names) - max_entries + 1:,} others"]
     by_carrier = {name: Totals() for name in names}
     for plan in plans:
         for row in flight_rows(instance, plan):

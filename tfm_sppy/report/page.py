@@ -41,19 +41,19 @@ class PageParams:
     """Settings that limit how much the page shows. The CSV tables are always complete.
 
     Attributes:
-        most_flight_rows: The rows of flights on the whole page, which the branches share equally.
+        max_flight_rows: The rows of flights on the whole page, which the branches share equally.
             With many more, a browser is slow to open it.
-        most_changes: The changes to a plan in force that are listed. The list comes before the
+        max_changes: The changes to a plan in force that are listed. The list comes before the
             figures, so a longer one buries them.
-        most_limits: The limits that are listed. If there are more, the fullest are chosen.
-        most_branch_figures: The branches that get a figure of their own, the likeliest first. Each
+        max_limits: The limits that are listed. If there are more, the fullest are chosen.
+        max_branch_figures: The branches that get a figure of their own, the likeliest first. Each
             figure adds to the time that the page takes to write.
     """
 
-    most_flight_rows: int = 6_000
-    most_changes: int = 200
-    most_limits: int = 200
-    most_branch_figures: int = 4
+    max_flight_rows: int = 6_000
+    max_changes: int = 200
+    max_limits: int = 200
+    max_branch_figures: int = 4
 
 
 _PARAMS = PageParams()
@@ -114,7 +114,7 @@ def write_report(
         limits=_limit_rows(instance, result, plans),
         changes=changes,
         changed_flights=count_changed_flights(changes),
-        most_changes=_PARAMS.most_changes,
+        max_changes=_PARAMS.max_changes,
         distribution=distribution.result(),
         tail=TAIL,
         figures=figures,
@@ -189,7 +189,7 @@ def _figures(
     else:
         figures["demand"] = demand.draw_sector_demand(instance, plans)
         likeliest_first = sorted(plans, key=lambda plan: -plan.probability)
-        for plan in likeliest_first[: _PARAMS.most_branch_figures]:
+        for plan in likeliest_first[: _PARAMS.max_branch_figures]:
             if plan.branch:
                 name = formatting.branch_name(plan.branch)
                 figures[name] = demand.draw_sector_demand(instance, [plan], height=2.6)
@@ -224,7 +224,7 @@ def _plan_sections(
     instance: Instance, plans: Sequence[BranchPlan], evaluation: Evaluation
 ) -> list[PlanSection]:
     """Make a section for each plan. The changed flights have the first claim on its rows."""
-    room = _PARAMS.most_flight_rows // len(plans)
+    room = _PARAMS.max_flight_rows // len(plans)
     sections = []
     for plan in plans:
         rows = flight_rows(instance, plan, evaluation)
@@ -275,9 +275,9 @@ def _limit_rows(instance: Instance, result: Result, plans: Sequence[BranchPlan])
         LimitRow(i, limit, len(links.covered[i]), max(use[i] for use in use_by_plan), prices[i])
         for i, limit in enumerate(instance.limits)
     ]
-    if len(rows) > _PARAMS.most_limits:
+    if len(rows) > _PARAMS.max_limits:
         rows.sort(key=lambda row: -row.share)
-    return rows[: _PARAMS.most_limits]
+    return rows[: _PARAMS.max_limits]
 
 
 def _arrival_span(instance: Instance) -> str:

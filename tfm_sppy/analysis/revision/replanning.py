@@ -89,7 +89,7 @@ def replan(
     start = options.start_from and carried_over(instance, options.start_from)
     resolved = {"constraints": constraints, "start_from": start}
     options = options.model_copy(update={name: value for name, value in resolved.items() if value})
-    _warn_of_rows(instance, constraints, start)
+    _warn_of_constraints(instance, constraints, start)
     if instance.revision is None or method in SINGLE_PLAN_METHODS:
         return solver(instance, options, progress)
 
@@ -139,7 +139,7 @@ def replan(
     return rules.apply(result)
 
 
-def _warn_of_rows(
+def _warn_of_constraints(
     instance: Instance, constraints: UserConstraints | None, start: Result | None
 ) -> None:
     """Warn of limits and constraints that do nothing, and of a starting plan that breaks one."""

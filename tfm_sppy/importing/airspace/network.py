@@ -121,12 +121,12 @@ class NetworkImport:
         reserved = _slots_of_stays_under_way([direct[leg.id] for leg in selected.legs], timeline)
         if reserve:
             reserved += self._slots_of_others(selected.outside, flights, navigator, timeline)
-        steady, ensemble = rates.capacities(flights, timeline, self.account)
+        constant, ensemble = rates.capacities(flights, timeline, self.account)
         outlines = {name: outline_of(feature.geometry) for name, feature in features.items()}
         return {
             "name": f"Network {selected.window}",
             **timeline.instance_fields(selected.zone),
-            "capacity": steady or None,
+            "capacity": constant or None,
             "outlines": outlines or None,
             "reserved": Reserved.from_counts(reserved),
             "flights": flights,

@@ -308,20 +308,20 @@ class ResourceRates:
         grid = PeriodGrid.checked(self.table.header.name, timeline, periods, account)
         grid.warn_of_unused_spans([row for rows in self.rows.values() for row in rows])
         scenarios = self._listed(grid) if self.probabilities else self._drawn(grid)
-        steady = {}
+        constant = {}
         for name in self.rows:
             levels = {level for _, capacities in scenarios for level in capacities[name]}
             if len(levels) == 1:
-                steady[name] = levels.pop()
+                constant[name] = levels.pop()
         members = []
         for probability, capacities in scenarios:
-            varying = {name: series for name, series in capacities.items() if name not in steady}
+            varying = {name: series for name, series in capacities.items() if name not in constant}
             members.append(Member(probability=probability, capacity=varying))
         account.notes.append(
             f"Forecast: an ensemble of {counted(len(members), 'member')}, with "
             f"{len(self.uncertain):,} of {counted(len(self.rows), 'resource')} uncertain."
         )
-        return steady, grid.ensemble_of(members, self.table.header)
+        return constant, grid.ensemble_of(members, self.table.header)
 
     def _varies(self, rows: list[RateRow]) -> bool:
         """Return whether one resource's rates differ between states or between members."""
@@ -453,23 +453,23 @@ def _combinations(resources: Sequence[Sequence[_SpanPeriod]]) -> list[_Combinati
         [state for state, p in enumerate(distribution) if p > 0]
         for distribution in probabilities.values()
     ]
-    steady = [_steady_capacities(periods) for periods in resources]
-    # A network's file has a steady capacity only once, and not in every member.
-    capacities_per_member = max(steady.count(None), 1) * len(resources[0])
+    constant = [_constant_capacities(periods) for periods in resources]
+    # A network's file has a constant capacity only once, and not in every member.
+    capacities_per_member = max(constant.count(None), 1) * len(resources[0])
     _check_scenario_count([len(states) for states in possible], capacities_per_member)
     combinations = []
     for picks in product(*possible):
         state_of = dict(zip(probabilities, picks, strict=True))
         capacities = [
-            constant or tuple(states.capacity[state_of[span]] for span, states in periods)
-            for constant, periods in zip(steady, resources, strict=True)
+            series or tuple(states.capacity[state_of[span]] for span, states in periods)
+            for series, periods in zip(constant, resources, strict=True)
         ]
         probability = math.prod(probabilities[span][state] for span, state in state_of.items())
         combinations.append(_Combination(probability, capacities))
     return combinations
 
 
-def _steady_capacities(periods: Sequence[_SpanPeriod]) -> tuple[int, ...] | None:
+def _constant_capacities(periods: Sequence[_SpanPeriod]) -> tuple[int, ...] | None:
     """Return the capacity in each period if all periods and states agree, and otherwise None."""
     levels = {capacity for _, states in periods for capacity in states.capacity}
     return (levels.pop(),) * len(periods) if len(levels) == 1 else None
@@ -477,11 +477,11 @@ def _steady_capacities(periods: Sequence[_SpanPeriod]) -> tuple[int, ...] | None
 
 def _check_scenario_count(states: Sequence[int], capacities_per_member: int) -> None:
     """Raise `ValueError` if the combinations would not fit in an ensemble or in a file."""
-    most = min(MAX_MEMBERS, MAX_FILE_BYTES // (_BYTES_PER_CAPACITY * capacities_per_member))
-    if math.prod(states) > most:
+    max_members = min(MAX_MEMBERS, MAX_FILE_BYTES // (_BYTES_PER_CAPACITY * capacities_per_member))
+    if math.prod(states) > max_members:
         raise ValueError(
             f"with --draw span, its {counted(sum(n > 1 for n in states), 'uncertain span')} "
-            f"combine into {describe_scenario_count(states)}, past the limit of {most:,}; "
+            f"combine into {describe_scenario_count(states)}, past the limit of {max_members:,}; "
             "join spans, list the likely days in a member column, or use --draw period"
         )
 

@@ -148,7 +148,7 @@ def read_rate_rows(
         unit = table.factor("probability", SHARE)
         probability = row.read("probability", partial(_probability, unit))
         at_once = forecast.names_resources and _counts_at_once(row)
-        rate = _most_at_once(row) if at_once else _hourly_rate(row)
+        rate = _occupancy_limit(row) if at_once else _hourly_rate(row)
         member = row.text("member")
         resource = _resource(row)
         rate_rows.append(RateRow(row, span, dated, rate, at_once, probability, member, resource))
@@ -208,7 +208,7 @@ def _counts_at_once(row: Row) -> bool:
     return bool(row.text("at_once")) or "hourly_rate" not in row.table.columns
 
 
-def _most_at_once(row: Row) -> float:
+def _occupancy_limit(row: Row) -> float:
     count = row.require("at_once", row.amount)
     if count % 1 or count > _MAX_RATE:
         raise row.fault(f"{count:g} is not a whole number up to {_MAX_RATE:,}", "at_once")

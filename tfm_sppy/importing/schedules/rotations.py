@@ -27,7 +27,7 @@ from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 _NO_TAIL = re.compile(r"N?0*|.?NKNO.{0,2}|UNK|NONE|NIL|TB[ADN]")
 """Tables write these for an unknown tail number. The text is in capitals, with no punctuation."""
 _YES = re.compile(r"1([.,]0*)?(e\+?0+)?|x|y|yes|true", re.IGNORECASE)
-_MOST_AT_ONCE = 3
+_MAX_OVERLAP = 3
 """Swaps make two or three flights of a tail overlap. A name with more is a type or a filler."""
 _NIGHT_STOP = timedelta(hours=6)
 """After the last midnight, a stop that is this long ends an aircraft's day."""
@@ -146,7 +146,7 @@ def _legs_by_aircraft(
     for _, tail_legs in sorted(by_tail.items()):
         if any(leg.row.line in selected_lines for leg in tail_legs):
             name = min(map(_tail_number, tail_legs))
-            if _most_at_once(tail_legs) > _MOST_AT_ONCE:
+            if _peak_overlap(tail_legs) > _MAX_OVERLAP:
                 overlapping_tails.append(repr(name))
             else:
                 fleet[name] = sorted(
@@ -171,7 +171,7 @@ def _tail_number(leg: Leg) -> str:
     return re.sub(r"^(\d+)[.,]00?$", r"\1", leg.row.text("aircraft").upper())
 
 
-def _most_at_once(legs: Sequence[Leg]) -> int:
+def _peak_overlap(legs: Sequence[Leg]) -> int:
     events = sorted([*((leg.departure, 1) for leg in legs), *((leg.arrival, -1) for leg in legs)])
     return max(accumulate(change for _, change in events))
 

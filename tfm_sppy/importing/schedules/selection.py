@@ -67,8 +67,8 @@ def select_flights(source: TableSource, request: Request, account: Account) -> S
     selected_lines = {leg.row.line for leg in legs}
     unselected = tuple(leg for leg in schedule.legs if leg.row.line not in selected_lines)
     legs = _sorted_and_unique(legs, account)
-    if len(legs) > (most := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
-        raise table.fault(f"{len(legs):,} is past the limit of {most:,} flights")
+    if len(legs) > (max_flights := MAX_NETWORK_FLIGHTS if request.network else MAX_FLIGHTS):
+        raise table.fault(f"{len(legs):,} is past the limit of {max_flights:,} flights")
     account.notes.append(f"Selected {counted(len(legs), 'flight')} {_when_due(schedule, request)}.")
     for what in sorted({leg.derived for leg in legs if leg.derived}):
         lines = sorted(leg.row.line for leg in legs if leg.derived == what)

@@ -74,7 +74,7 @@ class NetworkGroups:
     def numbers(self, choices: Choices) -> Ints:
         """Return each choice's group, or `CANCELLED`."""
         table, flight = self._table, choices.flight
-        speed = choices.speed_change + table.most_early[flight]
+        speed = choices.speed_change + table.max_early[flight]
         profile = self._first_profile[flight] + speed * table.routes[flight] + choices.route.clip(0)
         group = self._group_of_trip[self._first_trip[profile] + choices.delay]
         return np.where(choices.flown, group, CANCELLED)
@@ -116,7 +116,7 @@ class NetworkGroups:
 
         # A change of speed moves each crossing by its share of the route, as in `route.stays`.
         after = crossings[:, 1]
-        change = np.repeat(speed - table.most_early[flight], sizes)
+        change = np.repeat(speed - table.max_early[flight], sizes)
         enroute = np.repeat(table.enroute[route], sizes)
         after += np.where(enroute, (2 * change * after + enroute) // (2 * enroute.clip(1)), change)
         # Count each profile's periods from its first crossing, so that equal profiles look equal.
@@ -133,7 +133,7 @@ class NetworkGroups:
         routes = (content[start:stop] for start, stop in spans)
         same_profile = first_equal(zip(profiles.same_costs.tolist(), routes, strict=True))
 
-        delay_counts = self._table.most_delay[profiles.flight] + 1
+        delay_counts = self._table.max_delay[profiles.flight] + 1
         self._first_trip = starts(delay_counts)
         profile = np.repeat(np.arange(len(delay_counts)), delay_counts)
         earliest = self._table.departure[profiles.flight] + profiles.lead

@@ -98,7 +98,7 @@ class Groups:
             for i in representatives.tolist()
             for arrival in flights[i].arrivals
         ]
-        arrival_counts = table.most_delay + table.speeds
+        arrival_counts = table.max_delay + table.speeds
         groups = cls(by_arrival, periods)
         groups._table = table
         groups._first_arrival = starts(arrival_counts[representatives])[kind]
@@ -124,7 +124,7 @@ class Groups:
     def numbers(self, choices: Choices) -> Ints:
         """Return each choice's group, or `CANCELLED`. The groups must have been made by `of`."""
         assert self._table is not None
-        speed = choices.speed_change + self._table.most_early[choices.flight]
+        speed = choices.speed_change + self._table.max_early[choices.flight]
         arrival = self._first_arrival[choices.flight] + choices.delay + speed
         return np.where(choices.flown, self._group_of_arrival[arrival], CANCELLED)
 

@@ -26,11 +26,11 @@ _TITLES = {
     "extensive": "Grouped extensive form",
 }
 _LEGEND_COLUMNS = 3
-_MOST_POINTS = 400
+_MAX_POINTS = 400
 """A longer history is thinned to this many points, which keeps the page small."""
 # With more points than these, the markers on a line would run together.
-_MOST_MARKED_STEPS = 60
-_MOST_MARKED_ITERATIONS = 40
+_MAX_MARKED_STEPS = 60
+_MAX_MARKED_ITERATIONS = 40
 _SMALLEST_GAP = 1e-6
 """A logarithmic axis has no zero, so smaller gaps are drawn here."""
 
@@ -185,7 +185,7 @@ def _draw_trace_panel(
         axes.yaxis.grid(color=canvas.PALE)
     else:
         canvas.number_axis(axes.yaxis)
-    marker = "o" if len(iterations) <= _MOST_MARKED_ITERATIONS else ""
+    marker = "o" if len(iterations) <= _MAX_MARKED_ITERATIONS else ""
     entries: list[tuple[Artist, str]] = []
     for title, values, colour, style in zip(
         titles.values(), columns, canvas.SERIES, ("-", "--"), strict=False
@@ -202,7 +202,7 @@ def _draw_steps(
     axes: Axes, points: Sequence[tuple[float, float]], until: float, colour: str, style: str = "-"
 ) -> Line2D:
     """Draw (seconds, value) points, and carry the last value on to `until`."""
-    kept = np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS).round().astype(int))
+    kept = np.unique(np.linspace(0, len(points) - 1, _MAX_POINTS).round().astype(int))
     seconds, values = np.array(points)[kept].T
     (line,) = axes.plot(
         [*seconds, max(until, seconds[-1])],
@@ -213,6 +213,6 @@ def _draw_steps(
         linewidth=1.6,
         marker="o",
         markersize=3.5,
-        markevery=list(range(len(kept))) if len(kept) <= _MOST_MARKED_STEPS else [len(kept) - 1],
+        markevery=list(range(len(kept))) if len(kept) <= _MAX_MARKED_STEPS else [len(kept) - 1],
     )
     return line

@@ -16,7 +16,7 @@ from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.flight_rows import Totals, totals_by_carrier
 
 _RECOURSE_ACTIONS = ("holding", "diversion")
-_MOST_CARRIERS = 16
+_MAX_CARRIERS = 16
 """If there are more carriers, the smallest share one bar."""
 _BINS = 30
 _LAST_QUANTILE = 0.999
@@ -66,7 +66,7 @@ def plot_delay_by_carrier(instance: Instance, result: Result) -> Figure:
 
 def draw_delay_by_carrier(instance: Instance, plans: Sequence[BranchPlan]) -> Figure:
     """Draw the figure of `plot_delay_by_carrier`."""
-    by_carrier = totals_by_carrier(instance, plans, _MOST_CARRIERS)
+    by_carrier = totals_by_carrier(instance, plans, _MAX_CARRIERS)
     names = [canvas.safe_label(name, 14) for name in by_carrier]
     left = max(0.65, 0.2 + 0.11 * max(map(len, names), default=0))
     figure, axes = canvas.new_chart(canvas.WIDE, 1.15 + 0.24 * len(names), left=left, right=2.6)

@@ -20,7 +20,7 @@ _LINE_STYLES = {
     "stochastic": (canvas.BLUE, "-"),
     "hindsight": (canvas.GREEN, "--"),
 }
-_MOST_DATES = 8
+_MAX_DATES = 8
 
 
 def draw_running_totals(days: Sequence[DayCosts], titles: Mapping[str, str]) -> Figure:
@@ -52,7 +52,7 @@ def draw_daily_savings(days: Sequence[DayCosts], rival: str, rival_name: str) ->
 
 def _mark_axes(axes: Axes, dates: Sequence[date], quantity: str) -> None:
     """Mark the axes. The days stand side by side, however far apart their dates are."""
-    marked = range(0, len(dates), -(-len(dates) // _MOST_DATES))
+    marked = range(0, len(dates), -(-len(dates) // _MAX_DATES))
     axes.set_xticks(marked, [f"{dates[i].day} {dates[i]:%b %Y}" for i in marked])
     axes.set_xlim(-0.5, len(dates) - 0.5)
     canvas.number_axis(axes.yaxis)

@@ -76,7 +76,7 @@ def draw_sector_demand(
 def draw_resource_demand(instance: Instance, demand: Demand, periods: range) -> Figure:
     """Draw one resource's demand in a small figure, whose legend the page gives in words."""
     figure, axes = canvas.new_chart(canvas.HALF, 2.1, left=0.65, top=0.1)
-    _draw(axes, instance, demand, periods, most_ticks=6)
+    _draw(axes, instance, demand, periods, max_ticks=6)
     return figure
 
 
@@ -85,7 +85,7 @@ def _wide_figure(
 ) -> Figure:
     figure, axes = canvas.new_chart(canvas.WIDE, height, left=0.65, right=0.3)
     if demand and periods:
-        artists = _draw(axes, instance, demand, periods, most_ticks=13)
+        artists = _draw(axes, instance, demand, periods, max_ticks=13)
         canvas.add_legend(axes, list(zip(artists, _LEGEND, strict=True)))
     else:
         canvas.show_message(axes, "There are no flights.")
@@ -93,7 +93,7 @@ def _wide_figure(
 
 
 def _draw(
-    axes: Axes, instance: Instance, demand: Demand, periods: range, most_ticks: int
+    axes: Axes, instance: Instance, demand: Demand, periods: range, max_ticks: int
 ) -> list[Artist]:
     """Draw demand and capacity, and return the artists in the order of `_LEGEND`."""
     edges = np.arange(periods.start, periods.stop + 1)
@@ -121,14 +121,14 @@ def _draw(
         np.where(demand.scheduled + demand.planned > 0, demand.scheduled, np.nan),
         "o",
         color=canvas.INK,
-        markersize=float(np.clip(23 * most_ticks / len(edges), 1.5, 4.5)),
+        markersize=float(np.clip(23 * max_ticks / len(edges), 1.5, 4.5)),
         clip_on=False,
     )
     peak = max(demand.scheduled.max(), demand.planned.max(), 1 if instance.is_network else 0)
     # A capacity that stands for "unlimited" would flatten the demand.
     axes.set_ylim(0, 1.08 * max(peak, min(demand.highest_capacity.max(), 3 * peak)))
     canvas.number_axis(axes.yaxis, whole=True)
-    title = _mark_time_axis(axes, instance, periods, most_ticks)
+    title = _mark_time_axis(axes, instance, periods, max_ticks)
     canvas.label_axes(axes, title, f"Flights in {instance.period_minutes} min")
     return [scheduled, planned, expected, band]
 
@@ -138,19 +138,19 @@ def _add_steps(axes: Axes, values: ArrayLike, edges: ArrayLike, **style: Any) ->
     return axes.add_artist(StepPatch(values, edges, **style))
 
 
-def _mark_time_axis(axes: Axes, instance: Instance, periods: range, most_ticks: int) -> str:
+def _mark_time_axis(axes: Axes, instance: Instance, periods: range, max_ticks: int) -> str:
     """Set the ticks, where period p spans p to p + 1, and return the axis's title."""
     axes.set_xlim(periods.start, periods.stop)
     if instance.start is None:
         # A period's number is half as wide as a clock time, so twice as many fit.
-        step = next(step for step in _ROUND_PERIODS if len(periods) <= 2 * step * most_ticks)
+        step = next(step for step in _ROUND_PERIODS if len(periods) <= 2 * step * max_ticks)
         marked = [period for period in periods if period % step == 0]
         axes.set_xticks([period + 0.5 for period in marked], map(str, marked))
         return f"Period ({instance.period_minutes} minutes each)"
 
     span = len(periods) * instance.period_minutes
-    whole_days = _DAY_MINUTES * math.ceil(span / (_DAY_MINUTES * most_ticks))
-    step = next((step for step in _ROUND_MINUTES if span <= step * most_ticks), whole_days)
+    whole_days = _DAY_MINUTES * math.ceil(span / (_DAY_MINUTES * max_ticks))
+    step = next((step for step in _ROUND_MINUTES if span <= step * max_ticks), whole_days)
     start = instance.clock(periods.start) or instance.start
     minutes_to_first_tick = -(60 * start.hour + start.minute) % min(step, _DAY_MINUTES)
     ticks, labels = [], []

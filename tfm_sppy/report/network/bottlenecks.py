@@ -13,7 +13,7 @@ from tfm_sppy.report.branch_plans import BranchPlan
 from tfm_sppy.report.flight_rows import Totals, flight_rows
 from tfm_sppy.report.traffic import Demand, Loads
 
-_MOST_BOTTLENECKS = 12
+_MAX_BOTTLENECKS = 12
 """The table beside the map has room for this many."""
 _TOLERANCE = 1e-3
 """A slot value below this share of the highest is noise, since the prices are not that accurate."""
@@ -79,7 +79,7 @@ def rank_resources(
     resources.sort(key=lambda each: (-each.slot_value, -each.probability_full, each.name))
     count = sum(
         resource.slot_value > _TOLERANCE * resources[0].slot_value
-        for resource in resources[:_MOST_BOTTLENECKS]
+        for resource in resources[:_MAX_BOTTLENECKS]
     )
     return Ranking(resources[:count], resources[count:], loads.periods, converged)
 

@@ -41,7 +41,7 @@ _SHADES = (0.1, 0.35, 0.65, 0.9)
 """The colour of a resource deepens at these probabilities of being full."""
 _LAYERS = {"area": 0, "line": 1, "arrivals": 2, "departures": 2}
 """Airports are drawn on top of lines, and lines on top of areas."""
-_MOST_TRACKS = 400
+_MAX_TRACKS = 400
 """More would hide the resources."""
 # Curves are drawn as straight steps of these lengths.
 _TRACK_STEP_MILES = 150
@@ -254,11 +254,11 @@ def _tracks(
     # The end of this order is kept, and is drawn on top. Reroutes are few, so they go there.
     order = sorted(flights_by_track, key=lambda key: (key[0] == "rerouted", flights_by_track[key]))
     tracks = []
-    for action, origin, destination in order[-_MOST_TRACKS:]:
+    for action, origin, destination in order[-_MAX_TRACKS:]:
         if path := _svg_path([frame.place(great_circle(origin, destination, _TRACK_STEP_MILES))]):
             width = 0.8 * math.sqrt(flights_by_track[action, origin, destination])
             tracks.append(Stroke(action, path, width))
-    return tracks, without_airports + sum(flights_by_track[key] for key in order[:-_MOST_TRACKS])
+    return tracks, without_airports + sum(flights_by_track[key] for key in order[:-_MAX_TRACKS])
 
 
 def _airport_positions(flight: Flight) -> tuple[Position | None, Position | None]:
