@@ -204,7 +204,7 @@ def compare(
     progress("Solving for the stochastic plan")
     result = _solve(instance, options.model_copy(update={"time_limit": solve_limit}))
 
-    progress("Making and pricing the other plans")
+    progress("Making and evaluating the other plans")
     mean_options = Options(gap=gap if instance.is_network else 0, time_limit=step_limit)
     mean_result = _solve(_expected_value_problem(instance), mean_options)
     rival_plans = {**_plans_by_rule(instance), "mean_forecast": mean_result.plans}

@@ -45,8 +45,8 @@ def slot_values(
 ) -> SlotValues:
     """Find the expected prices of capacity in a network's linear relaxation.
 
-    All flights may be planned again. If the plan were held fixed, a slot that ground delays have
-    already made do without would seem to be worth nothing.
+    All flights may be planned again. If the plan were held fixed, a slot would seem to be worth
+    nothing wherever ground delays have already removed the excess demand.
 
     Args:
         instance: A network.

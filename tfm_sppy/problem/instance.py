@@ -52,7 +52,7 @@ class Instance(Record):
         rotations: In a network, the sequences of flights that share an aircraft.
         limits: Caps on what a plan may ask of the flights, such as a number of cancellations.
         forecast: An `Independent`, `Markov` or `Ensemble` forecast of capacity, or an `Update`
-            kind branches end in such forecasts. It must cover every period in which a flight
+            whose branches end in such forecasts. It must cover every period in which a flight
             could take a slot.
         revision: The plan in force and the original schedule, if `revise` made this instance.
     """

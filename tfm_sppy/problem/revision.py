@@ -82,7 +82,7 @@ def original_flights(instance: Instance) -> dict[str, OriginalFlight]:
 
 
 def orders_in_force(instance: Instance, ignore_updates: bool = False) -> Decisions:
-    """Return the orders that the flights of a revised instance have been by_id.
+    """Return the orders that the flights of a revised instance have been given.
 
     A flight that was added since the revision has its schedule as its orders. If the plans in force
     do not fit the updates that the forecast now has, the likeliest of them serves every leaf.

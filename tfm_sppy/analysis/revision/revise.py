@@ -169,9 +169,10 @@ def _new_first_period(instance: Instance, now: AnyTime | None, period: int | Non
     days = (timeline.wall_clock(1).date() + shift * ONE_DAY for shift in range(-1, 3))
     instants = {moment.instant(day, timeline.zone) for day in days}
     periods = sorted(timeline.locate(at - MINUTE)[0] + 1 for at in instants if at >= timeline.start)
-    within_plan = [candidate for candidate in periods if candidate < instance.periods.stop]
+    plan_end = instance.periods.stop
+    within_plan = [candidate for candidate in periods if candidate < plan_end]
     if len(within_plan) != 1:
-        span = Window(timeline.wall_clock(1), timeline.wall_clock(instance.periods.stop))
+        span = Window(timeline.wall_clock(1), timeline.wall_clock(plan_end))
         fault = "comes twice, so give its date too," if within_plan else "does not come"
         raise InputError(f"--now: {now} {fault} in the plan's time, {span}")
     return within_plan[0]

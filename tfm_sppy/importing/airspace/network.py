@@ -115,7 +115,7 @@ class NetworkImport:
                 routes[flight_id]["reroutes"] = reroutes
             self._note_detours(len(offered), detours)
 
-        self.progress("Pricing the flights and laying out the forecast")
+        self.progress("Working out the flights' costs and laying out the forecast")
         flights = flights_with_costs(selected.legs, self.policy, timeline, self.account, routes)
         note_first_period(timeline, flights, self.account)
         reserved = _slots_of_stays_under_way([direct[leg.id] for leg in selected.legs], timeline)

@@ -194,10 +194,8 @@ def _report(
     sequences: Sequence[LinkedLegs], added: int, breaks: dict[str, list[int]], account: Account
 ) -> None:
     if sequences:
-        flights, aircraft = (
-            sum(len(legs) for _, legs in sequences),
-            len({name for name, _ in sequences}),
-        )
+        flights = sum(len(legs) for _, legs in sequences)
+        aircraft = len({name for name, _ in sequences})
         account.notes.append(
             f"Linked {flights:,} flights of {aircraft:,} aircraft into "
             f"{counted(len(sequences), 'rotation')}, which added {counted(added, 'later flight')}."

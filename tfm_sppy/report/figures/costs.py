@@ -73,9 +73,8 @@ def draw_delay_by_carrier(instance: Instance, plans: Sequence[BranchPlan]) -> Fi
     if not by_carrier:
         canvas.show_message(axes, "There are no flights.")
         return figure
-    flown = np.array([totals.flights - totals.cancelled for totals in by_carrier.values()]).clip(
-        1e-9
-    )
+    flown = np.array([totals.flights - totals.cancelled for totals in by_carrier.values()])
+    flown = flown.clip(1e-9)  # All of a carrier's flights may be cancelled.
     ground = [totals.ground_minutes for totals in by_carrier.values()] / flown
     slowed = [totals.slowed_minutes for totals in by_carrier.values()] / flown
     rows = np.arange(len(names))
@@ -121,10 +120,8 @@ def plot_cost_distribution(instance: Instance, result: Result) -> Figure:
 def draw_cost_distribution(distribution: CostDistribution) -> Figure:
     """Draw the figure of `plot_cost_distribution`."""
     figure, axes = canvas.new_chart(canvas.HALF, 2.9, left=0.7, right=0.3)
-    least, most = (
-        distribution.costs[0],
-        max(distribution.quantile(_LAST_QUANTILE), distribution.mean),
-    )
+    least = distribution.costs[0]
+    most = max(distribution.quantile(_LAST_QUANTILE), distribution.mean)
     if np.isclose(least, most):
         most = distribution.costs[-1]
     if np.isclose(least, most):

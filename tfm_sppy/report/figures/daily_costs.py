@@ -1,5 +1,6 @@
 """The figures of a replay's costs, day by day."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import accumulate
@@ -52,7 +53,7 @@ def draw_daily_savings(days: Sequence[DayCosts], rival: str, rival_name: str) ->
 
 def _mark_axes(axes: Axes, dates: Sequence[date], quantity: str) -> None:
     """Mark the axes. The days stand side by side, however far apart their dates are."""
-    marked = range(0, len(dates), -(-len(dates) // _MAX_DATES))
+    marked = range(0, len(dates), math.ceil(len(dates) / _MAX_DATES))
     axes.set_xticks(marked, [f"{dates[i].day} {dates[i]:%b %Y}" for i in marked])
     axes.set_xlim(-0.5, len(dates) - 0.5)
     canvas.number_axis(axes.yaxis)
