@@ -1,8 +1,8 @@
 """The default method, `wheel`, which picks the quickest algorithm for each instance from a table.
 
 Every rank of an MPI job calls `solve`. It sets up the run, takes the first row of `ALGORITHMS` that
-applies, and runs that row's algorithm. A forecast that is too large to enumerate is sampled first,
-whichever row it is.
+applies, and runs that row's algorithm. A sector's large forecast is sampled first, whichever row it
+is.
 """
 
 import logging

@@ -71,7 +71,7 @@ class Options(Record):
         rho: The ratio by which the `geometric` and `polyak` rules shrink the step in each
             iteration. The default is 0.999. Progressive hedging's penalty is `default_rho`.
         spokes: The wheel's spokes, from `lagrangian`, `rolling` and `lshaped`. The default is the
-            first two, and `lshaped` too when there is a fourth rank.
+            first two, and on a sector `lshaped` too when there is a fourth rank.
         bundles: The number of bundles into which the wheel splits the scenarios, shared evenly
             among the forecast's leaves. `none` makes a subproblem of each scenario.
         default_rho: The penalty of progressive hedging, which stays fixed unless an extension
