@@ -28,7 +28,13 @@ from tfm_sppy.methods.practice.rationing import (
     expected_slots_by_resource,
     ration_by_schedule,
 )
-from tfm_sppy.methods.sampling.estimates import ACCURACY, CONFIDENCE, Estimate, estimate_cost
+from tfm_sppy.methods.sampling.estimates import (
+    ACCURACY,
+    CONFIDENCE,
+    TAIL_PROBABILITY,
+    Estimate,
+    estimate_cost,
+)
 from tfm_sppy.methods.subgradient.assignment import arcs_of, assign_each_scenario, empty_assignment
 from tfm_sppy.problem.capacity import Reserved
 from tfm_sppy.problem.flight import Decision
@@ -48,8 +54,6 @@ RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast"
 
 _ROUNDING = 1e-6
 """Rounding may put a lower bound above a plan's cost by this much, relatively and absolutely."""
-_TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
-"""The probability that the true cost lies beyond a given end of a confidence interval."""
 
 
 @dataclass(frozen=True)
@@ -352,7 +356,7 @@ def _expected_cost(
     if evaluator.enumerable and (cost := evaluator.evaluate(tender, 0)).exact:
         return ExpectedCost(cost.upper)
     estimate = estimate_cost(evaluator, tender, ACCURACY, seed)
-    return ExpectedCost(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+    return ExpectedCost(estimate.mean, estimate.margin(TAIL_PROBABILITY))
 
 
 def _network_accuracy(gap: float) -> float:
@@ -387,7 +391,7 @@ def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int
             return ExpectedCost(float(probabilities @ costs))
     sample = weather.sample(_PARAMS.sample_size, np.random.default_rng(seed))
     estimate = Estimate.of(_foresight_costs_until(deadline, program, sample))
-    return ExpectedCost(estimate.mean, estimate.margin(_TAIL_PROBABILITY))
+    return ExpectedCost(estimate.mean, estimate.margin(TAIL_PROBABILITY))
 
 
 def _can_enumerate(program: Program) -> bool:

@@ -17,6 +17,7 @@ from tfm_sppy.formulation.plan_cost import EXACT, PlanEvaluator
 from tfm_sppy.formulation.program import Program, without_choices
 from tfm_sppy.methods.sampling.estimates import (
     CONFIDENCE,
+    TAIL_PROBABILITY,
     estimate_cost,
     largest_batch,
     sampled_program,
@@ -37,8 +38,6 @@ from tfm_sppy.runtime.options import available_cores, check_options
 
 _NODES_OF_A_SAMPLE = 500_000
 """An enumeration that visits more nodes than this is slower than sampling."""
-_TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
-"""The probability that the true cost lies beyond a given end of a confidence interval."""
 
 
 @dataclass(frozen=True)
@@ -248,7 +247,7 @@ def _evaluate_sector(
     cost, confidence = upper, None
     if plan_cost.slack > gap * upper and not (plan_cost.exact or proved):
         estimate = estimate_cost(evaluator, tender, gap, seed)
-        margin = estimate.margin(_TAIL_PROBABILITY)
+        margin = estimate.margin(TAIL_PROBABILITY)
         if 2 * margin < plan_cost.slack:
             cost, confidence = estimate.mean, CONFIDENCE
             lower, upper = cost - margin, cost + margin

@@ -18,21 +18,22 @@ class ProgressTable:
         self._console = _Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._spinner = self._console.status("solving")
         self._shown_bounds: tuple[float | None, float] | None = None
+        self._has_hub = False
 
     def show(self, result: Result) -> None:
         """Print a row for the result so far, unless its bounds are those of the last row."""
         bounds = (result.lower_bound, result.upper_bound)
         if bounds == self._shown_bounds:
             return
-        has_hub = bool(result.history) and result.history[0].source == "ph"
         if self._shown_bounds is None:
-            self._start(has_hub)
+            self._has_hub = any(step.source == "ph" for step in result.history)
+            self._start()
         is_statistical = result.confidence and result.gap is not None
         row = _ROW.format(
             f"{result.seconds:.1f}",
             *map(cost_text, bounds),
             ("~" if is_statistical else "") + gap_text(result.gap),
-            _hub_cells(result) if has_hub else "",
+            _hub_cells(result) if self._has_hub else "",
             "; ".join(self._sources_of_changes(result)),
         )
         self._console.print(row)
@@ -42,8 +43,8 @@ class ProgressTable:
         """Remove the spinner."""
         self._spinner.stop()
 
-    def _start(self, has_hub: bool) -> None:
-        hub_headings = _HUB_COLUMNS.format("iteration", "flights apart") if has_hub else ""
+    def _start(self) -> None:
+        hub_headings = _HUB_COLUMNS.format("iteration", "flights apart") if self._has_hub else ""
         self._console.print(
             _ROW.format("seconds", "lower bound", "upper bound", "gap", hub_headings, "moved by")
         )

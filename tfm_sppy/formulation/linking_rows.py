@@ -62,9 +62,9 @@ def measure_by_choice(measure: Measure, table: FlightTable, choices: Choices) ->
         case "ground_delay":
             return choices.delay.astype(float)
         case "cancellations":
-            return (~choices.flown).astype(float)
+            return np.asarray(~choices.flown, float)
         case "reroutes":
-            return (choices.route > 0).astype(float)
+            return np.asarray(choices.route > 0, float)
 
 
 def stacked(parts: Sequence[LinkingRows]) -> LinkingRows:

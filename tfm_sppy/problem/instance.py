@@ -194,7 +194,10 @@ class Instance(Record):
         if self.start and self.flights:
             try:
                 self.clock(min(f.departure for f in self.flights))
-                self.clock(max(f.departure + f.departure_minute for f in self.flights))
+                self.clock(
+                    max(f.departure for f in self.flights),
+                    max(f.departure_minute for f in self.flights),
+                )
                 self.clock(
                     max(f.entries.stop for f in self.flights),
                     max(f.arrival_minute for f in self.flights),

@@ -12,13 +12,15 @@ from runs.schemas import schemas
 from tests import brute_force
 from tests.small_instances import flight, independent, random_instance, update
 from tests.small_networks import random_network
-from tests.support import SHARED, needs_shared
+from tests.support import DATA, SHARED, needs_shared
 from tfm_sppy import Crossing, Ensemble, Improvement, Instance, Member, Reroute, Result, Status
 from tfm_sppy.analysis.revision import replanning
 from tfm_sppy.analysis.revision.tie_breaking import with_roles_kept
+from tfm_sppy.cli.progress_table import ProgressTable
 from tfm_sppy.problem.flight import ReroutedTrip, Trip
 from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.plan import as_decisions, as_plans
+from tfm_sppy.problem.result import Iteration
 from tfm_sppy.problem.revision import plans_in_force
 from tfm_sppy.report import write_changes_table, write_plan_table, write_report
 
@@ -103,6 +105,32 @@ def test_a_proof_that_leaves_the_plan_in_force_in_doubt_is_taken_further(
     assert gaps[1] <= 1 - 0.98 * 101 / 100
     assert (delays(revised, result), result.lower_bound) == (expected, lower)
     assert result.status == "gap_reached"
+
+
+def test_a_proof_that_is_taken_further_keeps_the_whole_trace(monkeypatch):
+    revised, _ = queue([1, 0], [1, 1, 1], costs=[101, 100])
+    lower_bounds = iter([98.5, 99.5])
+    residuals = {"rho": 1, "primal_residual": 0, "dual_residual": 0}
+
+    def method(instance, options, progress):
+        trace = [Iteration(iteration=i, seconds=i, **residuals) for i in (0, 1)]
+        fields = {"status": Status.GAP_REACHED, "seconds": 2, "iterations": 1, "trace": trace}
+        bounds = {"upper_bound": 100, "lower_bound": next(lower_bounds)}
+        return result_of(instance, Trip(3, 5), Trip(4, 6), **fields, **bounds)
+
+    monkeypatch.setattr(replanning, "find_method", lambda name: method)
+    result = tfm_sppy.solve(revised, "test", gap=0.02)
+    assert [row.iteration for row in result.trace] == [0, 1, 1, 2]
+    before_the_end = [result.seconds - row.seconds for row in result.trace]
+    assert before_the_end == pytest.approx([4, 3, 2, 1], abs=1e-3)
+
+
+def test_the_progress_of_a_revised_network_shows_the_hubs_columns(capsys):
+    network = tfm_sppy.read_instance(DATA / "net-small.json")
+    revised = tfm_sppy.revise(network, tfm_sppy.solve(network), period=2).instance
+    table = ProgressTable()
+    tfm_sppy.solve(revised, progress=table.show)
+    assert "flights apart" in capsys.readouterr().err
 
 
 def test_a_more_expensive_plan_is_never_reported_not_even_on_the_way(monkeypatch):

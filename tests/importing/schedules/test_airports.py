@@ -52,3 +52,8 @@ def test_the_code_stays_when_airportsdata_takes_up_the_new_one(monkeypatch):
     palm_beach = airports._airports()["PBI"] | {"iata": "DJT"}
     monkeypatch.setattr(airportsdata, "load", lambda _: {"DJT": palm_beach})
     assert airports._airports.__wrapped__() == {"PBI": palm_beach}
+
+
+def test_a_closed_airport_has_a_distance():
+    # Williston's old airport lay 8.3 degrees north of Denver, and 1 degree east.
+    assert airports.miles_between("ISN", "DEN") == pytest.approx(577, abs=5)

@@ -11,6 +11,7 @@ import logging
 import time
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import TypeVar
 
 from tfm_sppy.analysis.revision.tie_breaking import first_stage_with_rows, with_roles_kept
 from tfm_sppy.errors import InputError, SolverError
@@ -21,7 +22,7 @@ from tfm_sppy.methods.row_check import broken_row, with_rows_checked
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import idle_limits
 from tfm_sppy.problem.plan import as_decisions
-from tfm_sppy.problem.result import Improvement, Result, Status, relative_gap
+from tfm_sppy.problem.result import Improvement, Iteration, Result, Status, relative_gap
 from tfm_sppy.problem.revision import carried_over, decisions_in_force, plans_in_force
 from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, gap_is_closed
 from tfm_sppy.runtime.launch import Job, launched
@@ -33,6 +34,8 @@ _ROUNDING = 1e-6
 """Rounding may put a lower bound above a plan's cost by this share."""
 _MAX_WARNINGS = 5
 """At most this many limits are warned of."""
+
+_Entry = TypeVar("_Entry", Improvement, Iteration)
 
 
 @dataclass(frozen=True)
@@ -277,17 +280,21 @@ def _joined(earlier: Result, later: Result) -> Result:
     def lower_bound(result: Result) -> float:
         return -1 if result.lower_bound is None else result.lower_bound
 
+    def after_earlier(entry: _Entry) -> _Entry:
+        changes = {"seconds": round(earlier.seconds + entry.seconds, 4)}
+        if entry.iteration is not None:
+            changes["iteration"] = (earlier.iterations or 0) + entry.iteration
+        return entry.model_copy(update=changes)
+
     upper_from = min(later, earlier, key=lambda result: result.upper_bound)
     lower_from = max(later, earlier, key=lower_bound)
-    later_history = (
-        step.model_copy(update={"seconds": round(earlier.seconds + step.seconds, 4)})
-        for step in later.history
-    )
+    trace = (*(earlier.trace or ()), *map(after_earlier, later.trace or ()))
     totals = {
         "seconds": round(earlier.seconds + later.seconds, 4),
         "iterations": (earlier.iterations or 0) + (later.iterations or 0),
         "work": tuple(map(sum, zip_longest(earlier.work, later.work, fillvalue=0))),
-        "history": (*earlier.history, *later_history),
+        "history": (*earlier.history, *map(after_earlier, later.history)),
+        "trace": trace or None,
     }
     return _with_bounds(later, upper_from, lower_from).model_copy(update=totals)
 

@@ -79,10 +79,11 @@ def resource_airport(name: str) -> tuple[str, str] | None:
 
 def miles_between(origin: str | None, destination: str | None) -> float | None:
     """Return the great-circle distance between two airports, if both are known."""
-    one, other = _airports().get(origin or ""), _airports().get(destination or "")
+    one, other = airport_position(origin), airport_position(destination)
     if not (one and other):
         return None
-    lat1, lat2, lon_gap = map(math.radians, (one["lat"], other["lat"], one["lon"] - other["lon"]))
+    lat1, lat2 = math.radians(one.latitude), math.radians(other.latitude)
+    lon_gap = math.radians(one.longitude - other.longitude)
     cosine = math.sin(lat1) * math.sin(lat2) + math.cos(lat1) * math.cos(lat2) * math.cos(lon_gap)
     return round(EARTH_RADIUS_MILES * math.acos(min(cosine, 1)))
 

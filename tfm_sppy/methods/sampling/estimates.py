@@ -23,6 +23,8 @@ from tfm_sppy.weather.chain import Chain, ScenarioList
 
 CONFIDENCE = 0.95
 """Every statistical bound that a user sees has this confidence."""
+TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
+"""The probability that the true cost lies beyond a given end of a confidence interval."""
 
 ACCURACY = 0.01
 """The width of a confidence interval as a share of the cost, unless another is asked for."""
