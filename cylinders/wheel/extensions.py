@@ -15,8 +15,7 @@ from mpisppy.utils.config import Config
 from mpisppy.utils.w_utils import wxbarreader, wxbarwriter
 
 from cylinders.adapters.mpisppy_internals import Parameters
-from cylinders.wheel.decompositions import Decomposition
-from cylinders.wheel.subproblems import Subproblems
+from cylinders.wheel.subproblems import Decomposition, Subproblems
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError, SolverError
 from tfm_sppy.runtime.memory import collector_paused

@@ -25,7 +25,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from cylinders.mpi.job import POLL_SECONDS, RankPool, barrier
 from cylinders.mpi.messages import HubState, Messenger, Report
-from cylinders.wheel.decompositions import Decomposition
+from cylinders.wheel.subproblems import Decomposition
 from tfm_sppy.arrays import Floats
 from tfm_sppy.methods.capacity_dual import DualPrices
 from tfm_sppy.methods.run import evaluate_plan

@@ -10,13 +10,15 @@ from mpisppy.spin_the_wheel import WheelSpinner
 
 from cylinders.adapters.mpisppy_internals import take_turns
 from cylinders.adapters.quiet import silencing_mpisppy
+from cylinders.layout import bundle_counts, lay_out, relaxes_bundles
 from cylinders.mpi.job import RankPool
 from cylinders.mpi.messages import Messenger, messenger_for
-from cylinders.wheel.decompositions import Decomposition, decompose
 from cylinders.wheel.extensions import ExtendedSubproblems
 from cylinders.wheel.hub import HedgingHub
+from cylinders.wheel.integer_bundles import IntegerDecomposition
+from cylinders.wheel.relaxed_bundles import RelaxedDecomposition
 from cylinders.wheel.spokes import SPOKES
-from cylinders.wheel.subproblems import Subproblems
+from cylinders.wheel.subproblems import Decomposition, Subproblems
 from tfm_sppy.methods.run import Run
 
 
@@ -41,6 +43,17 @@ def spin(comm: Any, run: Run, briefly: bool = False) -> None:
                 take_turns(_cylinder_dicts(decomposition, messenger), comm)
         else:
             _spin_on_ranks(decomposition, messenger, comm)
+
+
+def decompose(run: Run, ranks: int) -> Decomposition:
+    """Choose the kind and the number of bundles for a run on this many ranks."""
+    program, options = run.program, run.options
+    # A single bundle at each leaf would leave textbook progressive hedging nothing to do.
+    bundles = options.bundles or (2 * len(program.leaves) if options.runs_textbook_ph else None)
+    relaxed = relaxes_bundles(program, bundles)
+    layout = lay_out(ranks, options, program.is_network, relaxed)
+    counts = bundle_counts(program, layout, bundles)
+    return (RelaxedDecomposition if relaxed else IntegerDecomposition)(run, counts, layout)
 
 
 def _spin_on_ranks(decomposition: Decomposition, messenger: Messenger, comm: Any) -> None:

@@ -17,8 +17,7 @@ from mpisppy.cylinders.spoke import InnerBoundNonantSpoke, OuterBoundSpoke
 
 from cylinders.mpi.job import POLL_SECONDS, RankPool
 from cylinders.mpi.messages import HubState, Idle, Messenger, Report
-from cylinders.wheel.decompositions import Decomposition
-from cylinders.wheel.subproblems import FirstStageOnly, Subproblems
+from cylinders.wheel.subproblems import Decomposition, FirstStageOnly, Subproblems
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.capacity_dual import DualAscent, DualPrices
 from tfm_sppy.methods.hedging.rolling_dives import RollingDives

@@ -1,20 +1,31 @@
-"""A cylinder's subproblems, with mpi-sppy's steps of progressive hedging done on arrays.
+"""The subproblems of progressive hedging, which are bundles of scenarios.
 
-mpi-sppy keeps x̄ and the weights in Pyomo's parameters, which takes seconds an iteration on a large
-model. Here each is an array, with a row for each local bundle and a column for each choice.
+`Subproblems` holds one rank's bundles, and takes mpi-sppy's steps on them. mpi-sppy keeps x̄ and the
+weights in Pyomo's parameters, which takes seconds an iteration on a large model. Here each is an
+array, with a row for each local bundle and a column for each choice.
+
+A `Decomposition` says how a bundle is solved, and how rho is set. The hub and the spokes know only
+that interface. `relaxed_bundles.py` and `integer_bundles.py` implement it.
 """
 
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
+from mpi4py import MPI
 from mpisppy.opt.ph import PH
 
 from cylinders.adapters.mpisppy_internals import LazyNonants
+from cylinders.layout import Layout
 from cylinders.mpi.job import allreduce
-from cylinders.wheel.decompositions import Decomposition
+from scenario_creators.tree import NodeTree
 from tfm_sppy.arrays import Floats
+from tfm_sppy.formulation.scale import cost_unit
 from tfm_sppy.methods.capacity_dual import DualPrices
+from tfm_sppy.methods.run import Run
 from tfm_sppy.runtime.memory import collector_paused
+from tfm_sppy.runtime.workers import WorkerPool
 
 # mpi-sppy insists on these options, but they concern only the loop and the solves that we replace.
 _UNUSED = {"solver_name": "appsi_highs", "PHIterLimit": 0, "defaultPHrho": 1, "convthresh": -1}
@@ -39,7 +50,7 @@ class Subproblems(LazyNonants, PH):
 
     @collector_paused()
     def __init__(
-        self, decomposition: Decomposition, all_scenario_names: list[str], mpicomm: Any
+        self, decomposition: "Decomposition", all_scenario_names: list[str], mpicomm: Any
     ) -> None:
         self.decomposition = decomposition
         tree = decomposition.tree
@@ -128,3 +139,121 @@ class FirstStageOnly(Subproblems):
     def create_model(self, name: str) -> Any:
         """Build a model that has nothing but its place in the tree."""
         return self.decomposition.tree.bare_model(name)
+
+
+@dataclass(frozen=True)
+class StoppingRules:
+    """Says when the wheel gives up on a gap that is still open.
+
+    Attributes:
+        patience: The hub ends after this many iterations without progress, unless the user has set
+            a limit on iterations. More patience can narrow the gap further, and takes longer.
+        max_iterations: The hub's limit on iterations, if the user has set none.
+        progress: An iteration makes progress if it leaves less than this share of the gap.
+        final_dives: Once the hub has ended, the rolling spoke ends after this many dives that
+            hardly improve the plan.
+        settling_iterations: The number of iterations over which the lower bound's rise is measured.
+        settling_rise: The bound has settled once it rises by less than this share, or by less than
+            a quarter of the gap that was asked for. The hub then leaves the cores to the dives, so
+            a larger share favours the upper bound.
+    """
+
+    patience: int
+    max_iterations: int
+    progress: float = 0.99
+    final_dives: int = 4
+    settling_iterations: int = 6
+    settling_rise: float = 0.001
+
+
+class Decomposition(ABC):
+    """A run's bundles: their models, how they are solved, and how rho is set.
+
+    The cylinders in one process share one decomposition. Its methods take a cylinder's
+    `Subproblems` as `ph`, whose arrays have a row for each bundle of that cylinder's rank.
+
+    Attributes:
+        is_relaxed: Whether the bundles are linear relaxations, which have capacity prices.
+        shares_prices: Whether the Lagrangian spoke maximises the capacity dual of the whole
+            program, and the other cylinders take its prices.
+        stopping_rules: When the wheel gives up.
+        run: The solve in progress.
+        tree: The bundles' names and probabilities, and mpi-sppy's tree of nodes.
+        layout: The spokes, and each cylinder's ranks.
+        initial_rho: The penalty in the first update of the weights.
+    """
+
+    is_relaxed: ClassVar[bool] = False
+    shares_prices = False
+    stopping_rules: StoppingRules
+
+    def __init__(self, run: Run, tree: NodeTree, layout: Layout) -> None:
+        self.run = run
+        self.tree = tree
+        self.layout = layout.for_subproblems(len(tree.names))
+        self.initial_rho = run.options.default_rho or 100 * cost_unit(run.program)
+
+    @property
+    def description(self) -> str:
+        """A phrase for the log, which says what the subproblems are and how rho is set."""
+        kind = "linear relaxations" if self.is_relaxed else "integer programs"
+        rule = "stays at" if self.run.options.runs_textbook_ph else "adapts, from"
+        return f"{len(self.tree.names)} bundles, which are {kind}; rho {rule} {self.initial_rho:g}"
+
+    @property
+    def iteration_limit(self) -> int:
+        """The user's limit on the hub's iterations, or else the default one."""
+        limit = self.run.options.max_iterations
+        return self.stopping_rules.max_iterations if limit is None else limit
+
+    def create(self, name: str, with_variables: bool = False) -> Any:
+        """Build a bundle's Pyomo model. This is the scenario creator that mpi-sppy calls.
+
+        Args:
+            name: The bundle's name.
+            with_variables: Whether the model must have the first stage's variables even if the
+                solves do not read them. Extensions need that.
+
+        Returns:
+            The model, with its nonanticipative variables attached.
+
+        Raises:
+            TimeoutError: Time has run out, and no other rank is waiting for this one.
+        """
+        if not self.run.deadline.passed:
+            return self.model(name, with_variables)
+        if MPI.COMM_WORLD.size == 1:
+            raise TimeoutError
+        # Other ranks would wait for this one, so it goes on with models that are quick to build.
+        return self.tree.bare_model(name)
+
+    @abstractmethod
+    def model(self, name: str, with_variables: bool) -> Any:
+        """Build the model for `create`."""
+
+    @abstractmethod
+    def solve(self, ph: Subproblems, rho: float | Floats) -> Floats:
+        """Return each local bundle's solution, with its weights and the proximal term."""
+
+    @abstractmethod
+    def bound(self, ph: Subproblems, start: DualPrices | None) -> float:
+        """Return the local bundles' part of the Lagrangian bound, which has no proximal term."""
+
+    def update_weights(self, ph: Subproblems, iteration: int, ranks: WorkerPool) -> None:
+        """Update `ph.W`, and set `ph.rho` for the next solve. All of the hub's ranks call this."""
+        if self.run.options.runs_textbook_ph:
+            ph.Update_W(ph.rho)
+        else:
+            self.update_weights_and_rho(ph, iteration, ranks)
+
+    @abstractmethod
+    def update_weights_and_rho(self, ph: Subproblems, iteration: int, ranks: WorkerPool) -> None:
+        """Update both by an adaptive rule, which converges sooner than a fixed rho does."""
+
+    def adopt_prices(self, ph: Subproblems, prices: DualPrices) -> bool:
+        """Take a spoke's prices if they are well ahead of the hub's, and return whether it did."""
+        return False
+
+    def prices(self, ph: Subproblems) -> DualPrices | None:
+        """Return the local bundles' capacity prices, if the bundles are relaxed."""
+        return None

@@ -6,7 +6,7 @@ Each run here either never ends by itself, or is held in its phase until the lim
 import pytest
 
 import tfm_sppy
-from cylinders.wheel.decompositions import Decomposition
+from cylinders.wheel.subproblems import Decomposition
 from tests.jobs import BOTH_SPOKES, ENDLESS, held_at_first_bound
 from tests.support import DATA
 

@@ -3,7 +3,7 @@ import pytest
 from mpi4py import MPI
 from mpisppy.opt.ph import PH
 
-from cylinders.wheel.decompositions import decompose
+from cylinders.wheel.spin import decompose
 from cylinders.wheel.subproblems import Subproblems
 from tests import brute_force
 from tests.small_instances import flight, independent

@@ -13,7 +13,7 @@ import pytest
 
 import tfm_sppy
 from cylinders.pyomo_highs import Outcome
-from cylinders.wheel import decompositions
+from cylinders.wheel import integer_bundles
 from cylinders.wheel.spokes import LagrangianSpoke
 from tests.jobs import BOTH_SPOKES, HANG_SECONDS, sources
 from tests.support import DATA
@@ -50,12 +50,12 @@ print("order", [v.name for node in model._mpisppy_node_list for v in node.nonant
 
 
 def test_trap_2_a_failed_solve_gives_no_bound(monkeypatch):
-    solve, lagrangian, bounds = decompositions.solve_model, LagrangianSpoke.lagrangian, []
+    solve, lagrangian, bounds = integer_bundles.solve_model, LagrangianSpoke.lagrangian, []
 
     def fail_after_the_first(spoke):
         with monkeypatch.context() as patch:
             patch.setattr(
-                decompositions, "solve_model", (lambda *_: Outcome()) if bounds else solve
+                integer_bundles, "solve_model", (lambda *_: Outcome()) if bounds else solve
             )
             bounds.append(lagrangian(spoke))
         return bounds[-1]
