@@ -137,6 +137,7 @@ class HedgingHub(PHHub):
             return "that is the limit on iterations"
         stalled = iteration >= self._iteration_of_last_progress + rules.patience
         if stalled and self._run.options.max_iterations is None:
+            tracker.reason = f"The hub's last {rules.patience} iterations hardly narrowed the gap."
             return f"{rules.patience} iterations have hardly narrowed the gap"
         return None
 

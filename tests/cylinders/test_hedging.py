@@ -78,3 +78,9 @@ def test_weights_whose_means_are_not_zero_cannot_raise_the_bound():
     ph = Subproblems(decomposition, decomposition.tree.names, MPI.COMM_SELF)
     ph.W += 1e6
     assert ph.lagrangian_bound(None) <= 21604.1
+
+
+def test_a_hub_that_stalls_says_so_in_the_result():
+    result = solve(read_instance(DATA / "twice_the_best.json"), bundles=2, gap=0)
+    assert result.status == "iteration_limit"
+    assert result.reason == "The hub's last 60 iterations hardly narrowed the gap."
