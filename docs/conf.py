@@ -13,3 +13,4 @@ default_role = "code"
 autodoc_typehints = "none"
 autodoc_default_options = {"exclude-members": "model_config, model_post_init"}
 napoleon_use_ivar = True
+python_use_unqualified_type_names = True
