@@ -147,8 +147,8 @@ def _stalls_lshaped(program: Program, _: Options) -> bool:
 
 
 def _fits_one_matrix(program: Program, size: int) -> bool:
-    most_scenarios = max(leaf.weather.scenario_count for leaf in program.leaves)
-    return most_scenarios <= THRESHOLDS.few_scenarios and grouped_form.fits(program, size)
+    max_scenarios = max(leaf.weather.scenario_count for leaf in program.leaves)
+    return max_scenarios <= THRESHOLDS.few_scenarios and grouped_form.fits(program, size)
 
 
 def _wheel(comm: Any, run: Run, briefly: bool = False) -> None:

@@ -16,7 +16,7 @@ MAX_BUNDLES = 1024
 
 _FEWEST_SCENARIOS = 128
 """An integer bundle with fewer scenarios is too unlike the whole forecast to be worth solving."""
-_MOST_MODELS = 2**16 - 1
+_MAX_MODELS = 2**16 - 1
 """`--bundles none` is refused for more scenarios than this."""
 
 # These estimate the memory that one scenario's model takes.
@@ -152,7 +152,7 @@ def check_models_fit(program: Program, bundles: BundleOption) -> None:
     cells = int(program.groups.trajectories.cell.max(initial=0))
     size = _BYTES_PER_MODEL + _BYTES_PER_CHOICE * len(program.first_stage) + _BYTES_PER_CELL * cells
     if bundles == "none":
-        check_scenarios_fit(program.scenario_count, "--bundles none", size, _MOST_MODELS)
+        check_scenarios_fit(program.scenario_count, "--bundles none", size, _MAX_MODELS)
     elif isinstance(bundles, int) and relaxes_bundles(program, bundles):
         models = min(bundles, program.scenario_count)
         check_scenarios_fit(models, f"--bundles {bundles}", size, bundles)

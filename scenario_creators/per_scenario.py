@@ -44,7 +44,7 @@ __all__ = [
 
 _BYTES_PER_MODEL = 100_000
 _BYTES_PER_VARIABLE = 3_000
-_MOST_MODELS = 2**16 - 1
+_MAX_MODELS = 2**16 - 1
 """These estimate the models' memory, and cap their number, so that too many are refused early."""
 
 
@@ -144,7 +144,7 @@ class Scenarios:
         bytes_each = _BYTES_PER_MODEL + _BYTES_PER_VARIABLE * variables
         largest_leaf = max(leaf.weather.scenario_count for leaf in program.leaves)
         count = largest_leaf * len(program.leaves) if uniform else program.scenario_count
-        check_scenarios_fit(count, asked_for, bytes_each, _MOST_MODELS)
+        check_scenarios_fit(count, asked_for, bytes_each, _MAX_MODELS)
         listed = [leaf.weather.scenarios() for leaf in program.leaves]
         if uniform:
             listed = [_repeated(*of_leaf, largest_leaf) for of_leaf in listed]

@@ -30,7 +30,7 @@ _HIGHS = "appsi_highs"
 _HIGHS_FOR_QPS = "highs"
 
 
-MOST_QP_ITERATIONS = 2_000
+MAX_QP_ITERATIONS = 2_000
 """FWPH's quadratic programs take HiGHS a few dozen iterations, unless it cycles for ever."""
 
 
@@ -112,7 +112,7 @@ def hub_and_spoke_dict_callback(
             )
         options = arguments["options"]
         if options.get("qp_solver_name", options.get("solver_name")) == _HIGHS_FOR_QPS:
-            options.get("qp_solver_options", {})["qp_iteration_limit"] = MOST_QP_ITERATIONS
+            options.get("qp_solver_options", {})["qp_iteration_limit"] = MAX_QP_ITERATIONS
 
 
 def _with_bounded_risk(create: Callable[..., Any], name: str, scenarios: Any) -> Any:

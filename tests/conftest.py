@@ -4,13 +4,13 @@ import pytest
 
 import tfm_sppy
 from tests.jobs import Job
-from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.recourse.sector.expectation import load_sector_kernels
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Load the kernels first, or whichever test came first would see the compile announced."""
-    load_kernels()
+    load_sector_kernels()
 
 
 @pytest.fixture

@@ -35,13 +35,13 @@ class IntegerParams:
         tie_breaking_rho: The penalty that follows the linear relaxation's weights. Those are nearly
             right, so it should only break ties. A larger one makes the bundles agree too early.
         smallest_rho: The penalty never falls below this.
-        most_solves: A bundle's model is solved at most this many times in an iteration, with new
+        max_solves: A bundle's model is solved at most this many times in an iteration, with new
             cuts each time. More solves give a tighter bound.
     """
 
     tie_breaking_rho: float = 0.1
     smallest_rho: float = 1e-6
-    most_solves: int = 10
+    max_solves: int = 10
 
 
 class IntegerDecomposition(Decomposition):
@@ -110,7 +110,7 @@ class IntegerDecomposition(Decomposition):
         added_costs = list(zip(variables, extra_costs.tolist(), strict=True))
         options = LEAN_SEARCH | {"mip_rel_gap": run.options.gap / 4}
         bound = -math.inf
-        for _ in range(self.params.most_solves):
+        for _ in range(self.params.max_solves):
             outcome = solve_model(model, run.deadline, self._unit, options, variables, added_costs)
             x = np.array([variable.value or 0 for variable in variables], float)
             bound = max(bound, outcome.bound)

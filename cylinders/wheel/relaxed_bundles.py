@@ -222,13 +222,13 @@ class RelaxedBundles:
             node=np.repeat(np.arange(count), flights),
             parent=np.full(count * flights, -1),
             group=np.tile(stage.group_of[self._choice_of_option], count),
-            first_member=scenarios.first[:-1],
-            stop_member=scenarios.first[1:],
-            chance=np.array([probabilities.sum() for probabilities, _ in by_bundle]),
+            first_scenario=scenarios.first[:-1],
+            stop_scenario=scenarios.first[1:],
+            probability=np.array([probabilities.sum() for probabilities, _ in by_bundle]),
         )
         sweeps = Sweeps(program.groups.trajectories, choice_sets, scenarios, workers, deadline)
         options = len(stage) * np.arange(count)[:, None] + self._option_of_choice
-        linking_rows = option_rows(stage.rows, options, choice_sets.chance, choice_sets)
+        linking_rows = option_rows(stage.rows, options, choice_sets.probability, choice_sets)
         self._dual = SmoothedDual(sweeps, np.zeros(len(choice_sets.group)), linking_rows)
         self._previous_centre: Floats | None = None
         self._bounds_from_hub = 0

@@ -12,8 +12,8 @@ from tfm_sppy import read_instance
 from tfm_sppy.formulation.plan_cost import is_large
 from tfm_sppy.formulation.program import without_choices
 from tfm_sppy.methods.grouped_form import has_linear_costs
-from tfm_sppy.recourse.network.sweeps import load_price_kernel
-from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.recourse.network.sweeps import load_network_kernels
+from tfm_sppy.recourse.sector.expectation import load_sector_kernels
 
 SECTIONS = {
     section.__name__: section
@@ -44,8 +44,8 @@ def benchmark(
     names = only.split(",")
     if unknown := sorted(set(names) - set(SECTIONS)):
         raise typer.BadParameter(f"no section is called {unknown[0]}", param_hint="--only")
-    load_kernels()
-    load_price_kernel()
+    load_sector_kernels()
+    load_network_kernels()
     by_section = defaultdict(list)
     for path in instances or ():
         by_section[_section_for(path)].append(path)

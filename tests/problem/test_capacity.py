@@ -21,7 +21,7 @@ from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.report import write_report
 from tfm_sppy.report.branch_plans import branch_plans
 from tfm_sppy.report.comparison_text import comparison_numbers
-from tfm_sppy.report.traffic import Loads, demand_under
+from tfm_sppy.report.traffic import Loads, sector_demand
 
 
 def reserving(instance, first_period, slots):
@@ -119,7 +119,7 @@ def test_the_rivals_and_the_figures_see_what_is_left(instance):
     def drawn(problem):
         plans = branch_plans(problem, result)
         if not problem.is_network:
-            return demand_under(problem, plans)
+            return sector_demand(problem, plans)
         return [demand for _, demand in sorted(Loads(problem, plans).demands().items())]
 
     assert np.allclose(drawn(instance), drawn(net))

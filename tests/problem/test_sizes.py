@@ -72,10 +72,10 @@ def test_the_report_makes_no_table_of_members_by_resources_by_periods():
     try:
         loads = Loads(instance, branch_plans(instance, result))
         demand, full = loads.demands()["Storm"], loads.chances_full(members)["Storm"]
-        _, most_bytes = tracemalloc.get_traced_memory()
+        _, max_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert most_bytes < 50e6
+    assert max_bytes < 50e6
     assert (demand.expected_capacity[0], full[0]) == pytest.approx((0.5, 1))
 
 

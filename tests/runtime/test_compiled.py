@@ -82,8 +82,8 @@ def test_a_network_is_solved_without_the_compiler(tmp_path):
 def test_cached_kernels_load_without_the_compiler_s_library():
     program = """
 import sys
-from tfm_sppy.recourse.sector.expectation import load_kernels
-load_kernels()
+from tfm_sppy.recourse.sector.expectation import load_sector_kernels
+load_sector_kernels()
 sys.exit("numba.np.linalg" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", program], timeout=120).returncode == 0

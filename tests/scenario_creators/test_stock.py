@@ -70,7 +70,7 @@ def test_cvar_fwph_bundles_and_mmw_run_on_two_ranks(folder):
 
 
 def test_fwph_goes_on_with_a_valid_bound_when_a_quadratic_program_is_cut_short(folder):
-    cut_short = "from scenario_creators import stock\nstock.MOST_QP_ITERATIONS = 0"
+    cut_short = "from scenario_creators import stock\nstock.MAX_QP_ITERATIONS = 0"
     runs = json.dumps({"fwph": "two.json --fwph-hub --max-iterations 3"})
     line = [sys.executable, "-c", cut_short + EACH_RUN, runs]
     done = subprocess.run(line, capture_output=True, text=True, timeout=120, cwd=folder)

@@ -30,8 +30,8 @@ from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import BranchPath, Decisions, Plan, as_decisions
 from tfm_sppy.problem.result import Result, ScenarioRecourse
 from tfm_sppy.problem.revision import carried_over
-from tfm_sppy.recourse.network.sweeps import load_price_kernel
-from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.recourse.network.sweeps import load_network_kernels
+from tfm_sppy.recourse.sector.expectation import load_sector_kernels
 from tfm_sppy.recourse.sector.groups import Group
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import available_cores, check_options
@@ -208,9 +208,9 @@ def _prepare(
     decisions = as_decisions(instance, plans)
     require_links_kept(instance, decisions)
     if instance.is_network:
-        load_price_kernel()
+        load_network_kernels()
     else:
-        load_kernels()
+        load_sector_kernels()
     program = without_choices(instance)
     return PlanEvaluator(program, Deadline(time_limit), available_cores()), decisions
 

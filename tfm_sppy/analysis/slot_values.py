@@ -10,7 +10,7 @@ from tfm_sppy.formulation.program import program_of
 from tfm_sppy.methods.capacity_dual import CapacityDual
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.recourse.network.groups import NetworkGroups
-from tfm_sppy.recourse.network.sweeps import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_network_kernels
 from tfm_sppy.runtime.deadline import Deadline
 
 
@@ -62,12 +62,12 @@ def slot_values(
     values = np.zeros((len(groups.resources), len(groups.periods)))
     converged = True
     if len(groups.period_of):
-        load_price_kernel()
+        load_network_kernels()
         seconds = params.max_seconds if time_limit is None else min(time_limit, params.max_seconds)
         dual = CapacityDual(program, Deadline(seconds))
         dual.maximise(params.accuracy)
         converged = not dual.stopped
-        probabilities = dual.sweeps.members.probabilities
+        probabilities = dual.sweeps.scenarios.probabilities
         cells = groups.resource_of, groups.period_of - groups.periods.start
         values[cells] = dual.prices.reshape(-1, len(probabilities)) @ probabilities
     return SlotValues(dict(zip(groups.resources, values, strict=True)), converged)

@@ -47,7 +47,7 @@ class FirstStageMatrix:
             self.rows.add(linking.upper - np.inf, linking.upper, entries)
 
     @property
-    def most_flights(self) -> float:
+    def max_flights(self) -> float:
         """An upper bound on every column that counts flights."""
         return len(self._program.flights) + float(self._program.fixed_counts.sum(axis=1).max())
 

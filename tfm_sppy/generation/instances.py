@@ -29,7 +29,7 @@ from tfm_sppy.problem.size_limits import (
     MAX_RESOURCES,
 )
 
-_MOST_CAPACITIES = 10_000_000
+_MAX_CAPACITIES = 10_000_000
 """An ensemble with more capacities than this would not fit in an instance file."""
 
 _LONGEST_OVERRUN = 3 * MAX_COST_LIST
@@ -108,7 +108,7 @@ def generate(
     aircraft_rotations: list[Rotation] = []
     if sectors is not None:
         _check("sectors", sectors, 1, MAX_RESOURCES)
-        _check("members", members, 1, min(MAX_MEMBERS, _MOST_CAPACITIES // (sectors * periods)))
+        _check("members", members, 1, min(MAX_MEMBERS, _MAX_CAPACITIES // (sectors * periods)))
         _check("periods", periods, 1, MAX_PERIODS - _LONGEST_OVERRUN)
         grid, routes_rng = Grid(sectors), stream("routes")
         if rotations:

@@ -127,7 +127,7 @@ class DualPrices(NamedTuple):
         by_leaf = self.row_prices / scope.program.probabilities[:, None]
         dual.row_prices = by_leaf[scope.leaves].ravel()
         dual.tau = self.tau
-        dual.survey_next()
+        dual.renew_active_set_next()
 
 
 class DualBound(NamedTuple):
@@ -212,9 +212,9 @@ class ChoiceTree:
             node=node_of[first_option],
             parent=np.append(waiting, -1)[np.where(node_above < 0, -1, parent)],
             group=np.append(stage.group_of, WAIT)[self._choice],
-            first_member=first_scenario[first_leaf],
-            stop_member=first_scenario[[node.leaves.stop for node in nodes]],
-            chance=np.array([node.probability for node in nodes]),
+            first_scenario=first_scenario[first_leaf],
+            stop_scenario=first_scenario[[node.leaves.stop for node in nodes]],
+            probability=np.array([node.probability for node in nodes]),
         )
 
         self._leaf = first_leaf[node_of]

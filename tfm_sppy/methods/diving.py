@@ -119,7 +119,7 @@ def quick_plan(
     program: Program,
     deadline: Deadline,
     seed: int,
-    most_scenarios: int = 256,
+    max_scenarios: int = 256,
     accuracy: float = 0.01,
 ) -> Decisions | None:
     """Find a plan that obeys the linking rows, by a rough ascent of the dual and one dive.
@@ -130,7 +130,7 @@ def quick_plan(
         program: The program, with each flight in a pool of its own.
         deadline: When to give up.
         seed: The seed of the sample and of the dive's noise.
-        most_scenarios: A leaf with more scenarios than this gets a sample of this size.
+        max_scenarios: A leaf with more scenarios than this gets a sample of this size.
         accuracy: The share of the bound to within which the dual is maximised.
 
     Returns:
@@ -139,8 +139,8 @@ def quick_plan(
     rng = np.random.default_rng(seed)
     leaves = list(program.leaves)
     for number, leaf in enumerate(leaves):
-        if leaf.weather.scenario_count > most_scenarios:
-            leaves[number] = leaf._replace(weather=leaf.weather.sampled(most_scenarios, rng))
+        if leaf.weather.scenario_count > max_scenarios:
+            leaves[number] = leaf._replace(weather=leaf.weather.sampled(max_scenarios, rng))
     dual = CapacityDual(program.under(leaves), deadline)
     return ascend_and_dive(dual, accuracy, DivingParams(), rng)
 

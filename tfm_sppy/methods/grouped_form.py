@@ -169,7 +169,7 @@ class GroupedForm:
         edge_weights = _STEEPEST_EDGE if len(program.leaves) > 1 else _DEVEX
         options = {"presolve": "off", "simplex_dual_edge_weight_strategy": edge_weights}
         upper = matrix.column_bounds()
-        self._lp = LinearProgram(upper, upper.clip(0, matrix.most_flights), options)
+        self._lp = LinearProgram(upper, upper.clip(0, matrix.max_flights), options)
         self.use_true_costs()
         self._lp.add_rows(matrix.rows)
 

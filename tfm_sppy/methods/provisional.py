@@ -29,7 +29,7 @@ from tfm_sppy.problem.flight import Decision, Flight
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.problem.size_limits import MAX_COST_LIST
-from tfm_sppy.recourse.network.sweeps import load_price_kernel
+from tfm_sppy.recourse.network.sweeps import load_network_kernels
 from tfm_sppy.runtime.bounds import Progress
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
@@ -76,7 +76,7 @@ def solve(instance: Instance, options: Options, progress: Progress | None = None
             return planner.with_later_orders(plan)
         return next(iter(run.first_plan.values()))
 
-    load_price_kernel()
+    load_network_kernels()
     return solve_with_planner(NAME, make_plan, instance, options, progress)
 
 

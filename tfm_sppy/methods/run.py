@@ -17,8 +17,8 @@ from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import Decisions, as_decisions
-from tfm_sppy.recourse.network.sweeps import load_price_kernel
-from tfm_sppy.recourse.sector.expectation import load_kernels
+from tfm_sppy.recourse.network.sweeps import load_network_kernels
+from tfm_sppy.recourse.sector.expectation import load_sector_kernels
 from tfm_sppy.runtime.bounds import Bounds, BoundTracker, Progress
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options
@@ -180,9 +180,9 @@ def evaluate_plan(
 def _load_kernels_for(program: Program) -> None:
     """Compile the kernels that the run may need, or read them from the cache."""
     if not program.is_network:
-        load_kernels()
+        load_sector_kernels()
     if program.is_network or program.is_linked or is_large(program):
-        load_price_kernel()
+        load_network_kernels()
 
 
 def _earlier_plan(instance: Instance, options: Options) -> Decisions | None:

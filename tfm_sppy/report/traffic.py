@@ -35,7 +35,7 @@ class Demand(NamedTuple):
     highest_capacity: Floats
 
 
-def demand_under(instance: Instance, plans: Sequence[BranchPlan]) -> Demand:
+def sector_demand(instance: Instance, plans: Sequence[BranchPlan]) -> Demand:
     """Return a single sector's demand and capacity, given that one of these plans is flown."""
     periods = instance.periods
     planned, expected, highest = np.zeros((3, len(periods)))

@@ -27,7 +27,7 @@ def random_dual(seed, workers=None, flights=None):
 
 def plain_bound(program, dual):
     """Evaluate the dual function from its definition."""
-    groups, members = program.groups, dual.sweeps.members
+    groups, members = program.groups, dual.sweeps.scenarios
     cells = [
         (groups.resources[r], t) for r, t in zip(groups.resource_of, groups.period_of, strict=True)
     ]
@@ -86,7 +86,7 @@ def test_the_loads_are_the_smoothed_costs_gradient(seed):
     _, dual = random_dual(seed)
     dual.prices += 100  # The kernel passes over options on the ground that no price is negative.
     direction = np.random.default_rng(seed).normal(size=len(dual.prices))
-    weights = np.resize(dual.sweeps.members.probabilities, len(dual.prices))
+    weights = np.resize(dual.sweeps.scenarios.probabilities, len(dual.prices))
     slope = (sweep(dual, 50, 400.0).load * weights) @ direction
     step = 0.05  # The kernel works in single precision, which would swamp a shorter one.
     dual.prices += step * direction

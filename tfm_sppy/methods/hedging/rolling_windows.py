@@ -19,7 +19,7 @@ from tfm_sppy.methods.run import Run
 from tfm_sppy.problem.plan import Decisions
 from tfm_sppy.runtime.bounds import Bounds
 
-_MOST_PLANS = 16
+_MAX_PLANS = 16
 """Only the solutions of this many of the likeliest subproblems are tried as plans."""
 
 
@@ -59,7 +59,7 @@ class Iterate:
         """
         columns = self.program.columns
         plans = [self.program.rounded(self.xbar)]
-        for subproblem in np.argsort(-self.probabilities, kind="stable")[:_MOST_PLANS]:
+        for subproblem in np.argsort(-self.probabilities, kind="stable")[:_MAX_PLANS]:
             on_its_path = columns == columns[self.leaf_of[subproblem]]
             plans.append(self.program.rounded(self.xbar + 2 * on_its_path * self.taken[subproblem]))
         return [self.program.decisions(taken) for taken in plans]

@@ -31,7 +31,7 @@ from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.highs import LinearProgram, Rows, Solution, Termination
 
 _INTEGRALITY_TOLERANCE = 1e-8
-"""Even a millionth of a flight matters, where it avoids a very dear diversion."""
+"""Even a millionth of a flight matters, where it avoids a very costly diversion."""
 
 _HIGHS_OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
 """This asks for Devex weights. Steepest-edge weights would be worked out afresh after every cut."""
@@ -195,7 +195,7 @@ class Master:
         """State the master without any cut, and without the choices' costs."""
         program, graph, rows = self._program, self._program.sector.graph, self._matrix.rows
         upper = self._matrix.column_bounds()
-        implied_upper = upper.clip(0, self._matrix.most_flights)
+        implied_upper = upper.clip(0, self._matrix.max_flights)
         implied_upper[self._theta_column] = np.inf
         lp = LinearProgram(upper, implied_upper, _HIGHS_OPTIONS)
         lp.set_costs(self._theta_column.ravel(), np.ones(self._theta_column.size))

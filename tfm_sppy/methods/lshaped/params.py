@@ -26,7 +26,7 @@ class LShapedParams:
         max_gain: A branch's gain counts for at most this share of the bound in the pseudocosts. A
             larger value lets one infeasible branch outweigh the others.
         nearly_integer: A dive rounds at once all the values that are this near to an integer. A
-            larger value takes fewer solves and usually gives a dearer plan.
+            larger value takes fewer solves and usually gives a costlier plan.
         first_interim_seconds: While the root is being solved, a plan is made after this long, and
             again each time that the elapsed time doubles. A smaller value gives a plan sooner.
         interim_accuracy: The slack to which those plans are evaluated, as a share of their cost.

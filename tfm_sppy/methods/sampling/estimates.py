@@ -179,7 +179,7 @@ def sampled_program(program: Program, counts: Floats, size: int, key: Sequence[i
 
 
 def stratified(
-    weather: Chain, arriving: Ints, most_holding: Ints, size: int, rng: np.random.Generator
+    weather: Chain, arriving: Ints, max_holding: Ints, size: int, rng: np.random.Generator
 ) -> Ints:
     """Draw scenarios by array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
 
@@ -192,7 +192,7 @@ def stratified(
         weather: The distribution of the capacities.
         arriving: The flights that arrive in each period. The nearer a plan is to these, the less
             its mean cost varies between samples.
-        most_holding: The most flights that can hold past each period.
+        max_holding: The most flights that can hold past each period.
         size: The number of draws.
         rng: Shifts the evenly spaced numbers in each period.
 
@@ -213,7 +213,7 @@ def stratified(
         if uncertain:
             order = _sorted_by(order, edge)
         capacities[period], state = layer.capacity[edge], layer.target[edge]
-        queue = (queue + arriving[period] - capacities[period]).clip(0, most_holding[period])
+        queue = (queue + arriving[period] - capacities[period]).clip(0, max_holding[period])
     return capacities.T
 
 

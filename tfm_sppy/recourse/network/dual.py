@@ -52,14 +52,14 @@ class AscentParams:
             smoothing error, but with prices that move more slowly.
         steps: The L-BFGS steps in one round. Longer rounds keep more of the curvature, but are
             slower to notice a cell that has come to need a price.
-        most_rounds: The most rounds at one value of tau.
+        max_rounds: The most rounds at one value of tau.
         least_gain: A round that gains less than this share of the smoothing error is the last at
             its tau. A smaller share gives a slightly higher bound in more steps.
         violation: A cell or a row may get a price once it is exceeded by more than this. A larger
             value keeps the active set smaller.
         rounds_between_full_sweeps: A sweep over all the cells renews the active set, and costs
             about four steps. It comes at least this often.
-        most_missed_overflow: If a full sweep finds more expected flights than this over the
+        max_missed_overflow: If a full sweep finds more expected flights than this over the
             capacities of inactive cells, the next round begins with another.
         row_step: How long the steps of the rows' prices are, compared with those of the cells'.
         negligible_gain: A round ends at a failed step that promised to gain less than this many
@@ -68,11 +68,11 @@ class AscentParams:
 
     tau_divisor: float = 30
     steps: int = 20
-    most_rounds: int = 8
+    max_rounds: int = 8
     least_gain: float = 0.05
     violation: float = 1e-3
     rounds_between_full_sweeps: int = 3
-    most_missed_overflow: float = 2.0
+    max_missed_overflow: float = 2.0
     row_step: float = 0.6
     negligible_gain: float = 1e-4
 
@@ -122,7 +122,7 @@ class OptionRows(NamedTuple):
         while (parent[paths[-1]] >= 0).any():
             paths.append(parent[paths[-1]])
         matrix = csr_array((value, (row, option)), shape=(len(upper), len(options)))
-        probability = np.repeat(choice_sets.chance[choice_sets.node], sizes)
+        probability = np.repeat(choice_sets.probability[choice_sets.node], sizes)
         over_all = cls(matrix, None, None, upper, weight, options, probability, np.array(paths))
         return over_all.select(slice(None))
 
@@ -201,11 +201,11 @@ class SmoothedDual:
         params: AscentParams | None = None,
     ) -> None:
         self._params = params or AscentParams()
-        members = sweeps.members
-        self._scenario_count = len(members.probabilities)
+        scenarios = sweeps.scenarios
+        self._scenario_count = len(scenarios.probabilities)
         # The capacities and the probabilities are laid out as the prices are.
-        self._capacity = members.capacities.T.astype(float, order="C").ravel()
-        self._probability = np.tile(members.probabilities, members.capacities.shape[1])
+        self._capacity = scenarios.capacities.T.astype(float, order="C").ravel()
+        self._probability = np.tile(scenarios.probabilities, scenarios.capacities.shape[1])
         self.sweeps = sweeps
         self.costs = costs
         self.prices = np.zeros(len(self._capacity))
@@ -250,7 +250,7 @@ class SmoothedDual:
         best = -math.inf
         previous_prices = None
         while True:
-            for _ in range(params.most_rounds):
+            for _ in range(params.max_rounds):
                 gain = self.ascend(self.shares, rho=self.tau / 2)
                 if gain < params.least_gain * self.smoothing_error:
                     break
@@ -310,9 +310,9 @@ class SmoothedDual:
 
     def prices_by_leaf(self) -> list[Floats]:
         """Return a table for each leaf, with a row of prices for each of its scenarios."""
-        members = self.sweeps.members
-        by_scenario = self.prices.reshape(-1, self._scenario_count).T[members.real]
-        return np.split(by_scenario, np.searchsorted(members.real, members.first[1:-1]))
+        scenarios = self.sweeps.scenarios
+        by_scenario = self.prices.reshape(-1, self._scenario_count).T[scenarios.real]
+        return np.split(by_scenario, np.searchsorted(scenarios.real, scenarios.first[1:-1]))
 
     def costs_with_rows(self) -> Floats:
         """Return each option's cost, with what the rows' prices add to it."""
@@ -327,7 +327,7 @@ class SmoothedDual:
         self._activate_priced_cells()
         return self.sweeps.recourse_costs(self.prices, self.tau)
 
-    def survey_next(self) -> None:
+    def renew_active_set_next(self) -> None:
         """Make the next round renew the active set. Call this when the flights have moved far."""
         self._rounds_to_full_sweep = 0
 
@@ -416,7 +416,7 @@ class SmoothedDual:
         load = self._sweep(objective, self.tau, None).load
         missed_overflow = (load - self._capacity).clip(0) * self._probability
         missed_overflow[self._active_entries] = 0
-        was_stale = missed_overflow.sum() > params.most_missed_overflow
+        was_stale = missed_overflow.sum() > params.max_missed_overflow
         self._rounds_to_full_sweep = 1 if was_stale else params.rounds_between_full_sweeps
         self._set_active(np.flatnonzero(self._may_move(slice(None), load)))
 

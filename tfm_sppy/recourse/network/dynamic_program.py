@@ -139,17 +139,17 @@ class ReducedTrajectories(NamedTuple):
 def empty_reduced_trajectories(trajectories: Trajectories, groups: Ints) -> ReducedTrajectories:
     """Make room for a reduced trajectory of each of these groups, which may repeat."""
     steps = np.diff(trajectories.first_step)[groups]
-    most_stages = int(steps.max(initial=0)) + 1  # The final minimum follows the last step.
-    most_holds = int(np.diff(trajectories.first_cost).max(initial=0))
+    max_stages = int(steps.max(initial=0)) + 1  # The final minimum follows the last step.
+    max_holds = int(np.diff(trajectories.first_cost).max(initial=0))
     return ReducedTrajectories(
         size=np.zeros(1, np.int64),
         first=np.zeros(len(groups) + 1, np.int64),
         record=np.empty(_FIRST_STEP * len(groups) + steps.sum(), np.int64),
         # Its size is a power of two, and it is always less than half full.
         hash_table=np.full(2 << len(groups).bit_length(), -1, np.int32),
-        value=aligned_zeros(most_holds * _BATCH),
-        stays=aligned_zeros(most_stages * most_holds * _BATCH),
-        exact_value=np.zeros(most_holds),
+        value=aligned_zeros(max_holds * _BATCH),
+        stays=aligned_zeros(max_stages * max_holds * _BATCH),
+        exact_value=np.zeros(max_holds),
     )
 
 

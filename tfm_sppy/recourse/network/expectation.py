@@ -112,9 +112,9 @@ class NetworkRecourse:
             node=np.zeros(flights, np.int64),
             parent=np.full(flights, -1),
             group=group_of_flight,
-            first_member=members.first[:1],
-            stop_member=members.first[1:],
-            chance=np.ones(1),
+            first_scenario=members.first[:1],
+            stop_scenario=members.first[1:],
+            probability=np.ones(1),
         )
         trajectories = self._groups.trajectories
         sweeps = Sweeps(trajectories, choice_sets, members, self._workers, self._deadline)

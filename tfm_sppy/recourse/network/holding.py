@@ -55,7 +55,7 @@ _HIGHEST_COST = 1e12
 """An integer program's costs are cut to this, since HiGHS takes far higher ones for infinite."""
 _WIDEST_COST_RANGE = 1e10
 """The relaxation's costs are scaled so that none is above this."""
-_MOST_OVERFLOW = 1e6
+_MAX_OVERFLOW = 1e6
 """This is the upper bound of the restricted master's artificial columns."""
 _SOLVER_TOLERANCE = 1e-6
 """A fraction of a flight, or a relative reduced cost, that is smaller than this counts as zero."""
@@ -91,14 +91,14 @@ class HoldingParams:
             takes more rounds of column generation to correct.
         first_margin: The first columns are those within this of a group's best at the guessed
             prices. A wider margin makes a larger program that needs fewer rounds.
-        most_patterns: The most patterns that one round lists for one group. More of them have the
+        max_patterns: The most patterns that one round lists for one group. More of them have the
             same effect as a wider margin.
         neighbourhoods: The integer programs that are tried in turn.
         max_nodes: The most nodes of branch and bound for each of those programs. More nodes take
             longer, and may find a cheaper solution.
-        most_exact_entries: The compact model is solved only if its matrix has no more entries than
+        max_exact_entries: The compact model is solved only if its matrix has no more entries than
             this. A larger scenario keeps its gap.
-        most_passes: The most passes of the greedy heuristic. More passes may divert fewer flights.
+        max_passes: The most passes of the greedy heuristic. More passes may divert fewer flights.
         batch_size: The greedy heuristic takes as many scenarios at once as have about this many
             cells and planned slots in all. A larger batch takes more memory and less time.
         batches_per_worker: The batches are made smaller if a worker would get fewer than this many.
@@ -107,15 +107,15 @@ class HoldingParams:
 
     price_accuracy: float = 0.05
     first_margin: float = 0.4
-    most_patterns: int = 8
+    max_patterns: int = 8
     neighbourhoods: tuple[Neighbourhood, ...] = (
         Neighbourhood(300, margin=2.1, least_gap=1),
         Neighbourhood(1200, margin=2.1, least_gap=4),
         Neighbourhood(1200, margin=30, least_gap=12),
     )
     max_nodes: int = 200
-    most_exact_entries: int = 5_000_000
-    most_passes: int = 6
+    max_exact_entries: int = 5_000_000
+    max_passes: int = 6
     batch_size: int = 200_000
     batches_per_worker: int = 64
 
@@ -312,7 +312,7 @@ class HoldingProblem:
         paid = np.bincount(entry.ravel(), prices[:, cells].ravel()).reshape(len(scenarios), -1)
         orders = order[np.argsort(-paid, kind="stable")]
         best = latest = self._first_fit_pass(capacities, prices, orders)
-        for _ in range(self._params.most_passes - 1):
+        for _ in range(self._params.max_passes - 1):
             again = latest.diverts.any(axis=1)
             if not again.any():
                 break
@@ -443,7 +443,7 @@ class HoldingProblem:
         self, capacity: Ints, best: HoldingSolution | None, lower: float, deadline: Deadline
     ) -> HoldingSolution | None:
         """Improve on the best solution and the bound with the model that lists no patterns."""
-        if flow_entries(self._trajectories)[self.flown].sum() > self._params.most_exact_entries:
+        if flow_entries(self._trajectories)[self.flown].sum() > self._params.max_exact_entries:
             return best
         flows = HoldingFlows(self._trajectories, self.flown)
         rows = Rows()
@@ -503,7 +503,7 @@ class HoldingProblem:
         self, prices: Floats, groups: Ints, margin: float
     ) -> tuple[_Columns, Floats]:
         """Return the columns within a margin of each group's least cost, and those least costs."""
-        most = self._params.most_patterns
+        most = self._params.max_patterns
         size = 2 * len(groups)
         count = LIST_FULL
         while count == LIST_FULL:
@@ -597,16 +597,16 @@ class _RestrictedMaster:
         diagonal, ones = np.arange(size), np.ones(size)
         self._highs.addRows(size, -np.inf * ones, slack[self._stated_rows], 0, [], [], [])
         costs = overflow_cost / unit * ones
-        bounds = np.zeros(size), _MOST_OVERFLOW * ones
+        bounds = np.zeros(size), _MAX_OVERFLOW * ones
         self._highs.addCols(size, costs, *bounds, size, diagonal, diagonal, -ones)
 
     def add(self, columns: _Columns) -> None:
         """Add the columns, and then the rows that they allow to bind."""
         row, column, value = columns.matrix(self._cells)
         size = len(columns.group)
-        most_flights = self._counts[columns.group]
-        most_added = value.clip(0) * most_flights[column]
-        self._highest_activity += np.bincount(row, most_added, len(self._upper))
+        max_flights = self._counts[columns.group]
+        max_added = value.clip(0) * max_flights[column]
+        self._highest_activity += np.bincount(row, max_added, len(self._upper))
 
         position = self._position_in_highs[row]
         stated = np.flatnonzero(position >= 0)
@@ -614,7 +614,7 @@ class _RestrictedMaster:
         first = np.searchsorted(column[stated], np.arange(size))
         entries = len(stated), first, position[stated], value[stated]
         # The upper bound never binds, so the group's row gets the whole of the dual price.
-        bounds = np.zeros(size), most_flights + 1.0
+        bounds = np.zeros(size), max_flights + 1.0
         self._highs.addCols(size, columns.cost / self._unit, *bounds, *entries)
 
         unstated = position < 0

@@ -85,9 +85,9 @@ def empty_pattern_list(trajectories: Trajectories, groups: int, size: int) -> Pa
 
 def empty_cost_to_go(trajectories: Trajectories) -> Floats:
     """Make room for the table W of any one group."""
-    most_steps = int(np.diff(trajectories.first_step).max(initial=0))
-    most_holds = int(np.diff(trajectories.first_cost).max(initial=0))
-    return np.zeros(most_steps * most_holds)
+    max_steps = int(np.diff(trajectories.first_step).max(initial=0))
+    max_holds = int(np.diff(trajectories.first_cost).max(initial=0))
+    return np.zeros(max_steps * max_holds)
 
 
 @kernel
@@ -96,7 +96,7 @@ def list_patterns(
     price: Floats,
     groups: Ints,
     margin: float,
-    most_per_group: int,
+    max_per_group: int,
     patterns: PatternList,
 ) -> int:
     """List the holding patterns that cost at most a margin more than their group's best.
@@ -106,7 +106,7 @@ def list_patterns(
         price: Each cell's price.
         groups: The groups whose patterns are wanted.
         margin: How much more than the best a pattern may cost.
-        most_per_group: The most patterns to list for one group.
+        max_per_group: The most patterns to list for one group.
         patterns: Where the list goes.
 
     Returns:
@@ -122,7 +122,7 @@ def list_patterns(
         cutoff = least_cost + margin
         patterns.least_cost[position] = least_cost
         patterns.diversion_in_margin[position] = diversion_cost <= cutoff
-        stop_count = count + most_per_group
+        stop_count = count + max_per_group
         # The search is depth first, and at each step it tries the holds from the longest down.
         step = 0
         path[0] = holds

@@ -27,7 +27,7 @@ class LbfgsParams:
             directions, each of which takes longer to work out.
         sufficient_decrease: A step must gain this share of what the gradient promises. A larger
             share backtracks more often.
-        most_backtracks: The descent ends at a step that still fails after this many.
+        max_backtracks: The descent ends at a step that still fails after this many.
         shrink_range: Each backtrack shortens the step by a factor in this range.
         default_shrink: It uses this factor if the projected step does not lead downhill.
         least_curvature: A step is remembered only if its estimate of the inverse curvature is above
@@ -36,7 +36,7 @@ class LbfgsParams:
 
     memory: int = 5
     sufficient_decrease: float = 1e-4
-    most_backtracks: int = 12
+    max_backtracks: int = 12
     shrink_range: tuple[float, float] = (0.1, 0.5)
     default_shrink: float = 0.3
     least_curvature: float = 1e-10
@@ -89,7 +89,7 @@ def descend(
         The end point and the gain.
     """
     params = params or LbfgsParams()
-    least_shrink, most_shrink = params.shrink_range
+    least_shrink, max_shrink = params.shrink_range
     value, gradient = at_point
     first_value = value
     pairs: deque[_CorrectionPair] = deque(maxlen=params.memory)
@@ -106,14 +106,14 @@ def descend(
                 return Descent(point, first_value - value, step_size)
             if trial_value <= value + params.sufficient_decrease * min(slope, 0):
                 break
-            if backtracks == params.most_backtracks or abs(slope) < negligible_gain:
+            if backtracks == params.max_backtracks or abs(slope) < negligible_gain:
                 function(point)  # The caller may read what the last call left behind.
                 return Descent(point, first_value - value, step_size)
             shrink = params.default_shrink
             if slope < 0:
                 # This is the minimum of the parabola that fits the two values and the slope.
                 shrink = -slope / (2 * (trial_value - value - slope))
-            direction *= min(max(shrink, least_shrink), most_shrink)
+            direction *= min(max(shrink, least_shrink), max_shrink)
         if not slope:
             break
         change = (trial_gradient - gradient) * (move != 0)

@@ -50,18 +50,18 @@ class ChoiceSets(NamedTuple):
         node: Each choice set's node in the tree of updates.
         parent: The option of waiting that leads to each choice set, or -1 for a flight's root.
         group: Each option's group, or `WAIT`, or -1 for a cancellation.
-        first_member: Each node's first scenario.
-        stop_member: One past each node's last scenario.
-        chance: Each node's probability.
+        first_scenario: Each node's first scenario.
+        stop_scenario: One past each node's last scenario.
+        probability: Each node's probability.
     """
 
     first_option: Ints
     node: Ints
     parent: Ints
     group: Ints
-    first_member: Ints
-    stop_member: Ints
-    chance: Floats
+    first_scenario: Ints
+    stop_scenario: Ints
+    probability: Floats
 
 
 class Objective(NamedTuple):
@@ -180,7 +180,7 @@ def solve_subproblems(
         value = _solve_choice_set(
             trajectories, choice_sets, objective, prices, reduced, solutions, choice_set, position
         )
-        value *= choice_sets.chance[choice_sets.node[choice_set]]
+        value *= choice_sets.probability[choice_sets.node[choice_set]]
         solutions.root_value[position] = value if parent < 0 else 0.0
         least_cost += solutions.root_value[position]
         if parent >= 0:
@@ -227,7 +227,7 @@ def _solve_choice_set(
             solutions.share[option] = 0.0
         trajectory = solutions.trajectory[option]
         if trajectory == WAIT:
-            cost += solutions.waiting[option] / choice_sets.chance[node]
+            cost += solutions.waiting[option] / choice_sets.probability[node]
         elif cost >= highest_level:
             continue  # No price is negative, so no prices can give this option a share.
         if trajectory == _NOT_REDUCED:
@@ -239,12 +239,12 @@ def _solve_choice_set(
                 _clear_trajectory(solutions, trajectory)
         if trajectory >= 0:
             if np.isnan(solutions.trajectory_cost[trajectory]):
-                scenarios = choice_sets.first_member[node], choice_sets.stop_member[node]
+                scenarios = choice_sets.first_scenario[node], choice_sets.stop_scenario[node]
                 if prices.tau > 0:
                     total = smoothed_cost(trajectories.cost, prices, reduced, trajectory, scenarios)
                 else:
                     total = exact_cost(trajectories.cost, prices, reduced, trajectory, scenarios)
-                solutions.trajectory_cost[trajectory] = total / choice_sets.chance[node]
+                solutions.trajectory_cost[trajectory] = total / choice_sets.probability[node]
                 solutions.work[0] += (scenarios[1] - scenarios[0]) * steps_of(reduced, trajectory)
             cost += solutions.trajectory_cost[trajectory]
             solutions.is_affected[position] = True
@@ -343,7 +343,7 @@ def _find_loads(
         flights = solutions.flights[trajectory]
         if flights > 0:
             node = node_of(reduced, trajectory)
-            scenarios = choice_sets.first_member[node], choice_sets.stop_member[node]
+            scenarios = choice_sets.first_scenario[node], choice_sets.stop_scenario[node]
             add_load(
                 trajectories.cost, prices, reduced, trajectory, scenarios, flights, solutions.load
             )

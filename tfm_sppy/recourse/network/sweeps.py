@@ -51,7 +51,7 @@ __all__ = [
     "SweepParams",
     "SweepResult",
     "Sweeps",
-    "load_price_kernel",
+    "load_network_kernels",
 ]
 
 
@@ -139,7 +139,7 @@ class Sweeps:
     Attributes:
         trajectories: Each group's trajectory.
         choice_sets: The flights' choice sets.
-        members: The scenarios.
+        scenarios: The capacities and the probability of each scenario.
         workers: The workers among which the flights are divided.
         deadline: When a long sweep is cut short.
     """
@@ -148,17 +148,17 @@ class Sweeps:
         self,
         trajectories: Trajectories,
         choice_sets: ChoiceSets,
-        members: PaddedScenarios,
+        scenarios: PaddedScenarios,
         workers: WorkerPool,
         deadline: Deadline,
         params: SweepParams | None = None,
     ) -> None:
         self.trajectories = trajectories
         self.choice_sets = choice_sets
-        self.members = members
+        self.scenarios = scenarios
         self.deadline = deadline
         self._params = params = params or SweepParams()
-        work = len(trajectories.cell) * len(members.probabilities)
+        work = len(trajectories.cell) * len(scenarios.probabilities)
         useful_threads = max(math.isqrt(int(work / params.work_per_thread)), 1)
         self.workers = workers = workers.with_at_most(useful_threads)
 
@@ -170,7 +170,7 @@ class Sweeps:
         worker_of = np.mod(block, workers.size)
         worker_of_trip = np.where(choice_sets.group >= 0, worker_of[self._choice_set_of], -1)
 
-        entries = members.capacities.size
+        entries = scenarios.capacities.size
         self._assigned = {w: np.flatnonzero(worker_of == w) for w in workers.local}
         self._reduced = {
             w: empty_reduced_trajectories(trajectories, choice_sets.group[worker_of_trip == w])
@@ -178,7 +178,7 @@ class Sweeps:
         }
         self._solutions = {w: empty_solutions(choice_sets, entries) for w in workers.local}
         self._single_prices = aligned_zeros(entries)
-        self._single_probabilities = members.probabilities.astype(np.float32)
+        self._single_probabilities = scenarios.probabilities.astype(np.float32)
         self._unreduced = unreduced_trajectories(choice_sets)
         self.set_active_cells(None)
 
@@ -202,7 +202,7 @@ class Sweeps:
         self._single_prices[changed] = prices[changed]
         table = PriceTable(
             price=prices,
-            probability=self.members.probabilities,
+            probability=self.scenarios.probabilities,
             single_price=self._single_prices,
             single_probability=self._single_probabilities,
             next_active=self._next_active,
@@ -250,7 +250,7 @@ class Sweeps:
 
     def set_active_cells(self, cells: Ints | None) -> None:
         """From now on, look only at these cells, or at all. No other cell may have a price."""
-        cell_count = self.members.capacities.shape[1]
+        cell_count = self.scenarios.capacities.shape[1]
         if cells is None:
             if_active = np.arange(cell_count + 1)
         else:
@@ -290,7 +290,7 @@ class Sweeps:
 
 
 @cache
-def load_price_kernel() -> None:
+def load_network_kernels() -> None:
     """Compile a network's kernels or read them from the cache, outside any time limit."""
     # Each kernel is called on an empty problem, whose arrays have the types of a real one's.
     zero, no_ints = np.zeros(1, np.int64), np.zeros(0, np.int64)

@@ -19,15 +19,15 @@ import numpy as np
 
 from tfm_sppy.arrays import Floats, Ints
 from tfm_sppy.recourse.engine import Cut, Expectation
-from tfm_sppy.recourse.sector.flow import LOG_FULL, cost_each_scenario, empty_flow
-from tfm_sppy.recourse.sector.groups import Groups
-from tfm_sppy.recourse.sector.walk import (
+from tfm_sppy.recourse.sector.busy_periods import (
     Task,
     Totals,
     empty_path,
     enumerate_busy_periods,
     flatten,
 )
+from tfm_sppy.recourse.sector.flow import LOG_FULL, cost_each_scenario, empty_flow
+from tfm_sppy.recourse.sector.groups import Groups
 from tfm_sppy.runtime.compiled import one_at_a_time
 from tfm_sppy.runtime.workers import add_work
 from tfm_sppy.weather.chain import Chain
@@ -217,7 +217,7 @@ class SectorRecourse:
 
 
 @cache
-def load_kernels() -> None:
+def load_sector_kernels() -> None:
     """Compile the kernels or read them from the cache, so that no time limit pays for that."""
     empty_sector = SectorRecourse(Groups([], range(0)), Chain(()))
     with one_at_a_time(enumerate_busy_periods):

@@ -17,7 +17,7 @@ from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.figures import canvas
-from tfm_sppy.report.traffic import Demand, Loads, demand_under
+from tfm_sppy.report.traffic import Demand, Loads, sector_demand
 
 _DAY_MINUTES = 24 * 60
 # The axis of time has its ticks one of these steps apart.
@@ -69,7 +69,7 @@ def draw_sector_demand(
     instance: Instance, plans: Sequence[BranchPlan], height: float = 3.2
 ) -> Figure:
     """Draw a single sector's demand, given that one of these plans is flown."""
-    demand = demand_under(instance, plans) if instance.flights else None
+    demand = sector_demand(instance, plans) if instance.flights else None
     return _wide_figure(instance, demand, instance.periods, height)
 
 
