@@ -61,7 +61,7 @@ class MpiJob(Job):
 
     def abort(self, exit_code: int) -> NoReturn:
         """End every rank now."""
-        _abort(MPI.COMM_WORLD, exit_code)
+        _abort(exit_code)
 
 
 class RankPool(WorkerPool):
@@ -194,14 +194,16 @@ def abort_all_on_error(comm: Any) -> Iterator[None]:
             else:
                 traceback.print_exc()
         finally:
-            _abort(comm, 1)
+            _abort(1)
 
 
-def _abort(comm: Any, exit_code: int) -> NoReturn:
+def _abort(exit_code: int) -> NoReturn:
     time.sleep(_SAVING_SECONDS)
     # We have said why the job ends. MPI's own notice would make even a time limit look a crash.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-    comm.Abort(exit_code)
+    # On any other communicator, MPICH has each rank call exit() from the thread that hears of it.
+    # That unloads libraries under the main thread, which then crashes with another exit code.
+    MPI.COMM_WORLD.Abort(exit_code)
     # MPICH only asks mpiexec to end the job, and returns. Leaving first would change the exit code.
     time.sleep(_ABORT_SECONDS)
     os._exit(exit_code)

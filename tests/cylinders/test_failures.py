@@ -16,6 +16,12 @@ FAILING_SPOKE = """
 from cylinders.wheel.spokes import LagrangianSpoke
 LagrangianSpoke.take_turn = lambda self: 1 / 0
 """
+# A library's own exit handler can crash a rank that is still using it, so none may run.
+UNSAFE_EXIT = """
+import ctypes
+libc = ctypes.CDLL(None)
+libc["__cxa_atexit"](libc.abort, None, None)
+"""
 BROKEN_INSTALL = """
 import sys
 if RANK == 2:
@@ -55,8 +61,8 @@ def assert_untouched(earlier):
 
 @pytest.mark.parametrize(
     ("ranks", "patch"),
-    [(None, FAILING_HUB), (3, FAILING_HUB), (3, FAILING_SPOKE)],
-    ids=["one process", "hub", "spoke"],
+    [(None, FAILING_HUB), (3, FAILING_HUB), (3, FAILING_SPOKE), (3, FAILING_SPOKE + UNSAFE_EXIT)],
+    ids=["one process", "hub", "spoke", "no exit handler"],
 )
 def test_trap_1_an_exception_ends_every_rank(start, earlier, ranks, patch):
     job = start(DATA / "a22.json", *BOTH_SPOKES, ranks=ranks, patch=patch, out=earlier)
