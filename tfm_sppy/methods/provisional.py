@@ -7,7 +7,7 @@ treats all flights as bound, and so hedges far too much. This method has two ste
    cancellation moves to the second stage, where it is chosen in each scenario at the costs of
    waiting on the ground. The first stage decides which flights leave before the revision and when,
    which are cancelled now, and which are deferred. This step sees the capacities shrunk towards
-   their mean, which in replays made ordinary days cheaper and bad days no more expensive.
+   their mean, so that it hedges less on ordinary days.
 2. With those decisions fixed, the deferred flights get their best orders in case no revision comes.
 
 Each step maximises the capacity dual, and rounds its solution by diving.
