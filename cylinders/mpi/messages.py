@@ -44,6 +44,7 @@ class HubState(NamedTuple):
         weight_updates: How many sets of weights the hub has sent.
         prices: The hub's capacity prices, if its bundles are relaxed.
         bound_has_settled: Whether the lower bound has all but stopped rising.
+        plan_is_urgent: Whether time is running out with no plan better than the first.
         lower_bound: The best lower bound so far.
         has_ended: Whether the hub has made its last iteration.
     """
@@ -52,6 +53,7 @@ class HubState(NamedTuple):
     weight_updates: int
     prices: DualPrices | None
     bound_has_settled: bool
+    plan_is_urgent: bool
     lower_bound: float
     has_ended: bool = False
 

@@ -59,6 +59,7 @@ class HedgingHub(PHHub):
         self._messenger = messenger
         self._ranks = RankPool(self.cylinder_comm, threads=1)
         self._earlier_iterations = self._run.tracker.iterations
+        self._first_cost = self._run.tracker.proved.upper
         self._gap_at_last_progress = math.inf
         self._iteration_of_last_progress = 0
         self._recent_lower_bounds = deque[float](maxlen=self._rules.settling_iterations)
@@ -123,7 +124,7 @@ class HedgingHub(PHHub):
         self._await_spokes(("lagrangian",), iteration)
         self._recent_lower_bounds.append(tracker.proved.lower)
         # While the lower bound rises, dives go on beside the hub. After that they need the cores.
-        if self._bound_has_settled or not self.decomposition.is_relaxed:
+        if self._bound_has_settled or self._plan_is_urgent or not self.decomposition.is_relaxed:
             self._await_spokes(("rolling",), iteration)
         if tracker.proved.gap < rules.progress * self._gap_at_last_progress:
             self._gap_at_last_progress = tracker.proved.gap
@@ -147,6 +148,14 @@ class HedgingHub(PHHub):
         recent = self._recent_lower_bounds
         small_rise = max(self._run.options.gap / 4, self._rules.settling_rise)
         return len(recent) == recent.maxlen and recent[-1] <= recent[0] * (1 + small_rise)
+
+    @property
+    def _plan_is_urgent(self) -> bool:
+        """Whether much of the time limit has gone, and the incumbent is still the first plan."""
+        has_first_plan = self._run.tracker.proved.upper == self._first_cost
+        deadline = self._run.deadline
+        time_limit = deadline.elapsed + deadline.remaining
+        return has_first_plan and deadline.elapsed > self._rules.urgent_share * time_limit
 
     def _stand_in_for_missing_spokes(self, state: HubState) -> None:
         """Prove a bound or make a plan here, if no spoke does that.
@@ -178,6 +187,7 @@ class HedgingHub(PHHub):
             weight_updates=iteration,
             prices=local_prices and DualPrices.joined(self.cylinder_comm.allgather(local_prices)),
             bound_has_settled=self._bound_has_settled,
+            plan_is_urgent=self._plan_is_urgent,
             lower_bound=self._run.tracker.proved.lower,
         )
 

@@ -210,7 +210,11 @@ class RollingSpoke(TurnTaking, InnerBoundNonantSpoke):
         lower_bound, prices = dual_bound or (hub_state.lower_bound, hub_state.prices)
         relative_error = prices.smoothing_error / lower_bound if lower_bound > 0 else math.inf
         params = dives.begin_next(
-            hub_state.iteration, relative_error, hub_state.bound_has_settled, hub_state.has_ended
+            hub_state.iteration,
+            relative_error,
+            hub_state.bound_has_settled,
+            hub_state.has_ended,
+            hub_state.plan_is_urgent,
         )
         if params is None:
             return None

@@ -156,6 +156,9 @@ class StoppingRules:
         settling_rise: The bound has settled once it rises by less than this share, or by less than
             a quarter of the gap that was asked for. The hub then leaves the cores to the dives, so
             a larger share favours the upper bound.
+        urgent_share: The hub does so too if this share of the time limit passes with no plan better
+            than the first, and the rolling spoke then dives at once. A smaller share gives a
+            rougher plan sooner.
     """
 
     patience: int
@@ -164,6 +167,7 @@ class StoppingRules:
     final_dives: int = 4
     settling_iterations: int = 6
     settling_rise: float = 0.001
+    urgent_share: float = 0.4
 
 
 class Decomposition(ABC):

@@ -17,6 +17,7 @@ from tfm_sppy.problem.holds import expected_cost, member_costs
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import require_links_kept
 from tfm_sppy.problem.plan import Decisions, as_decisions
+from tfm_sppy.recourse.network.expectation import ROUGHEST
 from tfm_sppy.recourse.network.sweeps import load_network_kernels
 from tfm_sppy.recourse.sector.expectation import load_sector_kernels
 from tfm_sppy.runtime.bounds import Bounds, BoundTracker, Progress
@@ -58,7 +59,8 @@ class Run:
         # The schedule is soon beaten, so rough bounds on its cost will do. An earlier result may
         # stand, so it deserves close ones, unless its recorded holds give them already.
         may_stand = self.options.start_from and self.evaluator.enumerable
-        accuracy = self.options.gap / 2 if may_stand and not self.earlier_bound.recourse else 1.0
+        needs_close_bounds = may_stand and not self.earlier_bound.recourse
+        accuracy = self.options.gap / 2 if needs_close_bounds else ROUGHEST
         evaluator = self.evaluator_with_grace()
         cost = evaluator.evaluate(evaluator.tender(self.first_plan), accuracy)
         self.tracker.record(source, evaluator.upper_bound(self.first_plan, cost))

@@ -71,7 +71,7 @@ class RollingDives:
         self._evaluator = PlanEvaluator(run.program, run.deadline, threads, workers=workers)
         self._dual = CapacityDual(run.program, run.deadline, workers)
         self._rng = np.random.default_rng(run.options.seed)
-        self._has_dived = False
+        self._has_dived = self._has_dived_hastily = False
         self._careful_dives = 0
         self._fruitless_dives = 0
         self._next_iteration = 0
@@ -80,7 +80,12 @@ class RollingDives:
         self._seen_plans: set[bytes] = set()
 
     def begin_next(
-        self, iteration: int, error: float, bound_has_settled: bool, hub_has_ended: bool
+        self,
+        iteration: int,
+        error: float,
+        bound_has_settled: bool,
+        hub_has_ended: bool,
+        plan_is_urgent: bool,
     ) -> DivingParams | None:
         """Return the settings of the dive that is due, if one is, and count it as made.
 
@@ -89,6 +94,7 @@ class RollingDives:
             error: The smoothing error at the best prices, as a share of the lower bound.
             bound_has_settled: Whether the lower bound has all but stopped rising.
             hub_has_ended: Whether the hub has made its last iteration.
+            plan_is_urgent: Whether the first dive should begin however large the error is.
         """
         params = self.params
         if hub_has_ended:
@@ -99,11 +105,18 @@ class RollingDives:
             careful_is_due = iteration >= self._next_iteration
         else:
             careful_is_due = iteration > 2 * self._next_iteration
-        if not careful_is_due and (self._has_dived or error > params.hasty_error):
+        # A dive from rough prices does not take the place of the usual hasty one.
+        prices_are_fair = error <= params.hasty_error
+        if prices_are_fair:
+            hasty_is_due = not (self._has_dived_hastily or self._careful_dives)
+        else:
+            hasty_is_due = plan_is_urgent and not self._has_dived
+        if not (careful_is_due or hasty_is_due):
             return None
 
         diving = self._next_careful_dive() if careful_is_due else params.hasty
         self._has_dived = True
+        self._has_dived_hastily |= prices_are_fair
         self._careful_dives += careful_is_due
         self._fruitless_dives += hub_has_ended  # A plan that helps sets this back to 0.
         self._next_iteration = max(int(params.spacing * iteration), iteration + 1)

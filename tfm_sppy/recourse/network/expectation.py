@@ -19,6 +19,8 @@ from tfm_sppy.weather.chain import Chain
 
 ROUGH = 1.0
 """From this tolerance on, only the greedy heuristic runs, and the lower bound is 0."""
+ROUGHEST = 2.0
+"""From this tolerance on, and once the deadline has passed, that heuristic makes only one pass."""
 
 
 class NetworkRecourse:
@@ -94,7 +96,8 @@ class NetworkRecourse:
                     if solution := problem.solve(capacity, guess, tolerance, self._deadline):
                         found[member] = solution
             if rest := [member for member in members if member not in found]:
-                greedy = problem.first_fit(capacities[rest], prices[rest], first_come)
+                single_pass = tolerance >= ROUGHEST or self._deadline.passed
+                greedy = problem.first_fit(capacities[rest], prices[rest], first_come, single_pass)
                 found.update(zip(rest, greedy, strict=True))
             return [found[member] for member in members]
 

@@ -291,7 +291,9 @@ class HoldingProblem:
             return self._solve_compact_model(capacity, best, lower, deadline)
         return best
 
-    def first_fit(self, capacities: Ints, prices: Floats, order: Ints) -> list[HoldingSolution]:
+    def first_fit(
+        self, capacities: Ints, prices: Floats, order: Ints, single_pass: bool = False
+    ) -> list[HoldingSolution]:
         """Find solutions quickly, by giving each flight in turn the cheapest pattern that is left.
 
         The groups whose planned cells have the highest prices go first. If some flights divert,
@@ -302,6 +304,7 @@ class HoldingProblem:
             capacities: For each scenario, a row of the cells' capacities.
             prices: For each scenario, a row of the cells' prices.
             order: The groups of `flown`, in the order that breaks ties.
+            single_pass: Whether to stop after the first pass, for a caller that is short of time.
 
         Returns:
             The cheapest of the passes in each scenario, with a lower bound of 0.
@@ -312,7 +315,7 @@ class HoldingProblem:
         paid = np.bincount(entry.ravel(), prices[:, cells].ravel()).reshape(len(scenarios), -1)
         orders = order[np.argsort(-paid, kind="stable")]
         best = latest = self._first_fit_pass(capacities, prices, orders)
-        for _ in range(self._params.max_passes - 1):
+        for _ in range(0 if single_pass else self._params.max_passes - 1):
             again = latest.diverts.any(axis=1)
             if not again.any():
                 break
