@@ -50,6 +50,8 @@ def test_first_fit_gives_a_batch_of_scenarios_what_it_gives_each_alone(seed):
     prices = rng.choice([0.0, 0.0, 300.0, 900.0], capacities.shape)
     alone = [problem.first_fit(capacities[[i]], prices[[i]], problem.flown)[0] for i in range(30)]
     assert problem.first_fit(capacities, prices, problem.flown) == alone
+    hurried = problem.first_fit(capacities, prices, problem.flown, single_pass=True)
+    assert all(one.cost >= best.cost for one, best in zip(hurried, alone, strict=True))
 
 
 def test_after_the_deadline_a_large_ensemble_is_evaluated_in_batches(monkeypatch):
