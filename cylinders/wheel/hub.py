@@ -155,7 +155,7 @@ class HedgingHub(PHHub):
         has_first_plan = self._run.tracker.proved.upper == self._first_cost
         deadline = self._run.deadline
         time_limit = deadline.elapsed + deadline.remaining
-        return has_first_plan and deadline.elapsed > self._rules.urgent_share * time_limit
+        return bool(has_first_plan and deadline.elapsed > self._rules.urgent_share * time_limit)
 
     def _stand_in_for_missing_spokes(self, state: HubState) -> None:
         """Prove a bound or make a plan here, if no spoke does that.
