@@ -15,7 +15,7 @@ from scenario_creators.mpisppy_adapter import nonants, scenarios_in
 from scenario_creators.tree import NodeTree
 from tfm_sppy.methods import rolling
 from tfm_sppy.methods.capacity_dual import CapacityDual
-from tfm_sppy.methods.diving import DivingParams, dive
+from tfm_sppy.methods.diving import DivingParams, ascend_and_dive
 from tfm_sppy.methods.hedging.rolling_windows import Iterate, RollingWindows
 from tfm_sppy.methods.lshaped.method import rough_cost
 from tfm_sppy.methods.run import Run, begin, evaluate_plan
@@ -87,7 +87,7 @@ class RollingHorizonInnerBound(XhatInnerBoundBase):
         self.xhat_prep()
         planner = self._planner() if self.cylinder_rank == 0 else None
         self._offer_plans(planner)
-        # The hub does not wait, so it may have ended before the first plan was bounds.
+        # The hub does not wait, so it may have ended before the first plan was found.
         hub_has_ended = False
         while not hub_has_ended:
             hub_has_ended = self.got_kill_signal()
@@ -154,8 +154,6 @@ class _DivingPlanner:
     def _dive(self) -> Iterator[Decisions]:
         run = self._run
         dual = CapacityDual(run.program, run.deadline)
-        dual.maximise(_DUAL_ACCURACY)
         rng = np.random.default_rng(run.options.seed)
-        taken = dive(dual, DivingParams(window=run.options.pd), rng)
-        if taken is not None:
-            yield run.program.decisions(taken)
+        if plan := ascend_and_dive(dual, _DUAL_ACCURACY, DivingParams(window=run.options.pd), rng):
+            yield plan
