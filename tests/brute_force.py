@@ -52,18 +52,18 @@ def options(flight):
     return trips if flight.cancel_cost is None else trips | {None: flight.cancel_cost}
 
 
-def branch_ends(forecast, branch=(), probability=1.0):
+def leaves_of(forecast, branch=(), probability=1.0):
     """Yield each leaf of a forecast, as its branch, its probability and its weather."""
     if forecast.kind != "update":
         yield branch, probability, forecast
         return
     for i, step in enumerate(forecast.branches):
-        yield from branch_ends(step.forecast, (*branch, i), probability * step.probability)
+        yield from leaves_of(step.forecast, (*branch, i), probability * step.probability)
 
 
 def cost_of(instance, plans):
     """Return the expected cost of a result's plans, and fail if they are not legal."""
-    leaves = list(branch_ends(instance.forecast))
+    leaves = list(leaves_of(instance.forecast))
     given = {plan.branch: _trips(instance, plan) for plan in plans}
     if list(given) == [()]:
         given = {branch: given[()] for branch, _, _ in leaves}
@@ -84,9 +84,7 @@ def optimum(instance):
 
 def optimum_without_updates(instance):
     """Return the least expected cost of one plan for all branches."""
-    weathers = [
-        (probability, weather) for _, probability, weather in branch_ends(instance.forecast)
-    ]
+    weathers = [(probability, weather) for _, probability, weather in leaves_of(instance.forecast)]
     plan_cost = _cost_function(instance.flights, weathers)
     return _cheapest(plan_cost, [options(flight) for flight in instance.flights])
 

@@ -48,18 +48,18 @@ def update(period, *branches):
     return Update(period=period, branches=[Branch(probability=p, forecast=f) for p, f in branches])
 
 
-def random_instance(seed, flights=None, depth=None, pricing=None):
+def random_instance(seed, flights=None, depth=None, cost_scale=None):
     """Draw an instance. Consecutive seeds take every cost scale, then every depth of updates."""
     rng = random.Random(seed)
-    pricing = pricing or list(COST_SCALES)[seed % len(COST_SCALES)]
+    cost_scale = cost_scale or list(COST_SCALES)[seed % len(COST_SCALES)]
     depth = seed // len(COST_SCALES) % 3 if depth is None else depth
     count = rng.randint(2, 6 - depth) if flights is None else flights
     schedule = []
     for i in range(count):
         twin = schedule and rng.random() < 0.3
-        template = rng.choice(schedule) if twin else random_flight(rng, COST_SCALES[pricing])
+        template = rng.choice(schedule) if twin else random_flight(rng, COST_SCALES[cost_scale])
         schedule.append(template.model_copy(update={"id": f"F{i}"}))
-    return Instance(name=pricing, flights=schedule, forecast=random_forecast(rng, depth))
+    return Instance(name=cost_scale, flights=schedule, forecast=random_forecast(rng, depth))
 
 
 def extreme_instance(seed):

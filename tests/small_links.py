@@ -9,7 +9,7 @@ from collections import Counter
 from functools import cache
 from itertools import product
 
-from tests.brute_force import branch_ends
+from tests.brute_force import leaves_of
 from tests.small_instances import update
 from tests.small_networks import cheapest_fit, patterns
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Limit, Member, Reroute, Rotation
@@ -120,7 +120,7 @@ def optimum(instance, allowed=lambda trips: True):
     ids, costs = [f.id for f in instance.flights], [options(f) for f in instance.flights]
     all_plans = (dict(zip(ids, trips, strict=True)) for trips in product(*costs))
     plans = [trips for trips in all_plans if obeys(instance, trips) and allowed(trips)]
-    leaves = list(branch_ends(instance.forecast))
+    leaves = list(leaves_of(instance.forecast))
     known_from = getattr(instance.forecast, "period", math.inf)
 
     @cache

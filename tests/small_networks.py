@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from itertools import combinations_with_replacement, product
 
-from tests.brute_force import branch_ends, scenarios
+from tests.brute_force import leaves_of, scenarios
 from tests.small_instances import update
 from tfm_sppy import Crossing, Ensemble, Flight, Instance, Member, Reroute
 
@@ -96,7 +96,7 @@ def patterns(flight, departure, arrival, route=None):
 def least_recourse(instance, plans):
     """Return the plans' least expected cost of holding and diverting."""
     given, total = {plan.branch: plan.flights for plan in plans}, 0.0
-    for branch, probability, ensemble in branch_ends(instance.forecast):
+    for branch, probability, ensemble in leaves_of(instance.forecast):
         decided = zip(instance.flights, given.get(branch) or given[()], strict=True)
         options = [
             patterns(f, d.departure, d.arrival, d.route) for f, d in decided if not d.cancelled

@@ -51,7 +51,7 @@ def test_random_network(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_a_sector_written_as_a_network_has_the_same_optimum(seed):
-    sector = random_instance(seed, pricing="ordinary", depth=seed % 2)
+    sector = random_instance(seed, cost_scale="ordinary", depth=seed % 2)
     best = brute_force.optimum(sector)
     assert solve(as_network(sector), "ef").upper_bound == pytest.approx(best)
     wheel = solve(as_network(sector), max_iterations=40)

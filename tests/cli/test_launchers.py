@@ -20,7 +20,7 @@ NEVER_ENDS_BY_ITSELF = """
 import highspy
 from tfm_sppy.cli import watchdog
 highspy.Highs.run = lambda self: time.sleep(600)
-watchdog._PARAMS = watchdog.WatchdogParams(grace_seconds=600)
+watchdog.PARAMS = watchdog.WatchdogParams(grace_seconds=600)
 """
 STAND_INS = {
     "tfm-sppy": 'trap "sleep 0.1; echo saved; exit $CODE" TERM\necho "$@"\n'

@@ -199,7 +199,7 @@ def test_every_method_obeys_a_new_row_or_refuses(monkeypatch, method, options):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_pooled_flights_have_the_optimum_of_trying_every_plan(seed):
-    instance = random_instance(seed, pricing="ordinary", depth=seed % 2)
+    instance = random_instance(seed, cost_scale="ordinary", depth=seed % 2)
     twin = instance.flights[0].model_copy(update={"id": "twin"})
     instance = Instance(flights=[*instance.flights[:2], twin], forecast=instance.forecast)
     assert len(program.program_of(instance).pooled.first_stage.sizes) <= 2

@@ -56,7 +56,7 @@ def test_no_flights_no_cost_and_no_lower_bound(tmp_path):
 
 
 def test_every_branch_is_listed_and_the_likeliest_are_drawn(tmp_path, monkeypatch):
-    monkeypatch.setattr("tfm_sppy.report.page._PARAMS", PageParams(max_flight_rows=18))
+    monkeypatch.setattr("tfm_sppy.report.page.PARAMS", PageParams(max_flight_rows=18))
     shares = [0, 0.1, 0.15, 0.2, 0.25, 0.3]
     problem = by_hand.instance(forecast=by_hand.update(*((share, 0.25) for share in shares)))
     parsed = page(tmp_path, problem, by_hand.result(problem, {(i,): TRIPS for i in range(6)}))

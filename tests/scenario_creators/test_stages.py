@@ -23,7 +23,7 @@ BOUNDING = ["lshaped", "ef", "wheel", "subgradient"]
 def flights_and_weathers(seed):
     """Draw some flights, and two forecasts of different kinds."""
     rng = random.Random(seed)
-    flights = random_instance(seed, flights=5, pricing="ordinary").flights
+    flights = random_instance(seed, flights=5, cost_scale="ordinary").flights
     return flights, *(random_weather(rng, kind) for kind in rng.sample(KINDS, 2))
 
 
@@ -101,7 +101,7 @@ def test_an_update_is_worth_what_hand_arithmetic_says():
 @pytest.mark.parametrize("method", BOUNDING)
 @pytest.mark.parametrize("seed", range(3))
 def test_two_stages_plan_once_against_the_mixture(seed, method):
-    instance = random_instance(seed, flights=4, depth=2, pricing="ordinary")
+    instance = random_instance(seed, flights=4, depth=2, cost_scale="ordinary")
     best = brute_force.optimum_without_updates(instance)
     result = solve(instance, method, stages=2, gap=0, max_iterations=50)
     assert (result.stages, [plan.branch for plan in result.plans]) == (2, [()])

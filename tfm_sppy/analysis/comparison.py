@@ -90,7 +90,7 @@ class ComparisonParams:
     batch_size: int = 1_000
 
 
-_PARAMS = ComparisonParams()
+PARAMS = ComparisonParams()
 
 
 class ExpectedCost(NamedTuple):
@@ -201,8 +201,8 @@ def compare(
     program = program_of(instance)
     options = _options_with_defaults(program, gap, time_limit, seed, progress)
     gap, time_limit = options.gap, options.time_limit
-    solve_limit = time_limit and time_limit * _PARAMS.solve_share
-    step_limit = time_limit and time_limit * _PARAMS.step_share
+    solve_limit = time_limit and time_limit * PARAMS.solve_share
+    step_limit = time_limit and time_limit * PARAMS.step_share
     deadline = Deadline(time_limit)
 
     progress("Solving for the stochastic plan")
@@ -265,14 +265,14 @@ def _options_with_defaults(
     """Check the options, and fill in the gap and the time limit that suit the program."""
     enumerable = PlanEvaluator(program, Deadline()).enumerable
     if program.is_network:
-        gap = _PARAMS.network_gap if gap is None else gap
-        time_limit = _PARAMS.network_time_limit if time_limit is None else time_limit
+        gap = PARAMS.network_gap if gap is None else gap
+        time_limit = PARAMS.network_time_limit if time_limit is None else time_limit
     if gap is None:
         # The rivals' costs will be known no more closely than a sample allows.
         gap = Options().gap if enumerable else ACCURACY
     options = check_options({"gap": gap, "time_limit": time_limit, "seed": seed})
     if time_limit is None and not enumerable:
-        time_limit = _PARAMS.sampled_time_limit
+        time_limit = PARAMS.sampled_time_limit
         progress(f"The forecast is too large to enumerate, so the time limit is {time_limit:g} s")
         return options.model_copy(update={"time_limit": time_limit})
     return options
@@ -389,24 +389,24 @@ def _sector_wait_and_see(instance: Instance, time_limit: float | None, seed: int
         costs = _foresight_costs_until(deadline, program, capacities)
         if len(costs) == len(probabilities):
             return ExpectedCost(float(probabilities @ costs))
-    sample = weather.sample(_PARAMS.sample_size, np.random.default_rng(seed))
+    sample = weather.sample(PARAMS.sample_size, np.random.default_rng(seed))
     estimate = Estimate.of(_foresight_costs_until(deadline, program, sample))
     return ExpectedCost(estimate.mean, estimate.margin(TAIL_PROBABILITY))
 
 
 def _can_enumerate(program: Program) -> bool:
     scenarios = program.leaves[0].weather.scenario_count
-    return scenarios <= _PARAMS.sample_size or (
-        scenarios * len(program.flights) <= _PARAMS.max_flight_scenarios
-        and scenarios * len(program.periods) <= _PARAMS.max_period_scenarios
+    return scenarios <= PARAMS.sample_size or (
+        scenarios * len(program.flights) <= PARAMS.max_flight_scenarios
+        and scenarios * len(program.periods) <= PARAMS.max_period_scenarios
     )
 
 
 def _foresight_costs_until(deadline: Deadline, program: Program, capacities: Ints) -> Floats:
     """Return the costs of the first scenarios: one batch, and as many more as time allows."""
     batches = []
-    for start in range(0, len(capacities), _PARAMS.batch_size):
-        batches.append(foresight_costs(program, capacities[start : start + _PARAMS.batch_size]))
+    for start in range(0, len(capacities), PARAMS.batch_size):
+        batches.append(foresight_costs(program, capacities[start : start + PARAMS.batch_size]))
         if deadline.passed:
             break
     return np.concatenate(batches)

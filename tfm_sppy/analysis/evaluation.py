@@ -59,7 +59,7 @@ class EvaluationParams:
     max_period_scenarios: int = 2**20
 
 
-_PARAMS = EvaluationParams()
+PARAMS = EvaluationParams()
 
 
 @dataclass(frozen=True)
@@ -181,8 +181,8 @@ def cost_distribution(
     evaluator, decisions = _prepare(instance, plans, None)
     program = evaluator.program
     sampled = (
-        program.scenario_count > _PARAMS.sample_size
-        and program.scenario_count * len(program.periods) > _PARAMS.max_period_scenarios
+        program.scenario_count > PARAMS.sample_size
+        and program.scenario_count * len(program.periods) > PARAMS.max_period_scenarios
     )
     rng = np.random.default_rng(seed)
     counts = evaluator.tender(decisions).counts
@@ -190,7 +190,7 @@ def cost_distribution(
     for leaf, recourse, leaf_counts in zip(
         program.leaves, evaluator.recourses, counts, strict=True
     ):
-        size = max(round(_PARAMS.sample_size * leaf.probability), _PARAMS.min_leaf_sample)
+        size = max(round(PARAMS.sample_size * leaf.probability), PARAMS.min_leaf_sample)
         weather = leaf.weather.sampled(size, rng) if sampled else leaf.weather
         conditional, capacities = weather.scenarios()
         planned_cost = sum(map(Flight.cost, program.flights, decisions[leaf.branch]))
@@ -252,7 +252,7 @@ def _evaluate_sector(
             cost, confidence = estimate.mean, CONFIDENCE
             lower, upper = cost - margin, cost + margin
             # The estimate is only a total, so one more sample gives the flows that divide it.
-            size = min(_PARAMS.sample_size, largest_batch(program))
+            size = min(PARAMS.sample_size, largest_batch(program))
             sample = sampled_program(program, tender.counts, size, [seed])
             plan_cost = PlanEvaluator(sample, Deadline()).estimate(tender, 0, amounts=True)
     flows = np.array([expectation.amounts for expectation in plan_cost.expectations])

@@ -65,7 +65,7 @@ class OutputParams:
     slot_value_seconds: float = 3.0
 
 
-_PARAMS = OutputParams()
+PARAMS = OutputParams()
 
 _CONSTRAINTS_MODULE = "tfm_sppy_user_constraints"
 """The file that `--constraints` names is run as a module of this name."""
@@ -193,7 +193,7 @@ class _Checkpointer:
         save_result(self._instance, result, self._folder, self._earlier_run)
         folder, instance = self._folder, self._instance
         INTERRUPT.clear()  # The signal that ended the solve must not also end the evaluation.
-        seconds, seed = _PARAMS.evaluation_seconds, self._options.seed
+        seconds, seed = PARAMS.evaluation_seconds, self._options.seed
         evaluation = evaluate_solved(instance, result, seconds, seed)
         write_plan_table(instance, result, evaluation, folder.plan_table)
         if result.trace:
@@ -217,7 +217,7 @@ class _Checkpointer:
         time_limit = 0 if result.status == Status.INTERRUPTED else self._options.time_limit
         if time_limit is None:
             return None
-        return max(time_limit - result.seconds, 0) + _PARAMS.slot_value_seconds
+        return max(time_limit - result.seconds, 0) + PARAMS.slot_value_seconds
 
     def _save_latest(self, at_once: bool = False) -> None:
         """Show the latest result, and save it as the checkpoint or, after a signal, as the result.
@@ -246,7 +246,7 @@ class _Checkpointer:
                     self._save_checkpoint(result)
             except InputError as error:
                 warn(str(error))
-        self._next_save_at = began_at + _PARAMS.checkpoint_spacing * (time.monotonic() - began_at)
+        self._next_save_at = began_at + PARAMS.checkpoint_spacing * (time.monotonic() - began_at)
 
     def _save_checkpoint(self, result: Result) -> None:
         self._earlier_run.set_aside()

@@ -32,7 +32,7 @@ class WatchdogParams:
     grace_seconds: float = 2.5
 
 
-_PARAMS = WatchdogParams()
+PARAMS = WatchdogParams()
 
 # On SIGTERM the script renames its first argument to its second, and removes the others. `read`
 # returns when our end of the pipe closes, so the shell never outlives this process.
@@ -84,7 +84,7 @@ class Watchdog:
 
     def expect_end_within(self, seconds: float) -> None:
         """Start the grace period in this many seconds, unless it is to start sooner already."""
-        overdue_at = time.monotonic() + seconds + _PARAMS.grace_seconds
+        overdue_at = time.monotonic() + seconds + PARAMS.grace_seconds
         self._overdue_at = min(self._overdue_at, overdue_at)
 
     def stop(self) -> None:
@@ -94,7 +94,7 @@ class Watchdog:
 
     def _watch(self) -> None:
         while True:
-            signalled, _, _ = select.select([self._signal_pipe], [], [], _PARAMS.tick_seconds)
+            signalled, _, _ = select.select([self._signal_pipe], [], [], PARAMS.tick_seconds)
             if signalled:
                 os.read(self._signal_pipe, 64)
                 self._interrupt.set()

@@ -254,7 +254,9 @@ class GroupedForm:
         _log.info("HiGHS branches on the extensive form: %d rows, %d columns.", *self._lp.shape)
         integer = [np.arange(program.column_count)]
         if program.is_network:  # A single sector's recourse is integer once its arrivals are.
-            integer += [columns[:, self._flows.whole].ravel() for columns in self._scenario_columns]
+            integer += [
+                columns[:, self._flows.is_integer].ravel() for columns in self._scenario_columns
+            ]
         start = None
         if incumbent.decisions:
             start = np.zeros(program.column_count)

@@ -56,7 +56,7 @@ class PageParams:
     max_branch_figures: int = 4
 
 
-_PARAMS = PageParams()
+PARAMS = PageParams()
 
 
 def write_report(
@@ -114,7 +114,7 @@ def write_report(
         limits=_limit_rows(instance, result, plans),
         changes=changes,
         changed_flights=count_changed_flights(changes),
-        max_changes=_PARAMS.max_changes,
+        max_changes=PARAMS.max_changes,
         distribution=distribution.result(),
         tail=TAIL,
         figures=figures,
@@ -189,7 +189,7 @@ def _figures(
     else:
         figures["demand"] = demand.draw_sector_demand(instance, plans)
         likeliest_first = sorted(plans, key=lambda plan: -plan.probability)
-        for plan in likeliest_first[: _PARAMS.max_branch_figures]:
+        for plan in likeliest_first[: PARAMS.max_branch_figures]:
             if plan.branch:
                 name = formatting.branch_name(plan.branch)
                 figures[name] = demand.draw_sector_demand(instance, [plan], height=2.6)
@@ -224,7 +224,7 @@ def _plan_sections(
     instance: Instance, plans: Sequence[BranchPlan], evaluation: Evaluation
 ) -> list[PlanSection]:
     """Make a section for each plan. The changed flights have the first claim on its rows."""
-    room = _PARAMS.max_flight_rows // len(plans)
+    room = PARAMS.max_flight_rows // len(plans)
     sections = []
     for plan in plans:
         rows = flight_rows(instance, plan, evaluation)
@@ -275,9 +275,9 @@ def _limit_rows(instance: Instance, result: Result, plans: Sequence[BranchPlan])
         LimitRow(i, limit, len(links.covered[i]), max(use[i] for use in use_by_plan), prices[i])
         for i, limit in enumerate(instance.limits)
     ]
-    if len(rows) > _PARAMS.max_limits:
+    if len(rows) > PARAMS.max_limits:
         rows.sort(key=lambda row: -row.share)
-    return rows[: _PARAMS.max_limits]
+    return rows[: PARAMS.max_limits]
 
 
 def _arrival_span(instance: Instance) -> str:

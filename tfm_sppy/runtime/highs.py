@@ -246,7 +246,7 @@ class LinearProgram:
 
     def search(
         self,
-        whole: Ints,
+        integer_columns: Ints,
         gap: float,
         start: Floats | None,
         deadline: Deadline,
@@ -256,7 +256,7 @@ class LinearProgram:
         """Make some columns integer for good, and run HiGHS's branch and cut.
 
         Args:
-            whole: The columns that must be integer.
+            integer_columns: The columns that must be integer.
             gap: The relative gap at which to stop.
             start: Values of the first columns, which are completed to the first incumbent.
             deadline: When to give up.
@@ -269,7 +269,8 @@ class LinearProgram:
         """
         highs = self._highs
         highs.clearSolver()  # Or else HiGHS would take the relaxation's solution for a start.
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        count = len(integer_columns)
+        highs.changeColsIntegrality(count, integer_columns, np.ones(count, np.uint8))
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("mip_abs_gap", 0.0)
         highs.setOptionValue("presolve", "choose")

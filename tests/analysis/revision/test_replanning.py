@@ -167,7 +167,7 @@ def at_random(instance, rng):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_a_revised_sector_gets_a_legal_plan_at_its_true_least_cost(seed):
-    revised = at_random(random_instance(seed, pricing="ties"), random.Random(seed))
+    revised = at_random(random_instance(seed, cost_scale="ties"), random.Random(seed))
     result = tfm_sppy.solve(revised, "lshaped", gap=0)
     assert result.upper_bound == pytest.approx(brute_force.cost_of(revised, result.plans))
     assert result.upper_bound == pytest.approx(brute_force.optimum(revised))

@@ -36,7 +36,7 @@ class HoldingFlows:
         groups: Those of the given groups that take some cell. The others have no recourse.
         costs: The cost of each column.
         held: Each column's h, which is 0 for a diversion.
-        whole: Whether a column must be integer. The w are integer once the others are.
+        is_integer: Whether a column must be integer. The w are integer once the others are.
     """
 
     def __init__(self, trajectories: Trajectories, groups: Ints) -> None:
@@ -71,7 +71,7 @@ class HoldingFlows:
         self.costs = np.concatenate([hold_costs, diversion_costs, np.zeros(len(w_columns))])
         held_by_w = held[later_columns[rows_with_w]]
         self.held = np.concatenate([held, np.zeros_like(d_columns), held_by_w])
-        self.whole = np.arange(len(self.costs)) < len(held) + len(groups)
+        self.is_integer = np.arange(len(self.costs)) < len(held) + len(groups)
 
         # The matrix is kept as rows and columns, with a sign where it is not always 1.
         self._supply_entries = (

@@ -467,7 +467,7 @@ class HoldingProblem:
         def on_bound(bound: float) -> None:
             bounds.append(bound * unit)
 
-        program.search(np.flatnonzero(flows.whole), 0.0, None, deadline, on_solution, on_bound)
+        program.search(np.flatnonzero(flows.is_integer), 0.0, None, deadline, on_solution, on_bound)
         best = min(solutions, key=lambda solution: solution.cost, default=None)
         return best and best._replace(lower=min(max(bounds), best.cost))
 

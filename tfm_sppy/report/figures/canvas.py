@@ -70,9 +70,9 @@ def label_axes(axes: Axes, x: str, y: str = "") -> None:
     axes.set_title("", y=1)
 
 
-def number_axis(axis: Axis, *, grid: bool = True, whole: bool = False) -> None:
-    """Mark an axis with a few round numbers, which may be required to be whole."""
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+def number_axis(axis: Axis, *, grid: bool = True, integer: bool = False) -> None:
+    """Mark an axis with a few round numbers, which may be required to be integers."""
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(value)))
     if grid:
         axis.grid(color=PALE)

@@ -193,7 +193,7 @@ def _draw_trace_panel(
         (line,) = axes.plot(iterations, values, style, color=colour, marker=marker, markersize=3)
         entries.append((line, title))
     axes.set_xlim(iterations[0] - 0.3, max(iterations[-1], iterations[0] + 1) + 0.3)
-    canvas.number_axis(axes.xaxis, grid=False, whole=True)
+    canvas.number_axis(axes.xaxis, grid=False, integer=True)
     canvas.label_axes(axes, "Iteration")
     canvas.add_legend(axes, entries)
 

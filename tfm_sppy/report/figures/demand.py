@@ -127,7 +127,7 @@ def _draw(
     peak = max(demand.scheduled.max(), demand.planned.max(), 1 if instance.is_network else 0)
     # A capacity that stands for "unlimited" would flatten the demand.
     axes.set_ylim(0, 1.08 * max(peak, min(demand.highest_capacity.max(), 3 * peak)))
-    canvas.number_axis(axes.yaxis, whole=True)
+    canvas.number_axis(axes.yaxis, integer=True)
     title = _mark_time_axis(axes, instance, periods, max_ticks)
     canvas.label_axes(axes, title, f"Flights in {instance.period_minutes} min")
     return [scheduled, planned, expected, band]
