@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tfm_sppy import Result, generate, read_result, write_instance
+from tfm_sppy.problem.result import gap_history
 
 TFM_SPPY = str(Path(sys.executable).with_name("tfm-sppy"))
 DATA = Path(__file__).parents[2] / "tests" / "data"
@@ -117,7 +118,7 @@ def time_solve(
         if usage.exit_code:
             raise RuntimeError(f"{' '.join([*command, *flags])} failed:\n{usage.output}")
         result = read_result(Path(out) / "result.json")
-    return Trial(list(gaps_of(result)), usage, result)
+    return Trial(gap_history(result), usage, result)
 
 
 def time_stock(instance: Path, cap: float) -> Trial:
@@ -134,16 +135,6 @@ def time_stock(instance: Path, cap: float) -> Trial:
     usage = measure([*command, *model, *wheel, *limits], cap)
     rows = [tuple(map(float, row)) for row in _STOCK_TRACE.findall(usage.output)]
     return Trial([(at, 1 - lower / upper) for at, lower, upper in rows if upper < math.inf], usage)
-
-
-def gaps_of(result: Result) -> Iterator[tuple[float, float]]:
-    """Yield the seconds and the gap at each entry of a history, once both bounds are known."""
-    lower, upper = -math.inf, math.inf
-    for entry in result.history:
-        lower = lower if entry.lower_bound is None else max(lower, entry.lower_bound)
-        upper = upper if entry.upper_bound is None else min(upper, entry.upper_bound)
-        if math.isfinite(upper - lower):
-            yield entry.seconds, (upper - lower) / upper if upper else 0.0
 
 
 def measure(command: Sequence[str], cap: float, environment: dict[str, str] | None = None) -> Usage:

@@ -17,7 +17,6 @@ from runs.benchmark.measuring import (
     Rows,
     Trial,
     cells,
-    gaps_of,
     headings,
     measure,
     time_solve,
@@ -35,6 +34,7 @@ from tfm_sppy import (
     write_instance,
     write_result,
 )
+from tfm_sppy.problem.result import gap_history
 
 GAPS = (0.03, 0.01, 0.001)
 _PERIODS, _FIRST_RECOVERY = 56, 16
@@ -116,7 +116,7 @@ def time_highs(instance: Path, cap: float) -> Trial:
             command, cap + SHUTDOWN_SECONDS, {"PYTHONPATH": str(Path(__file__).parents[2])}
         )
         result = read_result(out) if out.exists() else None
-    return Trial(list(gaps_of(result)) if result else [], usage, result)
+    return Trial(gap_history(result) if result else [], usage, result)
 
 
 def _solve_in_highs(instance: str, cap: str, gap: str, out: str) -> None:

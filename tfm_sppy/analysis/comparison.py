@@ -17,7 +17,6 @@ import numpy as np
 from tfm_sppy.analysis.fairness import with_fair_limits
 from tfm_sppy.analysis.revision.replanning import replan
 from tfm_sppy.arrays import Floats, Ints
-from tfm_sppy.errors import SolverError
 from tfm_sppy.formulation.plan_cost import PlanEvaluator
 from tfm_sppy.formulation.program import Leaf, Program, program_of
 from tfm_sppy.methods.capacity_dual import CapacityDual
@@ -42,18 +41,16 @@ from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import broken_links
 from tfm_sppy.problem.plan import Plan, as_decisions, as_plans
-from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.problem.resources import periods_of_use
 from tfm_sppy.problem.result import Result, Status, relative_gap
 from tfm_sppy.problem.size_limits import MAX_WHOLE_NUMBER
+from tfm_sppy.runtime.bounds import require_uncrossed
 from tfm_sppy.runtime.deadline import Deadline
 from tfm_sppy.runtime.options import Options, available_cores, check_options
 from tfm_sppy.weather.chain import ScenarioList
 
 RIVALS = ("as_scheduled", "ration_by_schedule", "collaborative", "mean_forecast")
 """The keys of the plans that are made with no more information than the stochastic plan has."""
-
-_ROUNDING = 1e-6
-"""Rounding may put a lower bound above a plan's cost by this much, relatively and absolutely."""
 
 
 @dataclass(frozen=True)
@@ -291,9 +288,8 @@ def _check_bounds(result: Result, wait_and_see: ExpectedCost, best: ExpectedCost
     """Raise `SolverError` if a proved lower bound is above the proved cost of a plan."""
     from_solve = 0 if result.confidence else result.lower_bound or 0
     from_foresight = wait_and_see.cost if wait_and_see.margin is None else 0
-    lower = max(from_solve, from_foresight)
-    if best.margin is None and lower > best.cost * (1 + _ROUNDING) + _ROUNDING:
-        raise SolverError(f"the bounds cross: {lower:.10g} is above a plan's {best.cost:.10g}")
+    if best.margin is None:
+        require_uncrossed(max(from_solve, from_foresight), best.cost)
 
 
 def _plans_by_rule(instance: Instance) -> dict[str, tuple[Plan, ...]]:
@@ -319,9 +315,7 @@ def _expected_value_problem(instance: Instance) -> Instance:
     if instance.is_network:
         # Constant resources stay constant: they may be used for longer than a forecast can be.
         uncertain = [name for name in instance.resources if name not in constant]
-        spans = spans_of_use(instance.flights)
-        used_periods = [use.period for name in uncertain for use in spans.get(name, ())]
-        periods = range(min(used_periods, default=1), max(used_periods, default=0) + 1)
+        periods = periods_of_use(instance.flights, uncertain)
         capacity = {name: capacities(name, periods) for name in uncertain}
     else:
         periods = instance.periods

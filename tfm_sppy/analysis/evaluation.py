@@ -159,7 +159,10 @@ def evaluate_solved(
 
 
 def cost_distribution(
-    instance: Instance, plans: Result | Sequence[Plan], seed: int = 0
+    instance: Instance,
+    plans: Result | Sequence[Plan],
+    seed: int = 0,
+    members: Sequence[MemberCost] = (),
 ) -> tuple[Floats, Floats, bool]:
     """Find what a plan costs in each scenario, or in a sample if there are too many.
 
@@ -167,15 +170,16 @@ def cost_distribution(
         instance: The flights and the forecast.
         plans: A result, or its plans.
         seed: The seed of any sample.
+        members: What the plan costs in each member of a network, if that is known already.
 
     Returns:
         The scenarios' probabilities, their total costs, and whether they are a sample.
     """
     if instance.is_network:
         if isinstance(plans, Result):
-            members = evaluate_solved(instance, plans).members
+            members = members or evaluate_solved(instance, plans).members
         else:
-            members = evaluate(instance, plans).members
+            members = members or evaluate(instance, plans).members
         weights, totals = np.array([(member.probability, member.total) for member in members]).T
         return weights, totals, False
     evaluator, decisions = _prepare(instance, plans, None)

@@ -2,15 +2,17 @@
 
 import sys
 
+from tfm_sppy.wording import printable
+
 
 def say(text: str) -> None:
     """Print a result or a summary on standard output."""
-    print(_printable(text), flush=True)
+    print(_printable_lines(text), flush=True)
 
 
 def note(text: str) -> None:
     """Print progress or an error on standard error."""
-    print(_printable(text), file=sys.stderr, flush=True)
+    print(_printable_lines(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -18,6 +20,6 @@ def warn(text: str) -> None:
     note(f"warning: {text}")
 
 
-def _printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot control the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+def _printable_lines(text: str) -> str:
+    """Spell out every control character but the ends of lines."""
+    return "\n".join(map(printable, text.split("\n")))

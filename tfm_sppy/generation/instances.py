@@ -15,9 +15,7 @@ from tfm_sppy.generation.random_sector import (
     with_distinct_costs,
 )
 from tfm_sppy.problem.flight import Trip
-from tfm_sppy.problem.forecast import (
-    Weather,
-)
+from tfm_sppy.problem.forecast import Weather
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.links import Rotation
 from tfm_sppy.problem.size_limits import (

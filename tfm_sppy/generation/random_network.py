@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.problem.links import Rotation
-from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.problem.resources import periods_of_use
 from tfm_sppy.problem.route import Crossing, Reroute
 from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
 
@@ -134,8 +134,7 @@ def draw_storms(
     Returns:
         The ensemble, over the periods in which any flight can use a sector.
     """
-    uses = [use.period for span in spans_of_use(flights).values() for use in span]
-    periods = range(min(uses, default=1), max(uses, default=1) + 1)
+    periods = periods_of_use(flights) or range(1, 2)
     load = Counter(stay[:2] for flight in flights for stay in flight.stays(flight.scheduled))
     busiest = dict.fromkeys(grid.names.values(), 1)
     for (name, _), count in load.items():

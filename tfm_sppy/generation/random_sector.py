@@ -11,13 +11,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from tfm_sppy.problem.flight import Flight, Trip
-from tfm_sppy.problem.forecast import (
-    Branch,
-    Independent,
-    IndependentPeriod,
-    Update,
-    Weather,
-)
+from tfm_sppy.problem.forecast import Branch, Independent, IndependentPeriod, Update, Weather
 from tfm_sppy.problem.thesis_costs import (
     DIVERT_COST,
     NARROW_GROUND,
@@ -74,7 +68,7 @@ _SPEED_UP_FUEL = 4
 
 
 _NEIGHBOURS = 2
-"""Capacity follows the demand of this many periods even_update side."""
+"""Capacity follows the demand of this many periods on either side."""
 
 
 class LongestWaits(NamedTuple):

@@ -1,7 +1,9 @@
-"""What an import tells its user, and the wording of counts and lists."""
+"""What an import tells its user."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from tfm_sppy.wording import counted, listed
 
 
 @dataclass
@@ -27,17 +29,6 @@ class Account:
             self.notes.append(
                 f"Reserved the scheduled slots of {counted(flights, 'flight')} outside the window."
             )
-
-
-def counted(count: int, noun: str) -> str:
-    """Return a count with its noun, like "1 flight" or "1,200 flights"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: Sequence[object], max_items: int = 12) -> str:
-    """Join the first `max_items` items with commas, and say how many more there are."""
-    shown = ", ".join(map(str, items[:max_items]))
-    return shown if len(items) <= max_items else f"{shown} and {len(items) - max_items:,} more"
 
 
 def at_lines(lines: Sequence[int]) -> str:

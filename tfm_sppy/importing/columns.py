@@ -9,9 +9,9 @@ import re
 from collections.abc import Mapping
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.costs.policy import FlightTerms
 from tfm_sppy.importing.tables.header import ColumnChoice, Vocabulary, names_in, plain_name
+from tfm_sppy.wording import listed
 
 
 def _vocabulary(**names: str) -> dict[str, list[str]]:

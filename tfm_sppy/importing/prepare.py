@@ -28,7 +28,7 @@ from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.zones import zone_warnings
 from tfm_sppy.importing.timeline import Timeline
 from tfm_sppy.problem.capacity import Reserved
-from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.flight import Flight, periods_of_entry
 from tfm_sppy.problem.forecast import Forecast
 from tfm_sppy.problem.instance import Instance
 
@@ -164,7 +164,7 @@ def _reserved_slots(
     selected: Schedule, flights: Sequence[Flight], timeline: Timeline, account: Account
 ) -> Reserved | None:
     """Reserve the slots of the flights outside the window, where `flights` could want them."""
-    reach = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
+    reach = periods_of_entry(flights)
     arrivals = (timeline.locate(leg.arrival)[0] for leg in selected.outside)
     contested = [period for period in arrivals if period in reach]
     account.note_reserved(len(contested))

@@ -1,6 +1,6 @@
 """A flight, and what may be decided about it before the weather is known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import FailFast, model_validator
@@ -208,3 +208,11 @@ class Flight(Record):
             assert self.cancel_cost is not None
             return self.cancel_cost
         return self.ground_cost(decision) + self.speed_cost(decision) + self.route_cost(decision)
+
+
+def periods_of_entry(flights: Iterable[Flight]) -> range:
+    """Return the periods from the first to the last in which any flight could enter a sector."""
+    entries = [flight.entries for flight in flights]
+    start = min((periods.start for periods in entries), default=1)
+    stop = max((periods.stop for periods in entries), default=1)
+    return range(start, stop)

@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo
 from pydantic import FailFast, Field, ValidationInfo, field_validator, model_validator
 
 from tfm_sppy.problem.capacity import Reserved
-from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.flight import Flight, periods_of_entry
 from tfm_sppy.problem.forecast import Forecast, forecast_leaves
 from tfm_sppy.problem.links import Limit, Rotation, check_links
 from tfm_sppy.problem.record import Amount, Count, Name, Record, at_most, check_length
 from tfm_sppy.problem.resources import (
     Outline,
     check_resources,
+    periods_of_use,
     resource_names,
-    spans_of_use,
     spelling_hint,
 )
 from tfm_sppy.problem.revision import Revision
@@ -223,14 +223,7 @@ class Instance(Record):
     @property
     def periods(self) -> range:
         """The periods from the first to the last in which some flight could take a slot."""
-        if self.is_network:
-            spans = spans_of_use(self.flights).values()
-            entries = [range(first.period, last.period + 1) for first, last in spans]
-        else:
-            entries = [flight.entries for flight in self.flights]
-        start = min((periods.start for periods in entries), default=1)
-        stop = max((periods.stop for periods in entries), default=1)
-        return range(start, stop)
+        return periods_of_use(self.flights) if self.is_network else periods_of_entry(self.flights)
 
     def clock(self, period: int, minute: int = 0) -> datetime | None:
         """Convert a period to a clock time.

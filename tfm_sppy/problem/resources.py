@@ -4,7 +4,7 @@ A resource is anything with a capacity in each period, such as a sector or an ai
 """
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 from pydantic import FailFast, Field
@@ -71,6 +71,17 @@ def spans_of_use(flights: Iterable[Flight]) -> dict[str, tuple[Use, Use]]:
                         max(span[1], Use(last, flight.id)),
                     )
     return spans
+
+
+def periods_of_use(flights: Iterable[Flight], resources: Container[str] | None = None) -> range:
+    """Return the periods from the first to the last possible use of some resources, or of any."""
+    periods = [
+        use.period
+        for name, span in spans_of_use(flights).items()
+        if resources is None or name in resources
+        for use in span
+    ]
+    return range(min(periods, default=1), max(periods, default=0) + 1)
 
 
 def check_resources(

@@ -1,5 +1,6 @@
 """A result holds the best plan that a solve found, its bounds, and how the solve went."""
 
+import math
 from enum import StrEnum
 from functools import cache
 from importlib import metadata
@@ -190,3 +191,14 @@ class Result(Record):
 def relative_gap(lower: float, upper: float) -> float:
     """Return the gap between two bounds as a fraction of the upper one, or 0 if that is 0."""
     return (upper - lower) / upper if upper else 0.0
+
+
+def gap_history(result: Result) -> list[tuple[float, float]]:
+    """List the seconds and the gap at each entry of a history, once both bounds are known."""
+    lower, upper, points = -math.inf, math.inf, []
+    for step in result.history:
+        lower = lower if step.lower_bound is None else max(lower, step.lower_bound)
+        upper = upper if step.upper_bound is None else min(upper, step.upper_bound)
+        if math.isfinite(upper - lower):
+            points.append((step.seconds, relative_gap(lower, upper)))
+    return points

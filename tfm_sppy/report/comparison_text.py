@@ -4,6 +4,7 @@ import textwrap
 
 from tfm_sppy.analysis.comparison import RIVALS, Comparison, ExpectedCost
 from tfm_sppy.report import formatting
+from tfm_sppy.wording import printable
 
 _TITLES = {
     "as_scheduled": "Flying as scheduled",
@@ -51,7 +52,7 @@ def comparison_text(comparison: Comparison) -> str:
         parts.append(textwrap.fill(_unfinished_warning(comparison), 100, break_on_hyphens=False))
     for key, (first, *others) in comparison.broken_limits.items():
         more = f" It breaks {len(others):,} more." if others else ""
-        sentence = formatting.printable(f"{_TITLES[key]} breaks {first}.{more}")
+        sentence = printable(f"{_TITLES[key]} breaks {first}.{more}")
         parts.append(textwrap.fill(sentence, 100))
     if comparison.limited and not comparison.network:
         parts.append(_LIMITS_NOTE)

@@ -57,11 +57,6 @@ def distribution_of(
     instance: Instance, result: Result, members: Sequence[MemberCost] = ()
 ) -> CostDistribution:
     """Work out the distribution, from a network's evaluated `members` if they are given."""
-    if members:
-        probabilities = np.array([member.probability for member in members])
-        costs = np.array([member.total for member in members])
-        sampled = False
-    else:
-        probabilities, costs, sampled = cost_distribution(instance, result)
+    probabilities, costs, sampled = cost_distribution(instance, result, members=members)
     order = np.argsort(costs)
     return CostDistribution(probabilities[order], costs[order], sampled)

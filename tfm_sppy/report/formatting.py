@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 
 from tfm_sppy.problem.plan import BranchPath
-
-_SOLVER_TOLERANCE = 1e-7
-"""A smaller gap is within the solvers' own tolerances, and is shown as zero."""
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP
+from tfm_sppy.wording import printable
 
 
 def amount(value: float) -> str:
@@ -32,7 +31,7 @@ def gap(share: float | None) -> str:
     """Write a gap in two digits, rounded up so that it claims no more than was proved."""
     if share is None:
         return "unknown"
-    if share <= _SOLVER_TOLERANCE:
+    if share <= OPTIMAL_GAP:
         return "0%"
     percent = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{100 * share:.9g}")
     return f"{percent:f}%"
@@ -45,22 +44,9 @@ def expected_count(count: float) -> str:
     return "under 0.01" if count < 0.01 else amount(round(count, 2 if count < 1 else 1))
 
 
-def counted(count: float, noun: str) -> str:
-    """Write a number and its noun, which is plural unless the number is 1."""
-    number = amount(round(count, 1))
-    return f"{number} {noun}" if number == "1" else f"{number} {noun}s"
-
-
 def branch_name(branch: BranchPath) -> str:
     """Write a branch as `result.json` has it and as `revise --branch` takes it."""
     return str(list(branch)) if branch else ""
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which neither HTML nor SVG can hold."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def text_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:

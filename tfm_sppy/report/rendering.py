@@ -14,18 +14,19 @@ import jinja2
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.files.text import write_text
 from tfm_sppy.report import formatting
+from tfm_sppy.wording import counted, printable
 
 _FILTERS = (
-    "amount",
-    "branch_name",
-    "percentage",
-    "counted",
-    "gap",
-    "printable",
-    "rough_amount",
-    "expected_count",
+    formatting.amount,
+    formatting.branch_name,
+    formatting.expected_count,
+    formatting.gap,
+    formatting.percentage,
+    formatting.rough_amount,
+    counted,
+    printable,
 )
-"""The templates can use these functions of `formatting` as filters."""
+"""The templates can use these functions as filters."""
 
 
 def write_page(template: str, path: AnyPath, **content: Any) -> None:
@@ -37,7 +38,7 @@ def write_page(template: str, path: AnyPath, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {name: getattr(formatting, name) for name in _FILTERS}
+    environment.filters |= {function.__name__: function for function in _FILTERS}
     write_text(Path(path), environment.get_template(template).render(content))
 
 

@@ -9,6 +9,7 @@ from tfm_sppy.analysis.replay.savings import CONFIDENCE, FEWEST_DAYS, Saving
 from tfm_sppy.files.documents import AnyPath
 from tfm_sppy.report import formatting
 from tfm_sppy.report.rendering import quiet_matplotlib, write_page
+from tfm_sppy.wording import counted
 
 _TITLES = {
     "as_scheduled": "As scheduled",
@@ -77,7 +78,7 @@ def _headline(replay: Replay) -> str:
     text = (
         f"The strongest rival was {_IN_A_SENTENCE[rival]}. The stochastic plan's mean day cost "
         f"{mean_costs}, and its median day {median_costs}. It won "
-        f"{formatting.counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
+        f"{counted(saving.days_won, 'day')} and lost {saving.days_lost:,}."
     )
     if saving.interval is None:
         return f"{text} An interval for the mean saving needs at least {FEWEST_DAYS} days."
@@ -93,7 +94,7 @@ def _median_cost(replay: Replay, planner: str) -> float:
 
 
 def _totals_table(replay: Replay) -> Rows:
-    rows: Rows = [(formatting.counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
+    rows: Rows = [(counted(len(replay.days), "day"), "Mean", "Median", "Worst", "Total")]
     means = replay.mean_costs
     for planner in ("stochastic", *_strongest_first(replay), "hindsight"):
         costs = [getattr(day, planner) for day in replay.days]

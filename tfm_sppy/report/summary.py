@@ -13,6 +13,7 @@ from tfm_sppy.problem.result import Result, Status
 from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.flight_rows import count_changed_flights, order_changes
+from tfm_sppy.wording import counted
 
 _EARLY_ENDINGS = {
     Status.INTERRUPTED: "The solve was interrupted",
@@ -41,7 +42,7 @@ def summary(result: Result, evaluation: Evaluation) -> str:
         formatting.text_table(rows),
     ]
     if result.disagreement is not None:
-        iterations = formatting.counted(result.iterations or 0, "iteration")
+        iterations = counted(result.iterations or 0, "iteration")
         lines.append(
             f"After {iterations} the bundles were {result.disagreement:,.1f} flights apart."
         )
@@ -61,7 +62,7 @@ def closing_notice(instance: Instance, result: Result) -> str | None:
     if instance.revision is None:
         return None
     if flights := count_changed_flights(order_changes(instance, branch_plans(instance, result))):
-        return f"The orders of {formatting.counted(flights, 'flight')} change: see changes.csv."
+        return f"The orders of {counted(flights, 'flight')} change: see changes.csv."
     return "The plan in force stands: no flight's orders change."
 
 

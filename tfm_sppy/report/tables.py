@@ -14,6 +14,7 @@ from tfm_sppy.problem.result import Result
 from tfm_sppy.report import formatting
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.flight_rows import FlightRow, OrderChange, flight_rows, order_changes
+from tfm_sppy.wording import printable
 
 _PLAN_COLUMNS = (
     "flight",
@@ -152,5 +153,5 @@ def _time_text(instance: Instance, period: int, minute: int) -> str:
 
 def _as_text(name: str) -> str:
     """Put an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
-    name = formatting.printable(name)
+    name = printable(name)
     return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name

@@ -107,6 +107,17 @@ def gap_is_closed(lower: float, upper: float, gap: float) -> bool:
     return upper < math.inf and upper - lower <= max(gap, OPTIMAL_GAP) * abs(upper)
 
 
+def bounds_cross(lower: float, upper: float, cost_unit: float = 1.0) -> bool:
+    """Return whether a lower bound is above an upper bound by more than rounding."""
+    return lower > upper + _CROSSING_TOLERANCE * (upper + cost_unit)
+
+
+def require_uncrossed(lower: float, upper: float) -> None:
+    """Raise `SolverError` if a proved lower bound is above a plan's proved cost."""
+    if bounds_cross(lower, upper):
+        raise SolverError(f"the bounds cross: {lower:.10g} is above a plan's {upper:.10g}")
+
+
 class BoundTracker:
     """Collects the bounds of one solve, checks that they do not cross, and builds its result.
 
@@ -150,7 +161,7 @@ class BoundTracker:
         self._options = options
         self._deadline = deadline
         self._progress = progress
-        self._rounding = _CROSSING_TOLERANCE * cost_unit
+        self._cost_unit = cost_unit
         self._best_by_source: dict[tuple[str, float | None], Bracket] = {}
         self._history: list[Improvement] = []
         self._latest_plans: tuple[Bounds | None, tuple[Plan, ...]] = None, ()
@@ -339,4 +350,4 @@ class BoundTracker:
         return gap_is_closed(bracket.lower, bracket.upper, self._options.gap)
 
     def _crosses(self, bracket: Bracket) -> bool:
-        return bracket.lower > bracket.upper * (1 + _CROSSING_TOLERANCE) + self._rounding
+        return bounds_cross(bracket.lower, bracket.upper, self._cost_unit)

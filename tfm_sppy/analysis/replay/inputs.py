@@ -11,7 +11,7 @@ import numpy as np
 from tfm_sppy.arrays import Floats
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.costs.flights import flights_with_costs
 from tfm_sppy.importing.costs.policy import Policy, read_policy
@@ -26,10 +26,11 @@ from tfm_sppy.importing.schedules.selection import daily_schedules
 from tfm_sppy.importing.tables.moments import DateOrder, moment_option, parse_date
 from tfm_sppy.importing.tables.reader import TableSource, source_name
 from tfm_sppy.importing.timeline import Timeline
-from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.flight import Flight, periods_of_entry
 from tfm_sppy.problem.forecast import Ensemble, Member
 from tfm_sppy.weather.history import QUARTER, QUARTER_MINUTES, History
 from tfm_sppy.weather.like_days import HORIZON, LikenessParams, like_days
+from tfm_sppy.wording import counted, listed
 
 Dates = str | tuple[str | date, str | date]
 """The first and the last date, as a pair or as text like "2017-01-01:2017-01-31"."""
@@ -55,8 +56,8 @@ class PastDay:
     @cached_property
     def periods(self) -> range:
         """The periods from the first plan or arrival to the last in which a flight could enter."""
-        spans = [flight.entries for flight in self.flights]
-        return range(min(1, *(span.start for span in spans)), max(span.stop for span in spans))
+        entries = periods_of_entry(self.flights)
+        return range(min(entries.start, 1), entries.stop)
 
     def real_rates(self, periods: range) -> Floats:
         """Return the hourly rate that each period really had, or NaN in a gap of the history."""

@@ -14,7 +14,7 @@ from itertools import zip_longest
 from typing import TypeVar
 
 from tfm_sppy.analysis.revision.tie_breaking import first_stage_with_rows, with_roles_kept
-from tfm_sppy.errors import InputError, SolverError
+from tfm_sppy.errors import InputError
 from tfm_sppy.formulation.first_stage import FirstStage
 from tfm_sppy.formulation.user_constraints import UserConstraints, translate_constraints
 from tfm_sppy.methods.registry import find_job, find_method
@@ -24,14 +24,12 @@ from tfm_sppy.problem.links import idle_limits
 from tfm_sppy.problem.plan import as_decisions
 from tfm_sppy.problem.result import Improvement, Iteration, Result, Status, relative_gap
 from tfm_sppy.problem.revision import carried_over, decisions_in_force, plans_in_force
-from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, gap_is_closed
+from tfm_sppy.runtime.bounds import OPTIMAL_GAP, Progress, gap_is_closed, require_uncrossed
 from tfm_sppy.runtime.launch import Job, launched
 from tfm_sppy.runtime.options import SINGLE_PLAN_METHODS, Options
 
 _IN_FORCE = "plan in force"
 """A result's history gives this as the source of that plan's cost."""
-_ROUNDING = 1e-6
-"""Rounding may put a lower bound above a plan's cost by this share."""
 _MAX_WARNINGS = 5
 """At most this many limits are warned of."""
 
@@ -305,8 +303,8 @@ def _with_bounds(result: Result, upper_from: Result, lower_from: Result) -> Resu
     confidence = upper_from.confidence or lower_from.confidence
     if lower is not None and lower > upper:
         # Only rounding, or a sample's error, may put the lower bound there.
-        if not confidence and lower - upper > _ROUNDING * max(lower, 1):
-            raise SolverError(f"the bounds cross: {lower:.10g} is above a plan's {upper:.10g}")
+        if not confidence:
+            require_uncrossed(lower, upper)
         lower = upper
     bounds = {
         "plans": upper_from.plans,

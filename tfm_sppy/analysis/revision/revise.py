@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 
 from tfm_sppy.analysis.revision.remaining_flights import Remainder, follow_plan
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.forecasts.by_period import Draw, ResourceRates
 from tfm_sppy.importing.forecasts.rows import ForecastTable
 from tfm_sppy.importing.forecasts.source import SectorClock, load_forecast, open_forecast
@@ -37,6 +37,7 @@ from tfm_sppy.problem.revision import (
     fingerprint,
     original_flights,
 )
+from tfm_sppy.wording import counted, listed
 
 _MAX_LISTED = 5
 """Warnings name at most this many flights, limits or constraints of one kind."""

@@ -14,11 +14,12 @@ from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath, parse_json
 from tfm_sppy.files.explain import shown
 from tfm_sppy.files.text import read_text
-from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.airspace.shapes import is_label, parse_shape, with_enclosed_area
 from tfm_sppy.importing.schedules.airports import airport_code, airport_position
 from tfm_sppy.importing.tables.cells import as_text, clean, clean_code
 from tfm_sppy.problem.resources import Outline
+from tfm_sppy.wording import listed
 
 _OUTLINE_DECIMALS = 3
 """Outlines are rounded to about 100 metres, which is finer than a map shows."""

@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import shapely
 
-from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.airspace.geojson import Airspace, Feature
 from tfm_sppy.importing.airspace.tracks import touches
 from tfm_sppy.importing.forecasts.rows import RateRow
 from tfm_sppy.importing.schedules.airports import airport_position, resource_airport
 from tfm_sppy.problem.instance import Instance
+from tfm_sppy.wording import listed
 
 _SURELY_LONG_STAY = 2
 """A stay estimated at more than this many periods lasts over one, even allowing for taxiing."""

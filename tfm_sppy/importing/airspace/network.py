@@ -8,7 +8,7 @@ from typing import Any
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import AnyPath
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.airspace.geojson import Airspace, outline_of
 from tfm_sppy.importing.airspace.itineraries import (
     Itinerary,
@@ -36,6 +36,7 @@ from tfm_sppy.importing.timeline import Timeline
 from tfm_sppy.problem.capacity import Reserved, Slot
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.wording import counted, listed
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.costs.policy import (
     CANCEL_COST_BY_SEATS,
     CANCELLATION_PARTS,
@@ -27,6 +27,7 @@ from tfm_sppy.importing.schedules.leg import Leg
 from tfm_sppy.importing.timeline import Timeline
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.size_limits import MAX_COST_LIST
+from tfm_sppy.wording import counted, listed
 
 _Action = Literal["ground", "hold", "early", "late"]
 

@@ -23,7 +23,7 @@ from pydantic import (
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
 from tfm_sppy.files.text import read_text
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.airports import airport_code
 from tfm_sppy.problem.flight import CostList, Flight
 from tfm_sppy.problem.links import Limit
@@ -37,6 +37,7 @@ from tfm_sppy.problem.thesis_costs import (
     WIDE_GROUND,
     WIDE_HOLD,
 )
+from tfm_sppy.wording import counted, listed
 
 COST_STEP_MINUTES = 15
 """Cost lists give totals for 15, 30, ... minutes, whatever the length of a period."""

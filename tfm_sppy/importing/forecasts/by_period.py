@@ -23,14 +23,15 @@ from pydantic import ValidationError
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.explain import explain
-from tfm_sppy.importing.account import Account, at_lines, counted
+from tfm_sppy.importing.account import Account, at_lines
 from tfm_sppy.importing.forecasts.rows import ForecastTable, RateRow, read_rate_rows
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.timeline import MINUTE, Timeline, Window
 from tfm_sppy.problem.flight import Flight
 from tfm_sppy.problem.forecast import Ensemble, Independent, IndependentPeriod, Member
-from tfm_sppy.problem.resources import spans_of_use
+from tfm_sppy.problem.resources import periods_of_use
 from tfm_sppy.problem.size_limits import MAX_FILE_BYTES, MAX_MEMBERS, MAX_PERIODS
+from tfm_sppy.wording import counted
 
 Draw = Literal["period", "span"]
 """One of a span's several rates is drawn either anew in each period, or once for the span."""
@@ -303,8 +304,7 @@ class ResourceRates:
             The capacities that are the same in every period and member, by resource, and the
             ensemble of all other resources.
         """
-        uses = [use.period for span in spans_of_use(flights).values() for use in span]
-        periods = range(min(uses, default=1), max(uses, default=1) + 1)
+        periods = periods_of_use(flights) or range(1, 2)
         grid = PeriodGrid.checked(self.table.header.name, timeline, periods, account)
         grid.warn_of_unused_spans([row for rows in self.rows.values() for row in rows])
         scenarios = self._listed(grid) if self.probabilities else self._drawn(grid)

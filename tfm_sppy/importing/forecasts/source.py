@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tfm_sppy.errors import InputError
 from tfm_sppy.files.documents import read_forecast
-from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.forecasts.by_period import (
     NOTHING_TO_DRAW,
     Draw,
@@ -25,8 +25,9 @@ from tfm_sppy.importing.forecasts.rows import (
 from tfm_sppy.importing.tables.dataframes import DataFrame
 from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.timeline import Timeline, Window
-from tfm_sppy.problem.flight import Flight
+from tfm_sppy.problem.flight import Flight, periods_of_entry
 from tfm_sppy.problem.forecast import Forecast
+from tfm_sppy.wording import counted
 
 _NEEDS_A_START = "a table of clock times needs an instance with a start; use JSON"
 
@@ -100,7 +101,7 @@ def load_forecast(
         raise InputError(f"{name}: a table with a resource column is for a network with a start")
     if clock is None:
         raise InputError(f"{name}: {_NEEDS_A_START}")
-    periods = range(min(f.entries.start for f in flights), max(f.entries.stop for f in flights))
+    periods = periods_of_entry(flights)
     grid = PeriodGrid.checked(name, clock.timeline, periods, account)
     rows = read_rate_rows(source, clock.arrivals, clock.zone, account)
     grid.warn_of_unused_spans(rows)

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import HISTORY, chosen_columns
 from tfm_sppy.importing.histories.past_rates import read_history
 from tfm_sppy.importing.schedules.request import Request
@@ -17,6 +17,7 @@ from tfm_sppy.importing.tables.zones import zone_warnings
 from tfm_sppy.importing.timeline import ONE_DAY
 from tfm_sppy.weather.history import QUARTER
 from tfm_sppy.weather.like_days import MEMBERS, LikeDays, check_members, like_days
+from tfm_sppy.wording import counted
 
 
 @dataclass(frozen=True)

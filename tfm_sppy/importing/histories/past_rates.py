@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import HISTORY
 from tfm_sppy.importing.schedules.airports import airport_code, airport_in, airport_zone
 from tfm_sppy.importing.schedules.date_order import settle_order
@@ -42,6 +42,7 @@ from tfm_sppy.weather.history import (
     QUARTERS_AN_HOUR,
     History,
 )
+from tfm_sppy.wording import counted, listed
 
 _NEEDED_COLUMNS = ("time", "rate")
 _NEEDS_A_ZONE = "but the airport's zone is unknown; give --airport or --timezone"

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import date
 
-from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.request import Request
 from tfm_sppy.importing.tables.moments import DateOrder, evident_order, possible_dates
 from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.wording import listed
 
 _TRANSTATS_DATE = re.compile(r"\d\d?/\d\d?/\d{4} 12:00:00 AM")
 """TranStats, the US download site, writes dates in this form, always with the month first."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import Account, counted
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.leg import Schedule
 from tfm_sppy.importing.tables.moments import (
     MINUTES_PER_DAY,
@@ -15,6 +15,7 @@ from tfm_sppy.importing.tables.moments import (
 )
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline, Window
 from tfm_sppy.problem.flight import Flight
+from tfm_sppy.wording import counted
 
 _LONGEST_EVENING_LEAD = timedelta(hours=12)
 """`--now` may mean the evening before, if that is at most this long before the window opens."""

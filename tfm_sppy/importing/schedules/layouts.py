@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
-from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.columns import (
     AIRCRAFT,
     ON_TIME,
@@ -24,6 +24,7 @@ from tfm_sppy.importing.tables.header import ColumnChoice, names_in
 from tfm_sppy.importing.tables.moments import DATE_PARTS
 from tfm_sppy.importing.tables.reader import TableSource, open_table
 from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.wording import listed
 
 _NEEDED_COLUMNS = ("flight", "departure", "arrival")
 _AIRPORT_OR_CITY = re.compile(r"[A-Za-z]\w{2,3}|\D+")

@@ -13,7 +13,7 @@ from functools import cache, partial
 from operator import itemgetter
 from typing import NamedTuple
 
-from tfm_sppy.importing.account import Account, at_lines, counted, listed
+from tfm_sppy.importing.account import Account, at_lines
 from tfm_sppy.importing.schedules.airports import (
     airport_in,
     airport_in_cell,
@@ -42,6 +42,7 @@ from tfm_sppy.importing.tables.moments import (
 from tfm_sppy.importing.tables.table import Row, Table
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY
+from tfm_sppy.wording import counted, listed
 
 _TAXI_MINUTES, _MILES_PER_MINUTE = 35, 8
 """These give a rough duration, which only chooses between the two times of an hour that repeats."""

@@ -12,7 +12,7 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from tfm_sppy.importing.account import Account, counted, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.schedules.airports import airport_in, airport_zone, miles_between
 from tfm_sppy.importing.schedules.date_order import format_dates, settle_order
 from tfm_sppy.importing.schedules.layouts import name_plain_columns
@@ -37,6 +37,7 @@ from tfm_sppy.importing.tables.moments import (
 from tfm_sppy.importing.tables.table import Row, Table, rows_of
 from tfm_sppy.importing.tables.zones import LOCAL
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Window
+from tfm_sppy.wording import counted, listed
 
 _SUSPICIOUS_LULL_MINUTES = 16 * 60
 """A longer gap between undated arrivals suggests that they are of one night, not of one day."""

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, time, timedelta
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from tfm_sppy.importing.account import Account, at_lines, counted, listed
+from tfm_sppy.importing.account import Account, at_lines
 from tfm_sppy.importing.costs.flights import cost_model_of
 from tfm_sppy.importing.costs.policy import Policy
 from tfm_sppy.importing.schedules.leg import Leg, Schedule, by_arrival
@@ -23,6 +23,7 @@ from tfm_sppy.importing.tables.moments import wall_clock
 from tfm_sppy.importing.timeline import MINUTE, ONE_DAY, Timeline
 from tfm_sppy.problem.links import Rotation
 from tfm_sppy.problem.size_limits import MAX_ROTATION_FLIGHTS
+from tfm_sppy.wording import counted, listed
 
 _NO_TAIL = re.compile(r"N?0*|.?NKNO.{0,2}|UNK|NONE|NIL|TB[ADN]")
 """Tables write these for an unknown tail number. The text is in capitals, with no punctuation."""

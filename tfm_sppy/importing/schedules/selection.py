@@ -13,7 +13,7 @@ from datetime import UTC, date, tzinfo
 from itertools import count
 from typing import NamedTuple
 
-from tfm_sppy.importing.account import Account, at_lines, counted, listed
+from tfm_sppy.importing.account import Account, at_lines
 from tfm_sppy.importing.columns import ON_TIME, PLAIN
 from tfm_sppy.importing.schedules.airports import airport_in_cell
 from tfm_sppy.importing.schedules.date_order import format_dates, settle_order
@@ -35,6 +35,7 @@ from tfm_sppy.importing.tables.reader import TableSource
 from tfm_sppy.importing.tables.table import Table
 from tfm_sppy.importing.timeline import ONE_DAY
 from tfm_sppy.problem.size_limits import MAX_FLIGHTS, MAX_NETWORK_FLIGHTS
+from tfm_sppy.wording import counted, listed
 
 _CLOCK_TIME = re.compile(r"(?<!\d)(?!24)\d\d?:\d\d")
 """This matches a time of day, except 24:00, which is on the next date."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Self
 
-from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import clean
+from tfm_sppy.wording import listed
 
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _BETWEEN_WORDS = re.compile(r"_|(?<=[a-z])(?=[A-Z])")

@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import listed
 from tfm_sppy.importing.tables.cells import Line, Sheet, clean, decimal_mark
 from tfm_sppy.importing.tables.dataframes import ColumnFilter, DataFrame, frame_sheet, parquet_sheet
 from tfm_sppy.importing.tables.file_formats import (
@@ -19,6 +18,7 @@ from tfm_sppy.importing.tables.file_formats import (
 from tfm_sppy.importing.tables.header import ColumnChoice, Header, parse_headers, plain_name
 from tfm_sppy.importing.tables.spreadsheets import html_sheet, is_markup, workbook_sheets
 from tfm_sppy.importing.tables.table import Table
+from tfm_sppy.wording import listed
 
 TableSource = str | PathLike[str] | DataFrame
 HeaderGuesser = Callable[[list[str]], list[str] | None]

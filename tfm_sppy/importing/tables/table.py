@@ -14,7 +14,7 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import Account, listed
+from tfm_sppy.importing.account import Account
 from tfm_sppy.importing.tables.cells import HEAD_LINES, Line, clean, parse_number
 from tfm_sppy.importing.tables.header import (
     ColumnChoice,
@@ -33,6 +33,7 @@ from tfm_sppy.importing.tables.zones import (
     stated_clock,
     zone_warnings,
 )
+from tfm_sppy.wording import listed
 
 _FOOTER = re.compile(r"# |(grand |sub[- ]?)?totals?\s*(:|$)|(source|notes?):", re.IGNORECASE)
 # SUM and AVG in capitals are airports.

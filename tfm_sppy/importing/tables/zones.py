@@ -12,8 +12,8 @@ from typing import Final, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import counted
 from tfm_sppy.importing.tables.moments import SEASONS, fixed_offset
+from tfm_sppy.wording import counted
 
 LOCAL: Final = "local"
 Clock = tzinfo | Literal["local"]

@@ -107,7 +107,7 @@ def estimate_cost(evaluator: PlanEvaluator, tender: Tender, accuracy: float, see
     estimate = sampled_cost(without_deadline, tender, size, (seed, 0), workers)
     assert estimate is not None
     while size < largest_batch(evaluator.program):
-        if 2 * estimate.margin((1 - CONFIDENCE) / 2) <= accuracy * estimate.mean:
+        if 2 * estimate.margin(TAIL_PROBABILITY) <= accuracy * estimate.mean:
             break
         size *= PARAMS.growth
         estimate = sampled_cost(evaluator, tender, size, (seed, size), workers) or estimate

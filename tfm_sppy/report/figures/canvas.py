@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from tfm_sppy.report import formatting
+from tfm_sppy.wording import printable
 
 INK, GREY, PALE = "#1f2933", "#616e7c", "#e4e7eb"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -106,7 +106,7 @@ def show_message(axes: Axes, text: str) -> None:
 
 def safe_label(name: str, longest: int = _LONGEST_NAME) -> str:
     """Shorten a name from the user's files to fit, and keep it from being read as mathtext."""
-    name = formatting.printable(name)
+    name = printable(name)
     if len(name) > longest:
         name = name[: longest // 2] + "…" + name[-(longest - longest // 2 - 1) :]
     return name.replace("$", r"\$")

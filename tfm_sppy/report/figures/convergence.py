@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from tfm_sppy.problem.result import Improvement, Iteration, Result, relative_gap
+from tfm_sppy.problem.result import Improvement, Iteration, Result, gap_history
 from tfm_sppy.report.figures import canvas
 
 _TITLES = {
@@ -100,7 +100,7 @@ def plot_gaps(results: Mapping[str, Result]) -> Figure:
         A figure with a line for each result that has a lower bound.
     """
     curves = {
-        name: _gap_history(result) for name, result in results.items() if result.gap is not None
+        name: _gap_curve(result) for name, result in results.items() if result.gap is not None
     }
     top = 0.2 + 0.21 * math.ceil(len(curves) / _LEGEND_COLUMNS)
     figure, axes = canvas.new_chart(canvas.WIDE, 3.4 + top, left=1.15, top=top)
@@ -129,15 +129,9 @@ def plot_gaps(results: Mapping[str, Result]) -> Figure:
     return figure
 
 
-def _gap_history(result: Result) -> list[tuple[float, float]]:
-    """List (seconds, gap) from when both bounds are known, ending with the result's own gap."""
-    lower, upper, points = -math.inf, math.inf, []
-    for step in result.history:
-        lower = lower if step.lower_bound is None else max(lower, step.lower_bound)
-        upper = upper if step.upper_bound is None else min(upper, step.upper_bound)
-        if math.isfinite(upper - lower):
-            points.append((step.seconds, relative_gap(lower, upper)))
-    points.append((result.seconds, result.gap or 0.0))
+def _gap_curve(result: Result) -> list[tuple[float, float]]:
+    """List the points (seconds, gap) to draw, ending with the result's own gap."""
+    points = [*gap_history(result), (result.seconds, result.gap or 0.0)]
     return [(seconds, max(gap, _SMALLEST_GAP)) for seconds, gap in points]
 
 

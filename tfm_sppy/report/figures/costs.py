@@ -14,6 +14,7 @@ from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.distribution import TAIL, CostDistribution, distribution_of
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.flight_rows import Totals, totals_by_carrier
+from tfm_sppy.wording import counted
 
 _RECOURSE_ACTIONS = ("holding", "diversion")
 _MAX_CARRIERS = 16
@@ -95,7 +96,7 @@ def draw_delay_by_carrier(instance: Instance, plans: Sequence[BranchPlan]) -> Fi
 
 
 def _flight_count_text(totals: Totals) -> str:
-    text = formatting.counted(totals.flights, "flight")
+    text = counted(totals.flights, "flight")
     if totals.cancelled:
         text += f", {formatting.expected_count(totals.cancelled)} cancelled"
     return text

@@ -12,12 +12,12 @@ from matplotlib.patches import StepPatch
 from numpy.typing import ArrayLike
 
 from tfm_sppy.errors import InputError
-from tfm_sppy.importing.account import listed
 from tfm_sppy.problem.instance import Instance
 from tfm_sppy.problem.result import Result
 from tfm_sppy.report.branch_plans import BranchPlan, branch_plans
 from tfm_sppy.report.figures import canvas
 from tfm_sppy.report.traffic import Demand, Loads, sector_demand
+from tfm_sppy.wording import listed
 
 _DAY_MINUTES = 24 * 60
 # The axis of time has its ticks one of these steps apart.
