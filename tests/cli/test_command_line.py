@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from tests.jobs import HANG_SECONDS
 from tests.support import DATA, ROOT
-from tfm_sppy import InputError, read_result, write_result
+from tfm_sppy import InputError, read_instance, read_result, solve, write_result
 from tfm_sppy.cli.main import app
 
 INSTANCE, RESULT = DATA / "version1" / "instance.json", DATA / "version1" / "result.json"
@@ -94,3 +94,10 @@ def test_ctrl_c_during_start_up_prints_nothing(monkeypatch, module, rank, code):
     line += ["evaluate", INSTANCE, RESULT]
     done = subprocess.run(line, capture_output=True, text=True, timeout=HANG_SECONDS)
     assert (done.returncode, done.stdout + done.stderr) == (code, "")
+
+
+def test_evaluate_keeps_a_result_s_holds_unless_it_finds_cheaper_ones(tmp_path):
+    network = DATA / "net-30.json"
+    write_result(solve(read_instance(network), gap=0), tmp_path / "result.json")
+    done = invoke("evaluate", network, tmp_path, "--time-limit", 0)
+    assert done.stdout.startswith("expected cost 146,326.00")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, cast
 from typer import Argument, Option
 
 from tfm_sppy.cli.import_ import DrawOption, ForecastColumnsOption, write_prepared
-from tfm_sppy.cli.paths import result_file
+from tfm_sppy.cli.paths import read_with_plan, result_file
 from tfm_sppy.errors import InputError
 
 
@@ -41,22 +41,13 @@ def revise(
 ) -> None:
     """Make the instance to solve now, after following a plan until a later time."""
     from tfm_sppy.analysis.revision import revise as revising
-    from tfm_sppy.files.documents import read_instance, read_result
-    from tfm_sppy.problem.links import require_links_kept
-    from tfm_sppy.problem.plan import as_decisions
-    from tfm_sppy.problem.revision import carried_over
 
     try:
         branch_path = [int(index) for index in _comma_separated(branch.strip("[]"))]
     except ValueError:
         raise InputError(f"--branch: {branch!r} is not a list of numbers like 0,1") from None
     result = result_file(result)
-    problem, solved = read_instance(instance), read_result(result)
-    try:
-        plans = carried_over(problem, solved).plans
-        require_links_kept(problem, as_decisions(problem, plans))
-    except InputError as error:
-        raise InputError(f"{result}: {error}") from None
+    problem, solved = read_with_plan(instance, result)
     prepared = revising.revise(
         problem,
         solved,
