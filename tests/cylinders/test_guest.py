@@ -79,10 +79,17 @@ def test_the_host_s_own_use_of_mpisppy_still_prints(host):
     assert line.endswith("the host's own line")
 
 
-def test_scipy_stats_is_not_loaded(instance):
-    solve = "tfm_sppy.solve(tfm_sppy.read_instance(sys.argv[1]), max_iterations=1)"
-    program = f"import sys, tfm_sppy; {solve}; print('scipy.stats' in sys.modules)"
-    assert run(sys.executable, "-c", program, instance).stdout == "False\n"
+@pytest.mark.parametrize("first", ["tfm_sppy", "tfm_sppy.cli.solve_run"])
+def test_scipy_stats_and_pyplot_are_not_loaded(instance, first):
+    program = f"""
+import sys, {first}
+tfm_sppy.solve(tfm_sppy.read_instance(sys.argv[1]), max_iterations=1)
+import matplotlib
+print("scipy.stats" in sys.modules, "matplotlib.pyplot" in sys.modules)
+from pyomo.common import dependencies
+print(callable(dependencies.matplotlib.pyplot.plot))
+"""
+    assert run(sys.executable, "-c", program, instance).stdout == "False False\nTrue\n"
 
 
 @pytest.mark.parametrize("ranks", ["1", "3"])
