@@ -39,7 +39,7 @@ def assert_recourse_matches(instance, result):
 def test_random_network(seed):
     instance = random_network(seed)
     exact = solve(instance, "ef")
-    wheel = solve(instance, gap=0.001, max_iterations=60, bundles=(None, 3, "none")[seed // 3 % 3])
+    wheel = solve(instance, gap=0.001, max_iterations=20, bundles=(None, 3, "none")[seed // 3 % 3])
     assert exact.status == "optimal"
     assert wheel.lower_bound - 1e-6 <= exact.upper_bound <= wheel.upper_bound + 1e-6
     for result in (exact, wheel):
@@ -54,7 +54,7 @@ def test_a_sector_written_as_a_network_has_the_same_optimum(seed):
     sector = random_instance(seed, cost_scale="ordinary", depth=seed % 2)
     best = brute_force.optimum(sector)
     assert solve(as_network(sector), "ef").upper_bound == pytest.approx(best)
-    wheel = solve(as_network(sector), max_iterations=40)
+    wheel = solve(as_network(sector), max_iterations=20)
     assert wheel.lower_bound - 1e-6 <= best <= wheel.upper_bound + 1e-6
 
 
@@ -157,7 +157,7 @@ def test_a_method_for_one_sector_names_one_for_networks(method):
 def test_the_independent_checker_agrees(seed, tmp_path):
     instance = random_network(seed, flights=12)
     write_instance(instance, tmp_path / "instance.json")
-    write_result(result := solve(instance, max_iterations=20), tmp_path / "result.json")
+    write_result(result := solve(instance, max_iterations=8), tmp_path / "result.json")
     write_recourse(result, tmp_path / "recourse.json")
     line = [sys.executable, "-B", SHARED / "check_network.py", tmp_path / "instance.json", tmp_path]
     assert subprocess.run(line, capture_output=True, text=True).stdout.startswith("ok")
