@@ -15,11 +15,14 @@ import highspy
 highspy.Highs.run = lambda self: time.sleep(600)
 """
 SLOW_FIRST_MODEL = """
+import sys
 from pyomo.environ import ConcreteModel
 
 def make_slowly(*arguments, make=ConcreteModel.__init__, **keywords):
-    ConcreteModel.__init__ = make
-    time.sleep(1)
+    # mpi-sppy makes a model of its own on import, which is before the run's clock starts.
+    if sys._getframe(1).f_globals["__name__"].startswith("scenario_creators"):
+        ConcreteModel.__init__ = make
+        time.sleep(1)
     make(*arguments, **keywords)
 
 ConcreteModel.__init__ = make_slowly
@@ -58,7 +61,7 @@ def test_while_building_models(start, option, ranks):
     options = option, "--time-limit", 1, "--no-report"
     job = start(DATA / "small-markov.json", *options, ranks=ranks, patch=SLOW_FIRST_MODEL)
     assert_stopped(job)
-    job.checked_result()
+    assert not job.checked_result().lower_bound
 
 
 def test_building_stops_without_the_command_s_watchdog(monkeypatch):
