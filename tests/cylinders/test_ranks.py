@@ -97,7 +97,6 @@ def test_a_networks_hub_and_rolling_spoke_share_their_work_among_ranks(start):
     assert result.lower_bound <= 5657.8182 <= result.upper_bound + 1e-4
     assert result.gap <= 0.005
     assert all(result.work[:4])
-    assert f"After {result.iterations} iterations" in job.stdout
     assert {"recourse.json", "plan.csv", "report.html"} <= {path.name for path in job.out.iterdir()}
 
 

@@ -1,4 +1,4 @@
-"""A run that was cut short before it had made a plan gives no advice."""
+"""The summary says how far a run got. One that was cut short before any plan gives no advice."""
 
 import pytest
 
@@ -6,9 +6,18 @@ import tfm_sppy
 from tests.networks_by_hand import two_gates
 from tests.small_instances import flight, independent
 from tfm_sppy.report import write_report
-from tfm_sppy.report.summary import no_plan_notice
+from tfm_sppy.report.summary import no_plan_notice, summary
 
 SECTOR = tfm_sppy.Instance(flights=[flight("A", ground_costs=[1])], forecast=independent(2, 0, 1))
+
+
+@pytest.mark.parametrize(("iterations", "words"), [(1, "1 iteration"), (12, "12 iterations")])
+def test_the_summary_counts_the_hubs_iterations(iterations, words):
+    result = tfm_sppy.solve(SECTOR, "lshaped")
+    evaluation = tfm_sppy.evaluate(SECTOR, result)
+    assert "flights apart" not in summary(result, evaluation)
+    hedged = result.model_copy(update={"iterations": iterations, "disagreement": 2.5})
+    assert f"After {words} the bundles were 2.5 flights apart." in summary(hedged, evaluation)
 
 
 @pytest.mark.parametrize("instance", [SECTOR, two_gates()], ids=["sector", "network"])

@@ -15,16 +15,16 @@ from tfm_sppy.runtime.launch import launched, starting_up
 from tfm_sppy.runtime.memory import collector_paused
 
 _OPTION_GROUPS = {
-    "What to solve": ("method", "stages", "constraints", "fair", "start_from", "next_revision"),
-    "When to stop": ("gap", "time_limit", "max_iterations"),
+    "What to solve": ("method", "stages", "constraints", "fair", "start-from", "next-revision"),
+    "When to stop": ("gap", "time-limit", "max-iterations"),
     "Output": ("out", "report", "verbose", "help"),
     "Cores and ranks": ("threads", "ranks"),
     "Large forecasts": ("seed", "proved"),
-    "The wheel": ("spokes", "bundles", "default_rho", "extension", "extension_options"),
+    "The wheel": ("spokes", "bundles", "default-rho", "extension", "extension-options"),
     "The rolling horizon": ("pd", "fupd"),
-    "The subgradient method": ("step_rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
+    "The subgradient method": ("step-rule", "tie", "alpha", "kappa", "beta", "nu", "rho"),
 }
-"""The headings of `solve --help`, with the parameters that each one lists."""
+"""The headings of `solve --help`, with the flags that each one lists."""
 
 _NOT_FOR_THE_METHOD = ("instance", "out", "method", "ranks", "report", "verbose", "extension")
 """Every other parameter of the command is the field of `Options` that has the same name."""
@@ -35,7 +35,11 @@ class SolveCommand(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Write a section of the help for each group, and a last one for any other options."""
-        unlisted = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        # The flags are the keys, since some versions of click give --help another name.
+        unlisted = {
+            param.opts[0].removeprefix("--"): param.get_help_record(ctx)
+            for param in self.get_params(ctx)
+        }
         groups = {"Arguments": ("instance",), **_OPTION_GROUPS, "Other": tuple(unlisted)}
         for title, names in groups.items():
             if records := [unlisted.pop(name) for name in names if name in unlisted]:
