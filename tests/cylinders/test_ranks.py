@@ -73,6 +73,14 @@ def test_ranks_beyond_the_bundles_stay_idle(start):
 def test_three_stages_on_six_ranks(start):
     options = ["--spokes", "lagrangian,rolling", "--no-report"]
     result = assert_near_optimum(start(DATA / "a22-3stage.json", *options, ranks=6))
+    assert len(result.work) == 6
+
+
+def test_every_rank_works_while_the_gap_is_open(start):
+    # Relaxed bundles cannot close this gap, so no cylinder ends the run before another has begun.
+    options = ["--bundles", 9, "--gap", 0, "--max-iterations", 1, "--no-report"]
+    result = start(DATA / "a22.json", *BOTH_SPOKES, *options, ranks=5).succeed().result()
+    assert result.status == "iteration_limit"
     assert all(result.work)
 
 
